@@ -1,0 +1,35 @@
+"""Bayesian capture-recapture: survival with trap-awareness, transience and heterogeneity."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayescr.errors import BayesCRWarning, InputError
+
+if TYPE_CHECKING:
+    from bayescr.builders.cjs import CJS
+    from bayescr.data.histories import Histories
+    from bayescr.data.read import read
+    from bayescr.inference.fit import Fit
+    from bayescr.inference.mle import MLE
+
+__version__ = "0.1.0"
+__all__ = ["CJS", "MLE", "BayesCRWarning", "Fit", "Histories", "InputError", "read"]
+
+# Loaded on first use, so that reading a file does not wait for the modelling libraries.
+_HOMES = {
+    "CJS": "builders.cjs",
+    "Fit": "inference.fit",
+    "Histories": "data.histories",
+    "MLE": "inference.mle",
+    "read": "data.read",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayescr' has no attribute {name!r}")
+    return getattr(import_module(f"bayescr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,148 @@
+"""Turn histories as people write them into a matrix of event numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr import limits
+from bayescr.arrays import Array, plain
+from bayescr.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where each row came from, so that a message can point at it."""
+
+    file: str = ""
+    lines: Array | None = None
+
+    def at(self, row: int) -> str:
+        number = row + 1 if self.lines is None else int(self.lines[row])
+        return f"{self.file}, row {number}" if self.file else f"Row {number}"
+
+    def take(self, rows: Array) -> "Origin":
+        return Origin(self.file, rows + 1 if self.lines is None else self.lines[rows])
+
+
+@dataclass(frozen=True)
+class Events:
+    """Event numbers (0 = not seen), the label of each from 1 up, and where nobody looked."""
+
+    numbers: Array
+    codes: tuple[Any, ...]
+    unsurveyed: Array
+
+
+def parse_events(events: Any, origin: Origin, codes: Sequence[Any] | None = None) -> Events:
+    """Read a matrix, a table or a list of strings."""
+    if isinstance(events, pd.DataFrame):
+        events = events.iloc[:, 0] if events.shape[1] == 1 else events.to_numpy()
+    if isinstance(events, str | bytes) or not hasattr(events, "__len__"):
+        raise InputError(
+            "Histories needs a matrix, a DataFrame or a list of strings such as ['101', '011']. "
+            "To open a file, use bayescr.read."
+        )
+    if len(events) == 0:
+        raise InputError(f"{origin.file or 'The data'}: there are no capture histories.")
+    if not (isinstance(events, np.ndarray) and events.ndim == 2):
+        events = _as_matrix(list(events), origin)
+    _check_width(events.shape[1], origin)
+    if events.dtype.kind in "iu" and events.min() >= 0 and events.max() < 256:
+        index, tokens = events, list(range(int(events.max()) + 1))
+    else:
+        cells = events.view(np.uint32) if events.dtype == "U1" else events
+        index, found = pd.factorize(cells.ravel(), use_na_sentinel=False)
+        index = index.reshape(events.shape)
+        tokens = [_token(chr(cell) if events.dtype == "U1" else cell) for cell in found]
+    return _number(index, tokens, origin, codes)
+
+
+def _check_width(width: int, origin: Origin) -> None:
+    where = origin.file or "The data"
+    if width < 2:
+        raise InputError(f"{where}: a history needs at least two occasions, and these have {width}.")
+    limits.check(f"{where}: occasions", width, limits.OCCASIONS, "Is each row one animal?")
+
+
+def _as_matrix(rows: list[Any], origin: Origin) -> Array:
+    try:
+        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+    except TypeError:
+        row = next(i for i, item in enumerate(rows) if not hasattr(item, "__len__"))
+        raise InputError(
+            f"{origin.at(row)}: {plain(rows[row])!r} is not a history. Give each as text, such as "
+            "'0101' (a number loses its leading zeros), or as a list with one code per occasion."
+        ) from None
+    usual = int(pd.Series(lengths).value_counts(sort=False).idxmax())
+    if (lengths != usual).any():
+        row = int(np.argmax(lengths != usual))
+        raise InputError(
+            f"{origin.at(row)}: the history {str(rows[row])[:60]!r} has {lengths[row]} occasions, "
+            f"but others have {usual}. Give every animal one code for each occasion."
+        )
+    _check_width(usual, origin)
+    if all(isinstance(row, str) for row in rows):
+        return np.array(rows, f"U{usual}").view("U1").reshape(len(rows), usual)
+    matrix = np.empty((len(rows), usual), object)
+    matrix[:] = [list(row) for row in rows]
+    return matrix
+
+
+def _token(cell: Any) -> Any:
+    cell = plain(cell)
+    if isinstance(cell, str):
+        cell = cell.strip()
+        return int(cell) if cell.isascii() and cell.isdigit() and len(cell) < 10 else cell
+    return int(cell) if isinstance(cell, bool) else cell
+
+
+def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any] | None) -> Events:
+    uses = np.bincount(index.ravel(), minlength=len(tokens))
+
+    def refuse(bad: list[int], remedy: str) -> InputError:
+        row, column = np.argwhere(np.isin(index, bad))[0]
+        value = tokens[index[row, column]]
+        what = "an empty cell" if pd.isna(value) or value == "" else f"unknown code {value!r}"
+        return InputError(f"{origin.at(row)}: {what} at occasion {column + 1}. {remedy}")
+
+    seen = [i for i, token in enumerate(tokens) if uses[i] and str(token) not in ("0", ".")]
+    if codes is None:
+        digits = [
+            i for i in seen if isinstance(tokens[i], int) and 0 < tokens[i] <= limits.EVENT_CODES
+        ]
+        letters = [i for i in seen if len(str(tokens[i])) == 1 and str(tokens[i]).isalpha()]
+        if bad := sorted(set(seen) - {*digits, *letters}):
+            raise refuse(
+                bad,
+                f"Use 0 for not seen, a number up to {limits.EVENT_CODES} or a letter for seen, "
+                "and '.' for not surveyed.",
+            )
+        if digits and letters:
+            raise refuse(
+                min(letters, digits, key=lambda kind: uses[kind].sum()),
+                "The histories mix letters and numbers. Correct it, or if all are meant, "
+                "list them with codes=[...].",
+            )
+        labels: list[Any] = sorted({tokens[i] for i in seen})
+        if twins := [i for i in letters if tokens[i].swapcase() in labels]:
+            raise refuse(
+                [min(twins, key=lambda i: uses[i])],
+                "This letter comes in both upper and lower case. Correct it, or if both are "
+                "meant, list them with codes=[...].",
+            )
+        if not letters:
+            labels = list(range(1, max(labels, default=1) + 1))
+    else:
+        labels = [_token(code) for code in codes]
+        if len(set(labels)) < len(labels) or {0, "."} & set(labels) or not labels:
+            raise InputError(f"codes must name each kind of sighting once, without 0: {codes!r}.")
+        limits.check("Event codes", len(labels), limits.EVENT_CODES, "Pool some of them.")
+        if bad := [i for i in seen if pd.isna(tokens[i]) or tokens[i] not in labels]:
+            raise refuse(bad, f"The codes are 0, {listing(labels)}.")
+    number = np.zeros(len(tokens), np.int16)
+    number[seen] = [labels.index(tokens[i]) + 1 for i in seen]
+    dots = np.array([str(token) == "." for token in tokens])
+    return Events(number[index], tuple(labels), dots[index])

@@ -1,0 +1,349 @@
+"""The immutable table of capture histories that every model and test takes."""
+
+import copy
+import html
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr import limits
+from bayescr.arrays import Array, plain
+from bayescr.data.events import Origin, parse_events
+from bayescr.errors import InputError, listing, unknown, warn
+
+
+class Histories:
+    """Capture histories: one row for each animal, or for each set of identical animals.
+
+    Parameters
+    ----------
+    events : array, DataFrame or list of str
+        One code per occasion: 0 for not seen, a number or a letter for seen, and
+        ``.`` where the animal was not looked for.
+    counts : array, optional
+        How many animals each row stands for. Default 1.
+    removed : array of bool, optional
+        True where the animal was not released after its last capture (a loss on capture).
+    covariates : DataFrame or dict, optional
+        Individual covariates, one row for each row of `events`, in the same order.
+    occasions : sequence, optional
+        A label for each occasion, such as its year. Default 1, 2, ...
+    intervals : sequence of float, optional
+        The time from each occasion to the next. Survival is per unit of this time. Default 1.
+    unsurveyed : sequence, optional
+        Labels of occasions on which there was no survey.
+    codes : sequence, optional
+        Every code that means "seen". Needed only where letters and numbers are mixed.
+
+    Attributes
+    ----------
+    events : ndarray
+        Rows by occasions. 0 is not seen, and ``k`` is the code ``codes[k - 1]``.
+    surveyed : ndarray
+        Rows by occasions; False where the animal was not looked for.
+    counts, removed, occasions, intervals, codes
+        As above.
+
+    Examples
+    --------
+    >>> import bayescr as cr
+    >>> data = cr.Histories(["110", "101", "011"], counts=[5, 2, 4], occasions=[2001, 2002, 2003])
+    >>> data.n_animals, data.n_occasions
+    (11, 3)
+    """
+
+    events: Array
+    surveyed: Array
+    counts: Array
+    removed: Array
+    occasions: tuple[Any, ...]
+    intervals: Array
+    codes: tuple[Any, ...]
+    _covariates: pd.DataFrame
+    _origin: Origin
+
+    def __init__(
+        self,
+        events: Any,
+        *,
+        counts: Any = None,
+        removed: Any = None,
+        covariates: Any = None,
+        occasions: Iterable[Any] | None = None,
+        intervals: Iterable[float] | None = None,
+        unsurveyed: Iterable[Any] | None = None,
+        codes: Sequence[Any] | None = None,
+        _origin: Origin | None = None,
+    ) -> None:
+        origin = _origin or Origin()
+        parsed = parse_events(events, origin, codes)
+        n_rows, n_occasions = parsed.numbers.shape
+        if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
+            occasions = None if list(events) == list(range(n_occasions)) else list(events)
+        labels = _labels(occasions, n_occasions, origin)
+        self._set(
+            events=parsed.numbers,
+            surveyed=_surveyed(parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin),
+            counts=_counts(counts, n_rows, origin),
+            removed=_removed(removed, n_rows, origin),
+            occasions=labels,
+            intervals=_intervals(intervals, labels),
+            codes=parsed.codes,
+            _covariates=_covariates(covariates, n_rows),
+            _origin=origin,
+        )
+        seen = self.events.any(axis=1)
+        if not seen.any():
+            raise InputError(f"{origin.file or 'The data'}: no animal was ever seen (all are 0).")
+        if not seen.all():
+            never = np.flatnonzero(~seen)
+            warn(
+                f"{origin.at(never[0])}: this history has no capture. {len(never):,} such row(s), "
+                f"{plain(self.counts[never].sum()):,} animal(s), are left out, since the models "
+                "start at first capture."
+            )
+            self._set(**vars(self._take(np.flatnonzero(seen))))
+
+    def _set(self, **fields: Any) -> None:
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(fields)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("Histories cannot be changed. Make new ones with bayescr.Histories.")
+
+    def _replace(self, **fields: Any) -> "Histories":
+        """A copy with some fields changed and nothing checked again."""
+        other = copy.copy(self)
+        for cached in ("_first", "_last"):
+            vars(other).pop(cached, None)
+        other._set(**fields)
+        return other
+
+    def _take(self, rows: Array) -> "Histories":
+        return self._replace(
+            events=self.events[rows],
+            surveyed=self.surveyed[rows],
+            counts=self.counts[rows],
+            removed=self.removed[rows],
+            _covariates=self._covariates.iloc[rows].reset_index(drop=True),
+            _origin=self._origin.take(rows),
+        )
+
+    def _one_row_each(self, purpose: str) -> "Histories":
+        """The same animals with every count 1."""
+        if self.counts.dtype.kind == "f":
+            row = int(np.argmax(self.counts % 1 != 0))
+            raise InputError(
+                f"{self._origin.at(row)}: {purpose} needs whole animals, but the count is "
+                f"{self.counts[row]}. Round the counts first."
+            )
+        size = self.n_animals * self.n_occasions
+        limits.check(f"Animals x occasions for {purpose}", size, limits.ANIMAL_OCCASIONS, "")
+        rows = np.repeat(np.arange(len(self.counts)), self.counts)
+        return self._take(rows)._replace(counts=np.ones(len(rows), np.int64))
+
+    @cached_property
+    def _first(self) -> Array:
+        return np.argmax(self.events > 0, axis=1)
+
+    @cached_property
+    def _last(self) -> Array:
+        return self.n_occasions - 1 - np.argmax(self.events[:, ::-1] > 0, axis=1)
+
+    def _strings(self) -> list[str]:
+        """Each history as it would be typed."""
+        symbols = np.array(["0", *map(str, self.codes), "."], object)
+        joint = "" if max(map(len, symbols)) == 1 else " "
+        return [joint.join(row) for row in symbols[np.where(self.surveyed, self.events, -1)]]
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The individual covariates, one row for each row of `events` (a copy)."""
+        return self._covariates.copy()
+
+    @property
+    def n_animals(self) -> Any:
+        """The number of animals: the sum of `counts`."""
+        return self.counts.sum().item()
+
+    @property
+    def n_occasions(self) -> int:
+        """The number of occasions."""
+        return self.events.shape[1]
+
+    @classmethod
+    def from_releases(cls, releases: Sequence[int], **options: Any) -> "Histories":
+        """Animals that are marked and never seen again: a field plan for `simulate`.
+
+        Parameters
+        ----------
+        releases : sequence of int
+            How many new animals are marked on each occasion.
+        **options
+            `occasions`, `intervals` and `unsurveyed`, as for `Histories`.
+        """
+        numbers = _numbers("releases", releases)
+        used = numbers != 0
+        return cls(np.eye(len(numbers), dtype=int)[used], counts=numbers[used], **options)
+
+    def binary(self) -> "Histories":
+        """The same histories with every kind of sighting as 1."""
+        return self._replace(events=(self.events > 0).astype(np.int16), codes=(1,))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Histories):
+            return NotImplemented
+        arrays = ("events", "surveyed", "counts", "removed", "intervals")
+        return (
+            all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
+            and (self.occasions, self.codes) == (other.occasions, other.codes)
+            and self._covariates.astype(object).equals(other._covariates.astype(object))
+        )
+
+    def _facts(self) -> list[str]:
+        def total(rows: Array) -> str:
+            return f"{plain(round(float(self.counts[rows].sum()), 3)):,}"
+
+        used = [self.codes[k - 1] for k in np.flatnonzero(np.bincount(self.events.ravel())) if k]
+        source = f" from {self._origin.file}" if self._origin.file else ""
+        facts = [
+            f"Histories{source}: {total(self.counts > 0)} animals, {self.n_occasions} occasions "
+            f"({self.occasions[0]} to {self.occasions[-1]})",
+            f"Codes for seen: {listing(used)}",
+        ]
+        if self.removed.any():
+            facts.append(f"Not released after their last capture: {total(self.removed)}")
+        if not self.surveyed.all():
+            missed = np.array(self.occasions, object)[~self.surveyed.all(axis=0)]
+            facts.append(f"Not surveyed, for some or all animals: {listing(missed)}")
+        if (self.intervals != 1).any():
+            facts.append(f"Intervals: {listing(map(plain, self.intervals))}")
+        for name, column in self._covariates.items():
+            if pd.api.types.is_numeric_dtype(column):
+                text = f"{column.min():g} to {column.max():g}"
+            else:
+                sizes = pd.Series(self.counts).groupby(column, observed=True).sum()
+                text = listing((f"{level} ({plain(n):,})" for level, n in sizes.items()), 8)
+            missing = f"; missing in {column.isna().sum():,} rows" if column.isna().any() else ""
+            facts.append(f"Covariate {name}: {text}{missing}")
+        return facts
+
+    def _captures(self) -> pd.DataFrame:
+        seen = [self.counts[column > 0].sum() for column in self.events.T]
+        new = np.bincount(self._first, self.counts, self.n_occasions).astype(self.counts.dtype)
+        return pd.DataFrame([seen, new], ["seen", "newly marked"], list(self.occasions)).round(3)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._facts(), self._captures().to_string(line_width=100)])
+
+    def _repr_html_(self) -> str:
+        return f"<p>{'<br>'.join(map(html.escape, self._facts()))}</p>{self._captures().to_html()}"
+
+
+def _numbers(name: str, values: Any, size: int | None = None, each: str = "row") -> Array:
+    try:
+        array = np.array(list(values), float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a list of numbers, not {str(values)[:60]}.") from None
+    if array.ndim != 1 or size not in (None, len(array)):
+        raise InputError(f"{name} needs one number for each {each}: {size}, not {array.size}.")
+    return array
+
+
+def _counts(counts: Any, n_rows: int, origin: Origin) -> Array:
+    if counts is None:
+        return np.ones(n_rows, np.int64)
+    values = _numbers("counts", counts, n_rows)
+    bad = ~((values > 0) & (values < 1e12))
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise InputError(
+            f"{origin.at(row)}: the count {values[row]:g} is not a positive number of animals. "
+            "Mark animals that were not released with removed=."
+        )
+    return values if (values % 1).any() else values.astype(np.int64)
+
+
+def _removed(removed: Any, n_rows: int, origin: Origin) -> Array:
+    if removed is None:
+        return np.zeros(n_rows, bool)
+    values = _numbers("removed", removed, n_rows)
+    bad = ~np.isin(values, (0, 1))
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise InputError(f"{origin.at(row)}: removed must be True or False, not {values[row]:g}.")
+    return values.astype(bool)
+
+
+def _covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"covariates must be a table with one row per history: {error}.") from None
+    if table.shape[1] == 0:
+        return pd.DataFrame(index=pd.RangeIndex(n_rows))
+    if len(table) != n_rows:
+        raise InputError(f"covariates has {len(table)} rows, but there are {n_rows} histories.")
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"Two covariates are named {twice!r}. Rename one of them.")
+    return table.infer_objects()
+
+
+def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -> tuple[Any, ...]:
+    if occasions is None:
+        return tuple(range(1, n_occasions + 1))
+    if isinstance(occasions, str) or not isinstance(occasions, Iterable):
+        raise InputError(f"occasions must list labels, as range(2001, 2009), not {occasions!r}.")
+    labels = tuple(plain(label) if isinstance(label, Real) else str(label) for label in occasions)
+    if len(labels) != n_occasions:
+        raise InputError(
+            f"{origin.file or 'The data'}: the histories have {n_occasions} occasions, but "
+            f"{len(labels)} labels were given ({listing(labels)}). Give one for each."
+        )
+    if len(set(map(str, labels))) < len(labels):
+        raise InputError(f"Occasion labels must differ from each other: {listing(labels)}.")
+    if any(isinstance(label, str) for label in labels):
+        return tuple(map(str, labels))
+    if not (np.diff(labels) > 0).all():
+        raise InputError(f"Occasions must run from earliest to latest: {listing(labels)}.")
+    return labels
+
+
+def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
+    if intervals is None:
+        gaps = np.ones(1) if isinstance(labels[0], str) else np.diff(labels)
+        if not np.allclose(gaps, gaps[0]):
+            warn(
+                f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "
+                f"as one unit of time. For survival per unit, pass intervals={gaps.tolist()}."
+            )
+        return np.ones(len(labels) - 1)
+    values = _numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(f"intervals must all be above 0: {listing(values)}.")
+    return values
+
+
+def _surveyed(
+    events: Array, dots: Array, skipped: Any, labels: tuple[Any, ...], origin: Origin
+) -> Array:
+    surveyed = ~dots
+    names = [str(label) for label in labels]
+    for label in [] if skipped is None else np.atleast_1d(np.array(skipped, object)):
+        if str(plain(label)) not in names:
+            raise unknown("occasion", label, labels, "unsurveyed")
+        column = names.index(str(plain(label)))
+        if events[:, column].any():
+            raise InputError(
+                f"{origin.at(int(np.argmax(events[:, column] > 0)))}: an animal was seen on "
+                f"occasion {label}, which is given as unsurveyed. Correct one or the other."
+            )
+        surveyed[:, column] = False
+    return surveyed

@@ -1,0 +1,53 @@
+"""The package's error and warning, and helpers that word them."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
+from types import FrameType
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, a formula or an argument cannot be used. The message says how to mend it."""
+
+
+class MissingFileError(InputError, FileNotFoundError):
+    """A file that was asked for does not exist."""
+
+
+class BayesCRWarning(UserWarning):
+    """Something about the data or a fit that should be read before trusting the numbers."""
+
+
+def warn(message: str) -> None:
+    """Give a `BayesCRWarning` that points at the user's own line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("bayescr", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BayesCRWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 12) -> str:
+    """Join items with commas, cutting a long list short."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def unknown(what: str, name: Any, valid: Iterable[Any], where: str = "") -> InputError:
+    """The error for a misspelt name, with the nearest valid one and the list of them."""
+    names = [str(item) for item in valid]
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    choices = f"Choose from: {listing(names, 40)}." if names else "There is none to choose from."
+    return InputError(f"{where}{': ' if where else ''}unknown {what} {name!r}.{hint} {choices}")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return an argument that must be a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
