@@ -7,13 +7,28 @@ from bayescr.errors import BayesCRWarning, InputError
 
 if TYPE_CHECKING:
     from bayescr.builders.cjs import CJS
+    from bayescr.builders.multievent import Multievent, Step
+    from bayescr.builders.multistate import Multistate
     from bayescr.data.histories import Histories
     from bayescr.data.read import read
+    from bayescr.design.prior import Prior
     from bayescr.inference.fit import Fit
     from bayescr.inference.mle import MLE
 
 __version__ = "0.1.0"
-__all__ = ["CJS", "MLE", "BayesCRWarning", "Fit", "Histories", "InputError", "read"]
+__all__ = [
+    "CJS",
+    "MLE",
+    "BayesCRWarning",
+    "Fit",
+    "Histories",
+    "InputError",
+    "Multievent",
+    "Multistate",
+    "Prior",
+    "Step",
+    "read",
+]
 
 # Loaded on first use, so that reading a file does not wait for the modelling libraries.
 _HOMES = {
@@ -21,6 +36,10 @@ _HOMES = {
     "Fit": "inference.fit",
     "Histories": "data.histories",
     "MLE": "inference.mle",
+    "Multievent": "builders.multievent",
+    "Multistate": "builders.multistate",
+    "Prior": "design.prior",
+    "Step": "builders.multievent",
     "read": "data.read",
 }
 

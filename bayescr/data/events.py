@@ -63,7 +63,9 @@ def parse_events(events: Any, origin: Origin, codes: Sequence[Any] | None = None
 def _check_width(width: int, origin: Origin) -> None:
     where = origin.file or "The data"
     if width < 2:
-        raise InputError(f"{where}: a history needs at least two occasions, and these have {width}.")
+        raise InputError(
+            f"{where}: a history needs at least two occasions, and these have {width}."
+        )
     limits.check(f"{where}: occasions", width, limits.OCCASIONS, "Is each row one animal?")
 
 

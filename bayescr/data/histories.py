@@ -156,6 +156,9 @@ class Histories:
     def _last(self) -> Array:
         return self.n_occasions - 1 - np.argmax(self.events[:, ::-1] > 0, axis=1)
 
+    def _codes_used(self) -> list[Any]:
+        return [code for k, code in enumerate(self.codes, 1) if (self.events == k).any()]
+
     def _strings(self) -> list[str]:
         """Each history as it would be typed."""
         symbols = np.array(["0", *map(str, self.codes), "."], object)
@@ -210,12 +213,11 @@ class Histories:
         def total(rows: Array) -> str:
             return f"{plain(round(float(self.counts[rows].sum()), 3)):,}"
 
-        used = [self.codes[k - 1] for k in np.flatnonzero(np.bincount(self.events.ravel())) if k]
         source = f" from {self._origin.file}" if self._origin.file else ""
         facts = [
             f"Histories{source}: {total(self.counts > 0)} animals, {self.n_occasions} occasions "
             f"({self.occasions[0]} to {self.occasions[-1]})",
-            f"Codes for seen: {listing(used)}",
+            f"Codes for seen: {listing(self._codes_used())}",
         ]
         if self.removed.any():
             facts.append(f"Not released after their last capture: {total(self.removed)}")

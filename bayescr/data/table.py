@@ -189,7 +189,7 @@ def _unnamed_roles(table: Table, options: TableOptions) -> Roles:
         others = [j for j in range(width) if j != after]
         pooled = not pd.DataFrame(cells[:, others]).duplicated().any()
         ones = (np.abs(to_numbers(cells[:, after])) == 1).all()
-        if len(rest) == len(names) + 1 and names or ones or pooled and numeric == [after]:
+        if (len(rest) == len(names) + 1 and names) or ones or (pooled and numeric == [after]):
             counts, rest = [after], [j for j in rest if j != after]
             if not ones and not names:
                 warn(

@@ -27,7 +27,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         )
     file = Path(path).expanduser()
     try:
-        limits.check(f"{path}: bytes", file.stat().st_size, limits.FILE_BYTES, "Is it the right file?")
+        limits.check(
+            f"{path}: bytes", file.stat().st_size, limits.FILE_BYTES, "Is it the right file?"
+        )
         return file.read_bytes()
     except FileNotFoundError:
         raise MissingFileError(f"{path}: no such file. Check the name and the folder.") from None

@@ -1,0 +1,5 @@
+"""``python -m bayescr``."""
+
+from bayescr.cli import main
+
+main()

@@ -1,0 +1,95 @@
+"""The Cormack-Jolly-Seber model, with trap-awareness, transience and hidden classes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayescr.builders.model import Model, require_histories
+from bayescr.builders.states import Recipe
+from bayescr.data.histories import Histories
+from bayescr.design.prior import Prior
+from bayescr.errors import listing, warn
+
+
+class CJS(Model):
+    """Survival and capture in one state, conditional on first capture.
+
+    Naming a variable in a formula is all it takes to get its states: ``aware`` or ``since`` adds
+    trap-awareness, ``mixture`` adds hidden classes.
+
+    Parameters
+    ----------
+    data : Histories
+        Any code other than 0 counts as seen.
+    phi, p : str
+        Formulas for survival and capture, on the logit scale. ``phi="~ new"`` treats transience
+        as an age effect.
+    tau : str, optional
+        Formula for the probability that a newly marked animal is a transient.
+    transience : {"transition", "state"}
+        Whether transients leave as a result of their first capture, or were only passing through.
+        The two have the same likelihood.
+    classes : int
+        The number of hidden classes.
+    memory : int or "permanent"
+        For how many occasions after a capture an animal stays trap-aware. ``"permanent"`` makes
+        it aware for good from its first recapture on.
+    pi : str
+        Formula for the shares of the hidden classes at marking.
+    gamma : str, optional
+        Formula for the probability of being away, and so uncatchable, on the next occasion.
+        ``"~ away"`` makes that depend on being away now (Markovian temporary emigration).
+    time_covariates : DataFrame, optional
+        Covariates indexed by occasion label. An interval takes those of the occasion at which it
+        starts.
+    initial_age : str, optional
+        The covariate that holds each animal's age at marking, which ``age`` then starts from.
+    priors : dict, optional
+        A `Prior` for a parameter (``"phi"``) or a term (``"phi:soi"``).
+    fixed : dict, optional
+        Probabilities that are not estimated, such as ``{"p[time=2005]": 0}``.
+
+    Examples
+    --------
+    >>> import bayescr as cr
+    >>> data = cr.Histories(["111", "110", "101", "100"], counts=[16, 24, 4, 56])
+    >>> cr.CJS(data).mle().estimates("phi").round(2)["estimate"].item()
+    0.5
+    """
+
+    def __init__(
+        self,
+        data: Histories,
+        phi: str = "~ 1",
+        p: str = "~ 1",
+        tau: str | None = None,
+        transience: str = "transition",
+        classes: int = 2,
+        memory: int | str = 1,
+        pi: str = "~ 1",
+        *,
+        gamma: str | None = None,
+        time_covariates: pd.DataFrame | None = None,
+        initial_age: str | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        require_histories(data)
+        formulas = {"phi": phi, "p": p, "tau": tau, "pi": pi, "gamma": gamma}
+        options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
+        self._recipe = Recipe(formulas, share="pi", **options)
+        if len(used := data._codes_used()) > 1:
+            warn(
+                f"The histories have several codes ({listing(used)}), which CJS all counts as "
+                "seen. Pass data.binary() to confirm that, or use Multistate to tell them apart."
+            )
+        super().__init__(
+            data.binary(),
+            self._recipe.structure(),
+            formulas | options,
+            time_covariates=time_covariates,
+            initial_age=initial_age,
+            priors=priors,
+            fixed=fixed,
+        )

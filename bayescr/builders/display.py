@@ -1,0 +1,76 @@
+"""Show a model's states, matrices, formulas and priors, as text and as HTML."""
+
+import html
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import plain
+from bayescr.builders.steps import ESTIMATED, Pattern
+
+if TYPE_CHECKING:
+    from bayescr.builders.model import Model
+
+Section = tuple[str, pd.DataFrame | list[tuple[str, str]]]
+_LEGEND = "Matrices (from row to column; * is what the row has left, - is zero)"
+
+
+def _matrix(step: Pattern) -> pd.DataFrame:
+    cells = np.where(step.cells == ESTIMATED, step.name, step.cells)
+    return pd.DataFrame(cells, step.rows, step.columns)
+
+
+def headline(model: "Model") -> str:
+    animals, occasions = plain(round(model.data.n_animals, 3)), model.data.n_occasions
+    return f"{type(model).__name__} model of {animals:,} animals on {occasions} occasions"
+
+
+def formulas(model: "Model") -> list[tuple[str, str]]:
+    return [(step.name, step.formula.text) for step in model._structure.steps if step.formula]
+
+
+def _sections(model: "Model") -> list[Section]:
+    structure = model._structure
+    sections: list[Section] = [
+        (headline(model), []),
+        (f"States: {'; '.join(map(str, structure.states))}", []),
+        ("Formulas (logit scale)", formulas(model)),
+    ]
+    if fixed := model._options["fixed"]:
+        sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
+    sections += [("Priors", model._coefficients.describe()), (_LEGEND, [])]
+    for part, steps in (
+        ("Initial state", structure.initial),
+        ("Transition", structure.transitions),
+        ("Event", structure.observations),
+    ):
+        for number, step in enumerate(steps, 1):
+            heading = f"{part}, step {number}" if len(steps) > 1 else part
+            sections.append((f"{heading}: {step.title}", _matrix(step)))
+    return sections
+
+
+def as_text(model: "Model") -> str:
+    blocks = []
+    for heading, body in _sections(model):
+        if isinstance(body, pd.DataFrame):
+            lines = body.to_string(line_width=100).split("\n")
+        else:
+            width = max((len(key) for key, _ in body), default=0)
+            lines = [f"{key:<{width}}  {text}" for key, text in body]
+        blocks.append("\n  ".join([heading, *lines]))
+    return "\n\n".join(blocks)
+
+
+def as_html(model: "Model") -> str:
+    blocks = []
+    for heading, body in _sections(model):
+        blocks.append(f"<p><b>{html.escape(heading)}</b></p>")
+        if isinstance(body, pd.DataFrame):
+            blocks.append(body.to_html())
+        elif body:
+            cell = '<td style="text-align:left">{}</td>'.format
+            rows = ("".join(cell(html.escape(text)) for text in line) for line in body)
+            blocks.append(f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
+    return f"<div>{''.join(blocks)}</div>"

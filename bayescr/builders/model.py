@@ -1,0 +1,262 @@
+"""What every model can do, whichever family wrote its steps."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, Seed, generator
+from bayescr.builders import display, truth
+from bayescr.builders.coefficients import Coefficients
+from bayescr.builders.likelihood import Likelihood
+from bayescr.builders.parameter import Parameter, bind
+from bayescr.builders.schedule import schedules
+from bayescr.builders.states import Recipe
+from bayescr.builders.steps import Structure
+from bayescr.data.events import Origin
+from bayescr.data.histories import Histories
+from bayescr.design.grid import Grid, time_table
+from bayescr.design.prior import Prior
+from bayescr.design.selectors import probability, selector
+from bayescr.errors import InputError, unknown
+from bayescr.hmm import dense
+from bayescr.hmm.chain import Chain, Sightings
+from bayescr.hmm.links import join
+
+if TYPE_CHECKING:
+    from bayescr.inference.fit import Fit
+    from bayescr.inference.mle import MLE
+
+
+def require_histories(data: Any) -> None:
+    if not isinstance(data, Histories):
+        raise InputError(
+            f"A model needs Histories, not a {type(data).__name__}. Make them with "
+            "bayescr.read(path) or bayescr.Histories(events)."
+        )
+
+
+class Model:
+    """A multievent model bound to its data.
+
+    Attributes
+    ----------
+    data : Histories
+        The histories as the model sees them.
+    """
+
+    _recipe: Recipe | None = None
+
+    def __init__(
+        self,
+        data: Histories,
+        structure: Structure,
+        options: dict[str, Any],
+        *,
+        time_covariates: pd.DataFrame | None,
+        initial_age: str | None,
+        priors: Mapping[str, Prior] | None,
+        fixed: Mapping[str, float] | None,
+    ) -> None:
+        if not isinstance(fixed, Mapping | None):
+            raise InputError('fixed must be a dict, such as {"p[time=2005]": 0}.')
+        formulas = {step.name: step.formula for step in structure.steps if step.formula}
+        rules = [
+            (selector(key, list(formulas), "fixed"), probability(f"fixed[{key!r}]", value))
+            for key, value in (fixed or {}).items()
+        ]
+        used = {name for formula in formulas.values() for name in formula.variables}
+        used |= {name for chosen, _ in rules for name in chosen.levels}
+        if "id" in used and "id" not in data._covariates and (data.counts != 1).any():
+            data = data._one_row_each("a formula with id")
+        self.data, self._structure = data, structure
+        times = time_table(time_covariates)
+        self._grid = Grid(data, times, used, self._entry(data), initial_age)
+
+        self._parameters: dict[str, Parameter] = {}
+        stages, offset = [], 2
+        for step, schedule in zip(structure.steps, schedules(structure, self._grid), strict=True):
+            own = [rule for rule in rules if rule[0].parameter == step.name]
+            stage, parameter = bind(step, schedule, self._grid, own, offset)
+            stages.append(stage)
+            if parameter:
+                self._parameters[step.name] = parameter
+                offset += len(parameter.position)
+        a, b = len(structure.initial), len(structure.initial) + len(structure.transitions)
+        self._chain = Chain(tuple(stages[:a]), tuple(stages[a:b]), tuple(stages[b:]))
+        self._links = join([parameter.timed for parameter in self._parameters.values()])
+        self._coefficients = Coefficients(list(self._parameters.values()), priors)
+        self._options = options | {
+            "time_covariates": None if time_covariates is None else times,
+            "initial_age": initial_age,
+            "priors": self._coefficients.chosen,
+            "fixed": {chosen.text: value for chosen, value in rules},
+        }
+        self._likelihood = Likelihood(data, self._sightings(data), self._chain, self._links)
+
+    def _entry(self, data: Histories) -> Array:
+        """For each history, the row of the first initial step at which it starts."""
+        if len(self._structure.initial[0].rows) == 1:
+            return np.zeros(len(data.counts), np.int64)
+        return data.events[np.arange(len(data.counts)), data._first].astype(np.int64) - 1
+
+    def _sightings(self, data: Histories) -> Sightings:
+        end = np.where(data.removed, data._last, data.n_occasions - 1)
+        unit = self._grid.unit
+        return Sightings(data.events, data._first, end, unit, self._grid.entry[unit])
+
+    def _parameter(self, name: str) -> Parameter:
+        if name not in self._parameters:
+            raise unknown("parameter", name, self._parameters)
+        return self._parameters[name]
+
+    def _changed(self, data: Histories | None = None, **options: Any) -> Self:
+        """The same model with other data or options."""
+        family: Any = type(self)
+        return family(self.data if data is None else data, **self._options | options)
+
+    @property
+    def states(self) -> list[Any]:
+        """The names of the hidden states."""
+        return list(self._structure.states)
+
+    def fit(
+        self,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: Seed = None,
+        *,
+        target_accept: float | None = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+        engine: str = "tape",
+    ) -> "Fit":
+        """Sample the posterior with NUTS, and warn if the draws should not be trusted.
+
+        Parameters
+        ----------
+        draws, tune : int
+            Draws to keep from each chain, and draws before those for the sampler to adapt.
+        chains : int
+            Independent runs, which are compared to check convergence.
+        seed : int, optional
+            The same seed gives the same draws.
+        target_accept : float, optional
+            Nearer 1 means smaller steps, which cures most divergences. The default is 0.8, or
+            0.95 for models with random effects or hidden classes.
+        cores : int, optional
+            How many chains run at once. By default as many as there are cores.
+        progressbar : bool
+            Whether to show progress.
+        engine : {"tape", "scan"}
+            ``"scan"`` samples ``build(engine="scan")``: the same posterior, far more slowly.
+
+        Returns
+        -------
+        Fit
+        """
+        from bayescr.inference.fit import Fit
+        from bayescr.inference.nuts import Settings, sample
+
+        settings = Settings(draws, tune, chains, seed, target_accept, cores, progressbar, engine)
+        fit = Fit(self, sample(self, settings))
+        fit._announce()
+        return fit
+
+    def mle(self, c_hat: float = 1.0, starts: int | None = None, seed: Seed = 0) -> "MLE":
+        """Maximise the likelihood. Priors play no part.
+
+        Parameters
+        ----------
+        c_hat : float
+            Overdispersion. Variances are multiplied by it, and the deviance in QAICc divided.
+        starts : int, optional
+            How many starting points to try: by default 5, or 20 with several living states
+            that the events do not tell apart.
+        seed : int
+            Fixes the starting points.
+
+        Returns
+        -------
+        MLE
+        """
+        from bayescr.inference.mle import MLE
+
+        result = MLE(self, c_hat, starts, seed)
+        result._announce()
+        return result
+
+    def build(self, engine: str = "tape") -> Any:
+        """The model as a plain ``pymc.Model``, whose observed variable has one row per animal.
+
+        Parameters
+        ----------
+        engine : {"tape", "scan"}
+            The compiled sparse likelihood, or the same as an ordinary PyTensor scan.
+        """
+        from bayescr.inference.pymc_model import build
+
+        return build(self, engine)
+
+    def simulate(
+        self, values: Mapping[str, Any] | None = None, /, *, seed: Seed = None, **named: Any
+    ) -> Histories:
+        """Simulate new histories for the same animals, from their first captures on.
+
+        Covariates and unsurveyed occasions are kept. If the data have losses on capture, each
+        capture is a loss with the frequency that its occasion has in the data.
+
+        Parameters
+        ----------
+        values : dict or Series
+            For each parameter, either probabilities or all of its coefficients. ``"p": 0.4`` sets
+            every value, ``"p[aware=1]": 0.7`` some, and a list one for each row of
+            ``estimates("p")``. Coefficients are named as in ``coefficients()``.
+        seed : int, optional
+            The same seed gives the same histories.
+        **named
+            Further values, as ``phi=0.8``.
+
+        Returns
+        -------
+        Histories
+            Simulated histories, one row per animal.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> plan = cr.Histories.from_releases([50, 50, 50, 0])
+        >>> model = cr.CJS(plan, p="~ aware")
+        >>> model.simulate({"phi": 0.8, "p[aware=0]": 0.3, "p[aware=1]": 0.7}, seed=1).n_animals
+        150
+        """
+        if not isinstance(values, Mapping | pd.Series | None):
+            raise InputError('simulate needs values by name, such as {"phi": 0.8, "p": 0.5}.')
+        rng = generator(seed)
+        given = ({} if values is None else dict(values)) | named
+        parameters = list(self._parameters.values())
+        return self._draw(truth.probabilities(parameters, self._coefficients, given, rng), rng)
+
+    @cached_property
+    def _animals(self) -> tuple[Histories, Sightings, Array]:
+        """The data with one row per animal, the same for the engine, and the rates of removal."""
+        data = self.data
+        animals = data._one_row_each("simulating")
+        rows = self._sightings(data).take(np.repeat(np.arange(len(data.counts)), data.counts))
+        lost = np.bincount(data._last, data.counts * data.removed, data.n_occasions)
+        caught = (animals.events > 0).sum(axis=0)
+        return animals, rows, lost / np.maximum(caught, 1)
+
+    def _draw(self, probabilities: Array, rng: np.random.Generator) -> Histories:
+        animals, rows, removal = self._animals
+        events, removed = dense.simulate(self._chain, probabilities, rows, removal, rng)
+        return animals._replace(events=events, removed=removed, _origin=Origin("simulated data"))
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)

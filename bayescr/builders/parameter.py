@@ -1,0 +1,202 @@
+"""Bind one step to the data: its distinct probabilities, their design, and where each is used."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr.arrays import Array, codes_of, distinct, distinct_rows
+from bayescr.builders.schedule import ABSENT, ACTS, Schedule
+from bayescr.builders.steps import COMPLEMENT, Pattern
+from bayescr.design.formula import blame
+from bayescr.design.grid import Cells, Grid
+from bayescr.design.matrix import Design
+from bayescr.design.selectors import Selector, row_labels
+from bayescr.errors import InputError
+from bayescr.hmm.chain import Stage
+from bayescr.hmm.links import ONE, ZERO, Links
+
+
+@dataclass(frozen=True)
+class Values:
+    """Probabilities before they are linked: whole matrix rows, each with its complement last."""
+
+    frame: pd.DataFrame
+    row: Array
+    is_complement: Array
+    interval: Array
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The probabilities of one step.
+
+    Value i is entry ``position[i]`` of `links`, which gives it per unit of time, and of `timed`,
+    which gives it for its interval. `fixed` is NaN where it is estimated.
+    """
+
+    step: Pattern
+    values: Values
+    fixed: Array
+    position: Array
+    design: Design | None
+    links: Links
+    timed: Links
+
+    @property
+    def name(self) -> str:
+        return self.step.name
+
+    @property
+    def n_columns(self) -> int:
+        return self.links.matrix.shape[1]
+
+    @cached_property
+    def reported(self) -> tuple[Array, Array]:
+        """For each value its row in `table` (or -1), and for each row of that a value."""
+        shown = np.flatnonzero(~self.values.is_complement | self.step.shows_complement)
+        number, first = distinct_rows(self.values.frame.iloc[shown])
+        row = np.full(len(self.fixed), -1)
+        row[shown] = number
+        return row, shown[first]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The design variables of each distinct value that is reported."""
+        return self.values.frame.iloc[self.reported[1]].reset_index(drop=True)
+
+    @property
+    def entries(self) -> Array:
+        """Where each row of `table` is in `links`."""
+        return self.position[self.reported[1]]
+
+    def labels(self) -> list[str]:
+        return row_labels(self.table)
+
+
+def bind(
+    step: Pattern, schedule: Schedule, grid: Grid, fixed: list[tuple[Selector, float]], offset: int
+) -> tuple[Stage, Parameter | None]:
+    """The step's stage and parameter, whose probabilities are numbered from `offset`."""
+    rows, columns = step.places
+    constant = np.where(schedule.open_cells, ONE, ZERO)
+    mode = schedule.mode[grid.schedule]
+    if step.formula is None:
+        return Stage(step.cells.shape, rows, columns, constant, mode), None
+    of_cells = step.cell_variables()
+    cells = Cells(*np.nonzero(mode == ACTS), schedule.lag)
+    selected = [name for selector, _ in fixed for name in selector.levels]
+    used = list(dict.fromkeys([*step.formula.variables, *selected, *step.shown]))
+    with blame(step.name, step.formula.text):
+        if not len(cells.unit):
+            raise InputError(
+                "no animal is marked before the last survey, so nothing can be learnt."
+            )
+        for name in used:
+            grid.check(name, of_cells.columns)
+        variables = {name: grid.variable(name, cells) for name in used if name not in of_cells}
+    interval = np.ones(len(cells.unit))
+    if step.is_survival:
+        interval = grid.data.intervals[cells.occasion - 1]
+    keys = [*(variable.codes for variable in variables.values()), pd.factorize(interval)[0]]
+    context, example = distinct(keys, len(interval))
+    flags = schedule.reachable[grid.schedule[cells.unit], cells.occasion]
+    reachable = np.stack([np.bincount(context, column) > 0 for column in flags.T], axis=1)
+
+    # Rows with the same variables share their probabilities.
+    is_complement = step.cells[rows, columns] == COMPLEMENT
+    kind, _ = distinct([codes_of(of_cells[name]) for name in used if name in of_cells], len(rows))
+    alike: dict[tuple[int, ...], list[Array]] = {}
+    for row in range(len(step.rows)):
+        if len(own := np.flatnonzero(rows == row)) > 1:
+            key = tuple(kind[own if step.shows_complement else own[:-1]])
+            alike.setdefault(key, []).append(own)
+    value_of = np.full((len(example), len(rows)), -1)
+    where, which, count = [], [], 0
+    for members in alike.values():
+        contexts = np.flatnonzero(reachable[:, [rows[own[0]] for own in members]].any(axis=1))
+        numbers = count + np.arange(len(contexts) * len(members[0])).reshape(-1, len(members[0]))
+        for own in members:
+            value_of[contexts[:, None], own] = numbers
+        where.append(np.repeat(example[contexts], len(members[0])))
+        which.append(np.tile(members[0], len(contexts)))
+        count += numbers.size
+    if not count:
+        raise InputError(f"{step.name}: no animal can reach a row of this step with an estimate.")
+    cell, place = np.concatenate(where), np.concatenate(which)
+    frame = pd.DataFrame(
+        {
+            n: variables[n].column(cell) if n in variables else of_cells[n].array[place]
+            for n in used
+        },
+        index=pd.RangeIndex(count),
+    )
+    ends = is_complement[place]
+    parameter = _link(step, Values(frame, np.cumsum(ends) - ends, ends, interval[cell]), fixed)
+
+    sizes = np.diff(parameter.timed.starts)[parameter.timed.group]
+    share = parameter.timed.share[parameter.timed.group]
+    slot = np.where((sizes == 1) & (share % 1 == 0), share, offset + np.arange(count))
+    slots = np.where(value_of < 0, is_complement, slot[parameter.position][value_of])
+    index = mode.astype(np.int32)
+    index[cells.unit, cells.occasion] = ABSENT + 1 + context
+    slots = np.vstack([constant, slots]).astype(np.int32)
+    return Stage(step.cells.shape, rows, columns, slots, index), parameter
+
+
+def _link(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Parameter:
+    """Apply the fixed values, and give the rest a linear predictor."""
+    assert step.formula is not None
+    fixed = _fix(step, values, rules)
+    free = np.isnan(fixed)
+    estimated = np.flatnonzero(free & (~values.is_complement | bool(step.across)))
+    matrix, design = sparse.csr_array((len(fixed), 0)), None
+    if len(estimated):
+        names = dict.fromkeys([*step.formula.variables, *filter(None, [step.across])])
+        frame = values.frame.iloc[estimated][list(names)]
+        number, first = distinct_rows(frame)
+        with blame(step.name, step.formula.text):
+            design = Design(step.formula, frame.iloc[first].reset_index(drop=True), step.across)
+        pick = (np.ones(len(estimated)), (estimated, number))
+        matrix = sparse.csr_array(pick, shape=(len(fixed), len(first))) @ design.matrix
+
+    # A fixed value is a group of its own, and what is left of its row is another.
+    order = np.argsort(free, kind="stable")
+    ends = np.flatnonzero((~free | values.is_complement)[order])
+    last, starts = order[ends], np.concatenate([[0], ends + 1])
+    left = 1 - np.bincount(values.row, np.nan_to_num(fixed))
+    share = np.where(free[last], left[values.row[last]], fixed[last])
+    links = Links(matrix[order], starts, share, np.ones(len(last)))
+    interval = values.interval[last]
+    raised = np.where(values.is_complement[last], 1 - (1 - share) ** interval, share**interval)
+    timed = replace(
+        links,
+        share=np.where(free[last] | (interval == 1), share, raised),
+        power=np.where(free[last], interval, 1.0),
+    )
+    return Parameter(step, values, fixed, np.argsort(order), design, links, timed)
+
+
+def _fix(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Array:
+    """Each value that is fixed, directly or because nothing else in its row is left to estimate."""
+    fixed = np.full(len(values.row), np.nan)
+    for selector, value in sorted(rules, key=lambda rule: len(rule[0].levels)):
+        chosen = selector.matches(values.frame) & ~values.is_complement
+        if not chosen.any():
+            raise InputError(
+                f"{selector.text} is the complement of its row, and cannot be fixed. Fix the other "
+                f"values of {step.name} in that row instead."
+            )
+        fixed[chosen] = value
+    left = (1 - np.bincount(values.row, np.nan_to_num(fixed)))[values.row]
+    if (left < -1e-9).any():
+        raise InputError(
+            f"The fixed values of {step.name} add up to {1 - left.min():g} in one row. "
+            "They must not exceed 1."
+        )
+    fixed[np.isnan(fixed) & (left < 1e-9)] = 0
+    alone = np.isnan(fixed) & (np.bincount(values.row, np.isnan(fixed))[values.row] == 1)
+    fixed[alone] = left[alone]
+    return fixed

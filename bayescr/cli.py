@@ -1,0 +1,185 @@
+"""The ``bayescr`` command."""
+
+import io
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescr as cr
+from bayescr.errors import BayesCRWarning, InputError
+
+app = typer.Typer(
+    help="Bayesian capture-recapture.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _list(text: str | None) -> list[Any] | None:
+    """``A,B``, ``1,2.5`` or ``2001-2008`` as a list."""
+    if text is None:
+        return None
+    if span := re.fullmatch(r"\s*(\d{1,9})\s*[-:]\s*(\d{1,9})\s*", text):
+        return list(range(int(span[1]), min(int(span[2]), int(span[1]) + 10_000) + 1))
+    return [_number(word.strip()) for word in text.split(",")]
+
+
+def _number(word: str) -> Any:
+    if re.fullmatch(r"-?\d+", word):
+        return int(word)
+    return float(word) if re.fullmatch(r"-?\d*\.\d+", word) else word
+
+
+def _read(file: Path, given: dict[str, Any]) -> "cr.Histories":
+    """Read a file with those of a command's options that are `read`'s."""
+    options = {
+        name: _list(given[name])
+        for name in ("groups", "covariates", "occasions", "intervals", "unsurveyed", "codes")
+    }
+    if options["groups"] and len(options["groups"]) == 1 and given["groups"].isdecimal():
+        options["groups"] = options["groups"][0]
+    if count := given["count"]:
+        options["count"] = False if count.lower() == "false" else _number(count)
+    for name in ("format", "empty", "pad", "case", "decimal", "encoding"):
+        options[name] = given[name]
+    return cr.read(file, **options)  # type: ignore[arg-type]
+
+
+def _time_covariates(path: Path) -> Any:
+    import pandas as pd
+
+    from bayescr.data.cells import decimal_points, split_cells, typed_column
+    from bayescr.data.table import rectangle
+    from bayescr.data.text import decode, read_bytes
+
+    sheet = split_cells(decode(read_bytes(path), path.name), path.name)
+    if len(sheet.rows) < 2:
+        raise InputError(f"{path.name}: expected a header, then one row for each occasion.")
+    table = rectangle(sheet, sheet.rows[0], 1)
+    columns = [
+        typed_column(
+            decimal_points(cells, name, table.origin, sheet.delimiter, None),
+            name,
+            table.origin,
+            None,
+        )
+        for name, cells in zip(table.header or [], table.cells.T, strict=True)
+    ]
+    frame = pd.concat(columns, axis=1, keys=table.header)
+    return frame.iloc[:, 1:].set_axis(table.cells[:, 0])
+
+
+def _fixed(rules: list[str]) -> dict[str, Any]:
+    return {
+        name.strip(): _number(value.strip())
+        for name, _, value in (r.rpartition("=") for r in rules)
+    }
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(help="Capture histories: MARK .inp, CSV or a matrix.")],
+    phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
+    p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
+    tau: Annotated[str | None, typer.Option(help='Transience, such as "~ 1".')] = None,
+    psi: Annotated[
+        str | None, typer.Option(help='Movement, "~ state:to": makes it multistate.')
+    ] = None,
+    pi: Annotated[str | None, typer.Option(help="Shares of classes, or of states.")] = None,
+    gamma: Annotated[
+        str | None, typer.Option(help='Temporary emigration, such as "~ away".')
+    ] = None,
+    transience: Annotated[str, typer.Option(help="transition or state.")] = "transition",
+    classes: Annotated[int, typer.Option(help="Hidden classes, for mixture.")] = 2,
+    memory: Annotated[str, typer.Option(help="Occasions a trap effect lasts, or permanent.")] = "1",
+    fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
+    time_covariates: Annotated[Path | None, typer.Option(help="A table, occasions first.")] = None,
+    initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
+    mle: Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")] = False,
+    c_hat: Annotated[float, typer.Option(help="Overdispersion, with --mle.")] = 1.0,
+    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    tune: Annotated[int, typer.Option(help="Draws for the sampler to adapt.")] = 1000,
+    chains: Annotated[int, typer.Option(help="Independent runs.")] = 4,
+    target_accept: Annotated[float | None, typer.Option(help="Nearer 1 cures divergences.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+    groups: Annotated[str | None, typer.Option(help="A number, or labels: male,female.")] = None,
+    covariates: Annotated[str | None, typer.Option(help="Column names: mass,wing.")] = None,
+    count: Annotated[str | None, typer.Option(help="Column with numbers of animals.")] = None,
+    occasions: Annotated[str | None, typer.Option(help="Labels: 2001-2008, or a list.")] = None,
+    intervals: Annotated[str | None, typer.Option(help="Time between occasions: 1,1,2.")] = None,
+    unsurveyed: Annotated[str | None, typer.Option(help="Occasions without a survey.")] = None,
+    codes: Annotated[str | None, typer.Option(help="All codes for seen, if mixed.")] = None,
+    format: Annotated[str | None, typer.Option(help="inp or table.")] = None,
+    empty: Annotated[str | None, typer.Option(help="What an empty cell is: 0 or a dot.")] = None,
+    pad: Annotated[bool, typer.Option("--pad", help="Restore stripped leading zeros.")] = False,
+    case: Annotated[str | None, typer.Option(help="merge or keep levels such as M and m.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The sign that marks decimals.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
+) -> None:
+    """Fit a model to a file, and print its estimates."""
+    if c_hat != 1 and not mle:
+        raise InputError("--c-hat widens maximum-likelihood intervals only. Add --mle.")
+    data = _read(file, locals())
+    formulas = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
+    family: Any = cr.CJS if psi is None else cr.Multistate
+    model = family(
+        data,
+        **{name: text for name, text in formulas.items() if text is not None},
+        transience=transience,
+        classes=classes,
+        memory=_number(memory),
+        fixed=_fixed(fix or []),
+        time_covariates=time_covariates and _time_covariates(time_covariates),
+        initial_age=initial_age,
+    )
+    print(data, end="\n\n", flush=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesCRWarning)  # They are printed with the result.
+        if mle:
+            result = model.mle(c_hat, seed=seed or 0)
+        else:
+            shown = sys.stderr.isatty()
+            result = model.fit(
+                draws, tune, chains, seed, target_accept=target_accept, progressbar=shown
+            )
+    print(result, end="\n\nCoefficients (logit scale)\n")
+    print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
+
+
+@app.command()
+def demo(seed: Annotated[int, typer.Option(help="For the simulation and the fits.")] = 1) -> None:
+    """Fit simulated data with and without trap-awareness, beside the true values."""
+    from bayescr.demo import run
+
+    print(run(seed, progressbar=sys.stderr.isatty()))
+
+
+def _as_flags(message: Any) -> str:
+    """A message on one line, with the options it names spelt as this command spells them."""
+    names = "groups|covariates|count|occasions|intervals|unsurveyed|codes|empty|case|decimal"
+    text = " ".join(str(message).split()).replace("pad=True", "--pad")
+    text = re.sub(
+        rf"\b({names}|encoding|target_accept)=", lambda m: f"--{m[1].replace('_', '-')} ", text
+    )
+    return re.sub(r"(--\w+) (?=[ .,:](?!\d))", r"\1", text.replace(" [...]", " A,B,..."))
+
+
+def main() -> None:
+    """Run the command. Bad input gives one line and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda text, *_, **__: print(
+            f"Note: {_as_flags(text)}", file=sys.stderr
+        )
+        try:
+            app()
+        except InputError as error:
+            print(f"Error: {_as_flags(error)}", file=sys.stderr)
+            sys.exit(2)

@@ -1,0 +1,66 @@
+"""Everything that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+from bayescr.arrays import Array
+
+
+def _quietly_import_arviz() -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz  # noqa: F401
+
+
+def import_pymc() -> ModuleType:
+    """PyMC, without the notice about its future that ArviZ 0.23 gives on import."""
+    _quietly_import_arviz()
+    import pymc
+
+    return pymc
+
+
+def import_nutpie() -> ModuleType:
+    """nutpie, likewise."""
+    _quietly_import_arviz()
+    import nutpie
+
+    return nutpie
+
+
+def gradient_method(cls: Any) -> Any:
+    """Let PyTensor 2, which calls it ``L_op``, find an Op's ``pullback``."""
+    from pytensor.graph.op import Op
+
+    if not hasattr(Op, "pullback"):
+        cls.L_op = cls.pullback
+    return cls
+
+
+def nutpie_model(
+    density: Any, keep: Any, user_data: Array, size: int, start: Callable[[int], Array]
+) -> Any:
+    """A model that nutpie samples by calling two C functions. Each draw is stored as ``point``.
+
+    nutpie's own route to this class compiles a PyTensor graph, which takes seconds per model.
+    """
+    cls = import_nutpie().compile_pymc.CompiledPyMCModel
+    unused = dict.fromkeys(field.name for field in dataclasses.fields(cls))
+    return cls(
+        **unused
+        | {
+            "compiled_logp_func": density,
+            "compiled_expand_func": keep,
+            "initial_point_func": start,
+            "user_data": user_data,
+            "n_expanded": size,
+            "shape_info": (["point"], [slice(0, size)], [(size,)]),
+            "dims": {},
+            "_n_dim": size,
+            "_shapes": {"point": (size,)},
+            "_coords": {},
+        }
+    )

@@ -1,0 +1,210 @@
+"""The pieces of a formula that stand for a column: a variable, or an allowed function of some.
+
+The syntax tree is evaluated here against a fixed table of functions. Nothing in a formula
+reaches Python's `eval`, the caller's names or any module.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulae import expr
+from formulae.transforms import BSpline, Polynomial
+
+from bayescr.arrays import Array, plain
+from bayescr.errors import InputError, unknown, whole_number
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_NUMERIC: dict[str, tuple[Callable[..., Any], int]] = {
+    "log": (np.log, 1),
+    "exp": (np.exp, 1),
+    "sqrt": (np.sqrt, 1),
+    "abs": (np.abs, 1),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+}
+_CURVES = ("bs", "poly")
+FUNCTIONS = ("I", "C", "factor", "isin", *_NUMERIC, *_CURVES)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """One factor of a term, identified by its text."""
+
+    text: str
+    variables: tuple[str, ...] = field(compare=False)
+    node: Any = field(compare=False, repr=False)
+
+
+def expression(node: Any) -> Expression:
+    """Check a piece of syntax, and find its variables."""
+    variables: list[str] = []
+    return Expression(_spell(node, variables), tuple(dict.fromkeys(variables)), node)
+
+
+def _name(node: Any) -> str | None:
+    if isinstance(node, expr.Variable) and node.level is None:
+        return node.name.lexeme
+    return node.expression.lexeme[1:-1] if isinstance(node, expr.QuotedName) else None
+
+
+def _spell(node: Any, variables: list[str]) -> str:
+    if (name := _name(node)) is not None:
+        variables.append(name)
+        return name
+    if isinstance(node, expr.Literal):
+        return repr(node.value)
+    if isinstance(node, expr.Grouping):
+        return f"({_spell(node.expression, variables)})"
+    if isinstance(node, expr.Unary):
+        return node.operator.lexeme + _spell(node.right, variables)
+    if isinstance(node, expr.Binary) and node.operator.lexeme in (*_ARITHMETIC, "==", "!="):
+        left, right = _spell(node.left, variables), _spell(node.right, variables)
+        return f"{left} {node.operator.lexeme} {right}"
+    if isinstance(node, expr.Call):
+        if _name(node.callee) not in FUNCTIONS:
+            raise unknown("function", _name(node.callee), FUNCTIONS)
+        arguments = [
+            f"{_name(item.name)}={_spell(item.value, variables)}"
+            if isinstance(item, expr.Assign)
+            else _spell(item, variables)
+            for item in node.args
+        ]
+        return f"{_name(node.callee)}({', '.join(arguments)})"
+    raise InputError("only variables, numbers, arithmetic and comparisons may stand in a function.")
+
+
+class Column:
+    """An expression with what it learnt from the data: a factor's levels, a spline's knots."""
+
+    def __init__(self, source: Expression, frame: pd.DataFrame) -> None:
+        self.text, self._node = source.text, source.node
+        self._curve: Callable[[Array], Array] | None = None
+        self._known = {name: frame[name].drop_duplicates() for name in source.variables}
+        self.levels: list[Any] | None = None
+        values = self._evaluate(self._node, frame)
+        if isinstance(values, pd.Categorical):
+            self.levels = [plain(level) for level in values.remove_unused_categories().categories]
+        self.width = len(self.levels) if self.levels is not None else self.values(frame).shape[1]
+
+    def codes(self, frame: pd.DataFrame) -> Array:
+        """For a factor, the position of each row's level, or -1 for one not met before."""
+        values = pd.Categorical(self._evaluate(self._node, frame))
+        position = {str(level): i for i, level in enumerate(self.levels or [])}
+        lookup = [position.get(str(plain(level)), -1) for level in values.categories]
+        return np.array([*lookup, -1])[values.codes]
+
+    def values(self, frame: pd.DataFrame) -> Array:
+        """For a number or a curve, its columns."""
+        values = self._number(self._node, frame)
+        values = values[:, None] if values.ndim == 1 else values
+        bad = ~np.isfinite(values).all(axis=1)
+        if bad.any():
+            row = frame[list(self._known)].iloc[int(np.argmax(bad))]
+            where = ", ".join(f"{name} = {plain(value)}" for name, value in row.items())
+            raise InputError(f"{self.text} is not a finite number at {where}.")
+        return values
+
+    def _number(self, node: Any, frame: pd.DataFrame) -> Array:
+        values = np.asarray(self._evaluate(node, frame))
+        try:
+            numbers = values.astype(float)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.text} needs numbers, but {_spell(node, [])} is text."
+            ) from None
+        return np.full(len(frame), numbers) if numbers.ndim == 0 else numbers
+
+    def _evaluate(self, node: Any, frame: pd.DataFrame) -> Any:
+        if (name := _name(node)) is not None:
+            column = frame[name]
+            return column.array if column.dtype == "category" else column.to_numpy()
+        if isinstance(node, expr.Literal):
+            return node.value
+        if isinstance(node, expr.Grouping):
+            return self._evaluate(node.expression, frame)
+        with np.errstate(all="ignore"):
+            if isinstance(node, expr.Unary):
+                return self._number(node.right, frame) * (-1 if node.operator.lexeme == "-" else 1)
+            if isinstance(node, expr.Call):
+                return self._call(node, frame)
+            sign = node.operator.lexeme
+            if sign in ("==", "!="):
+                return self._among(node.left, [node.right], frame) == (sign == "==")
+            left, right = self._number(node.left, frame), self._number(node.right, frame)
+            return _ARITHMETIC[sign](left, right)
+
+    def _among(self, node: Any, others: list[Any], frame: pd.DataFrame) -> Array:
+        def words(item: Any) -> Array:
+            values = np.broadcast_to(np.asarray(self._evaluate(item, frame)), len(frame))
+            index, found = pd.factorize(values)
+            return np.array([str(plain(value)) for value in found], object)[index]
+
+        known = self._known.get(_name(node) or "")
+        if known is not None and known.dtype == "category":
+            levels = [str(plain(level)) for level in known.cat.categories]
+            for other in others:
+                if isinstance(other, expr.Literal) and str(other.value) not in levels:
+                    raise unknown(f"level of {_name(node)}", other.value, levels)
+        return np.any([words(node) == words(other) for other in others], axis=0)
+
+    def _call(self, node: Any, frame: pd.DataFrame) -> Any:
+        name, args = str(_name(node.callee)), node.args
+        if name in _CURVES and args:
+            if node is not self._node:
+                raise InputError(f"{name}() must stand alone, not inside {self.text}.")
+            x = self._number(args[0], frame)
+            self._curve = self._curve or self._fit_curve(name, args[1:], np.unique(x))
+            return self._curve(x)
+        if not any(isinstance(item, expr.Assign) for item in args):
+            if name == "isin" and len(args) > 1:
+                return self._among(args[0], args[1:], frame)
+            if name == "I" and len(args) == 1:
+                return self._number(args[0], frame)
+            if name in ("C", "factor") and len(args) == 1:
+                return pd.Categorical(np.atleast_1d(self._evaluate(args[0], frame)))
+            if name in _NUMERIC and len(args) == _NUMERIC[name][1]:
+                return _NUMERIC[name][0](*(self._number(item, frame) for item in args))
+        raise InputError(f"{name}() was given the wrong number of arguments in {self.text}.")
+
+    def _fit_curve(self, name: str, args: list[Any], x: Array) -> Callable[[Array], Array]:
+        keys = ["df", "degree"] if name == "bs" else ["degree"]
+        options = {"df": 4, "degree": 3} if name == "bs" else {"degree": 2}
+        for position, item in enumerate(args):
+            named = isinstance(item, expr.Assign)
+            key = _name(item.name) if named else [*keys, "extra"][min(position, len(keys))]
+            if key not in keys:
+                raise unknown(f"argument of {name}()", key, keys)
+            value = getattr(item.value if named else item, "value", None)
+            options[str(key)] = whole_number(f"{key} in {self.text}", value, 1)
+        if not options["degree"] <= options[keys[0]] < min(len(x), 50):
+            raise InputError(
+                f"{self.text} needs {keys[0]} below 50 and below the number of distinct values "
+                f"({len(x)})" + (", and no smaller than degree." if name == "bs" else ".")
+            )
+        transform = BSpline() if name == "bs" else Polynomial()
+        transform(x, **options)
+
+        def curve(values: Array) -> Array:
+            outside = (values < x[0]) | (values > x[-1])
+            if name == "bs" and outside.any():
+                raise InputError(
+                    f"{self.text} was fitted from {x[0]:g} to {x[-1]:g}, and says nothing about "
+                    f"{values[outside][0]:g}. Stay inside that range."
+                )
+            return transform.eval(values)
+
+        return curve

@@ -1,0 +1,196 @@
+"""Parse a formula such as ``~ time + aware`` into its terms."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from formulae import expr
+from formulae.parser import ParseError, Parser
+from formulae.scanner import ScanError, Scanner
+
+from bayescr import limits
+from bayescr.design.expressions import Expression, expression
+from bayescr.errors import InputError
+
+Term: TypeAlias = tuple[Expression, ...]
+"""A product of expressions. The empty product is the intercept."""
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """Effects that vary among the levels of `group`: an intercept, or the slope of `slope`."""
+
+    group: Term
+    slope: Term = ()
+    autocorrelated: bool = False
+
+    @property
+    def name(self) -> str:
+        if self.autocorrelated:
+            return f"ar1({term_name(self.group)})"
+        return f"({term_name(self.slope) if self.slope else 1}|{term_name(self.group)})"
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. `terms` come in order of degree, as in R."""
+
+    text: str
+    terms: tuple[Term, ...]
+    random: tuple[RandomTerm, ...] = ()
+
+    @property
+    def variables(self) -> list[str]:
+        terms = [*self.terms, *(term.slope + term.group for term in self.random)]
+        return term_variables(tuple(part for term in terms for part in term))
+
+    def crossed(self, variable: str) -> "Formula":
+        """The formula times a factor: every term, and its interaction with that factor."""
+        factor = parse(f"~ 0 + {variable}", variable).terms
+        terms = _unique([(), *self.terms, *_product(list(factor), list(self.terms))])
+        return Formula(self.text, tuple(sorted(terms, key=len)), self.random)
+
+
+def term_name(term: Term) -> str:
+    return ":".join(part.text for part in term) or "Intercept"
+
+
+def term_variables(term: Term) -> list[str]:
+    return list(dict.fromkeys(name for part in term for name in part.variables))
+
+
+@contextmanager
+def blame(parameter: str, text: str) -> Iterator[None]:
+    """Start the message of any error inside with the formula that caused it."""
+    try:
+        yield
+    except InputError as error:
+        shown = text if len(text) < 100 else text[:97] + "..."
+        raise InputError(f'{parameter}="{shown}": {error}') from None
+
+
+def parse(text: str, parameter: str) -> Formula:
+    """Parse the formula of a parameter. The leading ``~`` is optional."""
+    if not isinstance(text, str):
+        raise InputError(
+            f'{parameter} must be a formula in quotes, such as "~ 1" or "~ time", not {text!r}. '
+            f'To fix its value, pass fixed={{"{parameter}": ...}}.'
+        )
+    body = " ".join(text.split()).removeprefix("~").strip()
+    with blame(parameter, text):
+        limits.check("characters", len(body), limits.FORMULA_CHARACTERS, "Shorten the formula.")
+        random: list[RandomTerm] = []
+        try:
+            terms = _sum(_syntax(body), [()], random)
+        except RecursionError:
+            raise InputError("the formula is nested too deeply. Simplify it.") from None
+        if not terms:
+            raise InputError('nothing is left to estimate. For a constant, write "~ 1".')
+    return Formula(f"~ {body}", tuple(sorted(terms, key=len)), tuple(dict.fromkeys(random)))
+
+
+def _syntax(body: str) -> Any:
+    advice = 'Write variables joined by +, : or *, such as "~ time + aware", or "~ 1".'
+    if not body or "~" in body or body.count("`") % 2:
+        raise InputError(f"cannot be read as a formula. {advice}")
+    # R's power sign, outside quoted names and levels.
+    body = re.sub(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""", lambda found: found[1] or "**", body)
+    try:
+        parser = Parser(Scanner(body).scan(add_intercept=False))
+        tree = parser.parse()
+    except (ScanError, ParseError, IndexError, ValueError) as error:
+        raise InputError(f"cannot be read as a formula ({error}). {advice}") from None
+    if not parser.at_end():
+        raise InputError(f"cannot be read from {parser.peek().lexeme!r} on. {advice}")
+    return tree
+
+
+def _unique(terms: list[Term]) -> list[Term]:
+    first: dict[frozenset[Expression], Term] = {}
+    for term in terms:
+        first.setdefault(frozenset(term), term)
+    limits.check("terms", len(first), limits.FORMULA_TERMS, "Use fewer interactions.")
+    return list(first.values())
+
+
+def _product(left: list[Term], right: list[Term]) -> list[Term]:
+    return _unique([tuple(dict.fromkeys(a + b)) for a in left for b in right])
+
+
+def _sign(node: Any) -> str:
+    return node.operator.lexeme if isinstance(node, expr.Binary | expr.Unary) else ""
+
+
+def _sum(node: Any, terms: list[Term], random: list[RandomTerm] | None) -> list[Term]:
+    """Add what `node` says to `terms`, or take it away. Random terms go to `random`."""
+    if _sign(node) in ("+", "-"):
+        if isinstance(node, expr.Binary):
+            terms = _sum(node.left, terms, random)
+        if _sign(node) == "+":
+            return _sum(node.right, terms, random)
+        gone = _sum(node.right, [], None)
+        present = {frozenset(term) for term in terms} | {frozenset()}
+        if absent := [term for term in gone if frozenset(term) not in present]:
+            raise InputError(f"{term_name(absent[0])} cannot be taken away, as it is not there.")
+        return [term for term in terms if frozenset(term) not in map(frozenset, gone)]
+    if isinstance(node, expr.Literal):
+        if node.value not in (0, 1):
+            raise InputError(f"{node.value!r} is not a variable. Arithmetic goes inside I(...).")
+        return _unique([(), *terms]) if node.value else [term for term in terms if term]
+    if found := _random_terms(node):
+        if random is None:
+            raise InputError("a random effect can only be added, as in ~ soi + (1 | time).")
+        random.extend(found)
+        return terms
+    return _unique(terms + _operand(node))
+
+
+def _random_terms(node: Any) -> list[RandomTerm]:
+    if isinstance(node, expr.Grouping) and _sign(node.expression) == "|":
+        slopes, groups = (
+            _sum(node.expression.left, [()], None),
+            _sum(node.expression.right, [], None),
+        )
+        if not slopes or not groups or () in groups:
+            raise InputError("write a random effect as (1 | time) or (x | site).")
+        return [RandomTerm(group, slope) for group in groups for slope in slopes]
+    callee = getattr(node, "callee", None)
+    if isinstance(callee, expr.Variable) and callee.name.lexeme == "ar1":
+        group = tuple(expression(item) for item in node.args)
+        if [part.text for part in group] not in (["time"], ["cohort"], ["age"]):
+            raise InputError("ar1() takes time, cohort or age, as in ar1(time).")
+        return [RandomTerm(group, autocorrelated=True)]
+    return []
+
+
+def _operand(node: Any) -> list[Term]:
+    if isinstance(node, expr.Grouping):
+        return _sum(node.expression, [], None)
+    sign = _sign(node)
+    if not sign:
+        part = expression(node)
+        if not part.variables:
+            raise InputError(f"{part.text} uses no variable.")
+        return [(part,)]
+    if sign not in (":", "*", "/", "**"):
+        raise InputError(
+            f"{sign} needs brackets round it: (1 | time) for a random effect, I(x > 2) for a test."
+        )
+    left = _sum(node.left, [], None)
+    if sign == "**":
+        power = getattr(node.right, "value", None)
+        if len(left) < 2 or not isinstance(power, int) or power < 1:
+            raise InputError("for a power of a variable, write I(x^2) or poly(x, 2).")
+        terms = left
+        for _ in range(min(power, len(left)) - 1):
+            terms = _unique(terms + _product(terms, left))
+        return terms
+    right = _sum(node.right, [], None)
+    if not left or not right:
+        raise InputError(f"{sign} needs a variable on each side.")
+    if sign == "/":
+        whole = tuple(dict.fromkeys(part for term in left for part in term))
+        return _unique(left + _product([whole], right))
+    return _unique((left + right if sign == "*" else []) + _product(left, right))

@@ -1,0 +1,229 @@
+"""The variables that a formula may name, for every kind of animal on every occasion."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr import limits
+from bayescr.arrays import Array, codes_of, distinct, plain
+from bayescr.data.histories import Histories
+from bayescr.errors import InputError, listing, unknown
+
+BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "new", "old", "first", "id")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable's distinct values, and which of them holds in each cell."""
+
+    codes: Array
+    values: pd.Index
+    is_factor: bool
+
+    def column(self, rows: Array) -> Any:
+        if self.is_factor:
+            return pd.Categorical.from_codes(self.codes[rows], self.values)
+        return self.values.to_numpy()[self.codes[rows]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Pairs of a unit and an occasion. A step's variables are read `lag` occasions earlier."""
+
+    unit: Array
+    occasion: Array
+    lag: int = 0
+
+
+def varying_columns(data: Histories, name: str) -> list[str | None]:
+    """For each occasion, the column that holds a covariate then: ``mass2001`` or ``mass_2001``."""
+    columns = data._covariates.columns
+    return [
+        next((c for c in (f"{name}_{label}", f"{name}{label}") if c in columns), None)
+        for label in data.occasions
+    ]
+
+
+def time_table(table: Any) -> pd.DataFrame:
+    """Check what was given as `time_covariates`."""
+    if table is None:
+        return pd.DataFrame()
+    if isinstance(table, pd.Series) and table.name is not None:
+        table = table.to_frame()
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            "time_covariates must be a DataFrame indexed by occasion, such as "
+            "pandas.DataFrame({'soi': [...]}, index=range(2001, 2008))."
+        )
+    for what, labels in (("row", table.index), ("column", table.columns)):
+        if labels.has_duplicates:
+            twice = labels[labels.duplicated()][0]
+            raise InputError(f"time_covariates has two {what}s for {twice}. Keep one of them.")
+    return table.rename(columns=str).copy()
+
+
+class Grid:
+    """Sorts animals into units that the model cannot tell apart, and gives their variables."""
+
+    def __init__(
+        self,
+        data: Histories,
+        time_covariates: pd.DataFrame,
+        used: Iterable[str],
+        entry: Array,
+        initial_age: str | None,
+    ) -> None:
+        self.data, self._times, self._initial_age = data, time_covariates, initial_age
+        table, size = data._covariates, len(data.counts)
+        if initial_age is not None and initial_age not in table:
+            raise unknown("covariate", initial_age, table.columns, "initial_age")
+        used = set(used)
+        if initial_age and used & {"age", "Age"}:
+            used.add(initial_age)
+        wanted = used | {column for name in used for column in varying_columns(data, name)}
+        individual = [codes_of(table[name]) for name in table if name in wanted]
+        if "id" in used and "id" not in table:
+            individual.append(np.arange(size))
+        gaps = np.flatnonzero(~data.surveyed.all(axis=0))
+        schedule = [data._first, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
+        self.unit, self.rows = distinct(schedule + individual, size)
+        self.first, self.entry = data._first[self.rows], entry[self.rows]
+        self.surveyed = data.surveyed[self.rows]
+        self.schedule, self.schedule_units = distinct(
+            [column[self.rows] for column in schedule], len(self.rows)
+        )
+        self.elapsed = np.concatenate([[0], np.cumsum(data.intervals)]).round(9)
+        cells = len(self.rows) * data.n_occasions
+        remedy = "Round the individual covariates, so that more animals share a value."
+        limits.check("Distinct animals x occasions", cells, limits.ANIMAL_OCCASIONS, remedy)
+
+    def names(self) -> list[str]:
+        """Every variable that can be named."""
+        data = self.data
+        ending = "|".join(re.escape(str(label)) for label in data.occasions)
+        stems = [re.sub(f"_?({ending})$", "", name) for name in data._covariates]
+        varying = [stem for stem in stems if stem and stems.count(stem) > 1]
+        return list(dict.fromkeys([*BUILT_IN, *data._covariates, *varying, *self._times]))
+
+    def check(self, name: str, of_states: Iterable[str]) -> None:
+        """Refuse a name that means nothing, or two things."""
+        of_states = list(of_states)
+        if name not in (valid := [*self.names(), *of_states]):
+            raise unknown("variable", name, dict.fromkeys(valid))
+        meanings = {
+            "a built-in variable": (name in BUILT_IN and name != "id") or name in of_states,
+            "a covariate of the animals": name in self.data._covariates,
+            "a column of time_covariates": name in self._times,
+        }
+        if sum(meanings.values()) > 1:
+            both = " and ".join(meaning for meaning, holds in meanings.items() if holds)
+            raise InputError(f"{name} is both {both}. Give the column another name.")
+
+    def variable(self, name: str, cells: Cells) -> Variable:
+        """A variable in the given cells. A missing value there is an error."""
+        first, clock = self.first[cells.unit], cells.occasion - cells.lag
+        occasions = pd.Index(self.data.occasions)
+        if name in self.data._covariates:
+            return self._individual(name, cells.unit)
+        if name in self._times:
+            return self._by_time(name, clock)
+        if name in ("time", "cohort"):
+            return Variable(clock if name == "time" else first, occasions, True)
+        if name in ("Time", "Cohort"):
+            return Variable(clock if name == "Time" else first, _numbers(self.elapsed), False)
+        if name in ("age", "Age"):
+            age = self.elapsed[clock] - self.elapsed[first] + self._age_at_marking(cells.unit)
+            codes, values = pd.factorize(age.round(9), sort=True)
+            return Variable(codes, _numbers(values), name == "age")
+        if name in ("new", "old", "first"):
+            since = cells.occasion - first
+            holds = {"new": since == 1, "old": since > 1, "first": since == 0}[name]
+            return Variable(holds.astype(np.int64), pd.Index([0, 1]), False)
+        if name == "id":
+            return Variable(self.rows[cells.unit], pd.RangeIndex(1, len(self.unit) + 1), True)
+        return self._varying(name, cells.unit, clock)
+
+    def _age_at_marking(self, unit: Array) -> Any:
+        if self._initial_age is None:
+            return 0
+        age = self._individual(self._initial_age, unit)
+        if age.is_factor or age.values.min() < 0:
+            raise InputError(f"initial_age needs ages from 0 up, not {listing(age.values, 5)}.")
+        return age.column(np.arange(len(unit)))
+
+    def _individual(self, name: str, unit: Array) -> Variable:
+        column = self.data._covariates[name].iloc[self.rows]
+        variable = _typed(column, name, self._place)
+        codes = variable.codes[unit]
+        if (codes < 0).any():
+            raise self._missing(name, int(unit[codes < 0].min()))
+        return Variable(codes, variable.values, variable.is_factor)
+
+    def _place(self, unit: int) -> str:
+        return self.data._origin.at(self.rows[unit % len(self.rows)])
+
+    def _missing(self, name: str, unit: int) -> InputError:
+        return InputError(
+            f"{self._place(unit)}: the covariate {name} is missing or not finite. Fill it in, or "
+            "leave that animal out yourself; no animal is dropped for you."
+        )
+
+    def _varying(self, name: str, unit: Array, clock: Array) -> Variable:
+        data, columns = self.data, varying_columns(self.data, name)
+        if absent := [data.occasions[t] for t in np.unique(clock) if columns[t] is None]:
+            raise InputError(f"{name} is needed at {absent[0]}. Add a column {name}_{absent[0]}.")
+        present = [column for column in columns if column]
+        position = np.cumsum([column is not None for column in columns]) - 1
+        stacked = pd.concat([data._covariates[column].iloc[self.rows] for column in present])
+        variable = _typed(stacked, name, self._place)
+        codes = variable.codes[position[clock] * len(self.rows) + unit]
+        # Nothing is known of an animal after its removal, and the likelihood does not ask.
+        needed_until = np.zeros(len(self.rows), np.int64)
+        np.maximum.at(needed_until, self.unit, np.where(data.removed, data._last, data.n_occasions))
+        lacking = (codes < 0) & (clock <= needed_until[unit] - (clock < data.n_occasions - 1))
+        if lacking.any():
+            cell = int(np.argmax(lacking))
+            raise self._missing(str(columns[clock[cell]]), int(unit[cell]))
+        return Variable(np.maximum(codes, 0), variable.values, variable.is_factor)
+
+    def _by_time(self, name: str, clock: Array) -> Variable:
+        index = [str(plain(label)) for label in self._times.index]
+        variable = _typed(self._times[name], name, lambda row: f"time_covariates at {index[row]}")
+        position = pd.Index(index).get_indexer([str(label) for label in self.data.occasions])
+        codes = np.where(position < 0, -1, variable.codes[position]) if index else position
+        needed = np.flatnonzero(np.bincount(clock))
+        if lacking := [self.data.occasions[t] for t in needed if codes[t] < 0]:
+            first, last = (self.data.occasions[t] for t in needed[[0, -1]])
+            raise InputError(
+                f"time_covariates has no value of {name} for occasion {listing(lacking)}. Its "
+                f"index must hold the occasions {first} to {last}; it holds {listing(index)}."
+            )
+        return Variable(codes[clock], variable.values, variable.is_factor)
+
+
+def _numbers(values: Array) -> pd.Index:
+    return pd.Index(values if (values % 1).any() else values.astype(np.int64))
+
+
+def _typed(column: pd.Series, name: str, place: Any) -> Variable:
+    """A column as numbers or as a factor, with -1 for what is missing."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Variable(column.cat.codes.to_numpy(np.int64), column.cat.categories, True)
+    if pd.api.types.is_numeric_dtype(column):
+        numbers = column.to_numpy(float, na_value=np.nan)
+        codes, values = pd.factorize(np.where(np.isfinite(numbers), numbers, np.nan), sort=True)
+        return Variable(codes, _numbers(values), name == "id")
+    text = column.astype(str).where(column.notna())
+    codes, values = pd.factorize(text, sort=True)
+    is_number = pd.to_numeric(pd.Series(values), errors="coerce").notna().to_numpy()
+    if name != "id" and 0.5 < is_number.mean() < 1 and is_number.sum() > 3:
+        row = int(np.argmax((codes >= 0) & ~is_number[codes]))
+        raise InputError(
+            f"{place(row)}: {name} is {text.iloc[row]!r}, though its other values are numbers. "
+            "Correct it, or if they are all labels, make the column categorical."
+        )
+    return Variable(codes, pd.Index(values), True)

@@ -1,0 +1,230 @@
+"""The design matrix of one formula: treatment-coded as in R, in the covariates' own units."""
+
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr import limits
+from bayescr.arrays import Array, distinct_rows, plain
+from bayescr.design import linear
+from bayescr.design.expressions import Column, Expression
+from bayescr.design.formula import Formula, RandomTerm, Term, term_name, term_variables
+from bayescr.errors import InputError, listing
+
+# Variables that split the design into parts, and so may repeat what a finer term says.
+_SWITCHES = frozenset({"new", "old", "aware", "first", "away"})
+
+
+@dataclass(frozen=True)
+class Block:
+    """The columns of one term, before redundant ones are dropped."""
+
+    term: Term
+    contrasts: tuple[bool, ...]
+    columns: Array
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class RandomBlock:
+    """The columns of one random term. A slope is of ``(x - centre) / scale``."""
+
+    term: RandomTerm
+    levels: list[str]
+    centre: float
+    scale: float
+
+
+class Design:
+    """A formula bound to the distinct rows on which it is evaluated.
+
+    The columns of `matrix` are the coefficients in `names`, then the levels of each random term.
+    With `across`, the formula describes shares among the levels of that factor: it is crossed with
+    the factor, and the terms without it, which would cancel, get no coefficient.
+    """
+
+    def __init__(self, formula: Formula, frame: pd.DataFrame, across: str | None = None) -> None:
+        if across and formula.random:
+            raise InputError("random effects are not available on shares of states or classes.")
+        self.formula = formula.crossed(across) if across else formula
+        self.frame, self.across = frame, across
+        terms = self.formula.terms
+        parts = [part for term in (*terms, *(r.slope for r in formula.random)) for part in term]
+        self._columns = {part: Column(part, frame) for part in dict.fromkeys(parts)}
+        self.blocks = self._lay_out()
+        self.full = self._encode_fixed(frame)
+        self.compressed = linear.compress(self.full)
+        self.has_constant = () in terms or linear.spans(
+            self.compressed[:, 1:], self.compressed[:, :1]
+        )
+        self.spanning = self._choose_columns()
+        estimated = [j for block in self.blocks if self.is_estimated(block) for j in block.columns]
+        self.kept = [j for j in self.spanning if j in set(estimated)] if across else self.spanning
+        every_name = [name for block in self.blocks for name in block.names]
+        self.names = [every_name[j] for j in self.kept]
+        self.random = [self._random_block(term) for term in formula.random]
+        self.matrix = sparse.hstack(
+            [self.full[:, self.kept], *(self.encode_random(r, frame)[0] for r in self.random)],
+            format="csr",
+        )
+
+    def is_estimated(self, block: Block) -> bool:
+        if self.across:
+            return self.across in term_variables(block.term)
+        return bool(block.term) or self.has_constant
+
+    def _lay_out(self) -> list[Block]:
+        blocks, start = [Block((), (), np.array([0]), ["Intercept"])], 1
+        present = {frozenset(term) for term in self.formula.terms}
+        for term in filter(None, self.formula.terms):
+            columns = [self._columns[part] for part in term]
+            contrasts = tuple(
+                column.levels is not None and frozenset(term) - {part} in present
+                for part, column in zip(term, columns, strict=True)
+            )
+            width = prod(c.width - drop for c, drop in zip(columns, contrasts, strict=True))
+            remedy = (
+                f"{term_name(term)} has too many levels. Pool them, or make it a random effect: "
+                f"(1 | {term_name(term)})."
+            )
+            limits.check("coefficients", start + width - 1, limits.COEFFICIENTS, remedy)
+            cells = len(self.frame) * (start + width)
+            limits.check("design rows x coefficients", cells, limits.DESIGN_CELLS, remedy)
+            labels = [
+                _labels(column)[drop:] for column, drop in zip(columns, contrasts, strict=True)
+            ]
+            names = [":".join(words) for words in product(*labels)]
+            blocks.append(Block(term, contrasts, start + np.arange(width), names))
+            start += width
+            if len(term) == 1 and columns[0].levels is not None:
+                present.add(frozenset())
+        return blocks
+
+    def _encode_fixed(self, frame: pd.DataFrame) -> sparse.csr_array:
+        size, pieces = len(frame), []
+        for block in self.blocks:
+            index, value = np.zeros((size, 1), np.int64), np.ones((size, 1))
+            for part, drop in zip(block.term, block.contrasts, strict=True):
+                column = self._columns[part]
+                if column.levels is None:
+                    own_value = column.values(frame)
+                    own_index = np.arange(column.width)[None]
+                else:
+                    own_index = self._known_codes(part, frame)[:, None] - drop
+                    own_value, own_index = own_index >= 0, np.maximum(own_index, 0)
+                index = (index[:, :, None] * (column.width - drop) + own_index[:, None]).reshape(
+                    size, -1
+                )
+                value = (value[:, :, None] * own_value[:, None]).reshape(size, -1)
+            rows, which = np.nonzero(value)
+            entries = (value[rows, which], (rows, index[rows, which]))
+            pieces.append(sparse.csr_array(entries, shape=(size, len(block.columns))))
+        return sparse.hstack(pieces, format="csr")
+
+    def _known_codes(self, part: Expression, frame: pd.DataFrame) -> Array:
+        column = self._columns[part]
+        codes = column.codes(frame)
+        if (codes < 0).any():
+            value = listing(frame[list(part.variables)].iloc[int(np.argmax(codes < 0))])
+            raise InputError(
+                f"{part.text} has no estimate for {value}, only for {listing(column.levels or [])}."
+                " Only a random effect can speak of a new level."
+            )
+        return codes
+
+    def _choose_columns(self) -> list[int]:
+        """Drop columns that repeat earlier ones, and refuse a term that only repeats others."""
+        blocks, compressed = self.blocks, self.compressed
+        # As with "~ sex:time": where one term has a column for every cell, those are reported.
+        cellwise = any(
+            not any(block.contrasts)
+            and linear.spans(compressed[:, block.columns], compressed[:, :1])
+            for block in blocks[1:2]
+        )
+        start = 0 if () in self.formula.terms and not cellwise else 1
+        kept = [start + j for j in linear.independent(compressed[:, start:])]
+        for block in blocks[1:]:
+            variables = set(term_variables(block.term))
+            is_number = all(self._columns[part].levels is None for part in block.term)
+            others = [
+                j
+                for other in blocks[0 if self.has_constant else 1 :]
+                if not set(block.term) <= set(other.term)
+                for j in other.columns
+            ]
+            repeats = (len(block.columns) > 0 and not set(block.columns) & set(kept)) or (
+                is_number
+                and not variables <= _SWITCHES
+                and linear.spans(compressed[:, others], compressed[:, block.columns])
+            )
+            if repeats:
+                advice = "Leave it out."
+                if is_number and any(part.text == "time" for part in self._columns):
+                    advice = "Leave it out, or put the random effect (1 | time) in place of time."
+                raise InputError(
+                    f"{term_name(block.term)} does not vary here, or says only what the other "
+                    f"terms say, so its effect cannot be estimated. {advice}"
+                )
+        return kept
+
+    def _random_block(self, term: RandomTerm) -> RandomBlock:
+        if any(part.variables != (part.text,) for part in term.group):
+            raise InputError(f"{term.name}: only plain variables may stand after the bar.")
+        labels = _group_labels(term, self.frame)
+        levels = list(labels.categories)
+        if term.autocorrelated:
+            order = self.frame[term.group[0].text].cat
+            span = order.categories[order.codes.min() : order.codes.max() + 1]
+            levels = [str(plain(level)) for level in span]
+        if len(levels) < 2:
+            raise InputError(f"{term.name} needs at least two levels of {term_name(term.group)}.")
+        if not term.slope:
+            return RandomBlock(term, levels, 0.0, 1.0)
+        if any(
+            self._columns[p].levels is not None or self._columns[p].width > 1 for p in term.slope
+        ):
+            name = f"{term_name(term.slope)}:{term_name(term.group)}"
+            raise InputError(
+                f"a random slope must be of a number. For a factor, write (1 | {name})."
+            )
+        values = np.unique(self._slope(term, self.frame))
+        if len(values) < 2:
+            raise InputError(f"{term.name}: {term_name(term.slope)} does not vary here.")
+        return RandomBlock(term, levels, float(values.mean()), float(values.std()))
+
+    def _slope(self, term: RandomTerm, frame: pd.DataFrame) -> Array:
+        factors = [self._columns[part].values(frame)[:, 0] for part in term.slope]
+        return np.prod([np.ones(len(frame)), *factors], axis=0)
+
+    def encode(self, frame: pd.DataFrame) -> sparse.csr_array:
+        """The columns of the coefficients in `names`, for other rows."""
+        return self._encode_fixed(frame)[:, self.kept]
+
+    def encode_random(
+        self, block: RandomBlock, frame: pd.DataFrame
+    ) -> tuple[sparse.csr_array, list[str]]:
+        """The columns of a random term's levels, then of any new levels, which are listed."""
+        labels = _group_labels(block.term, frame)
+        known = set(block.levels)
+        new = [level for level in labels.categories if level not in known]
+        codes = pd.Index(block.levels + new).get_indexer(labels.categories)[labels.codes]
+        values = (self._slope(block.term, frame) - block.centre) / block.scale
+        shape = (len(frame), len(block.levels) + len(new))
+        return sparse.csr_array((values, (np.arange(len(frame)), codes)), shape=shape), new
+
+
+def _labels(column: Column) -> list[str]:
+    if column.levels is None and column.width == 1:
+        return [column.text]
+    return [f"{column.text}[{level}]" for level in column.levels or range(1, column.width + 1)]
+
+
+def _group_labels(term: RandomTerm, frame: pd.DataFrame) -> pd.Categorical:
+    table = frame[term_variables(term.group)]
+    number, first = distinct_rows(table)
+    rows = table.iloc[first].itertuples(index=False)
+    return pd.Categorical.from_codes(number, [":".join(str(plain(v)) for v in row) for row in rows])

@@ -1,0 +1,70 @@
+"""Names for some of a parameter's values, such as ``p[time=2005, aware=1]``."""
+
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, plain
+from bayescr.errors import InputError, unknown
+
+_SELECTOR = re.compile(r"\s*([^\[\]:]+?)\s*(?:\[(.*)\])?\s*")
+
+
+@dataclass(frozen=True)
+class Selector:
+    """A parameter, and the level that each of some variables must have."""
+
+    text: str
+    parameter: str
+    levels: dict[str, str]
+
+    def matches(self, frame: pd.DataFrame) -> Array:
+        """Which rows are meant. It is an error to name a level that is not there."""
+        found = np.ones(len(frame), bool)
+        for name, level in self.levels.items():
+            if name not in frame:
+                raise unknown("variable", name, frame.columns, self.text)
+            index, values = pd.factorize(frame[name], sort=True)
+            labels = [str(plain(value)) for value in values]
+            if level not in labels:
+                raise unknown(f"value of {name}", level, labels, self.text)
+            found &= index == labels.index(level)
+        if not found.any():
+            raise InputError(f"{self.text}: the model has no such value of {self.parameter}.")
+        return found
+
+
+def selector(text: Any, parameters: list[str], where: str) -> Selector:
+    """Parse ``name`` or ``name[variable=level, ...]``."""
+    parsed = _SELECTOR.fullmatch(str(text))
+    pairs = [item.split("=") for item in parsed[2].split(",")] if parsed and parsed[2] else []
+    if not parsed or any(len(pair) != 2 for pair in pairs):
+        raise InputError(
+            f'{where}: cannot read {text!r}. Name a parameter, as "p", or some of its values, as '
+            '"p[time=2005, aware=1]".'
+        )
+    if parsed[1] not in parameters:
+        raise unknown("parameter", parsed[1], parameters, where)
+    levels = {name.strip(): level.strip().strip("'\"") for name, level in pairs}
+    return Selector(str(text), parsed[1], levels)
+
+
+def probability(name: str, value: Any) -> float:
+    """Return an argument that must be a probability."""
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be a probability from 0 to 1, not {value!r}.")
+    return float(value)
+
+
+def row_labels(table: pd.DataFrame) -> list[str]:
+    """Each row of a table of design variables as it stands in a selector's brackets."""
+    if table.shape[1] == 0:
+        return ["all"] * len(table)
+    return [
+        ", ".join(f"{name}={plain(value)}" for name, value in zip(table, row, strict=True))
+        for row in table.itertuples(index=False)
+    ]

@@ -1,0 +1,1 @@
+"""The one likelihood: a marginalised hidden Markov model, as a scan and as a sparse tape."""

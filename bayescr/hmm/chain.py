@@ -1,0 +1,82 @@
+"""A model and its data as plain arrays: what every form of the likelihood is computed from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescr.arrays import Array
+from bayescr.hmm.links import ZERO
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step's matrix for every unit (kind of animal) and occasion.
+
+    Only the cells ``(rows, columns)`` can be other than 0. On the way to occasion t, or at it,
+    their values for a unit are the probabilities numbered ``slots[context[unit, t]]``.
+    """
+
+    shape: tuple[int, int]
+    rows: Array
+    columns: Array
+    slots: Array
+    context: Array
+
+    def dense_slots(self) -> Array:
+        """The number of the probability in every cell: contexts x rows x columns."""
+        dense = np.full((len(self.slots), *self.shape), ZERO, np.int64)
+        dense[:, self.rows, self.columns] = self.slots
+        return dense
+
+    def spread(self, possible: Array, context: Array) -> Array:
+        """Which columns can be reached from the rows that are `possible`, animal by animal."""
+        open_cells = possible[:, self.rows] & (self.slots != ZERO)[context]
+        return _any_by(open_cells, self.columns, self.shape[1])
+
+    def gather(self, possible: Array, context: Array) -> Array:
+        """Which rows can lead to the columns that are `possible`, animal by animal."""
+        open_cells = possible[:, self.columns] & (self.slots != ZERO)[context]
+        return _any_by(open_cells, self.rows, self.shape[0])
+
+
+def _any_by(flags: Array, target: Array, width: int) -> Array:
+    """Combine the columns of `flags` that have the same `target` with a logical or."""
+    result = np.zeros((width, len(flags)), bool)
+    for column, place in zip(flags.T, target, strict=True):
+        result[place] |= column
+    return result.T
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The steps of a multievent model, multiplied in order within each of its three parts."""
+
+    initial: tuple[Stage, ...]
+    transitions: tuple[Stage, ...]
+    observations: tuple[Stage, ...]
+
+    @property
+    def n_states(self) -> int:
+        return self.transitions[0].shape[0]
+
+    @property
+    def n_events(self) -> int:
+        return self.observations[-1].shape[1]
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """Histories as the engine sees them.
+
+    A history counts from occasion `first` to `end`, which is its last capture if it was removed.
+    `entry` is the row of the first initial step at which it starts.
+    """
+
+    events: Array
+    first: Array
+    end: Array
+    unit: Array
+    entry: Array
+
+    def take(self, rows: Array) -> "Sightings":
+        return Sightings(*(array[rows] for array in vars(self).values()))

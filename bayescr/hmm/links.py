@@ -1,0 +1,89 @@
+"""From coefficients to the probabilities that fill the matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bayescr.arrays import Array
+
+ZERO, ONE = 0, 1
+"""The first two probabilities of every model, which are those constants."""
+
+
+@dataclass(frozen=True)
+class Links:
+    """Multinomial logits in groups, one group for each distinct row of a matrix.
+
+    Probability i has the linear predictor ``matrix[i] @ coefficients``. Group g is the
+    probabilities ``starts[g]:starts[g + 1]``, whose last is the complement; they are a softmax
+    times ``share[g]``, so a group of one is a constant. In a group of two with a `power`
+    other than 1 the first is raised to it: survival over a longer or shorter interval.
+    """
+
+    matrix: sparse.csr_array
+    starts: Array
+    share: Array
+    power: Array
+
+    @property
+    def group(self) -> Array:
+        """The group of each probability."""
+        return np.repeat(np.arange(len(self.share)), np.diff(self.starts))
+
+    def __call__(self, coefficients: Array) -> Array:
+        """Probabilities for one vector of coefficients, or for a column of them for each draw."""
+        return self.inverse(self.matrix @ coefficients)
+
+    def inverse(self, predictor: Array) -> Array:
+        """Probabilities from linear predictors."""
+        group, heads = self.group, self.starts[:-1]
+        shape = (-1,) + (1,) * (predictor.ndim - 1)
+        odds = np.exp(predictor - np.maximum.reduceat(predictor, heads)[group])
+        values = odds / np.add.reduceat(odds, heads)[group]
+        timed = heads[self.power != 1]
+        logged = -np.logaddexp(0, predictor[timed + 1] - predictor[timed])
+        logged *= self.power[self.power != 1].reshape(shape)
+        values[timed], values[timed + 1] = np.exp(logged), -np.expm1(logged)
+        return values * self.share[group].reshape(shape)
+
+    def around(self, entries: Array) -> tuple["Links", Array]:
+        """Only the groups that hold the given probabilities, and where those now stand."""
+        groups, which = np.unique(
+            np.searchsorted(self.starts, entries, "right") - 1, return_inverse=True
+        )
+        sizes = self.starts[groups + 1] - self.starts[groups]
+        starts = np.concatenate([[0], np.cumsum(sizes)])
+        shift = self.starts[groups] - starts[:-1]
+        rows = np.arange(starts[-1]) + np.repeat(shift, sizes)
+        links = Links(self.matrix[rows], starts, self.share[groups], self.power[groups])
+        return links, entries - shift[which]
+
+    def logit_gradients(self, coefficients: Array) -> sparse.csr_array:
+        """The gradient of the logit of each probability, taking no account of `power`."""
+        group, values = self.group, self(coefficients)
+        within = values / np.where(self.share > 0, self.share, 1)[group]
+        size = len(group)
+        members = sparse.csr_array((np.ones(size), (np.arange(size), group)))
+        others = members @ members.T - sparse.eye_array(size)
+        # Summing over the others, rather than taking from 1, stays exact beside a boundary.
+        rest = others @ within
+        slopes = sparse.diags_array(rest) @ self.matrix - others @ (
+            sparse.diags_array(within) @ self.matrix
+        )
+        complement = 1 - self.share[group] + self.share[group] * rest
+        return sparse.csr_array(sparse.diags_array(1 / np.maximum(complement, 1e-300)) @ slopes)
+
+
+def join(parts: Sequence[Links]) -> Links:
+    """All probabilities in one list, after `ZERO` and `ONE`, with the coefficients end to end."""
+    constants = Links(sparse.csr_array((2, 0)), np.arange(3), np.array([0.0, 1.0]), np.ones(2))
+    parts = [constants, *parts]
+    sizes = np.concatenate([np.diff(part.starts) for part in parts])
+    return Links(
+        sparse.block_diag([part.matrix for part in parts], format="csr"),
+        np.concatenate([[0], np.cumsum(sizes)]),
+        np.concatenate([part.share for part in parts]),
+        np.concatenate([part.power for part in parts]),
+    )

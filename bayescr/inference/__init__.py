@@ -1,0 +1,1 @@
+"""Fitting a model by NUTS or maximum likelihood, and reading the result."""

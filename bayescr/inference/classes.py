@@ -1,0 +1,90 @@
+"""Give hidden classes the same identity in every draw.
+
+Swapping the numbers of two classes changes neither the likelihood nor the default priors, so each
+chain, and each start of the optimiser, numbers them as it happens to. They are renumbered
+afterwards so that class 1 has the lowest average logit of capture, or else of the first parameter
+that depends on the class. Classes that fixed values or priors tell apart are left as they are.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayescr.arrays import Array
+from bayescr.builders.model import Model
+from bayescr.design import linear
+from bayescr.design.matrix import Design
+
+
+def _uses_classes(design: Design) -> bool:
+    return "mixture" in design.formula.variables
+
+
+def _renumbered(frame: pd.DataFrame, order: Array) -> pd.DataFrame:
+    classes = frame["mixture"].cat
+    return frame.assign(mixture=pd.Categorical.from_codes(order[classes.codes], classes.categories))
+
+
+def _swap(model: Model, order: Array) -> Array | None:
+    """The linear map after which class k has the coefficients that ``order[k]`` had, if any."""
+    result = np.eye(model._coefficients.size)
+    for part in model._coefficients.parts.values():
+        design = part.design
+        if not _uses_classes(design):
+            continue
+        if any("mixture" in str(block.term.name) for block in design.random):
+            return None
+        frame = design.frame.iloc[:: max(1, len(design.frame) // 20_011)]
+        before, after = design.encode(frame), design.encode(_renumbered(frame, order))
+        if design.across == "mixture":
+            after = after - design.encode(_renumbered(frame, order[np.zeros_like(order)]))
+        if not linear.spans(before.toarray(), after.toarray()):
+            return None
+        result[part.fixed, part.fixed] = linear.regress(before.toarray(), after.toarray())
+    return result
+
+
+def _ranks(model: Model, beta: Array) -> Array | None:
+    """For each row of coefficients, its classes from lowest to highest."""
+    if not (model._recipe and model._recipe.has_classes):
+        return None
+    if any("mixture" in key for key in model._options["fixed"]):
+        return None
+    parts = sorted(model._coefficients.parts.values(), key=lambda part: part.name != "p")
+    for part in parts:
+        if _uses_classes(design := part.design) and design.across != "mixture":
+            codes = design.frame["mixture"].cat.codes.to_numpy()
+            means = [design.matrix[codes == k].mean(axis=0) for k in range(model._recipe.classes)]
+            return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
+    return None
+
+
+def order_coefficients(model: Model, beta: Array) -> Array:
+    """One vector of coefficients with its classes in order."""
+    ranks = _ranks(model, beta[None])
+    swap = None if ranks is None else _swap(model, ranks[0])
+    return beta if swap is None else swap @ beta
+
+
+def order_classes(model: Model, points: Array) -> Array:
+    """The sampler's points with the classes of every draw in order."""
+    if not (model._recipe and model._recipe.has_classes):
+        return points
+    coefficients, flat = model._coefficients, points.reshape(-1, points.shape[-1]).copy()
+    ranks = _ranks(model, coefficients.at(flat))
+    if ranks is None:
+        return points
+    orders, which = np.unique(ranks, axis=0, return_inverse=True)
+    for number, order in enumerate(orders):
+        swap, rows = _swap(model, order), np.flatnonzero(which.ravel() == number)
+        if swap is None:
+            return points
+        for part in coefficients.parts.values():
+            own, root, mean = swap[part.fixed, part.fixed], part.prior.root, part.prior.mean
+            turn = linalg.solve_triangular(root, own @ root)
+            if not (
+                np.allclose(turn @ turn.T, np.eye(len(turn))) and np.allclose(own @ mean, mean)
+            ):
+                return points
+            flat[rows, part.fixed] = flat[rows, part.fixed] @ turn.T
+    return flat.reshape(points.shape)

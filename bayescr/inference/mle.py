@@ -1,0 +1,196 @@
+"""Maximum likelihood, with Wald intervals."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, sparse
+from scipy.special import expit, logit
+
+from bayescr.arrays import Array, Seed, generator
+from bayescr.builders.model import Model
+from bayescr.errors import InputError, listing, whole_number
+from bayescr.hmm.links import Links
+from bayescr.inference.classes import order_coefficients
+from bayescr.inference.result import BOUNDARY, COLUMNS, REDUNDANT, Result, with_notes
+
+_Z = 1.959963984540054
+_FLAT = 1e-4
+"""Curvature below which a direction is flat: a standard error of 100 on the logit scale."""
+_SAME_MODE = 0.02
+"""Starts whose deviances differ by less than this have found the same maximum."""
+
+
+class MLE(Result):
+    """A maximum-likelihood fit, made by ``model.mle()``.
+
+    Attributes
+    ----------
+    deviance : float
+        -2 log L, conditional on first capture. MARK calls this -2lnL.
+    n_parameters : int
+        How many parameters the data can determine, which may be fewer than the coefficients.
+    c_hat : float
+        The overdispersion that was given.
+    """
+
+    def __init__(self, model: Model, c_hat: float, starts: int | None, seed: Seed) -> None:
+        if effects := model._coefficients.effects:
+            raise InputError(
+                f"This model has the random effect {effects[0].block.term.name}, which maximum "
+                "likelihood here cannot integrate out. Use fit() instead of mle()."
+            )
+        if not isinstance(c_hat, Real) or not 0 < c_hat < np.inf:
+            raise InputError(
+                f"c_hat must be a number above 0 (1 if the model fits), not {c_hat!r}."
+            )
+        if starts is None:
+            starts = 5 if model._recipe and not model._recipe.has_classes else 20
+        self.model, self.c_hat = model, float(c_hat)
+        self._root = model._coefficients.standard_root()
+        rng, size = generator(seed), len(self._root)
+        points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), size))
+        points[0] *= 0.2
+        ends = sorted((self._climb(point) for point in points), key=lambda end: end[0])
+        self._deviances = 2 * np.array([value for value, _ in ends])
+        point = np.linalg.solve(self._root, order_coefficients(model, self._root @ ends[0][1]))
+        self._finish(point)
+
+    def _objective(self, point: Array) -> tuple[float, Array]:
+        value, slope = self.model._likelihood(self._root @ point)
+        if not np.isfinite(value + slope.sum()):
+            return 1e100, np.zeros(len(point))
+        return -value, -slope @ self._root
+
+    def _climb(self, point: Array) -> tuple[float, Array]:
+        if len(point):
+            # Per animal, the first steps are of a sensible size whatever the amount of data.
+            scale = self.model.data.n_animals
+            options = {
+                "maxiter": 5000,
+                "maxfun": 20000,
+                "ftol": 1e-15,
+                "gtol": 1e-7 / scale,
+                "maxcor": 30,
+            }
+
+            def per_animal(x: Array) -> tuple[float, Array]:
+                value, slope = self._objective(x)
+                return value / scale, slope / scale
+
+            point = optimize.minimize(
+                per_animal, point, jac=True, method="L-BFGS-B", options=options
+            ).x
+        return self._objective(point)[0], point
+
+    def _curvature(self, point: Array) -> tuple[Array, Array]:
+        steps = 1e-5 * np.eye(len(point))
+        rows = [self._objective(point + h)[1] - self._objective(point - h)[1] for h in steps]
+        hessian = np.reshape(rows, steps.shape) / 2e-5
+        return np.linalg.eigh((hessian + hessian.T) / 2)
+
+    def _finish(self, point: Array) -> None:
+        """Polish the maximum by Newton's method, and keep its curvature."""
+        value, slope = self._objective(point)
+        for attempt in range(20):
+            sizes, directions = self._curvature(point)
+            curved = sizes > _FLAT
+            spread = directions[:, curved] / np.sqrt(sizes[curved])
+            step = spread @ (slope @ spread)
+            gain = step @ slope
+            if gain < 1e-12 or attempt == 19 or (trial := self._objective(point - step))[0] > value:
+                break
+            point, (value, slope) = point - step, trial
+        self._beta = self._root @ point
+        self.deviance = 2 * float(value)
+        self.n_parameters = self._redundancy.rank
+        self._converged = gain < 1e-3 and sizes.min(initial=0) > -1e-2 and value < 1e100
+        curved[: len(point) - self.n_parameters] = False
+        self._spread = self._root @ directions[:, curved] * np.sqrt(self.c_hat / sizes[curved])
+        self._flat = self._root @ directions[:, ~curved]
+
+    @property
+    def _centre(self) -> Array:
+        return self._beta
+
+    @property
+    def qaicc(self) -> float:
+        """QAICc, with the number of releases as the sample size, as in MARK and E-SURGE."""
+        data, k = self.model.data, self.n_parameters
+        lost = data.removed & (data._last < data.n_occasions - 1)
+        releases = float(data.counts @ ((data.events[:, :-1] > 0).sum(axis=1) - lost))
+        correction = 2 * k * (k + 1) / (releases - k - 1) if releases > k + 1 else np.inf
+        return self.deviance / self.c_hat + 2 * k + correction
+
+    def _is_flat(self, gradients: Any, span: slice) -> Array:
+        """Whether quantities move along a direction in which the likelihood is level."""
+        along = np.linalg.norm(gradients @ self._flat[span], axis=1)
+        return along > 1e-2 * np.linalg.norm(gradients @ self._root[span], axis=1)
+
+    def _notes(self, links: Links, entries: Array, span: slice) -> Array:
+        notes = super()._notes(links, entries, span)
+        if self._flat.size:
+            flat = self._is_flat(links.logit_gradients(self._beta[span])[entries], span)
+            extreme = np.abs(links(self._beta[span])[entries] - 0.5) > 0.499
+            notes[flat & (notes == "")] = np.where(extreme, BOUNDARY, REDUNDANT)[
+                flat & (notes == "")
+            ]
+        return notes
+
+    def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
+        value = links(self._beta[span])[entries]
+        gradients = links.logit_gradients(self._beta[span])[entries]
+        se = np.linalg.norm(gradients @ self._spread[span], axis=1)
+        se[np.isin(self._notes(links, entries, span), (BOUNDARY, REDUNDANT))] = np.nan
+        ends = [expit(logit(value) + side * _Z * se) for side in (-1, 1)]
+        return np.column_stack([value, se * value * (1 - value), *ends])
+
+    def coefficients(self) -> pd.DataFrame:
+        """The coefficients on the logit scale, in the covariates' own units.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like ``p:aware``, with the columns of `estimates`. A factor's coefficients are
+            differences from its first level.
+        """
+        labels = [
+            label for part in self.model._coefficients.parts.values() for label in part.labels
+        ]
+        each, everything = sparse.eye_array(len(labels), format="csr"), slice(None)
+        notes = np.where(self._is_flat(each, everything), BOUNDARY, "").astype(object)
+        notes[self._redundancy.affects(each, everything)] = REDUNDANT
+        se = np.where(notes == "", np.linalg.norm(self._spread, axis=1), np.nan)
+        numbers = np.column_stack([self._beta, se, self._beta - _Z * se, self._beta + _Z * se])
+        return with_notes(pd.DataFrame(numbers, labels, COLUMNS), notes)
+
+    def _method(self) -> str:
+        criterion = "AICc" if self.c_hat == 1 else f"c-hat {self.c_hat:g}, QAICc"
+        return (
+            f"Maximum likelihood: deviance {self.deviance:.3f}, {self.n_parameters} parameters, "
+            f"{criterion} {self.qaicc:.2f}"
+        )
+
+    def _problems(self) -> list[str]:
+        found = []
+        if not self._converged:
+            found.append(
+                "The optimiser did not reach a maximum, so these estimates are not reliable. "
+                "Try more starts, a simpler model, or fit()."
+            )
+        best = self._deviances < self._deviances[0] + _SAME_MODE
+        if not best.all():
+            found.append(
+                f"The likelihood has several modes: {best.sum()} of {len(best)} starts reached the "
+                f"best deviance, {self.deviance:.2f}, which is the one reported, and the next best "
+                f"was {self._deviances[~best][0]:.2f}."
+                + (" A better one may exist: try more starts." if best.sum() < 3 else "")
+            )
+        if self._flat.size and (edge := self._flagged(BOUNDARY)):
+            found.append(
+                f"Estimated at 0 or 1, where there is no Wald interval: {listing(edge, 8)}. The "
+                "data there are too few; pool levels, or use fit(). If there was no survey on an "
+                "occasion, say so with unsurveyed=[...] when reading the data."
+            )
+        return found

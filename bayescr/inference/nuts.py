@@ -1,0 +1,101 @@
+"""Run NUTS through nutpie, and label what comes back."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescr import __version__
+from bayescr.arrays import Array, Seed, generator
+from bayescr.builders.model import Model
+from bayescr.compat import import_nutpie, nutpie_model
+from bayescr.errors import InputError, whole_number
+from bayescr.inference import naming
+from bayescr.inference.classes import order_classes
+
+_STATISTICS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Model.fit`."""
+
+    draws: int
+    tune: int
+    chains: int
+    seed: Seed
+    target_accept: float | None
+    cores: int | None
+    progressbar: bool
+    engine: str
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 4), ("tune", 10), ("chains", 1)):
+            whole_number(name, getattr(self, name), least)
+        if self.cores is not None:
+            whole_number("cores", self.cores, 1)
+        accept = self.target_accept
+        if accept is not None and not (isinstance(accept, Real) and 0 < accept < 1):
+            raise InputError(f"target_accept must lie between 0 and 1, not {accept!r}.")
+
+
+def compile_model(model: Model, engine: str) -> Any:
+    """What nutpie samples."""
+    likelihood, coefficients = model._likelihood, model._coefficients
+    if engine != "tape" or not coefficients.size:
+        built = model.build(engine)
+        return import_nutpie().compile_pymc_model(built)
+    kernel = likelihood.kernel
+    packed = kernel.pack(model._links, likelihood.tape, likelihood.weights, coefficients)
+
+    # `packed` is held here because the sampler knows it by address only.
+    def start(seed: int, _: Any = packed) -> Array:
+        return np.random.default_rng(seed).uniform(-1, 1, coefficients.n_point)
+
+    where = kernel.addresses(*packed)
+    return nutpie_model(kernel.density, kernel.keep_point, where, coefficients.n_point, start)
+
+
+def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTree:
+    """The posterior and the sampler's statistics."""
+    is_plain = isinstance(settings.seed, int | np.integer)
+    rng = generator(settings.seed)
+    seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
+    is_hard = bool(model._coefficients.effects) or bool(model._recipe and model._recipe.has_classes)
+    accept = settings.target_accept or (0.95 if is_hard else 0.8)
+    compiled = compiled or compile_model(model, settings.engine)
+    sampler = import_nutpie().sample(
+        compiled,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=settings.cores,
+        seed=int(generator(seed).integers(2**63)),
+        target_accept=accept,
+        progress_bar=settings.progressbar,
+        save_warmup=False,
+        blocking=False,
+    )
+    # Left to itself, nutpie answers an interrupt with a trace padded with NaN.
+    try:
+        trace = sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    if settings.engine == "tape":
+        points = trace["posterior"]["point"].values
+    else:
+        points = naming.points_of(model, trace["posterior"])
+    posterior = naming.posterior(model, order_classes(model, points))
+    posterior.attrs = {
+        "inference_library": "nutpie",
+        "bayescr_version": __version__,
+        "seed": seed,
+        "tuning_steps": settings.tune,
+        "target_accept": accept,
+    }
+    statistics = xr.Dataset({name: trace["sample_stats"][name] for name in _STATISTICS})
+    statistics = statistics.rename(logp="lp", depth="tree_depth")
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": statistics})

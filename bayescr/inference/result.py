@@ -1,0 +1,188 @@
+"""What a Bayesian and a maximum-likelihood result have in common: their tables and warnings."""
+
+import html
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array
+from bayescr.builders import display
+from bayescr.builders.model import Model
+from bayescr.builders.parameter import Parameter
+from bayescr.design.selectors import row_labels
+from bayescr.errors import listing, warn
+from bayescr.hmm.links import Links
+from bayescr.inference.redundancy import Redundancy, find_redundancy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLUMNS = ["estimate", "sd", "lower", "upper"]
+FIXED, REDUNDANT, BOUNDARY = "fixed", "not identifiable", "on a boundary"
+_MOST_SHOWN = 200
+
+
+def without_categories(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({name: np.asarray(table[name]) for name in table}, index=table.index)
+
+
+def with_notes(table: pd.DataFrame, notes: Array) -> pd.DataFrame:
+    """Add the column ``note``, if there is anything to say."""
+    return table.assign(note=notes) if (notes != "").any() else table
+
+
+class Result(ABC):
+    """A fitted model.
+
+    Attributes
+    ----------
+    model : CJS, Multistate or Multievent
+        The model that was fitted.
+    """
+
+    model: Model
+
+    @property
+    @abstractmethod
+    def _centre(self) -> Array:
+        """Coefficients that fit the data well."""
+
+    @abstractmethod
+    def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
+        """`COLUMNS` for some of the probabilities that the coefficients in `span` give."""
+
+    @abstractmethod
+    def _method(self) -> str:
+        """One line on how the fit was made, and how it went."""
+
+    @abstractmethod
+    def _problems(self) -> list[str]:
+        """Reasons not to trust the fit, besides redundant parameters."""
+
+    @abstractmethod
+    def coefficients(self) -> pd.DataFrame:
+        """The coefficients on the logit scale."""
+
+    @cached_property
+    def _redundancy(self) -> Redundancy:
+        return find_redundancy(self.model, self._centre)
+
+    def _span(self, name: str) -> slice:
+        parts = self.model._coefficients.parts
+        return parts[name].span if name in parts else slice(0, 0)
+
+    def _notes(self, links: Links, entries: Array, span: slice) -> Array:
+        notes = np.where(np.diff(links.starts)[links.group[entries]] == 1, FIXED, "").astype(object)
+        if self._redundancy.null.size:
+            gradients = links.logit_gradients(self._redundancy.beta[span])[entries]
+            notes[self._redundancy.affects(gradients, span)] = REDUNDANT
+        return notes
+
+    def _table(
+        self, design: pd.DataFrame, links: Links, entries: Array, span: slice
+    ) -> pd.DataFrame:
+        numbers = pd.DataFrame(self._summarise(links, entries, span), design.index, COLUMNS)
+        table = pd.concat([without_categories(design), numbers], axis=1)
+        return with_notes(table, self._notes(links, entries, span))
+
+    def estimates(self, name: str) -> pd.DataFrame:
+        """A parameter as probabilities, with one row for each distinct value.
+
+        Parameters
+        ----------
+        name : str
+            The parameter, such as ``"phi"``.
+
+        Returns
+        -------
+        DataFrame
+            The variables that the formula uses, then ``estimate``, ``sd``, ``lower`` and
+            ``upper`` (95%). A column ``note`` follows if some value is fixed, on a boundary, or
+            not identifiable. The last kind must not be reported: the data do not determine it.
+        """
+        parameter = self.model._parameter(name)
+        return self._table(parameter.table, parameter.links, parameter.entries, self._span(name))
+
+    def summary(self) -> pd.DataFrame:
+        """All estimates in one table, indexed like ``phi[new=1]``.
+
+        A parameter with more than 200 distinct values is shown by its coefficients.
+        """
+        tables = []
+        for name, parameter in self.model._parameters.items():
+            if len(parameter.entries) > _MOST_SHOWN:
+                coefficients = self.coefficients()
+                tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
+            else:
+                table = self.estimates(name).iloc[:, parameter.table.shape[1] :]
+                tables.append(table.set_axis(full_labels(parameter)))
+        return pd.concat(tables).fillna({"note": ""})
+
+    def plot(self, name: str, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw a parameter's estimates with their 95% intervals.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        x : str, optional
+            The variable along the horizontal axis. By default the one with the most values.
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
+        from bayescr.plots import plot_estimates
+
+        return plot_estimates(self.estimates(name), self.model._parameter(name).step, x, ax)
+
+    def _flagged(self, note: str) -> list[str]:
+        names: list[str] = []
+        for name, parameter in self.model._parameters.items():
+            rows = self._notes(parameter.links, parameter.entries, self._span(name)) == note
+            names += full_labels(parameter, rows) if rows.any() else []
+        return names
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Everything that was found wrong with this fit, in words. Empty if all is well."""
+        found = self._problems()
+        if redundant := self._flagged(REDUNDANT):
+            found.append(
+                f"The data cannot determine {listing(redundant, 8)}: other values "
+                f"fit exactly as well. These are marked '{REDUNDANT}' and must not be reported; "
+                "the other estimates are not affected. Simplify the formula, or fix one of them."
+            )
+        return found
+
+    def _announce(self) -> None:
+        for message in self.warnings:
+            warn(message)
+
+    def _heading(self) -> list[str]:
+        formulas = ", ".join(f"{name} {text}" for name, text in display.formulas(self.model))
+        return [f"{display.headline(self.model)}: {formulas}", self._method()]
+
+    def _show(self, render: str, **options: Any) -> str:
+        formats = {"ess": "{:.0f}".format}
+        return getattr(self.summary(), render)(
+            float_format="{:.3f}".format, formatters=formats, na_rep="-", **options
+        )
+
+    def __repr__(self) -> str:
+        problems = [f"Warning: {message}" for message in self.warnings]
+        return "\n".join([*self._heading(), "", self._show("to_string"), *problems])
+
+    def _repr_html_(self) -> str:
+        problems = "".join(f"<p><b>Warning:</b> {html.escape(m)}</p>" for m in self.warnings)
+        heading = "<br>".join(map(html.escape, self._heading()))
+        return f"<div><p>{heading}</p>{self._show('to_html')}{problems}</div>"
+
+
+def full_labels(parameter: Parameter, rows: Any = slice(None)) -> list[str]:
+    """Names such as ``phi[new=1]`` for the rows of a parameter's table."""
+    table = parameter.table.iloc[rows]
+    if not table.shape[1]:
+        return [parameter.name] * len(table)
+    return [f"{parameter.name}[{label}]" for label in row_labels(table)]

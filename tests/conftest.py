@@ -1,0 +1,67 @@
+import json
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("Agg")
+
+DATA = Path(os.environ.get("BAYESCR_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def public():
+    """The path of a public data file, which is not part of the repository."""
+
+    def find(name):
+        if not (DATA / name).exists():
+            outcome = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+            outcome(f"{name} is not in {DATA}; set BAYESCR_DATA to the folder of public data")
+        return DATA / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def reference(public):
+    return json.loads(public("../reference.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def shearwaters(public):
+    import bayescr as cr
+
+    return cr.read(public("corys_shearwater.inp"), occasions=range(2001, 2009))
+
+
+@pytest.fixture(scope="session")
+def soi(public):
+    import numpy as np
+    import pandas as pd
+
+    table = np.loadtxt(public("soi_cru.dat"))
+    return pd.DataFrame({"soi": table[:, 13]}, table[:, 0].astype(int)).loc[2001:2008]
+
+
+@pytest.fixture(scope="session")
+def storks(public):
+    """The histories, and standardised rainfall at Kita for each interval."""
+    import numpy as np
+    import pandas as pd
+
+    import bayescr as cr
+
+    rain = np.loadtxt(public("stork_rainfall.txt"))[:, 5]
+    kita = pd.DataFrame({"kita": (rain - rain.mean()) / rain.std(ddof=1)}, range(1, 17))
+    return cr.read(public("stork.txt")), kita
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

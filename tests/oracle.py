@@ -1,0 +1,65 @@
+"""Likelihoods worked out the slow way, sharing no code with the package."""
+
+from itertools import product
+
+import numpy as np
+
+
+def paths(history, initial, transition, emission, removed=False):
+    """Every hidden path from first capture on, with its joint probability with the history.
+
+    `transition(t)` leads to occasion t, and `emission(t)` holds at it.
+    """
+    seen = np.flatnonzero(history)
+    first, end = seen[0], seen[-1] if removed else len(history) - 1
+    moves = {t: np.array(transition(t), float) for t in range(first + 1, end + 1)}
+    events = {t: np.array(emission(t), float) for t in range(first, end + 1)}
+    found = {}
+    for path in product(range(len(initial)), repeat=end - first + 1):
+        at_first = events[first][path[0]]
+        chance = initial[path[0]] * at_first[history[first]] / (at_first[1:].sum() or 1)
+        for t, (before, now) in enumerate(zip(path, path[1:], strict=False), first + 1):
+            chance *= moves[t][before, now] * events[t][now, history[t]]
+            if not chance:
+                break
+        if chance:
+            found[path] = chance
+    return found
+
+
+def enumerated(*args, **options):
+    return np.log(sum(paths(*args, **options).values()))
+
+
+def all_histories(n_occasions, n_events=2, first=None):
+    rows = np.array(list(product(range(n_events), repeat=n_occasions)))[1:]
+    return rows if first is None else rows[(rows > 0).argmax(axis=1) == first]
+
+
+def by_row(model, beta):
+    """The package's log-likelihood of each row of the model's data."""
+    return model._likelihood.pointwise(beta)[model._likelihood.history]
+
+
+def random_coefficients(model, rng):
+    """Coefficients, and a function that looks up a probability under them by its variables."""
+    beta = rng.normal(size=model._coefficients.size)
+    tables = {}
+    for name, parameter in model._parameters.items():
+        part = model._coefficients.parts.get(name)
+        values = parameter.links(beta[part.span] if part else beta[:0])[parameter.entries]
+        tables[name] = parameter.table.assign(value=values)
+
+    def value(name, **levels):
+        table = tables[name]
+        for variable, level in levels.items():
+            table = table[table[variable] == level]
+        # A combination that is not listed cannot occur, so any probability will do.
+        return table["value"].item() if len(table) else 0.123
+
+    return beta, value
+
+
+def slopes(function, point, step=1e-5):
+    shifts = step * np.eye(len(point))
+    return np.array([function(point + h) - function(point - h) for h in shifts]) / (2 * step)

@@ -1,0 +1,60 @@
+import re
+import sys
+
+import pytest
+
+from bayescr.cli import main
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayescr", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+def test_fit_prints_the_estimates(run, public):
+    file = public("corys_shearwater.inp")
+    status, out, _ = run("fit", file, "--phi", "~ new", "--p", "~ time + aware", "--seed", 1)
+    assert status == 0
+    assert float(re.search(r"phi\[new=0\] +(\S+)", out)[1]) == pytest.approx(0.87, abs=0.015)
+    assert "p:aware" in out
+
+
+def test_fit_by_maximum_likelihood_with_a_covariate_table(run, public, write):
+    table = write("year;flood\n1981;0\n1982;1,0\n1983;1\n1984;0\n1985;0\n1986;0\n")
+    options = ["--groups", "male,female", "--occasions", "1981-1987", "--time-covariates", table]
+    status, out, _ = run("fit", public("dipper.inp"), "--phi", "~ flood", "--mle", *options)
+    assert status == 0
+    assert "deviance 660.103" in out
+    assert "male (141)" in out
+
+
+def test_demo_says_that_it_is_simulated_and_shows_the_bias(run):
+    status, out, _ = run("demo")
+    assert status == 0
+    assert out.startswith("SIMULATED")
+    true, plain, aware = re.search(r"marked before +(\S+) +(\S+) \S+ +(\S+)", out).groups()
+    assert float(plain) < float(aware) == pytest.approx(float(true), abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", [], "data.txt: the file is empty"),
+        ("101 1;\n11 1;\n110 1;\n", [], "data.txt, row 2"),
+        ("101 1 7;\n110 2 9;\n", [], "--groups 2"),
+        ("101 1;\n110 1;\n", ["--phi", "~ tim"], "Did you mean 'time'"),
+        ("110 1;\n101 1;\n", ["--fix", "p=1"], "data.txt, row 2: the history 101 is impossible"),
+        ("101 1;\n110 1;\n", ["--draws", "0"], "draws must be"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(run, write, content, options, message):
+    status, _, error = run("fit", write(content), *options)
+    assert status == 2
+    assert error.count("\n") == 1
+    assert message in error

@@ -1,0 +1,153 @@
+"""The tape, the scan and the enumeration of every hidden path are one likelihood."""
+
+from functools import reduce
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from oracle import all_histories, by_row, enumerated, paths, slopes
+from scipy.special import logit, logsumexp
+
+import bayescr as cr
+from bayescr.hmm import scan
+
+FORMULAS = ["~ 1", "~ Time", "~ Age", "~ x", "~ x + Time", "~ Age + x:Time"]
+
+
+class RandomModel:
+    """Random steps, with their matrices written out from the named coefficients."""
+
+    def __init__(self, seed):
+        rng = self.rng = np.random.default_rng(seed)
+        n_states, n_events = rng.integers(2, 4, 2)
+        self.n_occasions, self.steps = 5, {}
+        sizes = {"initial": (1, n_states), "transitions": (n_states,) * 2}
+        for part, (rows, columns) in (sizes | {"observations": (n_states, n_events)}).items():
+            chain = [rows, *rng.integers(2, 4, rng.integers(0, 2)), columns]
+            self.steps[part] = [
+                self.step(f"{part}{k}", a, b)
+                for k, (a, b) in enumerate(zip(chain, chain[1:], strict=False))
+            ]
+        self.structure = {"states": list(range(n_states)), "events": list(range(n_events))}
+        self.coefficient = {}
+
+    def step(self, name, rows, columns):
+        cells = self.rng.choice(["y", "-"], (rows, columns), p=[0.6, 0.4])
+        stars = self.rng.integers(0, columns, rows)
+        if name.startswith("obs"):
+            stars[:] = 0
+            cells[:, 1] = "y"
+        cells[np.arange(rows), stars] = "*"
+        formula = self.rng.choice([f for f in FORMULAS if not ("Age" in f and "init" in name)])
+        return cr.Step(name, " / ".join(map(" ".join, cells)), str(formula))
+
+    def matrix(self, part, t, first, x):
+        clock = t - (part == "transitions")
+        terms = {"Intercept": 1, "Time": clock, "Age": clock - first, "x": x, "x:Time": x * clock}
+        matrices = []
+        for step in self.steps[part]:
+            eta = sum(self.coefficient.get(f"{step.name}:{k}", 0) * v for k, v in terms.items())
+            odds = {"y": np.exp(eta), "*": 1.0, "-": 0.0}
+            cells = np.array([[odds[c] for c in row.split()] for row in step.pattern.split("/")])
+            matrices.append(cells / cells.sum(axis=1, keepdims=True))
+        return reduce(np.matmul, matrices)
+
+    def arguments(self, history, x):
+        first = np.flatnonzero(history)[0]
+        return (
+            history,
+            self.matrix("initial", first, first, x)[0],
+            lambda t: self.matrix("transitions", t, first, x),
+            lambda t: self.matrix("observations", t, first, x),
+        )
+
+    def bind(self, events, x, removed=None):
+        data = cr.Histories(events, covariates={"x": x}, removed=removed)
+        model = cr.Multievent(data, **self.structure, **self.steps)
+        labels = [label for part in model._coefficients.parts.values() for label in part.labels]
+        beta = 0.6 * self.rng.normal(size=len(labels))
+        self.coefficient = dict(zip(labels, beta, strict=True))
+        return model, beta
+
+    def possible(self, first=None):
+        every = all_histories(self.n_occasions, len(self.structure["events"]), first)
+        return np.array([row for row in every if paths(*self.arguments(row, 0))])
+
+
+def scan_function(model):
+    beta, data = pt.dvector(), model._likelihood.sightings
+    values = scan.probabilities(model._links, beta)
+    each = scan.log_likelihoods(model._chain, values, data, data.events)
+    slope = pytensor.grad(each @ model._likelihood.counts, beta)
+    return pytensor.function([beta], [each, slope], mode=pytensor.compile.Mode("py", None))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_tape_scan_and_enumeration_agree(seed):
+    random = RandomModel(seed)
+    possible = random.possible()
+    events = possible[random.rng.integers(0, len(possible), 30)]
+    x, removed = random.rng.choice([-1.0, 0.3, 2.0], 30), random.rng.random(30) < 0.2
+    model, beta = random.bind(events, x, removed)
+    expected = [
+        enumerated(*random.arguments(row, value), removed=gone)
+        for row, value, gone in zip(events, x, removed, strict=True)
+    ]
+    each, scan_slope = scan_function(model)(beta)
+    total, slope = model._likelihood(beta)
+    np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(each[model._likelihood.history], expected, rtol=0, atol=1e-9)
+    assert total == pytest.approx(sum(expected), abs=1e-9)
+    np.testing.assert_allclose(slope, scan_slope, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(slope, slopes(lambda b: model._likelihood(b)[0], beta), atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20, 30))
+def test_the_possible_histories_of_a_cohort_sum_to_one(seed):
+    random = RandomModel(seed)
+    possible = random.possible()
+    x = np.repeat([0.5, -1.0], len(possible))
+    model, beta = random.bind(np.vstack([possible, possible]), x)
+    cohort = 2 * model.data._first + (x > 0)
+    np.testing.assert_allclose(np.bincount(cohort, np.exp(by_row(model, beta))), 1, atol=1e-12)
+
+
+@pytest.mark.parametrize("phi", [0.05, 0.6, 0.999])
+def test_500_occasions_with_rare_captures(phi):
+    events = np.zeros((3, 500), int)
+    events[0, [0, 499]] = events[1, [0, 7, 460]] = events[2, 3] = 1
+    unaware, aware = 0.01, 0.2
+    model = cr.CJS(cr.Histories(events), p="~ aware")
+    beta = np.array([logit(phi), logit(unaware), logit(aware) - logit(unaware)])
+    with np.errstate(divide="ignore"):
+        moves = np.log([[phi * p, phi * (1 - p), 1 - phi] for p in (aware, unaware)] + [[0, 0, 1]])
+    expected = []
+    for row in events:
+        state = np.array([0, -np.inf, -np.inf])
+        for seen in row[row.argmax() + 1 :]:
+            state = logsumexp(state[:, None] + moves, axis=0)
+            state[[1, 2] if seen else [0]] = -np.inf
+        expected.append(logsumexp(state))
+    each, scan_slope = scan_function(model)(beta)
+    np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(each, expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=1e-9)
+
+
+def test_the_tape_does_not_grow_with_the_number_of_animals():
+    sizes = []
+    for n in (2_000, 50_000):
+        plan = cr.CJS(cr.Histories.from_releases([n] * 7 + [0]))
+        data = plan.simulate(phi=0.9, p=0.4, seed=1)
+        sizes.append(len(cr.CJS(data, phi="~ new", p="~ time + aware")._likelihood.tape.operations))
+    assert sizes[0] == sizes[1] < 250
+
+
+def test_gradient_with_intervals_and_fixed_moves():
+    data = cr.Histories(all_histories(4, 4), intervals=[0.5, 1, 2.5])
+    model = cr.Multistate(data, fixed={"psi[state=1, to=2]": 0.2, "phi[state=3]": 0.7})
+    beta = np.random.default_rng(1).normal(size=model._coefficients.size)
+    each, scan_slope = scan_function(model)(beta)
+    np.testing.assert_allclose(model._likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
