@@ -38,7 +38,7 @@ def _number(word: str) -> Any:
 
 def _read(file: Path, given: dict[str, Any]) -> "cr.Histories":
     """Read a file with those of a command's options that are `read`'s."""
-    options = {
+    options: dict[str, Any] = {
         name: _list(given[name])
         for name in ("groups", "covariates", "occasions", "intervals", "unsurveyed", "codes")
     }
@@ -48,7 +48,7 @@ def _read(file: Path, given: dict[str, Any]) -> "cr.Histories":
         options["count"] = False if count.lower() == "false" else _number(count)
     for name in ("format", "empty", "pad", "case", "decimal", "encoding"):
         options[name] = given[name]
-    return cr.read(file, **options)  # type: ignore[arg-type]
+    return cr.read(file, **options)
 
 
 def _time_covariates(path: Path) -> Any:

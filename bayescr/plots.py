@@ -1,6 +1,7 @@
 """Pictures of estimates."""
 
 from itertools import cycle
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,7 +30,7 @@ def as_text(label: object) -> str:
 
 
 def plot_estimates(table: pd.DataFrame, step: Pattern, x: str | None, ax: Axes | None) -> Axes:
-    """Points with intervals, or a curve with a band along a covariate; one series per other level."""
+    """Points with intervals, or a curve with a band, in one series for each other level."""
     variables = list(table.columns[: table.columns.get_loc("estimate")])
     if x is not None and x not in variables:
         raise unknown("variable", x, variables, f"plot({step.name!r})")
@@ -53,7 +54,8 @@ def plot_estimates(table: pd.DataFrame, step: Pattern, x: str | None, ax: Axes |
     ax = new_axes(ax)
     for k, ((label, rows), colour) in enumerate(zip(series, cycle(COLOURS), strict=False)):
         rows = rows.loc[place[rows.index].sort_values().index]
-        at, style = place[rows.index], {"color": colour, "label": as_text(label)}
+        at = place[rows.index]
+        style: dict[str, Any] = {"color": colour, "label": as_text(label)}
         if is_curve:
             ax.plot(at, rows["estimate"], **style)
             ax.fill_between(at, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)

@@ -1,6 +1,6 @@
 """Likelihoods worked out the slow way, sharing no code with the package."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def paths(history, initial, transition, emission, removed=False):
     for path in product(range(len(initial)), repeat=end - first + 1):
         at_first = events[first][path[0]]
         chance = initial[path[0]] * at_first[history[first]] / (at_first[1:].sum() or 1)
-        for t, (before, now) in enumerate(zip(path, path[1:], strict=False), first + 1):
+        for t, (before, now) in enumerate(pairwise(path), first + 1):
             chance *= moves[t][before, now] * events[t][now, history[t]]
             if not chance:
                 break

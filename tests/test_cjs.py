@@ -152,7 +152,7 @@ def test_a_equals_c_when_constant_and_differs_with_a_covariate():
 
 
 def test_counts_give_the_same_as_one_row_per_animal():
-    counts = np.random.default_rng(4).integers(1, 9, len(EVERY.events))
+    counts = np.where(EVERY.events.sum(axis=1) == 1, 40, 6 - EVERY.events.sum(axis=1))
     pooled = cr.Histories(EVERY.events, counts=counts)
     single = cr.Histories(np.repeat(EVERY.events, counts, axis=0))
     a, b = (cr.CJS(data, "~ new", "~ Time").mle() for data in (pooled, single))

@@ -68,7 +68,9 @@ def test_animals_never_seen_and_uneven_years_are_reported():
 
 def test_mark_groups_covariates_losses_and_comments(write):
     text = "/* two\nlines */ 1101 2 0 1.5; 0110 /* ring 7 */ -1\n 3 2.5;\n1000 0 0 9;\n"
-    data = cr.read(write(text), groups=["m", "f"], covariates=["mass"], occasions=["a", "b", "c", "d"])
+    data = cr.read(
+        write(text), groups=["m", "f"], covariates=["mass"], occasions=["a", "b", "c", "d"]
+    )
     assert data.events.tolist() == [EVENTS[0], EVENTS[1], EVENTS[1]]
     assert (data.counts.tolist(), data.removed.tolist()) == ([2, 1, 3], [False, True, False])
     assert data.covariates.to_dict("list") == {"group": ["m", "m", "f"], "mass": [1.5, 2.5, 2.5]}

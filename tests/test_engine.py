@@ -1,6 +1,7 @@
 """The tape, the scan and the enumeration of every hidden path are one likelihood."""
 
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 import pytensor
@@ -26,8 +27,7 @@ class RandomModel:
         for part, (rows, columns) in (sizes | {"observations": (n_states, n_events)}).items():
             chain = [rows, *rng.integers(2, 4, rng.integers(0, 2)), columns]
             self.steps[part] = [
-                self.step(f"{part}{k}", a, b)
-                for k, (a, b) in enumerate(zip(chain, chain[1:], strict=False))
+                self.step(f"{part}{k}", a, b) for k, (a, b) in enumerate(pairwise(chain))
             ]
         self.structure = {"states": list(range(n_states)), "events": list(range(n_events))}
         self.coefficient = {}
@@ -38,6 +38,8 @@ class RandomModel:
         if name.startswith("obs"):
             stars[:] = 0
             cells[:, 1] = "y"
+        if name == "initial0":
+            cells[:] = "y"
         cells[np.arange(rows), stars] = "*"
         formula = self.rng.choice([f for f in FORMULAS if not ("Age" in f and "init" in name)])
         return cr.Step(name, " / ".join(map(" ".join, cells)), str(formula))
@@ -75,6 +77,7 @@ class RandomModel:
         return np.array([row for row in every if paths(*self.arguments(row, 0))])
 
 
+@pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 def scan_function(model):
     beta, data = pt.dvector(), model._likelihood.sightings
     values = scan.probabilities(model._links, beta)

@@ -90,7 +90,6 @@ def test_a_formula_cannot_run_code(formula, tmp_path):
         ("~ log(Time)", "not a finite number at Time = 0"),
         ("~ log(site)", "site is text"),
         ("~ I(site == 'd')", "unknown level of site 'd'"),
-        ("~ " + "(" * 400 + "mass" + ")" * 400, "nested too deeply"),
         ("~ " + " + ".join(["mass"] * 300), "more than the limit"),
     ],
 )

@@ -35,7 +35,7 @@ def test_the_same_seed_gives_the_same_draws(fit):
 
 
 def test_refitting_recovers_the_simulated_values():
-    model = simulated(3000)
+    model = simulated(5000)
     for result in (model.mle(), model.fit(seed=1, progressbar=False)):
         table = result.summary().loc[list(TRUTH)]
         assert (table["sd"] < 0.015).all()

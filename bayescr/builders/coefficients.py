@@ -22,7 +22,7 @@ RANDOM_SD = 1.0
 
 @dataclass(frozen=True)
 class Effects:
-    """One random term. `span` is its place among the coefficients; `sd_at` and `rho_at` in a point."""
+    """One random term, at `span` among the coefficients and `sd_at` and `rho_at` in a point."""
 
     block: RandomBlock
     span: slice

@@ -237,14 +237,14 @@ def _check(structure: Structure, data: Histories) -> None:
     event = np.arange(len(structure.states))
     for step in structure.observations:
         event = (step.cells == COMPLEMENT).argmax(axis=1)[event]
-    if not data.surveyed.all() and event.any():
-        if not any(step.is_capture for step in structure.transitions):
-            raise InputError(
-                "The data have unsurveyed occasions, on which every step of capture takes its *, "
-                f"but state {structure.states[int(np.argmax(event))]!r} would still be seen. Put "
-                "the * on 'not seen', or mark the transition that is the capture with "
-                "cr.Step(..., capture=True)."
-            )
+    has_capture = any(step.is_capture for step in structure.transitions)
+    if not data.surveyed.all() and event.any() and not has_capture:
+        raise InputError(
+            "The data have unsurveyed occasions, on which every step of capture takes its *, "
+            f"but state {structure.states[int(np.argmax(event))]!r} would still be seen. Put "
+            "the * on 'not seen', or mark the transition that is the capture with "
+            "cr.Step(..., capture=True)."
+        )
 
 
 def _recoded(data: Histories, events: list[Any]) -> Histories:

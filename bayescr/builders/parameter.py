@@ -86,7 +86,8 @@ def bind(
     if step.formula is None:
         return Stage(step.cells.shape, rows, columns, constant, mode), None
     of_cells = step.cell_variables()
-    cells = Cells(*np.nonzero(mode == ACTS), schedule.lag)
+    unit, occasion = np.nonzero(mode == ACTS)
+    cells = Cells(unit, occasion, schedule.lag)
     selected = [name for selector, _ in fixed for name in selector.levels]
     used = list(dict.fromkeys([*step.formula.variables, *selected, *step.shown]))
     with blame(step.name, step.formula.text):
@@ -95,7 +96,7 @@ def bind(
                 "no animal is marked before the last survey, so nothing can be learnt."
             )
         for name in used:
-            grid.check(name, of_cells.columns)
+            grid.check(name, of_cells.columns, step.on_request)
         variables = {name: grid.variable(name, cells) for name in used if name not in of_cells}
     interval = np.ones(len(cells.unit))
     if step.is_survival:

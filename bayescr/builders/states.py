@@ -175,10 +175,12 @@ class Recipe:
             cells[i, [place[target] for target in estimated]] = ESTIMATED
             cells[i, place[rest]] = COMPLEMENT
         formula = self.formulas[name] if (cells == ESTIMATED).any() else None
-        labels = [list(map(self._label, side)) for side in (rows, columns)]
+        above, beside = list(map(self._label, columns)), list(map(self._label, rows))
         if rows == [Alive()]:
-            labels[0] = ["marked"]
-        return Pattern(name, title, *labels, cells, formula, self.variables(rows), **options)  # type: ignore[arg-type]
+            beside = ["marked"]
+        if self.states is rows:
+            options["on_request"] = (*_TRAP_VARIABLES, "mixture")
+        return Pattern(name, title, beside, above, cells, formula, self.variables(rows), **options)
 
     def structure(self) -> Structure:
         return Structure(tuple(self._initial()), tuple(self._transitions()), (self._events(),))

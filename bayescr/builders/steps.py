@@ -29,6 +29,8 @@ class Pattern:
     of_columns: pd.DataFrame = field(default_factory=pd.DataFrame)
     shown: tuple[str, ...] = ()
     """Variables that the estimates show even if the formula does not use them."""
+    on_request: tuple[str, ...] = ()
+    """Variables that get their states when a formula names them."""
     shows_complement: bool = False
     across: str | None = None
     """The factor among whose levels the step deals out shares, if it does."""

@@ -58,7 +58,7 @@ def _coefficients(part: Part, given: dict[str, Any], rng: np.random.Generator) -
     for key, value in given.items():
         if key not in part.labels + spread:
             raise unknown("coefficient", key, part.labels + spread, "simulate")
-        if not isinstance(value, Real) or not np.isfinite(value):
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise InputError(f"simulate: {key} must be a finite number, not {value!r}.")
     if missing := [key for key in part.labels + spread if key not in given]:
         raise InputError(f"simulate: no value was given for {listing(missing)}.")

@@ -60,9 +60,10 @@ def rectangle(sheet: Sheet, header: list[str] | None, start: int) -> Table:
         raise InputError(f"{sheet.name}: there is a header but no capture histories under it.")
     width = usual_width(rows)
     if header is not None:
-        if len(header) == width - 1 and any(row[-1] for row in rows):  # R writes row names so.
-            if len({row[0] for row in rows}) == len(rows):
-                header = ["", *header]
+        # R gives the column of row names no header.
+        lacks_name = len(header) == width - 1 and any(row[-1] for row in rows)
+        if lacks_name and len({row[0] for row in rows}) == len(rows):
+            header = ["", *header]
         width = max(j + 1 for j, name in enumerate(header) if name)
     for position, row in enumerate(rows):
         if len(row) < width or any(row[width:]):
@@ -181,7 +182,7 @@ def _unnamed_roles(table: Table, options: TableOptions) -> Roles:
         if len(last) >= 10 and not np.isin(last, ("0", "0.0", ".", "")).any():
             raise InputError(
                 f"{table.origin.file}: column {history[-1] + 1} has no 0. Is it the number of "
-                f"animals? Say so with count={history[-1] + 1}, or count=False if it is an occasion."
+                f"animals? Say so with count={history[-1] + 1}, or else count=False."
             )
     numeric = [j for j in rest if not np.isnan(to_numbers(cells[:, j])).any()]
     after = history[-1] + 1

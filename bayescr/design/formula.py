@@ -131,7 +131,7 @@ def _sum(node: Any, terms: list[Term], random: list[RandomTerm] | None) -> list[
         if _sign(node) == "+":
             return _sum(node.right, terms, random)
         gone = _sum(node.right, [], None)
-        present = {frozenset(term) for term in terms} | {frozenset()}
+        present = {frozenset(term) for term in [(), *terms]}
         if absent := [term for term in gone if frozenset(term) not in present]:
             raise InputError(f"{term_name(absent[0])} cannot be taken away, as it is not there.")
         return [term for term in terms if frozenset(term) not in map(frozenset, gone)]

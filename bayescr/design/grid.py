@@ -109,10 +109,11 @@ class Grid:
         varying = [stem for stem in stems if stem and stems.count(stem) > 1]
         return list(dict.fromkeys([*BUILT_IN, *data._covariates, *varying, *self._times]))
 
-    def check(self, name: str, of_states: Iterable[str]) -> None:
-        """Refuse a name that means nothing, or two things."""
+    def check(self, name: str, of_states: Iterable[str], on_request: Iterable[str]) -> None:
+        """Refuse a name that means nothing, or two things. `on_request` are only suggested."""
         of_states = list(of_states)
         if name not in (valid := [*self.names(), *of_states]):
+            valid += [word for word in on_request if word != name]
             raise unknown("variable", name, dict.fromkeys(valid))
         meanings = {
             "a built-in variable": (name in BUILT_IN and name != "id") or name in of_states,

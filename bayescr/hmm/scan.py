@@ -53,6 +53,8 @@ def backward(
         later = (transition * (event * future)[:, None, :]).sum(axis=2)
         under_way = ((first <= t) & (t <= end))[:, None]
         future = pt.switch(under_way, pt.switch(is_first, at_first, later), 1.0)
+        # An impossible state takes no gradient, which could otherwise overflow.
+        future = pt.switch(future > 0, future, 0.0)
         scale = pt.switch(under_way[:, 0], future.sum(axis=1), 1.0)
         return future / pt.switch(scale > 0, scale, 1)[:, None], log_scale + pt.log(scale)
 

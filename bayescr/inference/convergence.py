@@ -13,7 +13,7 @@ LEAST_ESS = 400
 
 
 def mixing(draws: Array) -> pd.DataFrame:
-    """R-hat and the smaller of bulk and tail ESS, for draws that are chains x draws x quantities."""
+    """R-hat and the smaller of bulk and tail ESS, for chains x draws x quantities."""
     table = pd.DataFrame(np.nan, range(draws.shape[2]), ["r_hat", "ess"])
     varies = np.ptp(draws, axis=(0, 1)) > 0
     values = np.moveaxis(draws[..., varies], 2, 0)
@@ -36,7 +36,7 @@ def problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
         found.append(
             f"{divergent} of {statistics['diverging'].size} draws were divergent: the sampler "
             "could not follow the posterior there, so the estimates may be biased. Fit again with "
-            "target_accept=0.99; if that does not cure it, simplify the model or tighten its priors."
+            "target_accept=0.99; if they remain, simplify the model or tighten its priors."
         )
     if statistics.sizes["chain"] == 1:
         found.append("With a single chain, convergence cannot be checked properly. Use chains=4.")
@@ -50,8 +50,9 @@ def problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
                 "Compare the modes with mle(), and rule out the wrong ones with priors or fixed."
             )
         found.append(
-            f"The chains disagree about {listing(apart.index, 4)} (R-hat up to {apart.iloc[0]:.3f}; "
-            f"it should be under {MOST_R_HAT}). Do not use these estimates yet. {advice}"
+            f"The chains disagree about {listing(apart.index, 4)} (R-hat up to "
+            f"{apart.iloc[0]:.3f}; it should be under {MOST_R_HAT}). Do not use these estimates "
+            f"yet. {advice}"
         )
     few = table["ess"][table["ess"] < LEAST_ESS].sort_values()
     if len(few):

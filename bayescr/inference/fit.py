@@ -72,7 +72,7 @@ class Fit(Result):
         return np.vstack([summarise(d) for d in in_chunks(links, entries, self._beta[:, span])])
 
     def _coefficient_draws(self) -> dict[str, Array]:
-        draws = {}
+        draws: dict[str, Array] = {}
         for name, part in self.model._coefficients.parts.items():
             draws |= dict(zip(part.labels, self._beta[:, part.fixed].T, strict=True))
             for kind, dim in (("sd", "random"), ("rho", "ar1")):
@@ -84,7 +84,7 @@ class Fit(Result):
 
     def _reported_draws(self) -> dict[str, Array]:
         """The draws of every probability that is stored, and of every coefficient."""
-        draws = {}
+        draws: dict[str, Array] = {}
         for name, parameter in self.model._parameters.items():
             if name in self._posterior:
                 draws |= dict(zip(full_labels(parameter), self._flat(name).T, strict=True))

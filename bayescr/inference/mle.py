@@ -35,6 +35,10 @@ class MLE(Result):
         The overdispersion that was given.
     """
 
+    c_hat: float
+    _root: Array
+    _deviances: Array
+
     def __init__(self, model: Model, c_hat: float, starts: int | None, seed: Seed) -> None:
         if effects := model._coefficients.effects:
             raise InputError(

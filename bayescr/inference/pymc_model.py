@@ -84,6 +84,7 @@ def _histories(model: Model, built: Any, beta: Any, engine: str) -> None:
         return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)
 
     def logp(value: Any, beta: Any, _: Any) -> Any:
+        beta = beta.squeeze(tuple(range(beta.ndim - 1)))
         if isinstance(value, Constant) and np.array_equal(value.data, observed):
             return pooled(beta)[likelihood.history[rows]] * weight
         # The tape knows the model's own histories only.

@@ -21,7 +21,7 @@ class Redundancy:
     null: Array
 
     def affects(self, gradients: sparse.csr_array | Array, span: slice) -> Array:
-        """Which quantities, given by their gradients in some of the coefficients, are undetermined."""
+        """Which quantities are undetermined, given their gradients in the coefficients `span`."""
         if not self.null.shape[1]:
             return np.zeros(gradients.shape[0], bool)
         along = np.linalg.norm(gradients @ self.null[span], axis=1)
