@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayescr.data.histories import Histories
     from bayescr.data.read import read
     from bayescr.design.prior import Prior
+    from bayescr.inference.distribution import HistoryDistribution
     from bayescr.inference.fit import Fit
     from bayescr.inference.mle import MLE
 
@@ -22,6 +23,7 @@ __all__ = [
     "BayesCRWarning",
     "Fit",
     "Histories",
+    "HistoryDistribution",
     "InputError",
     "Multievent",
     "Multistate",
@@ -35,6 +37,7 @@ _HOMES = {
     "CJS": "builders.cjs",
     "Fit": "inference.fit",
     "Histories": "data.histories",
+    "HistoryDistribution": "inference.distribution",
     "MLE": "inference.mle",
     "Multievent": "builders.multievent",
     "Multistate": "builders.multistate",

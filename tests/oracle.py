@@ -38,7 +38,7 @@ def all_histories(n_occasions, n_events=2, first=None):
 
 def by_row(model, beta):
     """The package's log-likelihood of each row of the model's data."""
-    return model._likelihood.pointwise(beta)[model._likelihood.history]
+    return model._likelihood.pointwise(beta)[model._sample.history]
 
 
 def random_coefficients(model, rng):

@@ -155,7 +155,7 @@ def test_counts_give_the_same_as_one_row_per_animal():
     counts = np.where(EVERY.events.sum(axis=1) == 1, 40, 6 - EVERY.events.sum(axis=1))
     pooled = cr.Histories(EVERY.events, counts=counts)
     single = cr.Histories(np.repeat(EVERY.events, counts, axis=0))
-    a, b = (cr.CJS(data, "~ new", "~ Time").mle() for data in (pooled, single))
+    a, b = (cr.CJS(data, "~ 1", "~ Time").mle() for data in (pooled, single))
     assert a.qaicc == pytest.approx(b.qaicc, abs=1e-8)
     pd.testing.assert_frame_equal(a.coefficients(), b.coefficients(), atol=1e-5)
 

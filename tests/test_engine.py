@@ -79,10 +79,10 @@ class RandomModel:
 
 @pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 def scan_function(model):
-    beta, data = pt.dvector(), model._likelihood.sightings
+    beta, data = pt.dvector(), model._sample.distinct
     values = scan.probabilities(model._links, beta)
     each = scan.log_likelihoods(model._chain, values, data, data.events)
-    slope = pytensor.grad(each @ model._likelihood.counts, beta)
+    slope = pytensor.grad(each @ model._sample.counts, beta)
     return pytensor.function([beta], [each, slope], mode=pytensor.compile.Mode("py", None))
 
 
@@ -100,7 +100,7 @@ def test_tape_scan_and_enumeration_agree(seed):
     each, scan_slope = scan_function(model)(beta)
     total, slope = model._likelihood(beta)
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(each[model._likelihood.history], expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(each[model._sample.history], expected, rtol=0, atol=1e-9)
     assert total == pytest.approx(sum(expected), abs=1e-9)
     np.testing.assert_allclose(slope, scan_slope, rtol=0, atol=1e-9)
     np.testing.assert_allclose(slope, slopes(lambda b: model._likelihood(b)[0], beta), atol=1e-5)

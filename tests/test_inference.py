@@ -1,6 +1,7 @@
 """NUTS, the PyMC model and simulation."""
 
 import arviz as az
+import arviz_stats
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -102,7 +103,7 @@ def test_tables_and_arviz_data(fit):
         "p:Intercept",
         "p:aware",
     ]
-    summary = az.summary(fit.idata, var_names=["p"], round_to=6)
+    summary = arviz_stats.summary(fit.idata, var_names=["p"], round_to=6)
     assert summary.loc["p[aware=1]", "mean"] == pytest.approx(
         fit.estimates("p")["estimate"][1], abs=1e-5
     )

@@ -5,33 +5,29 @@ from types import ModuleType
 
 import numpy as np
 
-from bayescr.arrays import Array, distinct
-from bayescr.data.histories import Histories
+from bayescr.arrays import Array
+from bayescr.builders.sample import Sample
 from bayescr.errors import InputError
-from bayescr.hmm.chain import Chain, Sightings
 from bayescr.hmm.links import Links
 from bayescr.hmm.tape import ImpossibleHistoryError, compile_tape
 
 
 class Likelihood:
-    """Equal histories are pooled: row i of the data is history ``history[i]`` of `sightings`."""
+    """The tape of a sample's distinct histories, and the kernel that runs it."""
 
-    def __init__(self, data: Histories, rows: Sightings, chain: Chain, links: Links) -> None:
-        self.links = links
-        self.history, first = distinct([rows.unit, rows.end, *rows.events.T], len(rows.unit))
-        self.sightings = rows.take(first)
-        self.counts = np.bincount(self.history, data.counts)
+    def __init__(self, sample: Sample, links: Links) -> None:
+        self.links, data = links, sample.data
         try:
-            self.tape = compile_tape(chain, self.sightings, links.starts[-1])
+            self.tape = compile_tape(sample.chain, sample.distinct, links.starts[-1])
         except ImpossibleHistoryError as error:
-            row = first[error.history]
+            row = sample.example[error.history]
             raise InputError(
                 f"{data._origin.at(row)}: the history {data._take(np.array([row]))._strings()[0]} "
                 f"is impossible under this model: no state can give what was recorded at occasion "
                 f"{data.occasions[error.occasion]}. Check the record, the fixed values, and the "
                 "moves that the model allows."
             ) from None
-        self.weights = self.tape.pieces.T @ self.counts
+        self.weights = self.tape.pieces.T @ sample.counts
 
     @cached_property
     def kernel(self) -> ModuleType:

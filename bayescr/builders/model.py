@@ -1,7 +1,6 @@
 """What every model can do, whichever family wrote its steps."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,17 +11,16 @@ from bayescr.builders import display, truth
 from bayescr.builders.coefficients import Coefficients
 from bayescr.builders.likelihood import Likelihood
 from bayescr.builders.parameter import Parameter, bind
+from bayescr.builders.sample import Sample
 from bayescr.builders.schedule import schedules
 from bayescr.builders.states import Recipe
 from bayescr.builders.steps import Structure
-from bayescr.data.events import Origin
 from bayescr.data.histories import Histories
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
 from bayescr.errors import InputError, unknown
-from bayescr.hmm import dense
-from bayescr.hmm.chain import Chain, Sightings
+from bayescr.hmm.chain import Chain
 from bayescr.hmm.links import join
 
 if TYPE_CHECKING:
@@ -73,7 +71,8 @@ class Model:
             data = data._one_row_each("a formula with id")
         self.data, self._structure = data, structure
         times = time_table(time_covariates)
-        self._grid = Grid(data, times, used, self._entry(data), initial_age)
+        entry = self._entry(data)
+        self._grid = Grid(data, times, used, entry, initial_age)
 
         self._parameters: dict[str, Parameter] = {}
         stages, offset = [], 2
@@ -94,18 +93,14 @@ class Model:
             "priors": self._coefficients.chosen,
             "fixed": {chosen.text: value for chosen, value in rules},
         }
-        self._likelihood = Likelihood(data, self._sightings(data), self._chain, self._links)
+        self._sample = Sample(data, self._chain, self._grid.unit, entry)
+        self._likelihood = Likelihood(self._sample, self._links)
 
     def _entry(self, data: Histories) -> Array:
         """For each history, the row of the first initial step at which it starts."""
         if len(self._structure.initial[0].rows) == 1:
             return np.zeros(len(data.counts), np.int64)
         return data.events[np.arange(len(data.counts)), data._first].astype(np.int64) - 1
-
-    def _sightings(self, data: Histories) -> Sightings:
-        end = np.where(data.removed, data._last, data.n_occasions - 1)
-        unit = self._grid.unit
-        return Sightings(data.events, data._first, end, unit, self._grid.entry[unit])
 
     def _parameter(self, name: str) -> Parameter:
         if name not in self._parameters:
@@ -238,22 +233,9 @@ class Model:
         rng = generator(seed)
         given = ({} if values is None else dict(values)) | named
         parameters = list(self._parameters.values())
-        return self._draw(truth.probabilities(parameters, self._coefficients, given, rng), rng)
-
-    @cached_property
-    def _animals(self) -> tuple[Histories, Sightings, Array]:
-        """The data with one row per animal, the same for the engine, and the rates of removal."""
-        data = self.data
-        animals = data._one_row_each("simulating")
-        rows = self._sightings(data).take(np.repeat(np.arange(len(data.counts)), data.counts))
-        lost = np.bincount(data._last, data.counts * data.removed, data.n_occasions)
-        caught = (animals.events > 0).sum(axis=0)
-        return animals, rows, lost / np.maximum(caught, 1)
-
-    def _draw(self, probabilities: Array, rng: np.random.Generator) -> Histories:
-        animals, rows, removal = self._animals
-        events, removed = dense.simulate(self._chain, probabilities, rows, removal, rng)
-        return animals._replace(events=events, removed=removed, _origin=Origin("simulated data"))
+        return self._sample.draw(
+            truth.probabilities(parameters, self._coefficients, given, rng), rng
+        )
 
     def __repr__(self) -> str:
         return display.as_text(self)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayescr import limits
 from bayescr.arrays import Array, plain
+from bayescr.data import transform
 from bayescr.data.events import Origin, parse_events
 from bayescr.errors import InputError, listing, unknown, warn
 
@@ -198,6 +199,19 @@ class Histories:
     def binary(self) -> "Histories":
         """The same histories with every kind of sighting as 1."""
         return self._replace(events=(self.events > 0).astype(np.int16), codes=(1,))
+
+    def split(self) -> "Histories":
+        """Cut each history after every capture: the traditional way to model trap-dependence.
+
+        In the pieces, ``new`` means caught on the previous occasion, and the added covariate
+        ``newly_marked`` is 1 for an animal's first piece. So ``phi="~ new:newly_marked"`` and
+        ``p="~ time + new"`` on the pieces are ``"~ new"`` and ``"~ time + aware"`` on the whole.
+        """
+        return transform.split(self)
+
+    def drop_first(self) -> "Histories":
+        """Start each history at its second capture, which leaves out any transients."""
+        return transform.drop_first(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Histories):

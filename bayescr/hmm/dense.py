@@ -1,6 +1,6 @@
-"""Work on the full matrices with NumPy: drawing histories."""
+"""Work on the full matrices with NumPy: drawing histories, and inferring their hidden states."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,27 +9,33 @@ from bayescr.hmm.chain import Chain, Sightings, Stage
 
 
 def product(stages: Sequence[Stage], values: Array, unit: Array, t: int) -> tuple[Array, Array]:
-    """The distinct products of the stages' matrices at occasion t, and which is each unit's."""
+    """The distinct products of the stages' matrices at occasion t, and which is each unit's.
+
+    `values` may have leading axes, such as draws.
+    """
     contexts = [stage.context[unit, t] for stage in stages]
     which, first = distinct(contexts, len(unit))
-    result = np.eye(stages[0].shape[0])[None]
+    result = np.eye(stages[0].shape[0])
     for stage, context in zip(stages, contexts, strict=True):
-        matrix = np.zeros((len(first), *stage.shape))
-        matrix[:, stage.rows, stage.columns] = values[stage.slots[context[first]]]
+        matrix = np.zeros((*values.shape[:-1], len(first), *stage.shape))
+        matrix[..., stage.rows, stage.columns] = values[..., stage.slots[context[first]]]
         result = result @ matrix
     return result, which
 
 
-def given_seen(emission: Array) -> Array:
-    """Event probabilities conditional on being seen; all 0 for a state that cannot be."""
-    seen = emission * (np.arange(emission.shape[-1]) > 0)
-    total = seen.sum(axis=-1, keepdims=True)
-    return np.divide(seen, total, out=np.zeros_like(seen), where=total > 0)
+def _shares(amounts: Array) -> Array:
+    """Each row over its sum; a row of zeros stays so."""
+    total = amounts.sum(axis=-1, keepdims=True)
+    return np.divide(amounts, total, out=np.zeros_like(amounts), where=total > 0)
+
+
+def _given_seen(emission: Array) -> Array:
+    return _shares(emission * (np.arange(emission.shape[-1]) > 0))
 
 
 def _choose(probabilities: Array, rng: np.random.Generator) -> Array:
     cumulative = probabilities.cumsum(axis=1)
-    return (cumulative <= rng.random((len(cumulative), 1)) * cumulative[:, -1:]).sum(axis=1)
+    return (cumulative[:, :-1] <= rng.random((len(cumulative), 1)) * cumulative[:, -1:]).sum(axis=1)
 
 
 def simulate(
@@ -43,18 +49,69 @@ def simulate(
     state = np.zeros(len(events), np.int64)
     removed = np.zeros(len(events), bool)
     for t in range(events.shape[1]):
-        old = np.flatnonzero((animals.first < t) & ~removed)
-        new = np.flatnonzero(animals.first == t)
-        for rows, stages, source in (
-            (old, chain.transitions, state),
-            (new, chain.initial, animals.entry),
-        ):
-            if len(rows):
-                moves, which = product(stages, values, animals.unit[rows], t)
-                state[rows] = _choose(moves[which, source[rows]], rng)
-                emission, which = product(chain.observations, values, animals.unit[rows], t)
-                emission = given_seen(emission) if rows is new else emission
-                events[rows, t] = _choose(emission[which, state[rows]], rng)
+        if (old := np.flatnonzero((animals.first < t) & ~removed)).size:
+            moves, which = product(chain.transitions, values, animals.unit[old], t)
+            state[old] = _choose(moves[which, state[old]], rng)
+            emission, which = product(chain.observations, values, animals.unit[old], t)
+            events[old, t] = _choose(emission[which, state[old]], rng)
+        if (new := np.flatnonzero(animals.first == t)).size:
+            start, which = product(chain.initial, values, animals.unit[new], t)
+            emission, seen = product(chain.observations, values, animals.unit[new], t)
+            emission = _given_seen(emission)[seen]
+            state[new] = _choose(start[which, animals.entry[new]] * emission.sum(axis=2), rng)
+            events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
         if removal[t]:
             removed |= (events[:, t] > 0) & (rng.random(len(events)) < removal[t])
     return events, removed
+
+
+def _arrivals(
+    chain: Chain, values: Array, data: Sightings, t: int
+) -> Iterator[tuple[Array, Array]]:
+    """Histories under way, and the probability of each move to occasion t with the event there.
+
+    First for those marked before, states x states; then for the newly marked, 1 x states.
+    """
+    old, new = (data.first < t) & (t <= data.end), data.first == t
+    for stages, rows in ((chain.transitions, old), (chain.initial, new)):
+        rows = np.flatnonzero(rows)
+        moves, which = product(stages, values, data.unit[rows], t)
+        emission, seen = product(chain.observations, values, data.unit[rows], t)
+        if stages is chain.initial:
+            moves, emission = moves[which, data.entry[rows], None], _given_seen(emission)
+        else:
+            moves = moves[which]
+        yield rows, moves * emission[seen, :, data.events[rows, t]][:, None]
+
+
+def smooth(chain: Chain, values: Array, data: Sightings) -> Array:
+    """Histories x occasions x states: the probability of each state given the whole history."""
+    n_histories, n_occasions = data.events.shape
+    future = np.ones((n_occasions, n_histories, chain.n_states))
+    for t in range(n_occasions - 1, 0, -1):
+        rows, moves = next(_arrivals(chain, values, data, t))
+        future[t - 1, rows] = _shares((moves * future[t, rows, None]).sum(axis=2))
+    result = np.full((n_histories, n_occasions, chain.n_states), np.nan)
+    for t in range(n_occasions):
+        (old, moves), (new, start) = _arrivals(chain, values, data, t)
+        given_future = _shares(moves * future[t, old, None])
+        result[old, t] = (result[old, t - 1, :, None] * given_future).sum(axis=1)
+        result[new, t] = _shares(start[:, 0] * future[t, new])
+    return result
+
+
+def viterbi(chain: Chain, values: Array, data: Sightings) -> Array:
+    """Histories x occasions: the most likely path of states, and -1 outside a history."""
+    n_histories, n_occasions = data.events.shape
+    best = np.zeros((n_occasions, n_histories, chain.n_states))
+    path = np.full((n_histories, n_occasions), -1)
+    with np.errstate(divide="ignore"):
+        for t in range(n_occasions - 1, 0, -1):
+            rows, moves = next(_arrivals(chain, values, data, t))
+            best[t - 1, rows] = (np.log(moves) + best[t, rows, None]).max(axis=2)
+        for t in range(n_occasions):
+            (old, moves), (new, start) = _arrivals(chain, values, data, t)
+            onward = moves[np.arange(len(old)), path[old, t - 1]]
+            path[old, t] = (np.log(onward) + best[t, old]).argmax(axis=1)
+            path[new, t] = (np.log(start[:, 0]) + best[t, new]).argmax(axis=1)
+    return path

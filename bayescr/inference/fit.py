@@ -10,7 +10,7 @@ import xarray as xr
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, naming
+from bayescr.inference import convergence, hidden, naming
 from bayescr.inference.result import COLUMNS, REDUNDANT, Result, full_labels, with_notes
 
 _CHUNK = 2_000_000
@@ -64,9 +64,10 @@ class Fit(Result):
                 pieces.append(self._flat(f"{name}_effect") * naming.slope_scales(part)[1])
         return np.hstack(pieces)
 
-    @property
-    def _centre(self) -> Array:
-        return self._beta[0]
+    def _some(self, count: int) -> Array:
+        return self._beta[
+            np.linspace(0, len(self._beta) - 1, min(count, len(self._beta)), dtype=int)
+        ]
 
     def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
         return np.vstack([summarise(d) for d in in_chunks(links, entries, self._beta[:, span])])
@@ -124,6 +125,15 @@ class Fit(Result):
         return pd.concat(
             [table[COLUMNS], self._mixing.reindex(table.index), table.iloc[:, 4:]], axis=1
         )
+
+    def transient_share(self) -> pd.DataFrame:
+        """The share of transients in the population on each occasion: T, where `tau` is of the new.
+
+        It is ``tau * newly_marked / (newly_marked + recaptured)``, which holds if transients and
+        residents are equally catchable. The numbers caught are taken as known.
+        """
+        table, draws = hidden.transient_shares(self.model, self._beta)
+        return table.join(pd.DataFrame(summarise(draws), columns=COLUMNS))
 
     def _method(self) -> str:
         sizes, divergent = self._posterior.sizes, int(self.idata["sample_stats"]["diverging"].sum())

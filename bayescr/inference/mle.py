@@ -114,9 +114,8 @@ class MLE(Result):
         self._spread = self._root @ directions[:, curved] * np.sqrt(self.c_hat / sizes[curved])
         self._flat = self._root @ directions[:, ~curved]
 
-    @property
-    def _centre(self) -> Array:
-        return self._beta
+    def _some(self, count: int) -> Array:
+        return self._beta[None]
 
     @property
     def qaicc(self) -> float:

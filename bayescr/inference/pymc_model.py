@@ -1,18 +1,18 @@
 """A model as a plain `pymc.Model`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant
 
-from bayescr.arrays import Array
 from bayescr.builders.coefficients import Part
 from bayescr.builders.model import Model
 from bayescr.compat import import_pymc
 from bayescr.errors import InputError, unknown
 from bayescr.hmm import scan
 from bayescr.inference import naming
+from bayescr.inference.distribution import observe
 
 pm = import_pymc()
 ENGINES = ("tape", "scan")
@@ -32,7 +32,14 @@ def build(model: Model, engine: str) -> Any:
                 links, entries = (p := model._parameters[name]).links.around(p.entries)
                 values = scan.probabilities(links, pieces[-1])[entries]
                 pm.Deterministic(name, values, dims=f"{name}_at")
-        _histories(model, built, pt.concatenate(pieces), engine)
+        observe(
+            "histories",
+            model._sample,
+            pt.concatenate(pieces),
+            partial(_by_row, model, engine),
+            (partial(scan.probabilities, model._links), model._links),
+            dims=("animal", "occasion"),
+        )
     return built
 
 
@@ -65,50 +72,15 @@ def _coefficients(part: Part) -> Any:
     return pt.concatenate([fixed, effect * of_effects])
 
 
-def _histories(model: Model, built: Any, beta: Any, engine: str) -> None:
-    """Add the observed variable. Its rows are animals, so that leaving one out means an animal."""
-    data, likelihood = model.data, model._likelihood
-    whole = data.counts.dtype.kind == "i"
-    rows = np.repeat(np.arange(len(data.counts)), data.counts if whole else 1)
-    observed, weight = data.events[rows].astype(np.int64), 1.0 if whole else data.counts
-
-    def pooled(beta: Any) -> Any:
-        if engine == "scan":
-            values, distinct = scan.probabilities(model._links, beta), likelihood.sightings
-            return scan.log_likelihoods(model._chain, values, distinct, distinct.events)
-        packed = likelihood.packed
-        from bayescr.hmm.op import TapePieces
-
-        pieces = likelihood.tape.pieces.tocoo()
-        logs = TapePieces()(beta, *packed)[pieces.col] * pieces.data
-        return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)
-
-    def logp(value: Any, beta: Any, _: Any) -> Any:
-        beta = beta.squeeze(tuple(range(beta.ndim - 1)))
-        if isinstance(value, Constant) and np.array_equal(value.data, observed):
-            return pooled(beta)[likelihood.history[rows]] * weight
-        # The tape knows the model's own histories only.
-        animals = model._sightings(data).take(rows)
+def _by_row(model: Model, engine: str, beta: Any) -> Any:
+    """The log-likelihood of one animal of each row of the data."""
+    sample, likelihood = model._sample, model._likelihood
+    if engine == "scan":
         values = scan.probabilities(model._links, beta)
-        return scan.log_likelihoods(model._chain, values, animals, value) * weight
+        each = scan.log_likelihoods(sample.chain, values, sample.distinct, sample.distinct.events)
+        return each[sample.history]
+    packed, pieces = likelihood.packed, likelihood.tape.pieces.tocoo()
+    from bayescr.hmm.op import TapePieces
 
-    def random(beta: Array, _: Array, rng: Any = None, size: Any = None) -> Array:
-        vectors = beta.reshape(-1, beta.shape[-1])
-        count = int(np.prod(size or len(rows))) // len(rows)
-        draws = [
-            model._draw(model._links(vectors[i % len(vectors)]), rng).events for i in range(count)
-        ]
-        return np.reshape(draws, (*(size or [len(rows)]), -1)).astype(np.int64)
-
-    built.add_coords({"animal": np.arange(1, len(rows) + 1), "occasion": list(data.occasions)})
-    pm.CustomDist(
-        "histories",
-        beta,
-        np.zeros(data.n_occasions),
-        logp=logp,
-        random=random,
-        signature="(c),(k)->(k)",
-        dtype="int64",
-        observed=observed,
-        dims=("animal", "occasion"),
-    )
+    logs = TapePieces()(beta, *packed)[pieces.col] * pieces.data
+    return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)[sample.history]

@@ -41,7 +41,7 @@ def find_redundancy(model: Model, near: Array) -> Redundancy:
     root = np.zeros((coefficients.size, len(fixed)))
     root[fixed] = standard
     centre = np.linalg.solve(standard, near[fixed]).clip(-1.5, 1.5)
-    rng, n_histories = np.random.default_rng(0), len(likelihood.counts)
+    rng, n_histories = np.random.default_rng(0), len(model._sample.counts)
     best = Redundancy(0, near, root, root)
     for _ in range(3):
         beta = root @ (centre + 0.3 * rng.standard_normal(len(fixed)))

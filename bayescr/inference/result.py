@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayescr.arrays import Array
 from bayescr.builders import display
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
 from bayescr.design.selectors import row_labels
-from bayescr.errors import listing, warn
+from bayescr.errors import listing, warn, whole_number
 from bayescr.hmm.links import Links
+from bayescr.inference import hidden
 from bayescr.inference.redundancy import Redundancy, find_redundancy
 
 if TYPE_CHECKING:
@@ -45,10 +47,9 @@ class Result(ABC):
 
     model: Model
 
-    @property
     @abstractmethod
-    def _centre(self) -> Array:
-        """Coefficients that fit the data well."""
+    def _some(self, count: int) -> Array:
+        """Up to `count` rows of coefficients that stand for the fit."""
 
     @abstractmethod
     def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
@@ -68,7 +69,7 @@ class Result(ABC):
 
     @cached_property
     def _redundancy(self) -> Redundancy:
-        return find_redundancy(self.model, self._centre)
+        return find_redundancy(self.model, self._some(1)[0])
 
     def _span(self, name: str) -> slice:
         parts = self.model._coefficients.parts
@@ -136,6 +137,31 @@ class Result(ABC):
         from bayescr.plots import plot_estimates
 
         return plot_estimates(self.estimates(name), self.model._parameter(name).step, x, ax)
+
+    def states(self, by: str | None = None, draws: int = 200) -> xr.DataArray:
+        """For each history and occasion, the probability of each hidden state.
+
+        Parameters
+        ----------
+        by : {"alive", "transient", "mixture", "state", "away"}, optional
+            Add up the states that are alike in this respect. Read whether an animal is a
+            transient, and its class, on the occasion of its first capture.
+        draws : int
+            How many posterior draws to average over.
+
+        Returns
+        -------
+        xarray.DataArray
+            Along ``row`` (of ``model.data``), ``occasion`` and ``state``. NaN before first
+            capture and after removal.
+        """
+        return hidden.state_probabilities(
+            self.model, self._some(whole_number("draws", draws, 1)), by
+        )
+
+    def paths(self) -> pd.DataFrame:
+        """The most likely sequence of states for each history, at the estimated probabilities."""
+        return hidden.likeliest_paths(self.model, self._some(1000))
 
     def _flagged(self, note: str) -> list[str]:
         names: list[str] = []

@@ -1,0 +1,38 @@
+"""The animals of a data set as a chain sees them, and new histories for those animals."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayescr.arrays import Array, distinct
+from bayescr.data.events import Origin
+from bayescr.data.histories import Histories
+from bayescr.hmm import dense
+from bayescr.hmm.chain import Chain, Sightings
+
+
+class Sample:
+    """Equal histories are pooled: row i of the data is history ``history[i]`` of `distinct`."""
+
+    def __init__(self, data: Histories, chain: Chain, unit: Array, entry: Array) -> None:
+        self.data, self.chain = data, chain
+        end = np.where(data.removed, data._last, data.n_occasions - 1)
+        self.rows = Sightings(data.events, data._first, end, unit, entry)
+        self.history, self.example = distinct([unit, end, *data.events.T], len(unit))
+        self.distinct = self.rows.take(self.example)
+        self.counts = np.bincount(self.history, data.counts)
+
+    @cached_property
+    def _animals(self) -> tuple[Histories, Sightings, Array]:
+        """The data with one row per animal, the same for the engine, and the rates of removal."""
+        data = self.data
+        animals = data._one_row_each("simulating")
+        rows = self.rows.take(np.repeat(np.arange(len(data.counts)), data.counts))
+        lost = np.bincount(data._last, data.counts * data.removed, data.n_occasions)
+        return animals, rows, lost / np.maximum((animals.events > 0).sum(axis=0), 1)
+
+    def draw(self, probabilities: Array, rng: np.random.Generator) -> Histories:
+        """Simulated histories, one row per animal."""
+        animals, rows, removal = self._animals
+        events, removed = dense.simulate(self.chain, probabilities, rows, removal, rng)
+        return animals._replace(events=events, removed=removed, _origin=Origin("simulated data"))

@@ -1,0 +1,97 @@
+"""What a fitted model says about the states that were not observed."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescr.arrays import Array
+from bayescr.builders.model import Model
+from bayescr.builders.schedule import IDLE
+from bayescr.builders.states import DEAD
+from bayescr.errors import InputError, unknown
+from bayescr.hmm import dense
+
+
+def _with_transients(model: Model) -> Model:
+    """The same model with transience as a state, which has the same coefficients."""
+    if not (model._recipe and "tau" in model._parameters):
+        raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
+    return model if model._recipe.has_transients else model._changed(transience="state")
+
+
+def _unknowable(model: Model) -> Array:
+    """The units first seen on the last occasion, if there is no estimate of their kind then."""
+    last = model._grid.first == model.data.n_occasions - 1
+    return last & np.any([stage.context[:, -1] == IDLE for stage in model._chain.initial], axis=0)
+
+
+def _groups(model: Model, by: str) -> list[Any]:
+    """What each state counts as."""
+    if not model._recipe:
+        raise InputError("by= needs a CJS or Multistate model. Sum over your own states instead.")
+    living: list[Any] = model._recipe.states[:-1]
+    kinds = {
+        "alive": ["alive" for _ in living],
+        "transient": ["transient" if state.transient else "resident" for state in living],
+        "state": [state.site for state in living],
+        "mixture": [state.mixture and f"class {state.mixture}" for state in living],
+        "away": [{0: "present", 1: "away"}.get(state.away) for state in living],
+    }
+    valid = [kind for kind, labels in kinds.items() if None not in labels]
+    if by not in valid:
+        raise unknown("grouping", by, valid, "by=")
+    return [*map(str, kinds[by]), DEAD]
+
+
+def state_probabilities(model: Model, beta: Array, by: str | None) -> xr.DataArray:
+    """The probability of each state, averaged over the rows of `beta`."""
+    model = _with_transients(model) if by == "transient" else model
+    labels = np.array(list(map(str, model.states)) if by is None else _groups(model, by))
+    names = list(dict.fromkeys(labels.tolist()))
+    data = model._sample.distinct
+    total = sum(dense.smooth(model._chain, model._links(row), data) for row in beta)
+    chances = total / len(beta) @ (labels[:, None] == names)
+    if by not in ("alive", "state", "away"):
+        chances[_unknowable(model)[data.unit]] = np.nan
+    coords = {"row": np.arange(len(model.data.counts)), "occasion": list(model.data.occasions)}
+    return xr.DataArray(
+        chances[model._sample.history],
+        coords | {"state": names},  # type: ignore[operator]
+        ("row", "occasion", "state"),
+        name="probability",
+    )
+
+
+def likeliest_paths(model: Model, beta: Array) -> pd.DataFrame:
+    """The most likely path of each history, with each probability at its mean over `beta`."""
+    values = sum(model._links(row) for row in beta) / len(beta)
+    data = model._sample.distinct
+    path = dense.viterbi(model._chain, np.asarray(values), data)
+    path[_unknowable(model)[data.unit]] = -1
+    names = np.array([*model.states, None], object)
+    return pd.DataFrame(names[path[model._sample.history]], columns=list(model.data.occasions))
+
+
+def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
+    """The catch on each occasion, and occasions x draws of the share of transients in it."""
+    model = _with_transients(model)
+    data, grid = model.data, model._grid
+    is_transient = np.array(_groups(model, "transient")) == "transient"
+    animals = np.bincount(grid.unit, data.counts)
+    caught = data.counts @ (data.events > 0)
+    transients = np.zeros((data.n_occasions, len(beta)))
+    step = max(1, 2_000_000 // model._links.starts[-1])
+    for start in range(0, len(beta), step):
+        values = model._links(beta[start : start + step].T).T
+        for t in np.unique(grid.first):
+            units = np.flatnonzero(grid.first == t)
+            initial, which = dense.product(model._chain.initial, values, units, t)
+            tau = initial[..., is_transient].sum(axis=-1)[:, which, grid.entry[units]]
+            transients[t, start : start + step] = tau @ animals[units]
+    new = np.bincount(data._first, data.counts, data.n_occasions).astype(data.counts.dtype)
+    table = pd.DataFrame({"time": data.occasions, "newly_marked": new, "recaptured": caught - new})
+    known = caught > 0
+    known[-1] &= not _unknowable(model).any()
+    return table[known].reset_index(drop=True), transients[known] / caught[known, None]
