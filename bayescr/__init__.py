@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any
 from bayescr.errors import BayesCRWarning, InputError
 
 if TYPE_CHECKING:
+    from bayescr import climate
     from bayescr.builders.cjs import CJS
     from bayescr.builders.multievent import Multievent, Step
     from bayescr.builders.multistate import Multistate
     from bayescr.data.histories import Histories
     from bayescr.data.read import read
     from bayescr.design.prior import Prior
+    from bayescr.inference.comparison import average, compare
     from bayescr.inference.distribution import HistoryDistribution
     from bayescr.inference.fit import Fit
     from bayescr.inference.mle import MLE
+    from bayescr.inference.variance import anodev
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +32,10 @@ __all__ = [
     "Multistate",
     "Prior",
     "Step",
+    "anodev",
+    "average",
+    "climate",
+    "compare",
     "read",
 ]
 
@@ -43,11 +50,16 @@ _HOMES = {
     "Multistate": "builders.multistate",
     "Prior": "design.prior",
     "Step": "builders.multievent",
+    "anodev": "inference.variance",
+    "average": "inference.comparison",
+    "compare": "inference.comparison",
     "read": "data.read",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "climate":
+        return import_module(f"bayescr.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayescr' has no attribute {name!r}")
     return getattr(import_module(f"bayescr.{_HOMES[name]}"), name)

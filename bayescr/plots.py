@@ -76,3 +76,49 @@ def plot_estimates(table: pd.DataFrame, step: Pattern, x: str | None, ax: Axes |
         shown = [(h, t) for h, t in zip(*ax.get_legend_handles_labels(), strict=True) if t != "all"]
         ax.legend(*zip(*shown, strict=True), frameon=False)
     return ax
+
+
+def _rows(
+    names: list[str], wanted: list[str] | None, ax: Axes | None, each: float
+) -> tuple[list[str], Axes]:
+    """Axes with one labelled row for each quantity, from the top down."""
+    if absent := [name for name in wanted or [] if name not in names]:
+        raise unknown("quantity", absent[0], names)
+    names = list(wanted or names)
+    ax = new_axes(ax, 1.4 + each * len(names))
+    ax.set_yticks(range(len(names)), map(as_text, names))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return names, ax
+
+
+def _legend_above(ax: Axes) -> Axes:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
+    return ax
+
+
+def plot_scaling(
+    table: pd.DataFrame, limit: float, wanted: list[str] | None, ax: Axes | None
+) -> Axes:
+    """Each quantity's sensitivity to the prior and to the likelihood."""
+    names, ax = _rows(list(table.index), wanted, ax, 0.25)
+    for name, colour, marker in zip(("likelihood", "prior"), COLOURS, _MARKERS, strict=False):
+        ax.plot(table.loc[names, name], range(len(names)), marker, color=colour, label=name)
+    ax.axvline(limit, color="grey", linestyle=":", label=f"notable above {limit}")
+    ax.set(xlabel="power-scaling sensitivity", xlim=(0, None))
+    return _legend_above(ax)
+
+
+def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) -> Axes:
+    """Each quantity's interval under each prior; by default the probabilities only."""
+    every, priors = list(table["quantity"].unique()), table["prior"].unique()
+    probabilities = [name for name in every if ":" not in name.split("[")[0]]
+    names, ax = _rows(every, wanted or probabilities, ax, 0.12 * (len(priors) + 1))
+    for k, (prior, colour) in enumerate(zip(priors, cycle(COLOURS), strict=False)):
+        rows = table[table["prior"] == prior].set_index("quantity").loc[names]
+        y = np.arange(len(names)) + (k - (len(priors) - 1) / 2) / (len(priors) + 1)
+        ax.hlines(y, rows["lower"], rows["upper"], color=colour)
+        ax.plot(
+            rows["estimate"], y, _MARKERS[k % len(_MARKERS)], color=colour, label=as_text(prior)
+        )
+    ax.set_xlabel("posterior mean and 95% interval")
+    return _legend_above(ax)

@@ -19,7 +19,7 @@ from bayescr.data.histories import Histories
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
-from bayescr.errors import InputError, unknown
+from bayescr.errors import InputError, unknown, whole_number
 from bayescr.hmm.chain import Chain
 from bayescr.hmm.links import join
 
@@ -195,6 +195,26 @@ class Model:
         from bayescr.inference.pymc_model import build
 
         return build(self, engine)
+
+    def prior_predictive(self, name: str, draws: int = 4000, seed: Seed = 0) -> pd.DataFrame:
+        """What the priors alone say about a parameter, as probabilities.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        draws, seed : int
+            How many draws from the prior to summarise, and their seed.
+
+        Returns
+        -------
+        DataFrame
+            As ``estimates``, with the prior mean and 95% interval.
+        """
+        from bayescr.inference.fit import Fit
+
+        prior = Fit._of_prior(self, whole_number("draws", draws, 2), seed)
+        return prior.estimates(name).drop(columns="note", errors="ignore")
 
     def simulate(
         self, values: Mapping[str, Any] | None = None, /, *, seed: Seed = None, **named: Any

@@ -39,6 +39,7 @@ class Parameter:
 
     step: Pattern
     values: Values
+    rules: list[tuple[Selector, float]]
     fixed: Array
     position: Array
     design: Design | None
@@ -150,47 +151,57 @@ def bind(
 def _link(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Parameter:
     """Apply the fixed values, and give the rest a linear predictor."""
     assert step.formula is not None
-    fixed = _fix(step, values, rules)
-    free = np.isnan(fixed)
-    estimated = np.flatnonzero(free & (~values.is_complement | bool(step.across)))
-    matrix, design = sparse.csr_array((len(fixed), 0)), None
+    for selector, _ in rules:
+        if not (selector.matches(values.frame) & ~values.is_complement).any():
+            raise InputError(
+                f"{selector.text} is the complement of its row, and cannot be fixed. Fix the other "
+                f"values of {step.name} in that row instead."
+            )
+    fixed = fix(step, values, rules)
+    estimated = np.flatnonzero(np.isnan(fixed) & (~values.is_complement | bool(step.across)))
+    matrix, design = sparse.csr_array((0, 0)), None
     if len(estimated):
         names = dict.fromkeys([*step.formula.variables, *filter(None, [step.across])])
         frame = values.frame.iloc[estimated][list(names)]
         number, first = distinct_rows(frame)
         with blame(step.name, step.formula.text):
             design = Design(step.formula, frame.iloc[first].reset_index(drop=True), step.across)
-        pick = (np.ones(len(estimated)), (estimated, number))
-        matrix = sparse.csr_array(pick, shape=(len(fixed), len(first))) @ design.matrix
-
-    # A fixed value is a group of its own, and what is left of its row is another.
-    order = np.argsort(free, kind="stable")
-    ends = np.flatnonzero((~free | values.is_complement)[order])
-    last, starts = order[ends], np.concatenate([[0], ends + 1])
-    left = 1 - np.bincount(values.row, np.nan_to_num(fixed))
-    share = np.where(free[last], left[values.row[last]], fixed[last])
-    links = Links(matrix[order], starts, share, np.ones(len(last)))
-    interval = values.interval[last]
+        matrix = design.matrix[number]
+    links, position = arrange(values, fixed, estimated, matrix)
+    last = np.argsort(position)[links.starts[1:] - 1]
+    share, interval, free = links.share, values.interval[last], np.isnan(fixed[last])
     raised = np.where(values.is_complement[last], 1 - (1 - share) ** interval, share**interval)
     timed = replace(
         links,
-        share=np.where(free[last] | (interval == 1), share, raised),
-        power=np.where(free[last], interval, 1.0),
+        share=np.where(free | (interval == 1), share, raised),
+        power=np.where(free, interval, 1.0),
     )
-    return Parameter(step, values, fixed, np.argsort(order), design, links, timed)
+    return Parameter(step, values, rules, fixed, position, design, links, timed)
 
 
-def _fix(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Array:
+def arrange(
+    values: Values, fixed: Array, estimated: Array, matrix: sparse.csr_array
+) -> tuple[Links, Array]:
+    """Links in which the `estimated` values have the rows of `matrix`, and each value's entry.
+
+    A fixed value is a group of its own, and what is left of its row is another.
+    """
+    free = np.isnan(fixed)
+    order = np.argsort(free, kind="stable")
+    position = np.argsort(order)
+    ends = np.flatnonzero((~free | values.is_complement)[order])
+    last, left = order[ends], 1 - np.bincount(values.row, np.nan_to_num(fixed))
+    share = np.where(free[last], left[values.row[last]], fixed[last])
+    pick = (np.ones(len(estimated)), (position[estimated], np.arange(len(estimated))))
+    placed = sparse.csr_array(pick, shape=(len(fixed), len(estimated))) @ matrix
+    return Links(placed, np.concatenate([[0], ends + 1]), share, np.ones(len(last))), position
+
+
+def fix(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Array:
     """Each value that is fixed, directly or because nothing else in its row is left to estimate."""
     fixed = np.full(len(values.row), np.nan)
     for selector, value in sorted(rules, key=lambda rule: len(rule[0].levels)):
-        chosen = selector.matches(values.frame) & ~values.is_complement
-        if not chosen.any():
-            raise InputError(
-                f"{selector.text} is the complement of its row, and cannot be fixed. Fix the other "
-                f"values of {step.name} in that row instead."
-            )
-        fixed[chosen] = value
+        fixed[selector.applies(values.frame) & ~values.is_complement] = value
     left = (1 - np.bincount(values.row, np.nan_to_num(fixed)))[values.row]
     if (left < -1e-9).any():
         raise InputError(

@@ -116,10 +116,11 @@ class Design:
                 else:
                     own_index = self._known_codes(part, frame)[:, None] - drop
                     own_value, own_index = own_index >= 0, np.maximum(own_index, 0)
+                shape = (size, value.shape[1] * own_value.shape[1])
                 index = (index[:, :, None] * (column.width - drop) + own_index[:, None]).reshape(
-                    size, -1
+                    shape
                 )
-                value = (value[:, :, None] * own_value[:, None]).reshape(size, -1)
+                value = (value[:, :, None] * own_value[:, None]).reshape(shape)
             rows, which = np.nonzero(value)
             entries = (value[rows, which], (rows, index[rows, which]))
             pieces.append(sparse.csr_array(entries, shape=(size, len(block.columns))))

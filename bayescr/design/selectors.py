@@ -22,18 +22,23 @@ class Selector:
     parameter: str
     levels: dict[str, str]
 
-    def matches(self, frame: pd.DataFrame) -> Array:
-        """Which rows are meant. It is an error to name a level that is not there."""
+    def applies(self, frame: pd.DataFrame) -> Array:
+        """Which rows are meant. None is, if a variable is not there."""
         found = np.ones(len(frame), bool)
+        for name, level in self.levels.items():
+            index, values = pd.factorize(frame[name]) if name in frame else (-1, [])
+            found &= np.array([*(str(plain(value)) == level for value in values), False])[index]
+        return found
+
+    def matches(self, frame: pd.DataFrame) -> Array:
+        """As `applies`, but it is an error to name something that is not there."""
         for name, level in self.levels.items():
             if name not in frame:
                 raise unknown("variable", name, frame.columns, self.text)
-            index, values = pd.factorize(frame[name], sort=True)
-            labels = [str(plain(value)) for value in values]
+            labels = [str(plain(value)) for value in pd.factorize(frame[name], sort=True)[1]]
             if level not in labels:
                 raise unknown(f"value of {name}", level, labels, self.text)
-            found &= index == labels.index(level)
-        if not found.any():
+        if not (found := self.applies(frame)).any():
             raise InputError(f"{self.text}: the model has no such value of {self.parameter}.")
         return found
 

@@ -1,17 +1,27 @@
 """A posterior, and what can be read from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescr.arrays import Array
+from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
+from bayescr.builders.parameter import Parameter
+from bayescr.design.prior import Prior
+from bayescr.design.selectors import selector
+from bayescr.errors import InputError, listing, warn
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, hidden, naming
+from bayescr.inference import convergence, hidden, naming, sensitivity
+from bayescr.inference.classes import order_classes
+from bayescr.inference.loo import Pointwise, leave_one_out
+from bayescr.inference.prediction import Prediction, new_effects
 from bayescr.inference.result import COLUMNS, REDUNDANT, Result, full_labels, with_notes
+from bayescr.inference.variance import explained_shares
 
 _CHUNK = 2_000_000
 """How many probabilities x draws are worked out at a time."""
@@ -21,6 +31,10 @@ def summarise(draws: Array) -> Array:
     """`COLUMNS` for quantities x draws."""
     ends = np.quantile(draws, [0.025, 0.975], axis=1)
     return np.column_stack([draws.mean(axis=1), draws.std(axis=1, ddof=1), *ends])
+
+
+def _table_of(draws: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(summarise(np.array(list(draws.values()))), list(draws), COLUMNS)
 
 
 def in_chunks(links: Links, entries: Array, beta: Array) -> Iterator[Array]:
@@ -45,6 +59,12 @@ class Fit(Result):
 
     def __init__(self, model: Model, idata: xr.DataTree) -> None:
         self.model, self.idata = model, idata
+
+    @classmethod
+    def _of_prior(cls, model: Model, size: int, seed: Seed) -> "Fit":
+        """Draws from the prior, which can be summarised as a posterior is."""
+        points = order_classes(model, model._coefficients.draw(size, generator(seed))[None])
+        return cls(model, xr.DataTree.from_dict({"posterior": naming.posterior(model, points)}))
 
     @property
     def _posterior(self) -> xr.Dataset:
@@ -100,8 +120,7 @@ class Fit(Result):
             Indexed like ``p:aware``, with the columns of `estimates`. A factor's coefficients are
             differences from its first level. ``phi:sd(1|time)`` is the sd of a random effect.
         """
-        draws = self._coefficient_draws()
-        table = pd.DataFrame(summarise(np.array(list(draws.values()))), list(draws), COLUMNS)
+        table = _table_of(self._coefficient_draws())
         redundant: list[str] = []
         for part in self.model._coefficients.parts.values():
             flags = self._redundancy.affects(np.eye(len(part.labels)), part.fixed)
@@ -125,6 +144,146 @@ class Fit(Result):
         return pd.concat(
             [table[COLUMNS], self._mixing.reindex(table.index), table.iloc[:, 4:]], axis=1
         )
+
+    @cached_property
+    def _points(self) -> Array:
+        return naming.points_of(self.model, self._posterior).reshape(len(self._beta), -1)
+
+    @cached_property
+    def _loo(self) -> Pointwise:
+        return leave_one_out(self.model, self._beta)
+
+    def _predicted_draws(self, name: str, prediction: Prediction, seed: Seed) -> Iterator[Array]:
+        new = new_effects(prediction, self.model, self._points, self._beta, generator(seed))
+        beta = np.hstack([self._beta[:, self._span(name)], new])
+        return in_chunks(prediction.links, prediction.entries, beta)
+
+    def _predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
+        numbers = np.vstack([summarise(d) for d in self._predicted_draws(name, prediction, seed)])
+        span, links = self._span(name), prediction.links
+        fitted = replace(links, matrix=links.matrix[:, : span.stop - span.start])
+        return self._table(prediction.table, fitted, prediction.entries, span, numbers)
+
+    def draws(self, which: str) -> pd.DataFrame:
+        """The posterior draws of some probabilities, for working out values of your own.
+
+        Parameters
+        ----------
+        which : str
+            A parameter, as ``"phi"``, or some of its values, as ``"phi[new=0]"``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each of the values.
+        """
+        parameter, rows = self._selected(which)
+        links, entries, span = parameter.links, parameter.entries[rows], self._span(parameter.name)
+        labels = np.array(full_labels(parameter, rows))
+        if (doubtful := self._notes(links, entries, span) == REDUNDANT).any():
+            warn(f"{which} includes {listing(labels[doubtful])}, which the data cannot determine.")
+        return pd.DataFrame(
+            np.vstack(list(in_chunks(links, entries, self._beta[:, span]))).T, columns=labels
+        )
+
+    def _selected(self, which: str) -> tuple[Parameter, Array]:
+        chosen = selector(which, list(self.model._parameters), "this fit")
+        parameter = self.model._parameters[chosen.parameter]
+        return parameter, chosen.matches(parameter.table)
+
+    def mean(self, which: str) -> pd.DataFrame:
+        """The plain mean of some values, such as survival over the years, with its interval.
+
+        Parameters
+        ----------
+        which : str
+            As for `draws`. Every distinct value counts once, however many animals have it.
+        """
+        return _table_of({f"mean of {which}": self.draws(which).mean(axis=1)})
+
+    def contrast(self, first: str, second: str) -> pd.DataFrame:
+        """How two values differ, each being the `mean` of what it names.
+
+        Returns
+        -------
+        DataFrame
+            The ``difference`` (first less second), ``ratio`` and ``odds ratio``, with the
+            posterior probability that the first is the higher.
+        """
+        a, b = (self.draws(which).mean(axis=1) for which in (first, second))
+        table = _table_of(
+            {"difference": a - b, "ratio": a / b, "odds ratio": a / b * (1 - b) / (1 - a)}
+        )
+        return table.assign(probability_higher=(a > b).mean())
+
+    def life_expectancy(self, which: str = "phi") -> pd.DataFrame:
+        """The expected time left, ``-1 / log(phi)``, if survival stayed at its geometric mean.
+
+        Emigration counts as death. The ``estimate`` is the posterior median, since the mean is
+        unstable where survival can be near 1.
+
+        Parameters
+        ----------
+        which : str
+            As for `draws`. It must name one age class, such as ``"phi[new=0]"``.
+        """
+        parameter, rows = self._selected(which)
+        kinds = {"new", "old", "age", "Age", "mixture", "state", "stratum"} & set(parameter.table)
+        if mixed := sorted(k for k in kinds if parameter.table[k][rows].nunique() > 1):
+            raise InputError(
+                f"{which} varies with {mixed[0]}, so it has no single life expectancy. Name one "
+                f'level, as "{parameter.name}[{mixed[0]}={parameter.table[mixed[0]].iloc[0]}]".'
+            )
+        if parameter.name != "phi" and not parameter.step.is_survival:
+            raise InputError(f"Life expectancy needs survival, which {parameter.name} is not.")
+        years = -1 / np.log(self.draws(which)).mean(axis=1)
+        return _table_of({f"life expectancy at {which}": years}).assign(estimate=years.median())
+
+    def explained_variance(self, name: str) -> pd.DataFrame:
+        """The share of a parameter's variance between occasions that each time covariate explains.
+
+        On the logit scale, it is the variance of the covariate's effect over the occasions,
+        divided by that of all time covariates together plus that of the year effect.
+
+        Parameters
+        ----------
+        name : str
+            A parameter with a formula such as ``"~ soi + (1 | time)"``.
+        """
+        return _table_of(explained_shares(self.model, name, self._points, self._beta))
+
+    def sensitivity(self) -> sensitivity.Sensitivity:
+        """Find which estimates depend on the prior, without refitting.
+
+        Returns
+        -------
+        Sensitivity
+            Its ``table`` has, for each quantity, how much the posterior moves when the ``prior``
+            or the ``likelihood`` is raised to a power (over 0.05 is notable), the ``overlap`` of
+            prior and posterior (from 0 to 1), and a ``diagnosis``.
+        """
+        return sensitivity.power_scale(self)
+
+    def compare_priors(
+        self, priors: Mapping[str, Mapping[str, Prior]], *, progressbar: bool = False
+    ) -> sensitivity.Sensitivity:
+        """Refit under other priors, with the same settings, and say what changes.
+
+        Parameters
+        ----------
+        priors : dict
+            Sets of priors by name, as ``{"vague": {"phi": cr.Prior(0, 5)}}``. What a set leaves
+            out stays as in this fit, which appears as ``"fitted"``.
+        progressbar : bool
+            Whether to show the progress of each refit.
+
+        Returns
+        -------
+        Sensitivity
+            Its ``table`` has a row for each ``quantity`` and ``prior``, and the ``shift`` of the
+            estimate in posterior sds.
+        """
+        return sensitivity.refit(self, priors, progressbar)
 
     def transient_share(self) -> pd.DataFrame:
         """The share of transients in the population on each occasion: T, where `tau` is of the new.

@@ -15,7 +15,7 @@ from bayescr.hmm.links import Links
 from bayescr.inference.classes import order_coefficients
 from bayescr.inference.result import BOUNDARY, COLUMNS, REDUNDANT, Result, with_notes
 
-_Z = 1.959963984540054
+Z = 1.959963984540054
 _FLAT = 1e-4
 """Curvature below which a direction is flat: a standard error of 100 on the logit scale."""
 _SAME_MODE = 0.02
@@ -146,7 +146,7 @@ class MLE(Result):
         gradients = links.logit_gradients(self._beta[span])[entries]
         se = np.linalg.norm(gradients @ self._spread[span], axis=1)
         se[np.isin(self._notes(links, entries, span), (BOUNDARY, REDUNDANT))] = np.nan
-        ends = [expit(logit(value) + side * _Z * se) for side in (-1, 1)]
+        ends = [expit(logit(value) + side * Z * se) for side in (-1, 1)]
         return np.column_stack([value, se * value * (1 - value), *ends])
 
     def coefficients(self) -> pd.DataFrame:
@@ -165,7 +165,7 @@ class MLE(Result):
         notes = np.where(self._is_flat(each, everything), BOUNDARY, "").astype(object)
         notes[self._redundancy.affects(each, everything)] = REDUNDANT
         se = np.where(notes == "", np.linalg.norm(self._spread, axis=1), np.nan)
-        numbers = np.column_stack([self._beta, se, self._beta - _Z * se, self._beta + _Z * se])
+        numbers = np.column_stack([self._beta, se, self._beta - Z * se, self._beta + Z * se])
         return with_notes(pd.DataFrame(numbers, labels, COLUMNS), notes)
 
     def _method(self) -> str:

@@ -41,6 +41,13 @@ class Settings:
             raise InputError(f"target_accept must lie between 0 and 1, not {accept!r}.")
 
 
+def settings_of(idata: xr.DataTree, progressbar: bool) -> Settings:
+    """The settings with which a posterior was sampled."""
+    sizes, attrs = idata["posterior"].sizes, idata["posterior"].attrs
+    seed, tune, accept = attrs["seed"], attrs["tuning_steps"], attrs["target_accept"]
+    return Settings(sizes["draw"], tune, sizes["chain"], seed, accept, None, progressbar, "tape")
+
+
 def compile_model(model: Model, engine: str) -> Any:
     """What nutpie samples."""
     likelihood, coefficients = model._likelihood, model._coefficients

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescr.arrays import Array
+from bayescr.arrays import Array, Seed
 from bayescr.builders import display
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
@@ -17,6 +17,7 @@ from bayescr.design.selectors import row_labels
 from bayescr.errors import listing, warn, whole_number
 from bayescr.hmm.links import Links
 from bayescr.inference import hidden
+from bayescr.inference.prediction import Prediction, predict
 from bayescr.inference.redundancy import Redundancy, find_redundancy
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 COLUMNS = ["estimate", "sd", "lower", "upper"]
 FIXED, REDUNDANT, BOUNDARY = "fixed", "not identifiable", "on a boundary"
-_MOST_SHOWN = 200
 
 
 def without_categories(table: pd.DataFrame) -> pd.DataFrame:
@@ -46,6 +46,7 @@ class Result(ABC):
     """
 
     model: Model
+    _MOST_SHOWN = 200
 
     @abstractmethod
     def _some(self, count: int) -> Array:
@@ -83,10 +84,10 @@ class Result(ABC):
         return notes
 
     def _table(
-        self, design: pd.DataFrame, links: Links, entries: Array, span: slice
+        self, design: pd.DataFrame, links: Links, entries: Array, span: slice, numbers: Any = None
     ) -> pd.DataFrame:
-        numbers = pd.DataFrame(self._summarise(links, entries, span), design.index, COLUMNS)
-        table = pd.concat([without_categories(design), numbers], axis=1)
+        numbers = self._summarise(links, entries, span) if numbers is None else numbers
+        table = without_categories(design).assign(**dict(zip(COLUMNS, numbers.T, strict=True)))
         return with_notes(table, self._notes(links, entries, span))
 
     def estimates(self, name: str) -> pd.DataFrame:
@@ -107,6 +108,35 @@ class Result(ABC):
         parameter = self.model._parameter(name)
         return self._table(parameter.table, parameter.links, parameter.entries, self._span(name))
 
+    def predict(
+        self, name: str, newdata: Any = None, *, random: bool | None = None, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """A parameter for a grid of covariates, a future year or a new group.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        newdata : DataFrame or dict, optional
+            Values of the formula's variables. Time covariates are looked up if ``time`` is given,
+            and variables of the states (``aware``, ``state``) take all their values if left out.
+        random : bool, optional
+            False leaves the random effects out, for a typical year or group. True includes them
+            all. By default those are included whose group is a column of `newdata`. A level that
+            was not in the data gets a new effect, which widens the interval.
+        seed : int
+            For those new effects.
+
+        Returns
+        -------
+        DataFrame
+            As `estimates`.
+        """
+        return self._predicted(name, predict(self.model, name, newdata, random), seed)
+
+    def _predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
+        return self._table(prediction.table, prediction.links, prediction.entries, self._span(name))
+
     def summary(self) -> pd.DataFrame:
         """All estimates in one table, indexed like ``phi[new=1]``.
 
@@ -114,7 +144,7 @@ class Result(ABC):
         """
         tables = []
         for name, parameter in self.model._parameters.items():
-            if len(parameter.entries) > _MOST_SHOWN:
+            if len(parameter.entries) > self._MOST_SHOWN:
                 coefficients = self.coefficients()
                 tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
             else:

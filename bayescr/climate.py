@@ -1,0 +1,152 @@
+"""Monthly climate indices, such as the SOI, as time covariates."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.data.text import decode, read_bytes
+from bayescr.errors import InputError, listing, warn, whole_number
+
+__all__ = ["read", "window"]
+
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
+_ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def _is_code(values: Any) -> Any:
+    """Whether numbers are one of the runs of nines that stand for a missing value."""
+    codes = [-9.9, -9.99, -9.999, -99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -9999]
+    return np.isin(values, [*codes, -9999.9, 99.99, 999.9, 999.99, 9999, 9999.9])
+
+
+def read(
+    path: str | os.PathLike[str], *, table: int | None = None, missing: float | None = None
+) -> pd.DataFrame:
+    """Read a monthly index in CRU's or NOAA's layout: a year, then twelve months, on each row.
+
+    An annual column after December is left out. Codes such as -99.99 and -999.9 become NaN.
+
+    Parameters
+    ----------
+    path : str or path
+    table : int, optional
+        Which table to read, from 1, if the file has several. By default the one headed
+        "standardized", with a notice.
+    missing : float, optional
+        A further code for a missing value.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by year, with the columns 1 to 12.
+    """
+    raw, name = read_bytes(path), Path(path).name
+    tables = _tables(decode(raw, name), name)
+    if not tables:
+        raise InputError(f"{name}: no row has a year followed by twelve monthly values.")
+    titles = listing(f"{k} ({title[:90]})" for k, (title, _) in enumerate(tables, 1))
+    if table is None and len(tables) > 1:
+        marked = [k for k, (title, _) in enumerate(tables, 1) if "standardi" in title.lower()]
+        if len(marked) != 1:
+            raise InputError(f"{name}: has the tables {titles}. Choose one with table=.")
+        table = marked[0]
+        warn(f"{name}: has the tables {titles}. Table {table} was read; choose with table=.")
+    if table is not None and whole_number("table", table, 1) > len(tables):
+        raise InputError(f"{name}: there is no table {table}, only {titles}.")
+    rows = tables[(table or 1) - 1][1]
+    frame = pd.DataFrame(list(rows.values()), pd.Index(rows, name="year"), range(1, 13))
+    return frame.mask(_is_code(frame) | (frame == missing))
+
+
+def _tables(text: str, name: str) -> list[tuple[str, dict[int, list[float]]]]:
+    """Each run of rows, with the text above it."""
+    tables: list[tuple[str, dict[int, list[float]]]] = []
+    title: list[str] = []
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        if ";" in line or "\t" in line:
+            line = line.replace(",", ".")
+        values = [float(word) for word in _NUMBER.findall(line)]
+        is_span = len(values) == 2 and values[1] >= values[0] and not tables
+        if not re.match(r"\s*\d{4}(?![\d.])", line) or is_span or (len(values) < 3 and not tables):
+            title += [] if "jan" in line.lower() else line.split()
+            continue
+        is_last = not "".join(lines[number:]).strip()
+        has_gap = re.search(r"[,;\t] *[,;\t]", line.rstrip(" ,;\t"))
+        if not _ROW.fullmatch(line) or has_gap or not (2 if is_last else 13) <= len(values) <= 14:
+            raise InputError(
+                f"{name}, row {number}: {line.strip()[:60]!r} is not a year and twelve monthly "
+                "values. Write -99.99 for a month that is missing."
+            )
+        year = int(values[0])
+        if not tables or (title and year <= max(tables[-1][1])):
+            tables.append((" ".join(title), {}))
+        if year in tables[-1][1]:
+            raise InputError(f"{name}, row {number}: the year {year} comes twice. Keep one row.")
+        tables[-1][1][year], title = (values[1:] + [np.nan] * 12)[:12], []
+    return tables
+
+
+def _month(month: Any) -> int:
+    if isinstance(month, str) and month[:3].lower() in _MONTHS:
+        return _MONTHS.index(month[:3].lower()) + 1
+    if month not in range(1, 13):
+        raise InputError(
+            f"A month is a number from 1 to 12 or a name such as 'Dec', not {month!r}."
+        )
+    return int(month)
+
+
+def window(
+    monthly: pd.DataFrame,
+    first: int | str = 1,
+    last: int | str = 12,
+    *,
+    lag: int = 0,
+    name: str = "index",
+    occasions: Sequence[int] | None = None,
+) -> pd.DataFrame:
+    """Average a run of months in each year, into a table for `time_covariates`.
+
+    A window is labelled with the year in which it starts, and so is a survival interval. With
+    ``first="Dec", last="Mar"``, the row 2001 is December 2001 to March 2002, and goes with survival
+    from the occasion 2001 to the next.
+
+    Parameters
+    ----------
+    monthly : DataFrame
+        As from `read`.
+    first, last : int or str
+        The first and last month, both included. If `last` comes earlier it is in the next year.
+    lag : int
+        Take the window that starts this many years before its label.
+    name : str
+        The covariate's name in formulas.
+    occasions : sequence of int, optional
+        Keep only these years, and insist that each has a value.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by year. A window with any month missing is NaN, which a model refuses to use.
+    """
+    if not isinstance(monthly, pd.DataFrame) or list(monthly) != list(range(1, 13)):
+        raise InputError("window needs a table from climate.read: years by the months 1 to 12.")
+    start, stop = _month(first), _month(last)
+    lag = whole_number("lag", lag, -100)
+    years = pd.RangeIndex(monthly.index.min(), monthly.index.max() + 2, name="year")
+    values = monthly.mask(_is_code(monthly)).reindex(years).to_numpy(float)
+    two_years = np.hstack([values[:-1], values[1:]])
+    means = two_years[:, start - 1 : stop + 12 * (stop < start)].mean(axis=1)
+    result = pd.DataFrame({name: means}, years[:-1] + lag)
+    if occasions is not None:
+        result = result.reindex(list(occasions))
+        if lacking := result.index[result[name].isna()].tolist():
+            raise InputError(f"A month is missing from the window of {listing(lacking)}.")
+    return result

@@ -1,0 +1,166 @@
+"""A parameter's probabilities for values of its variables that need not be in the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr.arrays import Array, distinct_rows, plain
+from bayescr.builders.coefficients import Effects
+from bayescr.builders.model import Model
+from bayescr.builders.parameter import Parameter, Values, arrange, fix
+from bayescr.design.formula import blame, term_variables
+from bayescr.design.matrix import RandomBlock
+from bayescr.errors import InputError, listing
+from bayescr.hmm.links import Links
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Row i of `table` is entry ``entries[i]`` of `links`.
+
+    Its columns are the parameter's own, then the levels in `new` of each random term in turn.
+    """
+
+    table: pd.DataFrame
+    links: Links
+    entries: Array
+    new: list[tuple[Effects, list[str]]]
+
+
+def _completed(model: Model, newdata: Any, needed: list[str]) -> pd.DataFrame:
+    """`newdata` as a table, with the variables that follow from those it has."""
+    if isinstance(newdata, dict):
+        size = max((np.size(value) for value in newdata.values()), default=0)
+        if any(np.size(value) not in (1, size) for value in newdata.values()):
+            raise InputError("newdata needs the same number of values for each variable, or one.")
+        newdata = {name: np.resize(np.array(value), size) for name, value in newdata.items()}
+    elif not isinstance(newdata, pd.DataFrame):
+        raise InputError('newdata must be a DataFrame or a dict, such as {"soi": [-1, 0, 1]}.')
+    table, grid = pd.DataFrame(newdata).reset_index(drop=True), model._grid
+    if not len(table):
+        raise InputError("newdata has no rows.")
+    by_time = [grid._times, pd.DataFrame({"Time": grid.elapsed}, model.data.occasions)]
+    for name in set(needed) - set(table):
+        for source in by_time if "time" in table else []:
+            if name in source:
+                lookup = {str(plain(label)): value for label, value in source[name].items()}
+                table[name] = [lookup.get(str(plain(label))) for label in table["time"]]
+        if name in ("new", "old") and (other := "old" if name == "new" else "new") in table:
+            table[name] = 1 - table[other]
+    for name in set(needed) & set(table):
+        if table[name].isna().any():
+            row = int(table[name].isna().argmax()) + 1
+            raise InputError(f"newdata, row {row}: there is no value of {name}. Give it one.")
+    return table
+
+
+def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Array]:
+    """For each row of `table`, every matrix row that agrees with it, and which values do."""
+    values, step = parameter.values, parameter.step
+    of_cells = [name for name in values.frame if name in step.cell_variables()]
+    shown = ~values.is_complement | step.shows_complement
+    kinds = distinct_rows(values.frame[of_cells])[0]
+    heads = np.flatnonzero(np.diff(values.row, prepend=-1))
+    origin, members, wanted = [], [], []
+    for head in heads[np.unique(kinds[heads], return_index=True)[1]]:
+        own = np.flatnonzero(values.row == values.row[head])
+        agrees = np.tile(shown[own], (len(table), 1))
+        for name in set(of_cells) & set(table):
+            theirs, ours = (
+                np.array([str(plain(x)) for x in column])
+                for column in (table[name], values.frame[name].iloc[own])
+            )
+            agrees &= theirs[:, None] == ours
+        rows = np.flatnonzero(agrees.any(axis=1))
+        origin.append(np.repeat(rows, len(own)))
+        members.append(np.tile(own, len(rows)))
+        wanted.append(agrees[rows].ravel())
+    order = np.argsort(np.concatenate(origin), kind="stable")
+    source, member, asked = (np.concatenate(parts)[order] for parts in (origin, members, wanted))
+    if len(lacking := np.setdiff1d(np.arange(len(table)), source)):
+        given = table.loc[lacking[0], [name for name in of_cells if name in table]].to_dict()
+        raise InputError(f"newdata, row {lacking[0] + 1}: {step.name} has no value for {given}.")
+    frame = table.iloc[source].reset_index(drop=True)
+    for name in of_cells:
+        frame[name] = values.frame[name].array[member]
+    ends = values.is_complement[member]
+    return Values(frame, np.cumsum(ends) - ends, ends, np.ones(len(ends))), asked
+
+
+def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Prediction:
+    parameter = model._parameter(name)
+    design, step = parameter.design, parameter.step
+    if design is None:
+        raise InputError(f"Every value of {name} is fixed, so there is nothing to predict.")
+    effects = model._coefficients.parts[name].effects
+    table = _completed(model, parameter.table if newdata is None else newdata, list(design.frame))
+    values, asked = _whole_rows(parameter, table)
+    shown, frame = values.frame.copy(), values.frame
+    used = [
+        each
+        for each in effects
+        if random or (random is None and set(term_variables(each.block.term.group)) <= set(frame))
+    ]
+    terms = [*design.formula.terms, *(each.block.term.slope for each in used)]
+    if lacking := sorted({v for term in terms for v in term_variables(term)} - set(frame)):
+        raise InputError(f"newdata needs a column for {listing(lacking)}, which {name} depends on.")
+    for variable in design.frame:
+        if variable not in frame:
+            frame[variable] = "(new)"
+        if design.frame[variable].dtype == "category":
+            frame[variable] = frame[variable].astype("category")
+    fixed = fix(step, values, parameter.rules)
+    free = np.flatnonzero(np.isnan(fixed) & (~values.is_complement | bool(step.across)))
+    rows = frame.iloc[free].reset_index(drop=True)
+    with blame(name, design.formula.text):
+        known, unknown, new = [design.encode(rows)], [], []
+        for each in effects:
+            width = len(each.block.levels)
+            known.append(sparse.csr_array((len(rows), width)))
+            if any(each is other for other in used):
+                matrix, levels = design.encode_random(each.block, rows)
+                known[-1] = matrix[:, :width]
+                unknown.append(matrix[:, width:])
+                new.append((each, levels))
+    links, position = arrange(values, fixed, free, sparse.hstack(known + unknown, format="csr"))
+    return Prediction(shown[asked].reset_index(drop=True), links, position[asked], new)
+
+
+def _steps_ahead(block: RandomBlock, labels: list[str]) -> list[float]:
+    """How many occasions after the last fitted one each new level of an ar1 term lies."""
+    try:
+        before, last = map(float, block.levels[-2:])
+        ahead = [np.inf if x == "(new)" else (float(x) - last) / (last - before) for x in labels]
+    except ValueError:
+        ahead = [0]
+    if any(steps < 1 or (np.isfinite(steps) and steps % 1) for steps in ahead):
+        raise InputError(
+            f"{block.term.name} can only be carried forward, by whole occasions after "
+            f"{block.levels[-1]}, and not to {listing(labels)}."
+        )
+    return ahead
+
+
+def new_effects(
+    prediction: Prediction, model: Model, points: Array, beta: Array, rng: np.random.Generator
+) -> Array:
+    """Draws x new levels: effects for levels that were not in the data."""
+    columns = [np.zeros((len(beta), 0))]
+    for effects, labels in prediction.new:
+        sd, rho = model._coefficients.sd(effects, points), model._coefficients.rho(effects, points)
+        draws = sd[:, None] * rng.standard_normal((len(beta), len(labels)))
+        if effects.rho_at:
+            ahead, previous, reached = (
+                _steps_ahead(effects.block, labels),
+                beta[:, effects.span.stop - 1],
+                0.0,
+            )
+            for k in np.argsort(ahead):
+                kept = rho ** (ahead[k] - reached)
+                previous = draws[:, k] = kept * previous + np.sqrt(1 - kept**2) * draws[:, k]
+                reached = ahead[k]
+        columns.append(draws)
+    return np.hstack(columns)

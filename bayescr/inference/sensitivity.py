@@ -1,0 +1,193 @@
+"""Which conclusions depend on the prior."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from bayescr.arrays import Array
+from bayescr.design.prior import Prior
+from bayescr.errors import InputError, listing
+from bayescr.inference.result import COLUMNS, REDUNDANT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescr.inference.fit import Fit
+
+THRESHOLD = 0.05
+"""Kallioinen and colleagues' limit for power-scaling sensitivity, as in ArviZ."""
+MOST_SHIFT = 0.5
+"""A refit matters if it moves an estimate by more than this many posterior sds."""
+CONFLICT, DRIVEN = "prior-data conflict", "prior-driven"
+_ALPHAS = (0.99, 1.01)
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity:
+    """The outcome of ``fit.sensitivity()`` or ``fit.compare_priors()``.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The figures, as those methods describe them.
+    conclusions : list of str
+        What they mean, in words.
+    """
+
+    table: pd.DataFrame
+    conclusions: list[str]
+
+    def plot(self, quantities: list[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the table, or only the named quantities."""
+        from bayescr.plots import plot_refits, plot_scaling
+
+        if "quantity" in self.table:
+            return plot_refits(self.table, quantities, ax)
+        return plot_scaling(self.table, THRESHOLD, quantities, ax)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self.table.to_string(float_format="{:.3f}".format), "", *self.conclusions]
+        )
+
+    def _repr_html_(self) -> str:
+        words = "".join(f"<p>{html.escape(line)}</p>" for line in self.conclusions)
+        return self.table.to_html(float_format="{:.3f}".format) + words
+
+
+def log_prior(fit: "Fit") -> Array:
+    """Each draw's log prior, up to a constant, without the random effects, which are the model."""
+    coefficients, points = fit.model._coefficients, fit._points
+    total = sum(
+        -0.5 * (points[:, part.fixed] ** 2).sum(axis=1) for part in coefficients.parts.values()
+    )
+    for effects in coefficients.effects:
+        total += np.log1p(-(coefficients.rho(effects, points) ** 2))
+        total -= 0.5 * (coefficients.sd(effects, points) / effects.scale) ** 2
+    return np.asarray(total)
+
+
+def _overlap(prior: Array, posterior: Array) -> float:
+    """The area that two densities share, in bins that each hold a 50th of all the draws."""
+    edges = np.quantile(np.concatenate([prior, posterior]), np.linspace(0, 1, 51))
+    a, b = (np.histogram(draws, edges)[0] / len(draws) for draws in (prior, posterior))
+    return float(np.minimum(a, b).sum())
+
+
+def _reported(fit: "Fit") -> dict[str, Array]:
+    """The probabilities in the summary, slopes, and the spread of random effects."""
+    parts = fit.model._coefficients.parts.values()
+    repeats = {
+        label for part in parts for label in part.labels if label.endswith(("]", ":Intercept"))
+    }
+    shown = {name for name, p in fit.model._parameters.items() if len(p.entries) <= fit._MOST_SHOWN}
+    return {
+        label: draws
+        for label, draws in fit._reported_draws().items()
+        if np.ptp(draws) > 0
+        and (label not in repeats if (name := label.split("[")[0]).count(":") else name in shown)
+    }
+
+
+def _redundant(fit: "Fit") -> list[str]:
+    table = fit.coefficients()
+    return [*fit._flagged(REDUNDANT), *table.index[table.get("note", table["sd"]) == REDUNDANT]]
+
+
+def power_scale(fit: "Fit") -> Sensitivity:
+    model, chains = fit.model, fit._posterior.sizes["chain"]
+    densities = {
+        "prior": log_prior(fit),
+        "likelihood": np.array([model._likelihood(beta)[0] for beta in fit._beta]),
+    }
+    reported, table = _reported(fit), {}
+    for name, density in densities.items():
+        weights = []
+        for alpha in _ALPHAS:
+            logged = array_stats.power_scale_lw(density.reshape(chains, -1), alpha, (0, 1))
+            weights.append(np.exp(logged - logged.max()) / np.exp(logged - logged.max()).sum())
+        table[name] = [
+            float(array_stats.power_scale_sense(draws.reshape(chains, -1), *weights, *_ALPHAS))
+            for draws in reported.values()
+        ]
+    before = fit._of_prior(model, len(fit._beta), 0)._reported_draws()
+    result = pd.DataFrame(table, list(reported))
+    result["overlap"] = [_overlap(before[label], draws) for label, draws in reported.items()]
+    undetermined = result.index.isin(_redundant(fit))
+    moved = result["prior"] >= THRESHOLD
+    # Where the posterior is mostly the prior, the data are not contradicting it but saying little.
+    weak = (result["likelihood"] < THRESHOLD) | (result["overlap"] > 0.5)
+    result["diagnosis"] = np.select([undetermined | (moved & weak), moved], [DRIVEN, CONFLICT], "")
+    meanings = {
+        CONFLICT: "The prior and the data pull in different directions on {}. Check that the prior "
+        "says what you mean, and see how far it matters with compare_priors().",
+        DRIVEN: "The data say little about {}, so what you see is largely the prior. Report it as "
+        "such, or not at all.",
+        "": "Not sensitive to the prior: {}.",
+    }
+    conclusions = [
+        meaning.format(listing(rows))
+        for diagnosis, meaning in meanings.items()
+        if len(rows := result.index[result["diagnosis"] == diagnosis])
+    ]
+    return Sensitivity(result, conclusions + _doubts({"This fit": fit}))
+
+
+def _doubts(fits: Mapping[str, "Fit"]) -> list[str]:
+    return [
+        f"{name} did not sample cleanly, so its figures are not reliable. {problems[0]}"
+        for name, fit in fits.items()
+        if (problems := fit._problems())
+    ]
+
+
+def refit(fit: "Fit", sets: Mapping[str, Mapping[str, Prior]], progressbar: bool) -> Sensitivity:
+    from bayescr.inference.fit import summarise
+    from bayescr.inference.nuts import sample, settings_of
+
+    if not (
+        isinstance(sets, Mapping) and sets and all(isinstance(s, Mapping) for s in sets.values())
+    ):
+        raise InputError('Name each set of priors, as {"vague": {"phi": cr.Prior(0, 5)}}.')
+    if "fitted" in sets:
+        raise InputError("The name 'fitted' stands for this fit's own priors. Choose another.")
+    own, settings = fit.model._options["priors"], settings_of(fit.idata, progressbar)
+    models = {name: fit.model._changed(priors={**own, **priors}) for name, priors in sets.items()}
+    fits = {"fitted": fit} | {n: type(fit)(m, sample(m, settings)) for n, m in models.items()}
+    base, tables = _reported(fit), []
+    for name, each in fits.items():
+        draws = each._reported_draws()
+        table = pd.DataFrame(summarise(np.array([draws[label] for label in base])), columns=COLUMNS)
+        tables.append(table.assign(prior=name, quantity=list(base)))
+        tables[-1]["shift"] = (table["estimate"] - tables[0]["estimate"]) / tables[0]["sd"]
+    result = pd.concat(tables, ignore_index=True)[["quantity", "prior", *COLUMNS, "shift"]]
+    conclusions, steady = [], []
+    for label, rows in result.groupby("quantity", sort=False):
+        worst, clear = rows.loc[rows["shift"].abs().idxmax()], (rows["lower"] * rows["upper"] > 0)
+        widths = rows["upper"] - rows["lower"]
+        found = []
+        if abs(worst["shift"]) > MOST_SHIFT:
+            start = rows["estimate"].iloc[0]
+            found.append(
+                f"it moves from {start:.3g} to {worst['estimate']:.3g} under {worst['prior']!r}"
+            )
+        if widths.max() > 1.5 * widths.min():
+            found.append(f"its interval is from {widths.min():.2g} to {widths.max():.2g} wide")
+        if ":" in label.split("[")[0] and clear.any() and not clear.all():
+            found.append(
+                f"its interval leaves out 0 only under {listing(map(repr, rows['prior'][clear]))}"
+            )
+        if found:
+            conclusions.append(f"{label} depends on the prior: {'; '.join(found)}.")
+        else:
+            steady.append(label)
+    if steady:
+        conclusions.append(f"The same under all these priors: {listing(steady)}.")
+    return Sensitivity(
+        result, conclusions + _doubts({f"The fit {n!r}": f for n, f in fits.items()})
+    )

@@ -1,0 +1,74 @@
+"""How much of the variation between occasions a covariate explains."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayescr.arrays import Array, distinct_rows
+from bayescr.builders.model import Model
+from bayescr.design.formula import term_name, term_variables
+from bayescr.errors import InputError
+from bayescr.inference.mle import MLE
+from bayescr.inference.same_data import require_comparable
+
+
+def explained_shares(model: Model, name: str, points: Array, beta: Array) -> dict[str, Array]:
+    """Draws of each time covariate's share of the variance of the logit between occasions."""
+    design, coefficients = model._parameter(name).design, model._coefficients
+    temporal = {"Time", *model._grid._times}
+    effects = coefficients.parts[name].effects if design else ()
+    yearly = [each for each in effects if each.block.term.name in ("(1|time)", "ar1(time)")]
+    blocks = [b for b in design.blocks if temporal & set(term_variables(b.term))] if design else []
+    if not (design and yearly and blocks):
+        raise InputError(
+            f'This needs a time covariate and a year effect, as in {name}="~ soi + (1 | time)". '
+            "For maximum-likelihood fits, use bayescr.anodev."
+        )
+    part, rows = coefficients.parts[name], distinct_rows(design.frame[["time"]])[1]
+    by_term = {}
+    for block in blocks:
+        if not temporal >= set(term_variables(block.term)):
+            raise InputError(
+                f"{term_name(block.term)} makes the covariate's effect differ between animals, so "
+                "there is no single share of the variance."
+            )
+        own = np.flatnonzero(np.isin(design.kept, block.columns))
+        by_term[term_name(block.term)] = design.matrix[rows][:, own] @ beta[:, part.fixed][:, own].T
+    together = np.sum(list(by_term.values()), axis=0)
+    total = together.var(axis=0, ddof=1) + sum(coefficients.sd(e, points) ** 2 for e in yearly)
+    if len(by_term) > 1:
+        by_term["all"] = together
+    return {term: values.var(axis=0, ddof=1) / total for term, values in by_term.items()}
+
+
+def anodev(constant: MLE, covariate: MLE, time: MLE) -> pd.Series:
+    """Analysis of deviance: test a time covariate against the variation between occasions.
+
+    Parameters
+    ----------
+    constant, covariate, time : MLE
+        Nested fits in which the parameter is constant, follows the covariate, and is free on each
+        occasion.
+
+    Returns
+    -------
+    Series
+        ``F`` on ``df1`` and ``df2`` degrees of freedom, its ``pvalue``, and ``r_squared``: the
+        share of the deviance between occasions that the covariate accounts for.
+    """
+    fits = {"constant": constant, "covariate": covariate, "time": time}
+    if not all(isinstance(fit, MLE) for fit in fits.values()):
+        raise InputError(
+            "anodev needs three results of mle(). For fit(), use explained_variance()."
+        )
+    require_comparable(fits)
+    explained, left = -np.diff([fit.deviance for fit in fits.values()])
+    df1, df2 = np.diff([fit.n_parameters for fit in fits.values()])
+    if min(df1, df2) < 1 or explained < -1e-6 or left <= 0:
+        raise InputError(
+            "anodev needs nested models in the order constant, covariate, time: each with more "
+            "parameters and a lower deviance than the one before."
+        )
+    f = max(explained, 0) / df1 / (left / df2)
+    figures = [f, df1, df2, stats.f.sf(f, df1, df2), explained / (explained + left)]
+    return pd.Series(figures, ["F", "df1", "df2", "pvalue", "r_squared"])
