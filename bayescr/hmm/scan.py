@@ -75,7 +75,7 @@ def log_likelihoods(chain: Chain, values: Any, data: Sightings, events: Any) -> 
     _, log_scale = pytensor.scan(
         step,
         sequences=[
-            np.arange(data.events.shape[1])[::-1],
+            pt.arange(data.events.shape[1])[::-1],
             pt.as_tensor(events).astype("int64").T[::-1],
         ],
         outputs_info=[pt.ones((len(rows), chain.n_states)), pt.zeros(len(rows))],

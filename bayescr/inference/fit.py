@@ -16,11 +16,12 @@ from bayescr.design.prior import Prior
 from bayescr.design.selectors import selector
 from bayescr.errors import InputError, listing, warn
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, hidden, naming, sensitivity
+from bayescr.inference import convergence, hidden, naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.loo import Pointwise, leave_one_out
 from bayescr.inference.prediction import Prediction, new_effects
 from bayescr.inference.result import COLUMNS, REDUNDANT, Result, full_labels, with_notes
+from bayescr.inference.sensitivity import Sensitivity, power_scale, refit
 from bayescr.inference.variance import explained_shares
 
 _CHUNK = 2_000_000
@@ -252,7 +253,7 @@ class Fit(Result):
         """
         return _table_of(explained_shares(self.model, name, self._points, self._beta))
 
-    def sensitivity(self) -> sensitivity.Sensitivity:
+    def sensitivity(self) -> Sensitivity:
         """Find which estimates depend on the prior, without refitting.
 
         Returns
@@ -262,11 +263,11 @@ class Fit(Result):
             or the ``likelihood`` is raised to a power (over 0.05 is notable), the ``overlap`` of
             prior and posterior (from 0 to 1), and a ``diagnosis``.
         """
-        return sensitivity.power_scale(self)
+        return power_scale(self)
 
     def compare_priors(
         self, priors: Mapping[str, Mapping[str, Prior]], *, progressbar: bool = False
-    ) -> sensitivity.Sensitivity:
+    ) -> Sensitivity:
         """Refit under other priors, with the same settings, and say what changes.
 
         Parameters
@@ -283,7 +284,7 @@ class Fit(Result):
             Its ``table`` has a row for each ``quantity`` and ``prior``, and the ``shift`` of the
             estimate in posterior sds.
         """
-        return sensitivity.refit(self, priors, progressbar)
+        return refit(self, priors, progressbar)
 
     def transient_share(self) -> pd.DataFrame:
         """The share of transients in the population on each occasion: T, where `tau` is of the new.

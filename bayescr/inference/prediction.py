@@ -58,7 +58,7 @@ def _completed(model: Model, newdata: Any, needed: list[str]) -> pd.DataFrame:
 
 
 def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Array]:
-    """For each row of `table`, every matrix row that agrees with it, and which values do."""
+    """For each row of `table`, every matrix row that agrees with it, and the values that do."""
     values, step = parameter.values, parameter.step
     of_cells = [name for name in values.frame if name in step.cell_variables()]
     shown = ~values.is_complement | step.shows_complement
@@ -86,8 +86,8 @@ def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Arra
     frame = table.iloc[source].reset_index(drop=True)
     for name in of_cells:
         frame[name] = values.frame[name].array[member]
-    ends = values.is_complement[member]
-    return Values(frame, np.cumsum(ends) - ends, ends, np.ones(len(ends))), asked
+    ends, order = values.is_complement[member], np.lexsort([kinds[member], source])
+    return Values(frame, np.cumsum(ends) - ends, ends, np.ones(len(ends))), order[asked[order]]
 
 
 def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Prediction:
@@ -126,7 +126,7 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
                 unknown.append(matrix[:, width:])
                 new.append((each, levels))
     links, position = arrange(values, fixed, free, sparse.hstack(known + unknown, format="csr"))
-    return Prediction(shown[asked].reset_index(drop=True), links, position[asked], new)
+    return Prediction(shown.iloc[asked].reset_index(drop=True), links, position[asked], new)
 
 
 def _steps_ahead(block: RandomBlock, labels: list[str]) -> list[float]:
