@@ -79,7 +79,7 @@ def test_colony_effects_and_random_slopes_are_recovered():
     colony, heavy = np.arange(6000) // 200, rng.choice([0.0, 10.0], 6000)
     logits = 0.8 + rng.normal(0, 0.5, 30)[colony] + rng.normal(0, 0.06, 30)[colony] * (heavy - 5)
     data = simulated(np.tile(logits, (4, 1)).T, rng, covariates={"colony": colony, "mass": heavy})
-    fit = cr.CJS(data, "~ mass + (mass | colony)").fit(**QUIET)
+    fit = cr.CJS(data, "~ mass + (mass | colony)").fit(3000, **QUIET)
     assert_covers(fit.coefficients(), {"phi:sd(1|colony)": 0.5, "phi:sd(mass|colony)": 0.06})
     table = fit.predict("phi", {"colony": [3, 99], "mass": 10})
     fitted = fit.estimates("phi").query("colony == 3 and mass == 10")

@@ -50,6 +50,7 @@ def test_bad_priors(priors, message):
         cr.CJS(cr.Histories(["1101", "0111"]), "~ new", "~ (1|time)", priors=priors())
 
 
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
 def test_power_scaling_is_that_of_arviz_and_adult_survival_is_not_flagged(fit):
     table, draws = fit.sensitivity().table, fit.idata["posterior"].to_dataset()
     each = np.reshape([by_row(fit.model, beta) for beta in fit._beta], (4, 1000, -1))

@@ -140,8 +140,8 @@ class Model:
         seed : int, optional
             The same seed gives the same draws.
         target_accept : float, optional
-            Nearer 1 means smaller steps, which cures most divergences. The default is 0.8, or
-            0.95 for models with random effects or hidden classes.
+            Nearer 1 means smaller steps, which cures most divergences. The default is 0.8; 0.95
+            with hidden classes, and 0.99 with random effects.
         cores : int, optional
             How many chains run at once. By default as many as there are cores.
         progressbar : bool

@@ -36,7 +36,7 @@ def problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
         found.append(
             f"{divergent} of {statistics['diverging'].size} draws were divergent: the sampler "
             "could not follow the posterior there, so the estimates may be biased. Fit again with "
-            "target_accept=0.99; if they remain, simplify the model or tighten its priors."
+            "target_accept=0.995; if they remain, simplify the model or tighten its priors."
         )
     if statistics.sizes["chain"] == 1:
         found.append("With a single chain, convergence cannot be checked properly. Use chains=4.")

@@ -70,8 +70,10 @@ def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTre
     is_plain = isinstance(settings.seed, int | np.integer)
     rng = generator(settings.seed)
     seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
-    is_hard = bool(model._coefficients.effects) or bool(model._recipe and model._recipe.has_classes)
-    accept = settings.target_accept or (0.95 if is_hard else 0.8)
+    has_classes = bool(model._recipe and model._recipe.has_classes)
+    # The curvature of these posteriors varies, so the step that suits most of one is too long.
+    usual = 0.99 if model._coefficients.effects else 0.95 if has_classes else 0.8
+    accept = settings.target_accept or usual
     compiled = compiled or compile_model(model, settings.engine)
     sampler = import_nutpie().sample(
         compiled,

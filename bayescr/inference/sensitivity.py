@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
+from scipy.special import ndtri
 
 from bayescr.arrays import Array
 from bayescr.design.prior import Prior
@@ -23,7 +24,7 @@ THRESHOLD = 0.05
 """Kallioinen and colleagues' limit for power-scaling sensitivity, as in ArviZ."""
 MOST_SHIFT = 0.5
 """A refit matters if it moves an estimate by more than this many posterior sds."""
-CONFLICT, DRIVEN = "prior-data conflict", "prior-driven"
+CONFLICT, DRIVEN, SENSITIVE = "prior-data conflict", "prior-driven", "prior-sensitive"
 _ALPHAS = (0.99, 1.01)
 
 
@@ -79,6 +80,12 @@ def _overlap(prior: Array, posterior: Array) -> float:
     return float(np.minimum(a, b).sum())
 
 
+def _in_the_tail(prior: Array, posterior: Array) -> bool:
+    """Whether the posterior has moved further than data drawn from the prior would move it."""
+    scores = ndtri((np.searchsorted(np.sort(prior), posterior) + 0.5) / (len(prior) + 1))
+    return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.05)))
+
+
 def _reported(fit: "Fit") -> dict[str, Array]:
     """The probabilities in the summary, slopes, and the spread of random effects."""
     parts = fit.model._coefficients.parts.values()
@@ -120,14 +127,19 @@ def power_scale(fit: "Fit") -> Sensitivity:
     result["overlap"] = [_overlap(before[label], draws) for label, draws in reported.items()]
     undetermined = result.index.isin(_redundant(fit))
     moved = result["prior"] >= THRESHOLD
-    # Where the posterior is mostly the prior, the data are not contradicting it but saying little.
+    clash = np.array([_in_the_tail(before[label], draws) for label, draws in reported.items()])
     weak = (result["likelihood"] < THRESHOLD) | (result["overlap"] > 0.5)
-    result["diagnosis"] = np.select([undetermined | (moved & weak), moved], [DRIVEN, CONFLICT], "")
+    result["diagnosis"] = np.select(
+        [undetermined, moved & clash, moved & weak, moved],
+        [DRIVEN, CONFLICT, DRIVEN, SENSITIVE],
+        "",
+    )
     meanings = {
         CONFLICT: "The prior and the data pull in different directions on {}. Check that the prior "
         "says what you mean, and see how far it matters with compare_priors().",
         DRIVEN: "The data say little about {}, so what you see is largely the prior. Report it as "
         "such, or not at all.",
+        SENSITIVE: "The prior has some say in {}. See how much with compare_priors().",
         "": "Not sensitive to the prior: {}.",
     }
     conclusions = [
