@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayescr.errors import BayesCRWarning, InputError
 
 if TYPE_CHECKING:
-    from bayescr import climate
+    from bayescr import climate, gof
     from bayescr.builders.cjs import CJS
     from bayescr.builders.multievent import Multievent, Step
     from bayescr.builders.multistate import Multistate
@@ -36,6 +36,7 @@ __all__ = [
     "average",
     "climate",
     "compare",
+    "gof",
     "read",
 ]
 
@@ -58,7 +59,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "climate":
+    if name in ("climate", "gof"):
         return import_module(f"bayescr.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayescr' has no attribute {name!r}")

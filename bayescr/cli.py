@@ -1,9 +1,11 @@
 """The ``bayescr`` command."""
 
+import inspect
 import io
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,8 +38,23 @@ def _number(word: str) -> Any:
     return float(word) if re.fullmatch(r"-?\d*\.\d+", word) else word
 
 
-def _read(file: Path, given: dict[str, Any]) -> "cr.Histories":
-    """Read a file with those of a command's options that are `read`'s."""
+def _read(
+    file: Annotated[Path, typer.Argument(help="Capture histories: MARK .inp, CSV or a matrix.")],
+    groups: Annotated[str | None, typer.Option(help="A number, or labels: male,female.")] = None,
+    covariates: Annotated[str | None, typer.Option(help="Column names: mass,wing.")] = None,
+    count: Annotated[str | None, typer.Option(help="Column with numbers of animals.")] = None,
+    occasions: Annotated[str | None, typer.Option(help="Labels: 2001-2008, or a list.")] = None,
+    intervals: Annotated[str | None, typer.Option(help="Time between occasions: 1,1,2.")] = None,
+    unsurveyed: Annotated[str | None, typer.Option(help="Occasions without a survey.")] = None,
+    codes: Annotated[str | None, typer.Option(help="All codes for seen, if mixed.")] = None,
+    format: Annotated[str | None, typer.Option(help="inp or table.")] = None,
+    empty: Annotated[str | None, typer.Option(help="What an empty cell is: 0 or a dot.")] = None,
+    pad: Annotated[bool, typer.Option("--pad", help="Restore stripped leading zeros.")] = False,
+    case: Annotated[str | None, typer.Option(help="merge or keep levels such as M and m.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The sign that marks decimals.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
+) -> "cr.Histories":
+    given = dict(locals())
     options: dict[str, Any] = {
         name: _list(given[name])
         for name in ("groups", "covariates", "occasions", "intervals", "unsurveyed", "codes")
@@ -49,6 +66,21 @@ def _read(file: Path, given: dict[str, Any]) -> "cr.Histories":
     for name in ("format", "empty", "pad", "case", "decimal", "encoding"):
         options[name] = given[name]
     return cr.read(file, **options)
+
+
+def _takes_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the file and the options of `_read` in place of its first argument."""
+    file, *reading = inspect.signature(_read).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    def run(**given: Any) -> None:
+        command(_read(**{item.name: given.pop(item.name) for item in (file, *reading)}), **given)
+
+    every = [file, *own, *reading]
+    vars(run)["__signature__"] = inspect.Signature(every)
+    run.__annotations__ = {item.name: item.annotation for item in every}
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    return run
 
 
 def _time_covariates(path: Path) -> Any:
@@ -83,8 +115,25 @@ def _fixed(rules: list[str]) -> dict[str, Any]:
 
 
 @app.command()
+@_takes_a_file
+def check(
+    data: Any,
+    by: Annotated[
+        str | None, typer.Option(help="Covariates whose groups are tested apart.")
+    ] = None,
+    pool: Annotated[bool, typer.Option("--pool", help="Count every code as seen.")] = False,
+    closed: Annotated[bool, typer.Option("--closed", help="No animal dies or leaves.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
+) -> None:
+    """Test the plain model on a file, and say what to fit."""
+    report = cr.gof.check(data.binary() if pool else data, by=_list(by), closed=closed)
+    print(report.table.to_json(orient="index", indent=1) if json else f"{data}\n\n{report}")
+
+
+@app.command()
+@_takes_a_file
 def fit(
-    file: Annotated[Path, typer.Argument(help="Capture histories: MARK .inp, CSV or a matrix.")],
+    data: Any,
     phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
     p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
     tau: Annotated[str | None, typer.Option(help='Transience, such as "~ 1".')] = None,
@@ -108,24 +157,10 @@ def fit(
     chains: Annotated[int, typer.Option(help="Independent runs.")] = 4,
     target_accept: Annotated[float | None, typer.Option(help="Nearer 1 cures divergences.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
-    groups: Annotated[str | None, typer.Option(help="A number, or labels: male,female.")] = None,
-    covariates: Annotated[str | None, typer.Option(help="Column names: mass,wing.")] = None,
-    count: Annotated[str | None, typer.Option(help="Column with numbers of animals.")] = None,
-    occasions: Annotated[str | None, typer.Option(help="Labels: 2001-2008, or a list.")] = None,
-    intervals: Annotated[str | None, typer.Option(help="Time between occasions: 1,1,2.")] = None,
-    unsurveyed: Annotated[str | None, typer.Option(help="Occasions without a survey.")] = None,
-    codes: Annotated[str | None, typer.Option(help="All codes for seen, if mixed.")] = None,
-    format: Annotated[str | None, typer.Option(help="inp or table.")] = None,
-    empty: Annotated[str | None, typer.Option(help="What an empty cell is: 0 or a dot.")] = None,
-    pad: Annotated[bool, typer.Option("--pad", help="Restore stripped leading zeros.")] = False,
-    case: Annotated[str | None, typer.Option(help="merge or keep levels such as M and m.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The sign that marks decimals.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
 ) -> None:
     """Fit a model to a file, and print its estimates."""
     if c_hat != 1 and not mle:
         raise InputError("--c-hat widens maximum-likelihood intervals only. Add --mle.")
-    data = _read(file, locals())
     formulas = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
     family: Any = cr.CJS if psi is None else cr.Multistate
     model = family(

@@ -55,7 +55,7 @@ def plot_estimates(table: pd.DataFrame, step: Pattern, x: str | None, ax: Axes |
     for k, ((label, rows), colour) in enumerate(zip(series, cycle(COLOURS), strict=False)):
         rows = rows.loc[place[rows.index].sort_values().index]
         at = place[rows.index]
-        style: dict[str, Any] = {"color": colour, "label": as_text(label)}
+        style: dict[str, Any] = {"color": colour, "label": as_text(label) if others else None}
         if is_curve:
             ax.plot(at, rows["estimate"], **style)
             ax.fill_between(at, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
@@ -73,8 +73,7 @@ def plot_estimates(table: pd.DataFrame, step: Pattern, x: str | None, ax: Axes |
         ax.set_xlim(place.min() - gap / 2, place.max() + gap / 2)
     ax.set(xlabel=as_text(x or ""), ylabel=as_text(f"{step.title} ({step.name})"), ylim=(0, 1))
     if others or doubtful.any():
-        shown = [(h, t) for h, t in zip(*ax.get_legend_handles_labels(), strict=True) if t != "all"]
-        ax.legend(*zip(*shown, strict=True), frameon=False)
+        _legend_above(ax)
     return ax
 
 
@@ -103,7 +102,7 @@ def plot_scaling(
     names, ax = _rows(list(table.index), wanted, ax, 0.25)
     for name, colour, marker in zip(("likelihood", "prior"), COLOURS, _MARKERS, strict=False):
         ax.plot(table.loc[names, name], range(len(names)), marker, color=colour, label=name)
-    ax.axvline(limit, color="grey", linestyle=":", label=f"notable above {limit}")
+    ax.axvline(limit, color="grey", linestyle=":", label=f"{limit}: notable for a prior")
     ax.set(xlabel="power-scaling sensitivity", xlim=(0, None))
     return _legend_above(ax)
 

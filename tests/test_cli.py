@@ -1,3 +1,4 @@
+import json
 import re
 import sys
 
@@ -32,6 +33,12 @@ def test_fit_by_maximum_likelihood_with_a_covariate_table(run, public, write):
     assert status == 0
     assert "deviance 660.103" in out
     assert "male (141)" in out
+
+
+def test_check_prints_advice_or_json(run, public):
+    file = public("corys_shearwater.inp")
+    assert "Trap-happiness" in run("check", file)[1]
+    assert json.loads(run("check", file, "--json")[1])["2.CT"]["df"] == 5
 
 
 def test_demo_says_that_it_is_simulated_and_shows_the_bias(run):

@@ -199,6 +199,6 @@ def test_public_files_that_must_be_refused(public, name):
         cr.read(public(f"formats/{name}"))
 
 
-def test_reading_imports_neither_pymc_nor_numba():
-    code = "import sys, bayescr; bayescr.read; sys.exit(bool({'pymc', 'numba'} & set(sys.modules)))"
+def test_reading_and_testing_import_neither_pymc_nor_numba():
+    code = "import sys, bayescr; bayescr.read; bayescr.gof; sys.exit(bool({'pymc', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -36,7 +36,7 @@ def yearly():
     logits = 1 + 0.5 * soi[: K - 1] + 0.4 * rng.normal(size=K - 1)
     data = simulated(np.tile(logits, (N, 1)), rng)
     table = pd.DataFrame({"soi": soi}, range(1, K + 2))
-    return cr.CJS(data, "~ soi + (1 | time)", time_covariates=table).fit(2000, **QUIET)
+    return cr.CJS(data, "~ soi + (1 | time)", time_covariates=table).fit(**QUIET)
 
 
 def test_the_real_data_sample_cleanly_with_default_settings(shearwaters, soi, storks):
@@ -79,7 +79,7 @@ def test_colony_effects_and_random_slopes_are_recovered():
     colony, heavy = np.arange(6000) // 200, rng.choice([0.0, 10.0], 6000)
     logits = 0.8 + rng.normal(0, 0.5, 30)[colony] + rng.normal(0, 0.06, 30)[colony] * (heavy - 5)
     data = simulated(np.tile(logits, (4, 1)).T, rng, covariates={"colony": colony, "mass": heavy})
-    fit = cr.CJS(data, "~ mass + (mass | colony)").fit(3000, **QUIET)
+    fit = cr.CJS(data, "~ mass + (mass | colony)").fit(**QUIET)
     assert_covers(fit.coefficients(), {"phi:sd(1|colony)": 0.5, "phi:sd(mass|colony)": 0.06})
     table = fit.predict("phi", {"colony": [3, 99], "mass": 10})
     fitted = fit.estimates("phi").query("colony == 3 and mass == 10")

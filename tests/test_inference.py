@@ -160,8 +160,7 @@ class TestThePyMCModel:
             theirs = logp(
                 values | {"phi_sd_log__": np.log(sd), "phi_rho_unit_logodds__": logit(unit)}
             )
-            jacobian = np.log(expit(point[[e.sd_at for e in coefficients.effects]])).sum()
-            jacobian += np.log(unit * (1 - unit)).sum()
+            jacobian = np.log(unit * (1 - unit)).sum()
             ours = likelihood.kernel.log_posterior(point, *packed, np.empty(len(point)))
             differences.append(ours - jacobian - theirs)
         assert np.ptp(differences) < 1e-8

@@ -95,7 +95,7 @@ class Coefficients:
         return linalg.block_diag(np.zeros((0, 0)), *roots)
 
     def sd(self, effects: Effects, points: Array) -> Array:
-        return effects.scale * np.logaddexp(0, points[..., effects.sd_at])
+        return effects.scale * points[..., effects.sd_at]
 
     def rho(self, effects: Effects, points: Array) -> Array:
         return np.tanh(points[..., effects.rho_at]) * bool(effects.rho_at)
@@ -112,11 +112,20 @@ class Coefficients:
             beta[:, effects.span] *= self.sd(effects, points)[:, None]
         return beta
 
+    def folded(self, points: Array) -> Array:
+        """The same points with every sd positive."""
+        points = points.copy()
+        for effects in self.effects:
+            points[..., [*range(self.size)[effects.span], effects.sd_at]] *= np.sign(
+                points[..., [effects.sd_at]]
+            )
+        return points
+
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Points from the prior."""
         points = rng.standard_normal((size, self.n_point))
         for effects in self.effects:
-            points[:, effects.sd_at] = np.log(np.expm1(np.abs(points[:, effects.sd_at])))
+            points[:, effects.sd_at] = np.abs(points[:, effects.sd_at])
             if effects.rho_at:
                 points[:, effects.rho_at] = np.arctanh(2 * rng.beta(2, 2, size) - 1)
         return points

@@ -135,6 +135,8 @@ class Model:
         ----------
         draws, tune : int
             Draws to keep from each chain, and draws before those for the sampler to adapt.
+            A model with random effects and under 200 unknowns runs three times as long and keeps
+            every third draw.
         chains : int
             Independent runs, which are compared to check convergence.
         seed : int, optional

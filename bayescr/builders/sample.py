@@ -23,16 +23,20 @@ class Sample:
         self.counts = np.bincount(self.history, data.counts)
 
     @cached_property
-    def _animals(self) -> tuple[Histories, Sightings, Array]:
-        """The data with one row per animal, the same for the engine, and the rates of removal."""
+    def removal(self) -> Array:
+        """The share of each occasion's captures that were not released."""
         data = self.data
-        animals = data._one_row_each("simulating")
-        rows = self.rows.take(np.repeat(np.arange(len(data.counts)), data.counts))
         lost = np.bincount(data._last, data.counts * data.removed, data.n_occasions)
-        return animals, rows, lost / np.maximum((animals.events > 0).sum(axis=0), 1)
+        return lost / np.maximum(data.counts @ (data.events > 0), 1)
+
+    @cached_property
+    def _animals(self) -> tuple[Histories, Sightings]:
+        """The data with one row per animal, and the same for the engine."""
+        animals, counts = self.data._one_row_each("simulating"), self.data.counts
+        return animals, self.rows.take(np.repeat(np.arange(len(counts)), counts))
 
     def draw(self, probabilities: Array, rng: np.random.Generator) -> Histories:
         """Simulated histories, one row per animal."""
-        animals, rows, removal = self._animals
-        events, removed = dense.simulate(self.chain, probabilities, rows, removal, rng)
+        animals, rows = self._animals
+        events, removed = dense.simulate(self.chain, probabilities, rows, self.removal, rng)
         return animals._replace(events=events, removed=removed, _origin=Origin("simulated data"))

@@ -146,17 +146,13 @@ def log_likelihood(beta: Array, weights: Array, ints: Array, reals: Array, slope
 
 
 @_jit
-def _softplus(x: float) -> float:
-    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
-
-
-@_jit
 def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> float:
     """The log density that NUTS samples, up to a constant. Its gradient goes to `gradient`.
 
     `point` holds a standard normal for each coefficient and random effect, then for each random
-    term the inverse softplus of its sd over the prior's scale, and the inverse tanh of its
-    autocorrelation if it has one.
+    term its sd over the prior's scale, and the inverse tanh of its autocorrelation if it has one.
+    The sd may be negative, which is the same as turning every effect round: the sampler then
+    passes through 0 instead of lingering near it.
     """
     mean = reals[ints[_MEAN] : ints[_MEAN + 1]]
     pointers, columns = ints[ints[_ROOT_POINTERS] :], ints[ints[_ROOT_COLUMNS] :]
@@ -173,7 +169,7 @@ def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> f
         gradient[i] = -point[i]
     for r in range(len(random) // 4):
         first, stop = np.int64(random[4 * r]), np.int64(random[4 * r + 1])
-        sd = scales[r] * _softplus(point[random[4 * r + 2]])
+        sd = scales[r] * point[random[4 * r + 2]]
         rho = math.tanh(point[random[4 * r + 3]]) if random[4 * r + 3] else 0.0
         fresh = math.sqrt(1.0 - rho * rho)
         for i in range(first, stop):
@@ -186,7 +182,7 @@ def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> f
     for r in range(len(random) // 4):
         first, stop = np.int64(random[4 * r]), np.int64(random[4 * r + 1])
         at_sd, at_rho = random[4 * r + 2], random[4 * r + 3]
-        relative = _softplus(point[at_sd])
+        relative = point[at_sd]
         rho = math.tanh(point[at_rho]) if at_rho else 0.0
         fresh = math.sqrt(1.0 - rho * rho)
         by_sd = by_rho = carried = 0.0
@@ -196,11 +192,9 @@ def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> f
             gradient[i] += carried if i == first else fresh * carried
             if i > first:
                 by_rho += carried * fresh * (fresh * standard[i - 1] - rho * point[i])
-        # A half-normal sd, and (rho + 1) / 2 from Beta(2, 2), each with its Jacobian.
-        log_rate = -_softplus(-point[at_sd])
-        rate = math.exp(log_rate)
-        result += log_rate - 0.5 * relative * relative
-        gradient[at_sd] = (by_sd * scales[r] - relative) * rate + 1.0 - rate
+        # A half-normal sd, and (rho + 1) / 2 from Beta(2, 2) with its Jacobian.
+        result -= 0.5 * relative * relative
+        gradient[at_sd] = by_sd * scales[r] - relative
         if at_rho:
             result += 4.0 * np.log(fresh)
             gradient[at_rho] = by_rho - 4.0 * rho

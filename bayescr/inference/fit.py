@@ -14,9 +14,10 @@ from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import selector
-from bayescr.errors import InputError, listing, warn
+from bayescr.errors import InputError, listing, warn, whole_number
+from bayescr.findings import Findings
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, hidden, naming
+from bayescr.inference import convergence, hidden, naming, predictive
 from bayescr.inference.classes import order_classes
 from bayescr.inference.loo import Pointwise, leave_one_out
 from bayescr.inference.prediction import Prediction, new_effects
@@ -285,6 +286,24 @@ class Fit(Result):
             estimate in posterior sds.
         """
         return refit(self, priors, progressbar)
+
+    def check(self, replicates: int = 200, seed: Seed = 0) -> Findings:
+        """See whether data simulated from the fit show the same symptoms as the real ones.
+
+        Parameters
+        ----------
+        replicates, seed : int
+            How many data sets to simulate, each from its own posterior draw, and their seed.
+
+        Returns
+        -------
+        Findings
+            Its ``table`` has the Freeman-Tukey distance of the m-array, and the ``z`` of 3.SR,
+            2.CT and the association: ``observed``, the ``replicated`` mean with its 95% range, a
+            ``pvalue``, and whether that is ``flagged`` as under 0.05. States are pooled.
+        """
+        beta = self._some(whole_number("replicates", replicates, 50))
+        return predictive.check(self.model, beta, generator(seed))
 
     def transient_share(self) -> pd.DataFrame:
         """The share of transients in the population on each occasion: T, where `tau` is of the new.

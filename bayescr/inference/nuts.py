@@ -15,6 +15,7 @@ from bayescr.errors import InputError, whole_number
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 
+_FEW = 200
 _STATISTICS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
 
 
@@ -74,10 +75,12 @@ def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTre
     # The curvature of these posteriors varies, so the step that suits most of one is too long.
     usual = 0.99 if model._coefficients.effects else 0.95 if has_classes else 0.8
     accept = settings.target_accept or usual
+    # Effects of years or groups mix slowly but are cheap, so only every third draw is kept.
+    thin = 3 if model._coefficients.effects and model._coefficients.n_point < _FEW else 1
     compiled = compiled or compile_model(model, settings.engine)
     sampler = import_nutpie().sample(
         compiled,
-        draws=settings.draws,
+        draws=settings.draws * thin,
         tune=settings.tune,
         chains=settings.chains,
         cores=settings.cores,
@@ -94,17 +97,21 @@ def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTre
         sampler.cancel()
         raise
     if settings.engine == "tape":
-        points = trace["posterior"]["point"].values
+        points = model._coefficients.folded(trace["posterior"]["point"].values)
     else:
         points = naming.points_of(model, trace["posterior"])
-    posterior = naming.posterior(model, order_classes(model, points))
+    posterior = naming.posterior(model, order_classes(model, points[:, ::thin]))
     posterior.attrs = {
         "inference_library": "nutpie",
         "bayescr_version": __version__,
         "seed": seed,
         "tuning_steps": settings.tune,
         "target_accept": accept,
+        "thinning": thin,
     }
     statistics = xr.Dataset({name: trace["sample_stats"][name] for name in _STATISTICS})
+    diverging = statistics["diverging"].values.reshape(settings.chains, -1, thin).any(axis=2)
+    statistics = statistics.isel(draw=slice(None, None, thin)).assign_coords(draw=posterior["draw"])
+    statistics["diverging"].values = diverging
     statistics = statistics.rename(logp="lp", depth="tree_depth")
     return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": statistics})

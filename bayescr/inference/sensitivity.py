@@ -1,8 +1,6 @@
 """Which conclusions depend on the prior."""
 
-import html
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +11,7 @@ from scipy.special import ndtri
 from bayescr.arrays import Array
 from bayescr.design.prior import Prior
 from bayescr.errors import InputError, listing
+from bayescr.findings import Findings
 from bayescr.inference.result import COLUMNS, REDUNDANT
 
 if TYPE_CHECKING:
@@ -28,20 +27,8 @@ CONFLICT, DRIVEN, SENSITIVE = "prior-data conflict", "prior-driven", "prior-sens
 _ALPHAS = (0.99, 1.01)
 
 
-@dataclass(frozen=True, repr=False)
-class Sensitivity:
-    """The outcome of ``fit.sensitivity()`` or ``fit.compare_priors()``.
-
-    Attributes
-    ----------
-    table : DataFrame
-        The figures, as those methods describe them.
-    conclusions : list of str
-        What they mean, in words.
-    """
-
-    table: pd.DataFrame
-    conclusions: list[str]
+class Sensitivity(Findings):
+    """The outcome of ``fit.sensitivity()`` or ``fit.compare_priors()``."""
 
     def plot(self, quantities: list[str] | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the table, or only the named quantities."""
@@ -50,15 +37,6 @@ class Sensitivity:
         if "quantity" in self.table:
             return plot_refits(self.table, quantities, ax)
         return plot_scaling(self.table, THRESHOLD, quantities, ax)
-
-    def __repr__(self) -> str:
-        return "\n".join(
-            [self.table.to_string(float_format="{:.3f}".format), "", *self.conclusions]
-        )
-
-    def _repr_html_(self) -> str:
-        words = "".join(f"<p>{html.escape(line)}</p>" for line in self.conclusions)
-        return self.table.to_html(float_format="{:.3f}".format) + words
 
 
 def log_prior(fit: "Fit") -> Array:

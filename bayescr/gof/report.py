@@ -1,0 +1,189 @@
+"""Run every test that applies, and gather the outcome."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayescr.data.histories import Histories
+from bayescr.errors import unknown
+from bayescr.findings import Findings
+from bayescr.gof import components, heterogeneity
+from bayescr.gof.advice import advise
+from bayescr.gof.strata import Stratum, stratify
+from bayescr.gof.tables import Part, directional
+
+_SINGLE = {"3.SR": 3, "3.Sm": 4, "2.CT": 4, "2.CL": 5}
+_SEVERAL = {"3G.SR": 3, "3G.Sm": 3, "WBWA": 3, "M.ITEC": 4, "M.LTEC": 5}
+"""The component tests, with the number of occasions that each needs."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report(Findings):
+    """The outcome of `check`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each test its ``statistic``, ``df``, ``pvalue``, the directional ``z``, and a ``note``
+        that says why, if it could not be done. For ``association`` the statistic is gamma.
+    c_hats : Series
+        Overdispersion of the plain model, and of models that treat transience, trap-dependence or
+        both. NaN where no table is left to estimate it from.
+    models : list of str
+        The model calls that `advice` suggests, the likeliest first.
+    """
+
+    c_hats: pd.Series
+    models: list[str]
+    _details: dict[str, pd.DataFrame]
+
+    @property
+    def c_hat(self) -> float:
+        """The total statistic over its degrees of freedom."""
+        return float(self.c_hats.iloc[0])
+
+    @property
+    def advice(self) -> str:
+        """What was found, and what to fit."""
+        return "\n".join(self.conclusions)
+
+    def details(self, test: str) -> pd.DataFrame:
+        """One test by group and occasion, with each table, as pooled, in ``counts``."""
+        if test not in self._details:
+            raise unknown("test", test, self._details)
+        return self._details[test].copy()
+
+
+def _row(statistic: float, df: int, z: float, why_not: str) -> dict[str, Any]:
+    row = {"statistic": statistic, "df": df, "pvalue": np.nan, "z": z, "note": why_not}
+    return row | {"pvalue": chdtrc(df, statistic), "note": ""} if df > 0 else row
+
+
+def _summed(parts: list[Part], why_not: str) -> dict[str, Any]:
+    totals = sum((part.statistic for part in parts), 0.0), sum(part.df for part in parts)
+    return _row(*totals, directional(parts), why_not)
+
+
+def _by_occasion(parts: list[Part]) -> pd.DataFrame:
+    rows = [
+        (
+            p.group,
+            p.at,
+            p.statistic,
+            p.df,
+            chdtrc(p.df or np.nan, p.statistic),
+            p.z,
+            p.method,
+            p.counts.tolist(),
+        )
+        for p in parts
+    ]
+    names = ["group", "occasion", "statistic", "df", "pvalue", "z", "method", "counts"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def _corrected(rows: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The tests without their directional parts (Peron and colleagues, 2010)."""
+    result = {}
+    for name, sources in (("3.SR", ["3.SR"]), ("2.CT", ["2.CT"]), ("total", ["3.SR", "2.CT"])):
+        zs = [rows[source]["z"] for source in sources if rows[source]["df"]]
+        statistic = max(rows[name]["statistic"] - sum(z**2 for z in zs), 0.0)
+        left = rows[name]["df"] - len(zs)
+        result[f"{name} corrected"] = _row(statistic, left, np.nan, "too few tables")
+    return result
+
+
+def _associations(
+    data: Histories, strata: list[Stratum], closed: bool, permute: bool | None
+) -> pd.DataFrame:
+    rows = []
+    for at in (None, *data.occasions[2 - closed : closed - 3]):
+        tables = [heterogeneity.ranked(s, at, closed) for s in strata if at in (None, *s.occasions)]
+        found = heterogeneity.association(tables, permute)
+        rows.append({"occasion": "global" if at is None else at} | asdict(found))
+    return pd.DataFrame(rows)
+
+
+def check(
+    data: Histories,
+    *,
+    by: str | Sequence[str] | None = None,
+    closed: bool = False,
+    permutation: bool | None = None,
+) -> Report:
+    """Test the plain time-dependent model, and say what to fit.
+
+    Data with several codes get the multistate tests; ``check(data.binary())`` pools the states.
+
+    Parameters
+    ----------
+    data : Histories
+    by : str or list of str, optional
+        Covariates whose groups are tested apart and summed. By default ``group``, if there is one.
+    closed : bool
+        No animal dies or leaves, so the tests of heterogeneity can use whole histories.
+    permutation : bool, optional
+        Whether the test of association is by permutation. By default, with under 30 animals.
+
+    Returns
+    -------
+    Report
+    """
+    groups, strata = stratify(data, by)
+    states = data._codes_used()
+    tests = _SINGLE if len(states) == 1 else _SEVERAL
+    parts: dict[str, list[Part]] = {name: [] for name in tests}
+    if tests is _SINGLE:
+        parts |= {"Leslie": [], heterogeneity.CAROTHERS: []}
+    for s in strata:
+        if tests is _SINGLE:
+            found = [*components.single_state(s), *heterogeneity.block_tests(s, closed)]
+        else:
+            found = list(components.several_states(s, states))
+        for name, part in found:
+            parts[name].append(part)
+    details = {name: _by_occasion(each) for name, each in parts.items()}
+
+    sparse = "too few animals: no table can be tested"
+    rows = {
+        name: _summed(
+            parts[name], f"needs {least} occasions" if data.n_occasions < least else sparse
+        )
+        for name, least in tests.items()
+    }
+    rows["total"] = _summed([p for name in tests for p in parts[name]], sparse) | {"z": np.nan}
+    transience, trap = ("3.SR", "2.CT") if tests is _SINGLE else ("3G.SR", "M.ITEC")
+    treated = {
+        "plain": (),
+        "transience": (transience,),
+        "trap": (trap,),
+        "both": (transience, trap),
+    }
+    c_hats = pd.Series(np.nan, list(treated), name="c_hat")
+    for model, gone in treated.items():
+        rest = _summed([p for name in tests if name not in gone for p in parts[name]], "")
+        c_hats[model] = rest["statistic"] / (rest["df"] or np.nan)
+
+    uneven = None
+    if tests is _SINGLE:
+        rows |= _corrected(rows)
+        details["association"] = _associations(data, strata, closed, permutation)
+        overall = details["association"].iloc[0]
+        note = (
+            f"{overall['method']}, {overall['n']:,.0f} animals"
+            if overall["pvalue"] >= 0
+            else overall["method"]
+        )
+        rows["association"] = {"statistic": overall["gamma"], "df": np.nan, "note": note}
+        rows["association"] |= {"pvalue": overall["pvalue"], "z": overall["z"]}
+        rows["Leslie"] = _summed(parts["Leslie"], "no 20 animals share a long span of captures")
+        name = heterogeneity.CAROTHERS
+        rows[name] = _summed(parts[name], "no two animals share a long span of captures")
+        uneven = next(filter(None, map(heterogeneity.capture_range, strata)), None)
+    table = pd.DataFrame.from_dict(rows, "index")
+    conclusions, models = advise(table, groups, c_hats, uneven)
+    return Report(table, conclusions, c_hats, models, details)

@@ -1,0 +1,127 @@
+"""Sets of animals that are tested apart, and their m-array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, distinct, distinct_rows, plain
+from bayescr.data.histories import Histories
+from bayescr.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """Distinct histories of one group, on the occasions on which it was surveyed."""
+
+    name: str
+    occasions: list[Any]
+    events: Array
+    counts: Array
+    removed: Array
+
+    @cached_property
+    def seen(self) -> Array:
+        return np.asfortranarray(self.events > 0)
+
+    @cached_property
+    def first(self) -> Array:
+        return self.seen.argmax(axis=1)
+
+    @cached_property
+    def last(self) -> Array:
+        return len(self.occasions) - 1 - self.seen[:, ::-1].argmax(axis=1)
+
+    @cached_property
+    def following(self) -> Array:
+        """After each occasion, that of the next capture, or the number of occasions if none."""
+        size = len(self.occasions)
+        result = np.full(self.events.shape, size, np.int16, order="F")
+        for i in range(size - 2, -1, -1):
+            result[:, i] = np.where(self.seen[:, i + 1], i + 1, result[:, i + 1])
+        return result
+
+    def next_state(self, i: int) -> Array:
+        """The state at the next capture after occasion i, from 0, for those that have one."""
+        when = self.following[:, i].clip(max=len(self.occasions) - 1)
+        return self.events[np.arange(len(when)), when] - 1
+
+    def previous_state(self, i: int) -> Array:
+        """The state at the last capture before occasion i, from 0, for those that have one."""
+        when = i - 1 - self.seen[:, i - 1 :: -1].argmax(axis=1)
+        return self.events[np.arange(len(when)), when] - 1
+
+    def released(self, i: int) -> Array:
+        return self.seen[:, i] & ~(self.removed & (self.last == i))
+
+    def cross(self, who: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Array:
+        """A table of the numbers of some animals."""
+        cell = rows[who].astype(np.int64) * shape[1] + columns[who]
+        return np.bincount(cell, self.counts[who], shape[0] * shape[1]).reshape(shape)
+
+    def recaptures(self, n_states: int) -> Array:
+        """The m-array: (occasion, state) of release by those of next capture, and then never."""
+        size, rows = len(self.occasions), []
+        for i in range(size - 1):
+            when = self.following[:, i].astype(np.int64)
+            column = (when - 1) * n_states + np.where(when < size, self.next_state(i), 0)
+            shape = (n_states, (size - 1) * n_states + 1)
+            rows.append(self.cross(self.released(i), self.events[:, i] - 1, column, shape))
+        return np.vstack(rows)
+
+
+def pooled(
+    data: Histories, rows: Any = slice(None), columns: Any = slice(None), name: str = "all"
+) -> Stratum:
+    """Some rows and occasions of the data, with the codes in use numbered from 1."""
+    used = data._codes_used()
+    number = np.cumsum([0, *(code in used for code in data.codes)]).astype(np.int16)
+    events, removed = data.events[rows][:, columns], data.removed[rows]
+    history, example = distinct([*np.asfortranarray(events).T, removed], len(events))
+    labels = np.array(data.occasions, object)[columns].tolist()
+    counts = np.bincount(history, data.counts[rows])
+    return Stratum(name, labels, number[events[example]], counts, removed[example])
+
+
+def stratify(data: Histories, by: str | Sequence[str] | None) -> tuple[list[str], list[Stratum]]:
+    """The grouping covariates, and a stratum for each group and each pattern of surveys."""
+    if not isinstance(data, Histories):
+        raise InputError("The tests need Histories. Make them with bayescr.read(path).")
+    table = data._covariates
+    names = (
+        ["group"] * ("group" in table) if by is None else [by] if isinstance(by, str) else list(by)
+    )
+    for name in names:
+        if name not in table:
+            raise unknown("covariate", name, table.columns, "by=")
+    gaps = np.flatnonzero(~data.surveyed.all(axis=0))
+    keys = table[names].assign(**{f" {t}": data.surveyed[:, t] for t in gaps})
+    number, examples = distinct_rows(keys)
+    order = np.argsort(number, kind="stable")
+    strata = []
+    for row, rows in zip(
+        examples, np.split(order, np.cumsum(np.bincount(number))[:-1]), strict=True
+    ):
+        name = ", ".join(str(plain(value)) for value in table[names].iloc[row]) or "all"
+        strata.append(pooled(data, rows, data.surveyed[row], name))
+    return names, strata
+
+
+def marray(data: Histories) -> pd.DataFrame:
+    """The m-array: of the animals released on each occasion, when each was next caught.
+
+    Returns
+    -------
+    DataFrame
+        ``released``, a column for each later occasion, and ``never``. With several states, rows and
+        columns are labelled ``occasion:state``. Groups are pooled.
+    """
+    states = data._codes_used()
+    labels = [t if len(states) == 1 else f"{t}:{s}" for t in data.occasions for s in states]
+    counts = pooled(data).recaptures(len(states)).astype(data.counts.dtype)
+    table = pd.DataFrame(counts, labels[: -len(states)], [*labels[len(states) :], "never"])
+    table.insert(0, "released", counts.sum(axis=1))
+    return table

@@ -1,0 +1,115 @@
+"""Tests on one contingency table, and the pooling of sparse ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from bayescr.arrays import Array
+
+LEAST_EXPECTED = 2
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table's share of a test. `z` is its signed root, if it has a direction."""
+
+    group: str
+    at: Any
+    counts: Array
+    statistic: float = 0.0
+    df: int = 0
+    z: float = np.nan
+    method: str = "empty margin"
+
+
+def _filled(counts: Array) -> Array:
+    return counts[counts.any(axis=1)][:, counts.any(axis=0)]
+
+
+def _expected(counts: Array) -> Array:
+    return np.outer(counts.sum(axis=1), counts.sum(axis=0)) / (counts.sum() or 1)
+
+
+def independence(group: str, at: Any, counts: Array, directed: bool = False) -> Part:
+    """Pearson's test, or Fisher's as the chi-square of the same p-value if the table is sparse."""
+    table = _filled(counts)
+    if min(table.shape) < 2:
+        return Part(group, at, counts)
+    expected, df = _expected(table), (len(table) - 1) * (table.shape[1] - 1)
+    statistic, method = float(((table - expected) ** 2 / expected).sum()), "Pearson"
+    if expected.min() < LEAST_EXPECTED:
+        pvalue = stats.fisher_exact(table.round().astype(np.int64)).pvalue
+        statistic, method = float(special.chdtri(df, np.clip(pvalue, 1e-300, 1))), "Fisher"
+    z = np.sign(table[0, 0] - expected[0, 0]) * np.sqrt(statistic) if directed else np.nan
+    return Part(group, at, counts, statistic, df, z, method)
+
+
+def pool_occasions(counts: Array) -> Array:
+    """Merge the columns of a table of two rows from its sparser end."""
+    while counts.shape[1] > 2 and _expected(counts).min() < LEAST_EXPECTED:
+        counts = np.column_stack([counts[:, :-2], counts[:, -2:].sum(axis=1)])
+        if counts[:, 0].sum() < counts[:, -1].sum():
+            counts = counts[:, ::-1]
+    return counts
+
+
+def _merge_row(counts: Array, row: int, among: int) -> Array:
+    """Add a row to the smallest other one of the first `among`."""
+    totals = counts.sum(axis=1, dtype=float)[:among]
+    totals[row] = np.inf
+    merged = counts.copy()
+    merged[totals.argmin()] += counts[row]
+    return np.delete(merged, row, axis=0)
+
+
+def pool(counts: Array, n_base: int = 0) -> Array:
+    """Merge the row or the column of the sparsest cell, until none is too sparse.
+
+    The last `n_base` rows are never merged, and more columns than those always remain.
+    """
+    while counts.size and (expected := _expected(counts)).min() < LEAST_EXPECTED:
+        row, column = np.unravel_index(expected.argmin(), expected.shape)
+        free = len(counts) - n_base
+        by_row = row < free and free > (1 if n_base else 2)
+        by_column = counts.shape[1] > max(2, n_base + 1)
+        if by_column and (not by_row or counts[row].mean() > counts[:, column].mean()):
+            counts = _merge_row(counts.T, int(column), counts.shape[1]).T
+        elif by_row:
+            counts = _merge_row(counts, int(row), free)
+        else:
+            break
+    return counts
+
+
+def mixture(group: str, at: Any, mixed: Array, bases: Array) -> Part:
+    """Test that each row of `mixed` is a mixture of the rows of `bases`, all fitted by EM."""
+    n_base = int(bases.any(axis=1).sum())
+    counts = pool(_filled(np.vstack([mixed, bases])), n_base)
+    n_mixed = len(counts) - n_base
+    df = n_mixed * (counts.shape[1] - n_base)
+    if not n_base or df < 1:
+        return Part(group, at, counts)
+    mixed, bases, rng = counts[:n_mixed], counts[n_mixed:], np.random.default_rng(0)
+    shares = rng.dirichlet(np.ones(n_base), (10, n_mixed))  # Ten starts at once.
+    cells = np.tile((bases + 0.5) / (bases + 0.5).sum(axis=1, keepdims=True), (10, 1, 1))
+    scores = np.full(10, -np.inf)
+    for _ in range(20_000):
+        ratio = mixed / np.maximum(shares @ cells, 1e-300)
+        drawn = bases + cells * (shares.transpose(0, 2, 1) @ ratio)
+        shares = shares * (ratio @ cells.transpose(0, 2, 1)) / mixed.sum(axis=1, keepdims=True)
+        cells = drawn / drawn.sum(axis=2, keepdims=True)
+        fitted = np.concatenate([shares @ cells, cells], axis=1)
+        before, scores = scores, special.xlogy(counts, fitted).sum(axis=(1, 2))
+        if (scores - before).max() < 1e-9:
+            break
+    expected = np.maximum(fitted[scores.argmax()] * counts.sum(axis=1, keepdims=True), 1e-300)
+    statistic = float(((counts - expected) ** 2 / expected).sum())
+    return Part(group, at, counts, statistic, df, method="mixture")
+
+
+def directional(parts: list[Part]) -> float:
+    """The signed roots of the tables that could be tested, as one standard normal."""
+    roots = [part.z for part in parts if not np.isnan(part.z)]
+    return float(np.sum(roots) / np.sqrt(len(roots))) if roots else np.nan

@@ -1,0 +1,109 @@
+"""Posterior predictive checks: do data from the fitted model show the same symptoms?"""
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array
+from bayescr.builders.model import Model
+from bayescr.data.histories import Histories
+from bayescr.findings import Findings
+from bayescr.gof import components, heterogeneity
+from bayescr.gof.advice import LEVEL
+from bayescr.gof.strata import pooled, stratify
+from bayescr.gof.tables import directional
+from bayescr.hmm import dense
+
+_MEANINGS = {
+    "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
+    "3.SR": (
+        "Transience is left: newly marked animals are seen again less than the model expects.",
+        "Newly marked animals are seen again more than the model expects.",
+    ),
+    "2.CT": (
+        "Trap-dependence is left: animals are more trap-shy than the model expects.",
+        "Trap-dependence is left: animals are more trap-happy than the model expects.",
+    ),
+    "association": (
+        "Heterogeneity or a trap effect is left: animals often caught stay so more than expected.",
+        "Animals differ less in how often they are caught than the model expects.",
+    ),
+}
+"""What it means if the observed statistic is too high, and too low."""
+
+
+def _symptoms(data: Histories) -> tuple[Array, list[float]]:
+    """The m-array and the directional statistics, with the states pooled."""
+    data = data.binary()
+    strata = stratify(data, None)[1]
+    parts = [pair for s in strata for pair in components.single_state(s)]
+    zs = [directional([part for name, part in parts if name == test]) for test in ("3.SR", "2.CT")]
+    tables = [heterogeneity.ranked(s, None) for s in strata]
+    return pooled(data).recaptures(1), [*zs, heterogeneity.association(tables, False).z]
+
+
+def next_captures(model: Model, values: Array) -> Array:
+    """The probabilities of the m-array's cells, row by row, with the states pooled."""
+    chain, grid, size = model._chain, model._grid, model.data.n_occasions
+    units, removal = np.arange(len(grid.rows)), model._sample.removal
+    # Unit x occasion of last release x state: the numbers not seen since.
+    waiting = np.zeros((len(units), size, chain.n_states))
+    expected = np.zeros((size, size))
+    for t in range(size):
+        moves, which = dense.product(chain.transitions, values, units, t)
+        emission, kind = dense.product(chain.observations, values, units, t)
+        seen = emission[kind, None, :, 1:].sum(axis=-1)
+        caught = (waiting := waiting @ moves[which]) * seen
+        waiting -= caught
+        expected[:, t - 1] = caught.sum(axis=(0, 2))
+        start, which = dense.product(chain.initial, values, units, t)
+        marked = np.bincount(grid.unit, model.data.counts) * (grid.first == t)
+        new = marked[:, None] * start[which, grid.entry]
+        waiting[:, t] = (caught.sum(axis=1) + new) * (1 - removal[t])
+    expected[:, -1] = waiting.sum(axis=(0, 2))
+    return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
+
+
+def _freeman_tukey(counts: Array, chances: Array) -> float:
+    expected = counts.sum(axis=1, keepdims=True) * chances.clip(min=0)
+    return float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum())
+
+
+def check(model: Model, beta: Array, rng: np.random.Generator) -> Findings:
+    counts, zs = _symptoms(model.data)
+    observed, replicated = np.empty((2, len(beta), len(_MEANINGS)))
+    for k, row in enumerate(beta):
+        values = model._links(row)
+        chances, (new_counts, new_zs) = (
+            next_captures(model, values),
+            _symptoms(model._sample.draw(values, rng)),
+        )
+        observed[k] = _freeman_tukey(counts, chances), *zs
+        replicated[k] = _freeman_tukey(new_counts, chances), *new_zs
+    rows, conclusions = {}, []
+    for (name, (too_high, too_low)), ours, theirs in zip(
+        _MEANINGS.items(), observed.T, replicated.T, strict=True
+    ):
+        usable = ~np.isnan(ours + theirs)
+        if usable.mean() < 0.5:
+            rows[name] = [np.nan] * 5 + [False]
+            conclusions.append(f"{name} could not be checked: too few animals or occasions.")
+            continue
+        ours, theirs = ours[usable], theirs[usable]
+        above, below = (
+            (1 + side.sum()) / (1 + len(ours)) for side in (theirs >= ours, theirs <= ours)
+        )
+        pvalue = min(1, 2 * min(above, below)) if too_low else above
+        rows[name] = [
+            ours.mean(),
+            theirs.mean(),
+            *np.quantile(theirs, [0.025, 0.975]),
+            pvalue,
+            pvalue < LEVEL,
+        ]
+        if pvalue < LEVEL:
+            conclusions.append(f"{name}: {too_high if above < below else too_low}")
+    names = ["observed", "replicated", "lower", "upper", "pvalue", "flagged"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=names)
+    if not table["flagged"].any():
+        conclusions.append("The data look like those that the model makes, in what was checked.")
+    return Findings(table, conclusions)
