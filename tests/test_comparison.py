@@ -127,3 +127,22 @@ def test_model_averaging(fits, public):
     below = sum(w[n] * (d <= table["lower"][0]).mean() for n, d in draws.items())
     assert below == pytest.approx(0.025, abs=0.001)
     assert len(cr.average(fits, "p")) == 13
+
+
+def test_averaging_keeps_each_model_to_its_own_covariates_and_states(shearwaters, soi):
+    lags = {
+        lag: cr.CJS(shearwaters, "~ soi", time_covariates=soi.shift(-lag)).mle() for lag in (0, 1)
+    }
+    w, years = cr.compare(lags)["weight"], {"time": range(2001, 2008)}
+    expected = sum(
+        w[lag] * result.predict("phi", years)["estimate"] for lag, result in lags.items()
+    )
+    np.testing.assert_allclose(cr.average(lags, "phi")["estimate"], expected)
+    same = {p: cr.CJS(shearwaters, p=p).mle() for p in ("~ aware", "~ since")}
+    np.testing.assert_allclose(
+        sorted(cr.average(same, "p")["estimate"]),
+        same["~ aware"].estimates("p")["estimate"],
+        atol=1e-6,
+    )
+    with pytest.raises(cr.InputError, match="differ in memory"):
+        cr.average(same | {"longer": cr.CJS(shearwaters, p="~ since", memory=2).mle()}, "p")

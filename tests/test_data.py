@@ -155,6 +155,10 @@ def test_tables_without_names_and_the_options_that_settle_them(write, text, opti
         ("ch\n1101\n110\n", "row 3: .*leading zeros.*pad=True"),
         ("ch,sex\n1101,M\n0110,m\n1000,M\n", "row 3: sex is 'm' here and 'M'.*case="),
         ("1 0 1 2\n0 1 0 1\n" * 6, "count="),
+        ("ring,2001,2002,2003*\na,1,0,1\nb,0,1,0\n", r"'2003\*' looks like an occasion"),
+        ("ring,year\nAB,2001\nAB,2002\nCD,2001\n", "is not a capture history"),
+        ("ring,t1,t2\nAB,1,0\nCD,1,1\nTotal,2,1\n", r"row 4: this row \(Total\)"),
+        ("t1,t2,t3\nY,N,Y\nN,Y,N\n", "Every letter would count as seen"),
         ("ch,sex\n", "a header but no capture histories"),
     ],
 )
@@ -200,5 +204,14 @@ def test_public_files_that_must_be_refused(public, name):
 
 
 def test_reading_and_testing_import_neither_pymc_nor_numba():
-    code = "import sys, bayescr; bayescr.read; bayescr.gof; sys.exit(bool({'pymc', 'numba'} & set(sys.modules)))"
+    code = (
+        "import sys, bayescr as cr; cr.read, cr.gof; assert not {'pymc', 'numba'} & {*sys.modules}"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_column_that_may_be_counts_is_pointed_out(write):
+    path = write("ch,Number\n" + "".join(f"{k:04b},{1 + k % 3}\n" for k in range(1, 16)))
+    with pytest.warns(cr.BayesCRWarning, match="'Number' may be the number of animals"):
+        cr.read(path)
+    assert cr.read(path, count="number").n_animals == 30

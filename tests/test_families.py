@@ -7,6 +7,7 @@ from oracle import all_histories, by_row, enumerated, random_coefficients
 from scipy.special import expit
 
 import bayescr as cr
+from bayescr.inference.classes import order_coefficients
 
 ENDS = ["estimate", "lower", "upper"]
 ONE_SITE, TWO_SITES = cr.Histories(all_histories(5)), cr.Histories(all_histories(4, 3))
@@ -160,7 +161,9 @@ def test_split_and_drop_first():
     assert pieces.removed.tolist() == [True, True, False, True, True]
     assert pieces.covariates["newly_marked"].tolist() == [1, 0, 0, 1, 1]
     with pytest.warns(cr.BayesCRWarning, match=r"1 animal\(s\) were seen only once"):
-        assert data.drop_first() == cr.Histories(["0011", "0010"], removed=[0, 1])
+        assert data.drop_first() == cr.Histories(
+            ["0011", "0010"], removed=[0, 1], covariates={"time_since_marking": [2, 1]}
+        )
 
 
 @pytest.mark.parametrize("transience", ["state", "transition"])
@@ -332,3 +335,29 @@ def test_bad_steps(change, message):
 
     with pytest.raises(cr.InputError, match=message):
         make()
+
+
+def test_one_level_of_a_switch_can_be_fixed(shearwaters):
+    model = cr.CJS(shearwaters, p="~ aware", fixed={"p[aware=1]": 0.8})
+    assert model.mle().estimates("p")["note"].tolist() == ["", "fixed"]
+    assert "p:aware" not in str(model)
+
+
+@pytest.mark.parametrize("fixed", [{"pi": 0.3}, {"p[mixture=1]": 0.9}])
+def test_classes_that_fixed_values_tell_apart_are_not_renumbered(fixed):
+    model = cr.CJS(ONE_SITE, p="~ mixture", classes=3, fixed=fixed)
+    for beta in np.random.default_rng(0).normal(size=(12, model._coefficients.size)):
+        np.testing.assert_allclose(
+            by_row(model, order_coefficients(model, beta)), by_row(model, beta)
+        )
+
+
+def test_known_ages_survive_the_dropping_of_first_captures():
+    data = cr.Histories(["10110", "11001"], covariates={"born": [0, 5]}).drop_first()
+    assert cr.CJS(data, "~ Age", initial_age="born")._parameters["phi"].table["Age"].tolist() == [
+        2,
+        3,
+        6,
+        7,
+        8,
+    ]

@@ -188,3 +188,16 @@ def test_anodev(storks, reference):
     np.testing.assert_allclose(cr.anodev(*fits), expected, rtol=1e-3)
     with pytest.raises(cr.InputError, match="in the order"):
         cr.anodev(*fits[::-1])
+
+
+def test_prediction_heeds_fixed_values_and_doubts_misspellings(public):
+    result = cr.CJS(
+        cr.read(public("dipper.csv")), "~ I(sex == 'M')", fixed={"phi[new=1]": 0.5}
+    ).mle()
+    assert result.predict("phi", {"sex": "M", "old": [False]})["estimate"].item() == 0.5
+    with pytest.warns(cr.BayesCRWarning, match="no row is taken to be the fixed"):
+        result.predict("phi", {"sex": ["M"]})
+    with pytest.warns(cr.BayesCRWarning, match="year is no variable"):
+        result.predict("phi", {"sex": "M", "new": 0, "year": [1982]})
+    with pytest.raises(cr.InputError, match="unknown level of sex 'male'"):
+        result.predict("phi", {"sex": ["male"], "new": 0})

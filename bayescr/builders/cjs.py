@@ -82,7 +82,8 @@ class CJS(Model):
         if len(used := data._codes_used()) > 1:
             warn(
                 f"The histories have several codes ({listing(used)}), which CJS all counts as "
-                "seen. Pass data.binary() to confirm that, or use Multistate to tell them apart."
+                "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
+                "(on the command line, --psi)."
             )
         super().__init__(
             data.binary(),

@@ -161,7 +161,11 @@ def _default(part: Part, term: str) -> str:
 
 def _keys(name: str, design: Design) -> dict[str, str]:
     """The keys that `priors` may have for one parameter, and the term that each stands for."""
-    blocks = [block for block in design.blocks if design.is_estimated(block) and block.names]
+    blocks = [
+        block
+        for block in design.blocks
+        if design.is_estimated(block) and (not block.term or set(block.columns) & set(design.kept))
+    ]
     terms = [term_name(block.term) for block in blocks] + [r.term.name for r in design.random]
     return {name if term == "Intercept" else f"{name}:{term}": term for term in terms}
 

@@ -71,7 +71,7 @@ class Multistate(Model):
         require_histories(data)
         seen = data._codes_used()
         number = np.cumsum([0, *(code in seen for code in data.codes)]).astype(np.int16)
-        sites = _sites(seen, unobservable, forbidden)
+        sites = _sites(seen, () if unobservable is None else unobservable, forbidden or ())
         formulas = {"phi": phi, "psi": psi, "p": p, "pi": pi, "tau": tau, "gamma": gamma}
         formulas["share"] = share
         options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}

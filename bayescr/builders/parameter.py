@@ -165,7 +165,10 @@ def _link(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) ->
         frame = values.frame.iloc[estimated][list(names)]
         number, first = distinct_rows(frame)
         with blame(step.name, step.formula.text):
-            design = Design(step.formula, frame.iloc[first].reset_index(drop=True), step.across)
+            thinned = {name for selector, _ in rules for name in selector.levels}
+            design = Design(
+                step.formula, frame.iloc[first].reset_index(drop=True), step.across, thinned
+            )
         matrix = design.matrix[number]
     links, position = arrange(values, fixed, estimated, matrix)
     last = np.argsort(position)[links.starts[1:] - 1]

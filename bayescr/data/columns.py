@@ -90,6 +90,7 @@ def history_column(cells: Array) -> int | None:
         common = sum(map(signs.count, "01."))
         # Years and ring numbers are also runs of digits, but use many and hold few zeros.
         few = len(set(signs)) <= 6 or 3 * signs.count("0") >= len(signs)
+        few &= 3 * sum(bool(re.fullmatch(r"(19|20)\d\d", cell)) for cell in fits) < 2 * len(fits)
         if 2 * len(fits) > len(column) and 3 * common >= len(signs) and few:
             best.append((len(set(signs)) <= 5, "0" in signs, len(signs), j))
     return max(best)[-1] if best else None
@@ -120,13 +121,15 @@ def occasion_columns(
             "occasions. Name the columns that are not with covariates=[...]."
         )
     if fitting:
-        between = [j for j in free if fitting[0][0] < j < fitting[0][-1] and j not in fitting[0]]
-        if odd := [j for j in between if holds_events(cells[:, j])][:1]:
-            numbers_only = all(cell in ("0", "1", "") for cell in cells[:2000, odd[0]])
-            if numbers_only:
+        family = fitting[0]
+        codes = set(cells[:2000, family].ravel())
+        for j in set(free) - set(family):
+            suspect = family[0] < j < family[-1] or re.search(r"\d", header[j])
+            if suspect and set(cells[:2000, j]) <= codes:
                 raise InputError(
-                    f"{name}: column {header[odd[0]]!r} lies among the occasions but is not named "
-                    "like them. Rename it, or if it is a covariate, name it with covariates=[...]."
+                    f"{name}: column {header[j]!r} looks like an occasion, but is not named like "
+                    f"{header[family[0]]!r}. List the occasions' columns with occasions=[...], or "
+                    "if it is a covariate, name it with covariates=[...]."
                 )
         return fitting[0]
     found = event_columns(cells, free)

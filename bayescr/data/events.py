@@ -135,6 +135,12 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
                 "This letter comes in both upper and lower case. Correct it, or if both are "
                 "meant, list them with codes=[...].",
             )
+        if {str(label).upper() for label in labels} in ({"Y", "N"}, {"T", "F"}) and "0" not in map(
+            str, tokens
+        ):
+            raise refuse(
+                letters[:1], "Every letter would count as seen. Write 1 for seen, 0 for not."
+            )
         if not letters:
             labels = list(range(1, max(labels, default=1) + 1))
     else:

@@ -210,7 +210,11 @@ class Histories:
         return transform.split(self)
 
     def drop_first(self) -> "Histories":
-        """Start each history at its second capture, which leaves out any transients."""
+        """Start each history at its second capture, which leaves out any transients.
+
+        The added covariate ``time_since_marking`` is how long that took. A model's `initial_age`
+        takes it into account.
+        """
         return transform.drop_first(self)
 
     def __eq__(self, other: object) -> bool:

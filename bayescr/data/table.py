@@ -84,6 +84,8 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
     if not sheet.rows:
         raise InputError(f"{sheet.name}: there are no capture histories.")
     table = rectangle(sheet, *columns.find_header(sheet))
+    if totals := [cell for cell in table.cells[-1] if cell.lower() in ("total", "totals", "sum")]:
+        raise InputError(f"{table.origin.at(-1)}: this row ({totals[0]}) is no animal. Delete it.")
     roles = _named_roles if table.header else _unnamed_roles
     history, counts, covariates = roles(table, options)
     header, origin = table.header or [], table.origin
@@ -155,6 +157,17 @@ def _named_roles(table: Table, options: TableOptions) -> Roles:
         else:
             history = [free[whole]]
     rest = [j for j in range(len(header)) if j not in history + counts]
+    if options.count is None and not counts and len(table.cells) >= 8:
+        for j in set(rest) - set(declared):
+            numbers, others = to_numbers(table.cells[:, j]), np.delete(table.cells, j, axis=1)
+            like_counts = (numbers % 1 == 0).all() and numbers.all() and abs(numbers).min() < 10
+            like_counts &= 1 < len(set(numbers)) < len(numbers) and "COV:" not in header[j].upper()
+            if like_counts and len(rest) <= 2 and not pd.DataFrame(others).duplicated().any():
+                warn(
+                    f"{table.origin.file}: no row is repeated, so {header[j]!r} may be the number "
+                    f"of animals. It was read as a covariate; say which with count={header[j]!r} "
+                    "or count=False."
+                )
     return history, counts, {j: header[j] or f"column{j + 1}" for j in rest}
 
 

@@ -10,6 +10,8 @@ from bayescr.errors import InputError, warn
 if TYPE_CHECKING:
     from bayescr.data.histories import Histories
 
+SINCE_MARKING = "time_since_marking"
+
 
 def split(data: "Histories") -> "Histories":
     if "newly_marked" in data._covariates:
@@ -36,4 +38,10 @@ def drop_first(data: "Histories") -> "Histories":
         once = plain(data.counts[~again].sum())
         warn(f"{once:,} animal(s) were seen only once, and are left out with their first capture.")
     rest = data._take(np.flatnonzero(again))
-    return rest._replace(events=rest.events * (np.arange(data.n_occasions) > rest._first[:, None]))
+    events = rest.events * (np.arange(data.n_occasions) > rest._first[:, None])
+    elapsed = np.concatenate([[0], np.cumsum(data.intervals)])
+    waited = elapsed[(events > 0).argmax(axis=1)] - elapsed[rest._first]
+    table = rest._covariates.assign(
+        **{SINCE_MARKING: waited + rest._covariates.get(SINCE_MARKING, 0)}
+    )
+    return rest._replace(events=events, _covariates=table)

@@ -11,6 +11,7 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, codes_of, distinct, plain
 from bayescr.data.histories import Histories
+from bayescr.data.transform import SINCE_MARKING
 from bayescr.errors import InputError, listing, unknown
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "new", "old", "first", "id")
@@ -83,7 +84,7 @@ class Grid:
             raise unknown("covariate", initial_age, table.columns, "initial_age")
         used = set(used)
         if initial_age and used & {"age", "Age"}:
-            used.add(initial_age)
+            used |= {initial_age, SINCE_MARKING}
         wanted = used | {column for name in used for column in varying_columns(data, name)}
         individual = [codes_of(table[name]) for name in table if name in wanted]
         if "id" in used and "id" not in table:
@@ -154,7 +155,8 @@ class Grid:
         age = self._individual(self._initial_age, unit)
         if age.is_factor or age.values.min() < 0:
             raise InputError(f"initial_age needs ages from 0 up, not {listing(age.values, 5)}.")
-        return age.column(np.arange(len(unit)))
+        waited = self.data._covariates.get(SINCE_MARKING, np.zeros(len(self.unit)))
+        return age.column(np.arange(len(unit))) + np.asarray(waited)[self.rows[unit]]
 
     def _individual(self, name: str, unit: Array) -> Variable:
         column = self.data._covariates[name].iloc[self.rows]

@@ -44,10 +44,13 @@ class Design:
 
     The columns of `matrix` are the coefficients in `names`, then the levels of each random term.
     With `across`, the formula describes shares among the levels of that factor: it is crossed with
-    the factor, and the terms without it, which would cancel, get no coefficient.
+    the factor, and the terms without it, which would cancel, get no coefficient. `thinned` are
+    variables at some of whose levels the value is fixed, which may leave a term idle.
     """
 
-    def __init__(self, formula: Formula, frame: pd.DataFrame, across: str | None = None) -> None:
+    def __init__(
+        self, formula: Formula, frame: pd.DataFrame, across: str | None, thinned: set[str]
+    ) -> None:
         if across and formula.random:
             raise InputError("random effects are not available on shares of states or classes.")
         self.formula = formula.crossed(across) if across else formula
@@ -61,7 +64,7 @@ class Design:
         self.has_constant = () in terms or linear.spans(
             self.compressed[:, 1:], self.compressed[:, :1]
         )
-        self.spanning = self._choose_columns()
+        self.spanning = self._choose_columns(thinned)
         estimated = [j for block in self.blocks if self.is_estimated(block) for j in block.columns]
         self.kept = [j for j in self.spanning if j in set(estimated)] if across else self.spanning
         every_name = [name for block in self.blocks for name in block.names]
@@ -137,7 +140,7 @@ class Design:
             )
         return codes
 
-    def _choose_columns(self) -> list[int]:
+    def _choose_columns(self, thinned: set[str]) -> list[int]:
         """Drop columns that repeat earlier ones, and refuse a term that only repeats others."""
         blocks, compressed = self.blocks, self.compressed
         # As with "~ sex:time": where one term has a column for every cell, those are reported.
@@ -162,7 +165,7 @@ class Design:
                 and not variables <= _SWITCHES
                 and linear.spans(compressed[:, others], compressed[:, block.columns])
             )
-            if repeats:
+            if repeats and (set(block.columns) & set(kept) or not variables & thinned):
                 advice = "Leave it out."
                 if is_number and any(part.text == "time" for part in self._columns):
                     advice = "Leave it out, or put the random effect (1 | time) in place of time."

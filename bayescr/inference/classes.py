@@ -41,6 +41,11 @@ def _swap(model: Model, order: Array) -> Array | None:
         if not linear.spans(before.toarray(), after.toarray()):
             return None
         result[part.fixed, part.fixed] = linear.regress(before.toarray(), after.toarray())
+    if model._options["fixed"]:
+        beta = model._coefficients.at(model._coefficients.draw(1, np.random.default_rng(0)))[0]
+        each = model._likelihood.pointwise
+        if not np.allclose(each(beta), each(result @ beta)):
+            return None
     return result
 
 
@@ -48,12 +53,12 @@ def _ranks(model: Model, beta: Array) -> Array | None:
     """For each row of coefficients, its classes from lowest to highest."""
     if not (model._recipe and model._recipe.has_classes):
         return None
-    if any("mixture" in key for key in model._options["fixed"]):
-        return None
     parts = sorted(model._coefficients.parts.values(), key=lambda part: part.name != "p")
     for part in parts:
         if _uses_classes(design := part.design) and design.across != "mixture":
             codes = design.frame["mixture"].cat.codes.to_numpy()
+            if len(np.unique(codes)) < model._recipe.classes:
+                return None
             means = [design.matrix[codes == k].mean(axis=0) for k in range(model._recipe.classes)]
             return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
     return None

@@ -1,6 +1,7 @@
 """Compare models, and average their estimates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -112,17 +113,35 @@ def _warn_of_wrong_questions(fits: dict[str, Fit]) -> None:
 def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Prediction]:
     """Each model's prediction for one set of rows, which by default is the finest model's."""
     models = [fit.model for fit in fits.values()]
-    tables = sorted((m._parameter(name).table for m in models), key=lambda t: -len(t) - t.shape[1])
+    parameters = [model._parameter(name) for model in models]
+    for option, words in (("memory", {"aware", "since", "Since"}), ("classes", {"mixture"})):
+        pairs = zip(models, parameters, strict=True)
+        if len({m._options.get(option) for m, p in pairs if words & set(p.table)}) > 1:
+            raise InputError(
+                f"The models differ in {option}, so their {name} are not the same thing."
+            )
+    # One name may stand for different series, such as two lags. Each model then looks up its own.
+    series = [(c, m._grid._times[c]) for m in models for c in m._grid._times]
+    unlike = [c for c, values in series if not values.equals(dict(series)[c])]
+    tables = sorted((p.table for p in parameters), key=lambda t: -len(t) - t.shape[1])
+    occasions = models[0].data.occasions
+    by_time = pd.DataFrame(
+        {"time": occasions[1:] if parameters[0].step.is_capture else occasions[:-1]}
+    )
+    candidates = [t.drop(columns=unlike, errors="ignore") for t in tables] + [by_time]
     failure = None
-    for table in tables if newdata is None else [newdata]:
+    for table in candidates if newdata is None else [newdata]:
+        given = set(table) if isinstance(table, pd.DataFrame | dict) else set()
         try:
-            # A second round gives every model the states and covariates that any of them added.
+            # A second round gives every model the states that any of them added.
             for model in models:
                 table = predict(model, name, table, None).table
-            return [predict(model, name, table, None) for model in models]
+                table = table.drop(columns=[c for c in unlike if c not in given], errors="ignore")
+            found = [predict(model, name, table, None) for model in models]
+            return [replace(each, table=table) for each in found]
         except InputError as error:
             failure = failure or error
-    raise InputError(f"These models share no rows of {name} to average over. {failure}")
+    raise InputError(f"Give newdata with the variables of {name} in all these models. {failure}")
 
 
 def average(

@@ -238,7 +238,9 @@ class Fit(Result):
             )
         if parameter.name != "phi" and not parameter.step.is_survival:
             raise InputError(f"Life expectancy needs survival, which {parameter.name} is not.")
-        years = -1 / np.log(self.draws(which)).mean(axis=1)
+        if (draws := self.draws(which)).eq(1).all(axis=None):
+            raise InputError(f"{which} is fixed at 1, so there is no end to expect.")
+        years = -1 / np.log(draws.clip(lower=1e-300)).mean(axis=1)
         return _table_of({f"life expectancy at {which}": years}).assign(estimate=years.median())
 
     def explained_variance(self, name: str) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter, Values, arrange, fix
 from bayescr.design.formula import blame, term_variables
 from bayescr.design.matrix import RandomBlock
-from bayescr.errors import InputError, listing
+from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.hmm.links import Links
 
 
@@ -30,7 +30,7 @@ class Prediction:
     new: list[tuple[Effects, list[str]]]
 
 
-def _completed(model: Model, newdata: Any, needed: list[str]) -> pd.DataFrame:
+def _completed(model: Model, newdata: Any, fitted: pd.DataFrame) -> pd.DataFrame:
     """`newdata` as a table, with the variables that follow from those it has."""
     if isinstance(newdata, dict):
         size = max((np.size(value) for value in newdata.values()), default=0)
@@ -40,6 +40,15 @@ def _completed(model: Model, newdata: Any, needed: list[str]) -> pd.DataFrame:
     elif not isinstance(newdata, pd.DataFrame):
         raise InputError('newdata must be a DataFrame or a dict, such as {"soi": [-1, 0, 1]}.')
     table, grid = pd.DataFrame(newdata).reset_index(drop=True), model._grid
+    needed = list(fitted)
+    for name in set(needed) & set(table) | {"new", "old"} & set(table):
+        if name not in fitted or fitted[name].dtype != "category":
+            try:
+                table[name] = pd.to_numeric(np.asarray(table[name])) * 1
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"newdata: {name} needs numbers, not {listing(table[name], 5)}."
+                ) from None
     if not len(table):
         raise InputError("newdata has no rows.")
     by_time = [grid._times, pd.DataFrame({"Time": grid.elapsed}, model.data.occasions)]
@@ -53,27 +62,35 @@ def _completed(model: Model, newdata: Any, needed: list[str]) -> pd.DataFrame:
     for name in set(needed) & set(table):
         if table[name].isna().any():
             row = int(table[name].isna().argmax()) + 1
-            raise InputError(f"newdata, row {row}: there is no value of {name}. Give it one.")
+            hint = ", counting from 0 at the first occasion" * (name == "Time")
+            raise InputError(f"newdata, row {row}: there is no value of {name}. Give it one{hint}.")
     return table
+
+
+def _words(table: pd.DataFrame) -> Array:
+    return table.astype(object).map(lambda value: str(plain(value))).to_numpy(object)
 
 
 def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Array]:
     """For each row of `table`, every matrix row that agrees with it, and the values that do."""
     values, step = parameter.values, parameter.step
-    of_cells = [name for name in values.frame if name in step.cell_variables()]
+    cells = step.cell_variables()
+    of_cells = [name for name in values.frame if name in cells]
     shown = ~values.is_complement | step.shows_complement
     kinds = distinct_rows(values.frame[of_cells])[0]
     heads = np.flatnonzero(np.diff(values.row, prepend=-1))
+    stated = [name for name in cells if name in table]
+    named = _words(table[stated])
     origin, members, wanted = [], [], []
     for head in heads[np.unique(kinds[heads], return_index=True)[1]]:
         own = np.flatnonzero(values.row == values.row[head])
         agrees = np.tile(shown[own], (len(table), 1))
-        for name in set(of_cells) & set(table):
-            theirs, ours = (
-                np.array([str(plain(x)) for x in column])
-                for column in (table[name], values.frame[name].iloc[own])
+        for k, value in enumerate(own):
+            # The matrix cells that have this value, which may differ in variables it does not use.
+            alike = (_words(cells[of_cells]) == _words(values.frame.loc[[value], of_cells])).all(
+                axis=1
             )
-            agrees &= theirs[:, None] == ours
+            agrees[:, k] &= (named[:, None] == _words(cells[stated])[alike]).all(axis=2).any(axis=1)
         rows = np.flatnonzero(agrees.any(axis=1))
         origin.append(np.repeat(rows, len(own)))
         members.append(np.tile(own, len(rows)))
@@ -81,7 +98,7 @@ def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Arra
     order = np.argsort(np.concatenate(origin), kind="stable")
     source, member, asked = (np.concatenate(parts)[order] for parts in (origin, members, wanted))
     if len(lacking := np.setdiff1d(np.arange(len(table)), source)):
-        given = table.loc[lacking[0], [name for name in of_cells if name in table]].to_dict()
+        given = table.loc[lacking[0], stated].to_dict()
         raise InputError(f"newdata, row {lacking[0] + 1}: {step.name} has no value for {given}.")
     frame = table.iloc[source].reset_index(drop=True)
     for name in of_cells:
@@ -96,7 +113,9 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
     if design is None:
         raise InputError(f"Every value of {name} is fixed, so there is nothing to predict.")
     effects = model._coefficients.parts[name].effects
-    table = _completed(model, parameter.table if newdata is None else newdata, list(design.frame))
+    table = _completed(
+        model, parameter.table if newdata is None else newdata, parameter.values.frame
+    )
     values, asked = _whole_rows(parameter, table)
     shown, frame = values.frame.copy(), values.frame
     used = [
@@ -107,6 +126,14 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
     terms = [*design.formula.terms, *(each.block.term.slope for each in used)]
     if lacking := sorted({v for term in terms for v in term_variables(term)} - set(frame)):
         raise InputError(f"newdata needs a column for {listing(lacking)}, which {name} depends on.")
+    for variable in {v for term in terms for v in term_variables(term)} - {"time", "cohort", "age"}:
+        if design.frame[variable].dtype == "category":
+            levels = [str(plain(level)) for level in design.frame[variable].cat.categories]
+            if odd := sorted(set(_words(frame[[variable]]).ravel()) - set(levels)):
+                raise unknown(f"level of {variable}", odd[0], levels, "newdata")
+    for rule, _ in parameter.rules:
+        if absent := sorted(set(rule.levels) - set(frame)):
+            warn(f"newdata has no {absent[0]}, so no row is taken to be the fixed {rule.text}.")
     for variable in design.frame:
         if variable not in frame:
             frame[variable] = "(new)"
@@ -116,16 +143,16 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
     free = np.flatnonzero(np.isnan(fixed) & (~values.is_complement | bool(step.across)))
     rows = frame.iloc[free].reset_index(drop=True)
     with blame(name, design.formula.text):
-        known, unknown, new = [design.encode(rows)], [], []
+        known, fresh, new = [design.encode(rows)], [], []
         for each in effects:
             width = len(each.block.levels)
             known.append(sparse.csr_array((len(rows), width)))
             if any(each is other for other in used):
                 matrix, levels = design.encode_random(each.block, rows)
                 known[-1] = matrix[:, :width]
-                unknown.append(matrix[:, width:])
+                fresh.append(matrix[:, width:])
                 new.append((each, levels))
-    links, position = arrange(values, fixed, free, sparse.hstack(known + unknown, format="csr"))
+    links, position = arrange(values, fixed, free, sparse.hstack(known + fresh, format="csr"))
     return Prediction(shown.iloc[asked].reset_index(drop=True), links, position[asked], new)
 
 

@@ -132,7 +132,11 @@ class Result(ABC):
         DataFrame
             As `estimates`.
         """
-        return self._predicted(name, predict(self.model, name, newdata, random), seed)
+        prediction = predict(self.model, name, newdata, random)
+        valid = [*self.model._grid.names(), *self.model._parameter(name).step.cell_variables()]
+        if odd := [column for column in prediction.table if column not in valid]:
+            warn(f"newdata: {listing(odd)} is no variable of this model, and has no effect.")
+        return self._predicted(name, prediction, seed)
 
     def _predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
         return self._table(prediction.table, prediction.links, prediction.entries, self._span(name))

@@ -61,7 +61,7 @@ def _overlap(prior: Array, posterior: Array) -> float:
 def _in_the_tail(prior: Array, posterior: Array) -> bool:
     """Whether the posterior has moved further than data drawn from the prior would move it."""
     scores = ndtri((np.searchsorted(np.sort(prior), posterior) + 0.5) / (len(prior) + 1))
-    return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.05)))
+    return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.2)))
 
 
 def _reported(fit: "Fit") -> dict[str, Array]:
