@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayescr.errors import BayesCRWarning, InputError
 
 if TYPE_CHECKING:
-    from bayescr import climate, gof
+    from bayescr import climate, datasets, gof
     from bayescr.builders.cjs import CJS
     from bayescr.builders.multievent import Multievent, Step
     from bayescr.builders.multistate import Multistate
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from bayescr.inference.fit import Fit
     from bayescr.inference.mle import MLE
     from bayescr.inference.variance import anodev
+    from bayescr.storage.model_file import read_model
+    from bayescr.storage.saved_fit import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,8 +38,11 @@ __all__ = [
     "average",
     "climate",
     "compare",
+    "datasets",
     "gof",
+    "load",
     "read",
+    "read_model",
 ]
 
 # Loaded on first use, so that reading a file does not wait for the modelling libraries.
@@ -54,12 +59,14 @@ _HOMES = {
     "anodev": "inference.variance",
     "average": "inference.comparison",
     "compare": "inference.comparison",
+    "load": "storage.saved_fit",
     "read": "data.read",
+    "read_model": "storage.model_file",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("climate", "gof"):
+    if name in ("climate", "datasets", "gof"):
         return import_module(f"bayescr.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayescr' has no attribute {name!r}")

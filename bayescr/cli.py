@@ -21,6 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+_Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 
 
 def _list(text: str | None) -> list[Any] | None:
@@ -39,7 +40,7 @@ def _number(word: str) -> Any:
 
 
 def _read(
-    file: Annotated[Path, typer.Argument(help="Capture histories: MARK .inp, CSV or a matrix.")],
+    file: Annotated[Path, typer.Argument(help="Capture histories: MARK, CSV, Excel, and more.")],
     groups: Annotated[str | None, typer.Option(help="A number, or labels: male,female.")] = None,
     covariates: Annotated[str | None, typer.Option(help="Column names: mass,wing.")] = None,
     count: Annotated[str | None, typer.Option(help="Column with numbers of animals.")] = None,
@@ -47,12 +48,19 @@ def _read(
     intervals: Annotated[str | None, typer.Option(help="Time between occasions: 1,1,2.")] = None,
     unsurveyed: Annotated[str | None, typer.Option(help="Occasions without a survey.")] = None,
     codes: Annotated[str | None, typer.Option(help="All codes for seen, if mixed.")] = None,
-    format: Annotated[str | None, typer.Option(help="inp or table.")] = None,
+    format: Annotated[str | None, typer.Option(help="inp, table or long.")] = None,
     empty: Annotated[str | None, typer.Option(help="What an empty cell is: 0 or a dot.")] = None,
     pad: Annotated[bool, typer.Option("--pad", help="Restore stripped leading zeros.")] = False,
     case: Annotated[str | None, typer.Option(help="merge or keep levels such as M and m.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The sign that marks decimals.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    animal: Annotated[str | None, typer.Option(help="Field records: column of animals.")] = None,
+    date: Annotated[str | None, typer.Option(help="Field records: column of dates.")] = None,
+    state: Annotated[str | None, typer.Option(help="Field records: column of states.")] = None,
+    season: Annotated[str | None, typer.Option(help="Months of an occasion: Apr-Aug.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None,
+    conflict: Annotated[str | None, typer.Option(help="first or last in a season.")] = None,
 ) -> "cr.Histories":
     given = dict(locals())
     options: dict[str, Any] = {
@@ -63,9 +71,7 @@ def _read(
         options["groups"] = options["groups"][0]
     if count := given["count"]:
         options["count"] = False if count.lower() == "false" else _number(count)
-    for name in ("format", "empty", "pad", "case", "decimal", "encoding"):
-        options[name] = given[name]
-    return cr.read(file, **options)
+    return cr.read(given.pop("file"), **given | options)
 
 
 def _takes_a_file(command: Callable[..., None]) -> Callable[..., None]:
@@ -144,9 +150,11 @@ def fit(
     gamma: Annotated[
         str | None, typer.Option(help='Temporary emigration, such as "~ away".')
     ] = None,
-    transience: Annotated[str, typer.Option(help="transition or state.")] = "transition",
-    classes: Annotated[int, typer.Option(help="Hidden classes, for mixture.")] = 2,
-    memory: Annotated[str, typer.Option(help="Occasions a trap effect lasts, or permanent.")] = "1",
+    transience: Annotated[str | None, typer.Option(help="transition (default) or state.")] = None,
+    classes: Annotated[int | None, typer.Option(help="Hidden classes; 2 by default.")] = None,
+    memory: Annotated[
+        str | None, typer.Option(help="Occasions a trap effect lasts, or permanent.")
+    ] = None,
     fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
     time_covariates: Annotated[Path | None, typer.Option(help="A table, occasions first.")] = None,
     initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
@@ -157,34 +165,60 @@ def fit(
     chains: Annotated[int, typer.Option(help="Independent runs.")] = 4,
     target_accept: Annotated[float | None, typer.Option(help="Nearer 1 cures divergences.")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+    model: Annotated[Path | None, typer.Option(help="A TOML file, in place of formulas.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for the fit and its tables.")] = None,
+    overwrite: _Overwrite = False,
 ) -> None:
     """Fit a model to a file, and print its estimates."""
     if c_hat != 1 and not mle:
         raise InputError("--c-hat widens maximum-likelihood intervals only. Add --mle.")
-    formulas = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
+    options = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
+    stated: dict[str, Any] = options | {
+        "transience": transience,
+        "classes": classes,
+        "memory": memory and _number(memory),
+        "fixed": _fixed(fix) if fix else None,
+        "time_covariates": time_covariates and _time_covariates(time_covariates),
+        "initial_age": initial_age,
+    }
+    stated = {name: value for name, value in stated.items() if value is not None}
+    if model and stated:
+        raise InputError(f"--model states the whole model. Put {next(iter(stated))} in that file.")
     family: Any = cr.CJS if psi is None else cr.Multistate
-    model = family(
-        data,
-        **{name: text for name, text in formulas.items() if text is not None},
-        transience=transience,
-        classes=classes,
-        memory=_number(memory),
-        fixed=_fixed(fix or []),
-        time_covariates=time_covariates and _time_covariates(time_covariates),
-        initial_age=initial_age,
-    )
+    bound = cr.read_model(model, data) if model else family(data, **stated)
+    from bayescr.storage import folder
+
+    if out:
+        folder.prepare(out, list(bound._parameters), overwrite)
     print(data, end="\n\n", flush=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesCRWarning)  # They are printed with the result.
         if mle:
-            result = model.mle(c_hat, seed=seed or 0)
+            result = bound.mle(c_hat, seed=seed or 0)
         else:
             shown = sys.stderr.isatty()
-            result = model.fit(
+            result = bound.fit(
                 draws, tune, chains, seed, target_accept=target_accept, progressbar=shown
             )
+    if out:
+        folder.fill(out, result)
     print(result, end="\n\nCoefficients (logit scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
+
+
+@app.command()
+@_takes_a_file
+def convert(
+    data: Any,
+    output: Annotated[
+        Path, typer.Argument(help="The file to write: .inp, .csv, or .txt (headed).")
+    ],
+    to: Annotated[str | None, typer.Option(help="inp, headed or csv, whatever the ending.")] = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Write a file's histories in another format, and print what was understood."""
+    data.write(output, format=to, overwrite=overwrite)
+    print(data)
 
 
 @app.command()
@@ -198,7 +232,9 @@ def demo(seed: Annotated[int, typer.Option(help="For the simulation and the fits
 def _as_flags(message: Any) -> str:
     """A message on one line, with the options it names spelt as this command spells them."""
     names = "groups|covariates|count|occasions|intervals|unsurveyed|codes|empty|case|decimal"
+    names += "|sheet|animal|date|season|date_order|conflict|format"
     text = " ".join(str(message).split()).replace("pad=True", "--pad")
+    text = text.replace("overwrite=True", "--overwrite")
     text = re.sub(
         rf"\b({names}|encoding|target_accept)=", lambda m: f"--{m[1].replace('_', '-')} ", text
     )

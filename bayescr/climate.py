@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.data.dates import month_number
 from bayescr.data.text import decode, read_bytes
 from bayescr.errors import InputError, listing, warn, whole_number
 
@@ -16,7 +17,6 @@ __all__ = ["read", "window"]
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 _ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def _is_code(values: Any) -> Any:
@@ -93,16 +93,6 @@ def _tables(text: str, name: str) -> list[tuple[str, dict[int, list[float]]]]:
     return tables
 
 
-def _month(month: Any) -> int:
-    if isinstance(month, str) and month[:3].lower() in _MONTHS:
-        return _MONTHS.index(month[:3].lower()) + 1
-    if month not in range(1, 13):
-        raise InputError(
-            f"A month is a number from 1 to 12 or a name such as 'Dec', not {month!r}."
-        )
-    return int(month)
-
-
 def window(
     monthly: pd.DataFrame,
     first: int | str = 1,
@@ -138,7 +128,7 @@ def window(
     """
     if not isinstance(monthly, pd.DataFrame) or list(monthly) != list(range(1, 13)):
         raise InputError("window needs a table from climate.read: years by the months 1 to 12.")
-    start, stop = _month(first), _month(last)
+    start, stop = month_number(first), month_number(last)
     lag = whole_number("lag", lag, -100)
     years = pd.RangeIndex(monthly.index.min(), monthly.index.max() + 2, name="year")
     values = monthly.mask(_is_code(monthly)).reindex(years).to_numpy(float)

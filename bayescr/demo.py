@@ -11,10 +11,14 @@ TRUTH = {"phi[new=1]": 0.77, "phi[new=0]": 0.87, "p[aware=0]": 0.45, "p[aware=1]
 RELEASES = [400, 750, 220, 250, 250, 260, 210, 0]
 
 
+def simulated(seed: int) -> Histories:
+    plan = Histories.from_releases(RELEASES, occasions=range(2001, 2009))
+    return CJS(plan, phi="~ new", p="~ aware").simulate(TRUTH, seed=seed)
+
+
 def run(seed: int, progressbar: bool) -> str:
     """Simulate, fit with and without trap-awareness, and describe the outcome."""
-    plan = Histories.from_releases(RELEASES, occasions=range(2001, 2009))
-    data = CJS(plan, phi="~ new", p="~ aware").simulate(TRUTH, seed=seed)
+    data = simulated(seed)
     table = pd.DataFrame({"true value": TRUTH})
     survival = []
     for title, p in (("ignoring trap-awareness", "~ 1"), ("with trap-awareness", "~ aware")):

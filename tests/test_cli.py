@@ -2,8 +2,10 @@ import json
 import re
 import sys
 
+import pandas as pd
 import pytest
 
+import bayescr as cr
 from bayescr.cli import main
 
 
@@ -65,3 +67,24 @@ def test_bad_input_is_one_line_and_status_2(run, write, content, options, messag
     assert status == 2
     assert error.count("\n") == 1
     assert message in error
+
+
+def test_convert_then_fit_a_model_file_into_a_folder(run, public, write, tmp_path):
+    birds, out = tmp_path / "birds.csv", tmp_path / "out"
+    assert run("convert", public("dipper.inp"), birds, "--groups", "=SUM(A1),f")[0] == 0
+    model = write('phi = "~ group"\npriors.phi = {lower = 0.3, upper = 0.8}\n', "m.toml")
+    assert run("fit", birds, "--model", model, "--out", out, "--seed", 1)[0] == 0
+    table = pd.read_csv(out / "estimates_phi.csv")
+    assert table["group"].tolist() == ["'=SUM(A1)", "f"]
+    assert table["estimate"].tolist() == pytest.approx(
+        cr.load(out / "fit.nc").estimates("phi")["estimate"]
+    )
+    assert "--overwrite" in run("fit", birds, "--out", out)[2]
+    assert "Put phi in that file" in run("fit", birds, "--model", model, "--phi", "~ 1")[2]
+
+
+def test_a_folder_that_cannot_be_written_is_reported_before_sampling(run, write, monkeypatch):
+    monkeypatch.setattr(cr.CJS, "fit", lambda *_, **__: pytest.fail("sampled first"))
+    file = write("101 1;\n110 1;\n")
+    status, _, error = run("fit", file, "--out", file / "results")
+    assert (status, "cannot be made a folder" in error) == (2, True)

@@ -156,7 +156,7 @@ def test_tables_without_names_and_the_options_that_settle_them(write, text, opti
         ("ch,sex\n1101,M\n0110,m\n1000,M\n", "row 3: sex is 'm' here and 'M'.*case="),
         ("1 0 1 2\n0 1 0 1\n" * 6, "count="),
         ("ring,2001,2002,2003*\na,1,0,1\nb,0,1,0\n", r"'2003\*' looks like an occasion"),
-        ("ring,year\nAB,2001\nAB,2002\nCD,2001\n", "is not a capture history"),
+        ("bird,seen\nAB,2001\nAB,2002\nCD,2001\n", "is not a capture history"),
         ("ring,t1,t2\nAB,1,0\nCD,1,1\nTotal,2,1\n", r"row 4: this row \(Total\)"),
         ("t1,t2,t3\nY,N,Y\nN,Y,N\n", "Every letter would count as seen"),
         ("ch,sex\n", "a header but no capture histories"),

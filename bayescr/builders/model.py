@@ -1,5 +1,6 @@
 """What every model can do, whichever family wrote its steps."""
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,6 +23,7 @@ from bayescr.design.selectors import probability, selector
 from bayescr.errors import InputError, unknown, whole_number
 from bayescr.hmm.chain import Chain
 from bayescr.hmm.links import join
+from bayescr.output import write_text
 
 if TYPE_CHECKING:
     from bayescr.inference.fit import Fit
@@ -258,6 +260,12 @@ class Model:
         return self._sample.draw(
             truth.probabilities(parameters, self._coefficients, given, rng), rng
         )
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the model, without its histories, as TOML for ``bayescr.read_model``."""
+        from bayescr.storage.model_file import to_toml
+
+        write_text(path, to_toml(self), overwrite)
 
     def __repr__(self) -> str:
         return display.as_text(self)

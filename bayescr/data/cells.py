@@ -28,12 +28,12 @@ class Sheet:
     delimiter: str = ""
 
 
-def split_cells(text: str, name: str) -> Sheet:
-    """Find the delimiter, and split on it."""
+def split_cells(text: str, name: str, delimiter: str = "") -> Sheet:
+    """Split on the delimiter, finding it first if none is given."""
     skipped = 0
     if declared := re.match(r"sep=([,;\t|])\n", text):
         delimiter, text, skipped = declared[1], text[declared.end() :], 1
-    else:
+    elif not delimiter:
         sample = [line for line in text[:100_000].split("\n")[:200] if line.strip()]
         marks = (mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) > len(sample))
         delimiter = next(marks, " ")

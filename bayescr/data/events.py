@@ -18,13 +18,14 @@ class Origin:
 
     file: str = ""
     lines: Array | None = None
+    credit: str = ""
 
     def at(self, row: int) -> str:
         number = row + 1 if self.lines is None else int(self.lines[row])
         return f"{self.file}, row {number}" if self.file else f"Row {number}"
 
     def take(self, rows: Array) -> "Origin":
-        return Origin(self.file, rows + 1 if self.lines is None else self.lines[rows])
+        return Origin(self.file, rows + 1 if self.lines is None else self.lines[rows], self.credit)
 
 
 @dataclass(frozen=True)

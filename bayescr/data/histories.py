@@ -2,6 +2,7 @@
 
 import copy
 import html
+import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from numbers import Real
@@ -217,6 +218,23 @@ class Histories:
         """
         return transform.drop_first(self)
 
+    def write(
+        self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write a file from which `read` gives these histories back exactly.
+
+        Parameters
+        ----------
+        path : str or path
+        format : {"inp", "headed", "csv"}, optional
+            By default from the ending: ``.inp``, ``.txt`` or ``.csv``.
+        overwrite : bool
+            Whether a file that exists may be replaced.
+        """
+        from bayescr.data.write import write
+
+        write(self, path, format, overwrite)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Histories):
             return NotImplemented
@@ -237,6 +255,8 @@ class Histories:
             f"({self.occasions[0]} to {self.occasions[-1]})",
             f"Codes for seen: {listing(self._codes_used())}",
         ]
+        if self._origin.credit:
+            facts.append(self._origin.credit)
         if self.removed.any():
             facts.append(f"Not released after their last capture: {total(self.removed)}")
         if not self.surveyed.all():

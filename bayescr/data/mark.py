@@ -23,9 +23,9 @@ def is_mark(text: str) -> bool:
     if _OTHER_DATA.search(head):
         return True
     # In a table with semicolons between its cells, other text follows the first semicolon.
-    statements = [part.split() for part in head.split(";")[:-1][:50]]
-    several = sum(len(fields) > 1 for fields in statements)
-    return bool(_STATEMENT.search(head)) and several >= 0.7 * sum(map(bool, statements))
+    records = [part.split() for part in head.split(";")[:-1][:50]]
+    several = sum(len(fields) > 1 for fields in records)
+    return bool(_STATEMENT.search(head)) and several >= 0.7 * sum(map(bool, records))
 
 
 def read_mark(
@@ -37,7 +37,7 @@ def read_mark(
             f"{name}: these are MARK {other[1].lower()} records, not capture histories. "
             "bayescr needs one code per occasion for each animal."
         )
-    fields, origin = _statements(text, name)
+    fields, origin = statements(text, name)
     names = list(covariates or [])
     labels = _group_labels(fields, origin, groups, covariates)
     counts = to_counts(fields[:, 1 : 1 + len(labels)], origin)
@@ -49,7 +49,7 @@ def read_mark(
     return Records(fields[rows, 0], counts[rows, group], origin.take(rows), table)
 
 
-def _statements(text: str, name: str) -> tuple[Array, Origin]:
+def statements(text: str, name: str) -> tuple[Array, Origin]:
     """One row of fields for each statement, and the line on which it starts."""
     *parts, rest = text.split(";")
     words: list[str] = []

@@ -1,15 +1,21 @@
 """The one entry point for reading capture histories from a file."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayescr.data.cells import split_cells
+from bayescr.data.excel import is_workbook, read_workbook
+from bayescr.data.exchange import read_described
 from bayescr.data.histories import Histories
 from bayescr.data.mark import is_mark, read_mark
+from bayescr.data.records import Records
+from bayescr.data.sightings import SightingOptions, find_sightings, read_sightings
 from bayescr.data.table import TableOptions, read_table
 from bayescr.data.text import decode, read_bytes, strip_comments
 from bayescr.errors import InputError, unknown
@@ -17,7 +23,16 @@ from bayescr.errors import InputError, unknown
 _FORMATS = {
     "inp": "inp",
     "mark": "inp",
-    **dict.fromkeys(("table", "csv", "matrix", "headed", "rmark"), "table"),
+    **dict.fromkeys(("table", "csv", "matrix", "headed", "rmark", "excel"), "table"),
+    "long": "long",
+}
+_CHOICES = {
+    "format": tuple(_FORMATS),
+    "empty": ("0", "."),
+    "case": ("merge", "keep"),
+    "decimal": (".", ","),
+    "date_order": ("day-first", "month-first"),
+    "conflict": ("first", "last"),
 }
 
 
@@ -37,6 +52,13 @@ def read(
     case: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    animal: str | None = None,
+    date: str | None = None,
+    state: str | None = None,
+    season: str | tuple[Any, Any] | None = None,
+    date_order: str | None = None,
+    conflict: str | None = None,
 ) -> Histories:
     """Read capture histories from a file, telling its format by its content.
 
@@ -45,7 +67,8 @@ def read(
     Parameters
     ----------
     path : str or path
-        A MARK ``.inp`` file, or a table with one row for each history.
+        A MARK ``.inp`` file, or a table, as text or in Excel, with one row for each history or
+        for each sighting.
     groups : int or list, optional
         The number of count columns in a MARK file, or a label for each. Makes the
         covariate ``group``.
@@ -57,7 +80,7 @@ def read(
         False if there is none.
     occasions, intervals, unsurveyed, codes : optional
         As for `Histories`. Years in a header are the default labels.
-    format : {"inp", "table"}, optional
+    format : {"inp", "table", "long"}, optional
         Overrides the detection.
     empty : {"0", "."}, optional
         What an empty cell among the occasions means: not seen, or not surveyed.
@@ -69,47 +92,81 @@ def read(
         The sign that marks decimals, for numbers such as ``1,234``.
     encoding : str, optional
         The file's encoding, where it is not Unicode or Western European.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+    animal, date, state : str, optional
+        The columns of field records, where they have other names than the usual ones.
+    season : str or pair, optional
+        The months that make one occasion, such as ``"Apr-Aug"`` or ``(11, 2)``. An occasion is
+        labelled with the year in which it starts.
+    date_order : {"day-first", "month-first"}, optional
+        For dates that could be either.
+    conflict : {"first", "last"}, optional
+        Which to take if an animal has several states, or values of a covariate, in one season.
 
     Returns
     -------
     Histories
     """
-    empty = None if empty is None else str(empty)
-    for option, value, valid in (
-        ("format", format, _FORMATS),
-        ("empty", empty, ("0", ".")),
-        ("case", case, ("merge", "keep")),
-        ("decimal", decimal, (".", ",")),
-    ):
-        if value is not None and value not in valid:
-            raise unknown("value", value, valid, f"{option}=")
-    if isinstance(covariates, str):
-        covariates = [covariates]
-    if isinstance(occasions, Iterable) and not isinstance(occasions, str):
-        occasions = list(occasions)
-    raw, name = read_bytes(path), Path(path).name
-    text = strip_comments(decode(raw, name, encoding), name)
-    if _FORMATS[format] == "inp" if format else is_mark(text):
-        if count is not None:
-            raise InputError(f"{name}: count= is for tables. For a MARK file, give groups=.")
-        records = read_mark(text, name, groups, covariates)
-    else:
-        if groups is not None:
-            raise InputError(
-                f"{name}: groups= is for MARK files, whose records end with a semicolon. In a "
-                "table, a column of labels is a covariate already."
-            )
-        labels = occasions if isinstance(occasions, list) else None
-        options = TableOptions(covariates, count, labels, empty, pad, case, decimal)
-        records = read_table(split_cells(text, name), options)
-    return Histories(
+    options = {name: value for name, value in locals().items() if name != "path"}
+    return from_bytes(read_bytes(path), Path(path).name, **options)
+
+
+def from_bytes(raw: bytes, name: str, **given: Any) -> Histories:
+    """As `read`, for the content of a file."""
+    options = defaultdict(lambda: None, given)
+    if options["empty"] is not None:
+        options["empty"] = str(options["empty"])
+    for option, valid in _CHOICES.items():
+        if options[option] is not None and options[option] not in valid:
+            raise unknown("value", options[option], valid, f"{option}=")
+    if isinstance(options["covariates"], str):
+        options["covariates"] = [options["covariates"]]
+    if isinstance(options["occasions"], Iterable) and not isinstance(options["occasions"], str):
+        options["occasions"] = list(options["occasions"])
+    records = _records(raw, name, options)
+    labels = {
+        option: getattr(records, option) if options[option] is None else options[option]
+        for option in ("occasions", "intervals", "codes")
+    }
+    data = Histories(
         records.events,
         counts=np.abs(records.counts),
         removed=records.counts < 0,
         covariates=records.covariates,
-        occasions=records.occasions if occasions is None else occasions,
-        intervals=intervals,
-        unsurveyed=unsurveyed,
-        codes=codes,
+        unsurveyed=options["unsurveyed"],
         _origin=records.origin,
+        **labels,
     )
+    meanings = records.meanings or {}
+    return data._replace(codes=tuple(meanings.get(str(code), code) for code in data.codes))
+
+
+def _records(raw: bytes, name: str, options: dict[str, Any]) -> Records:
+    def refuse(names: Iterable[str], why: str) -> None:
+        if idle := [option for option in names if options[option] is not None]:
+            raise InputError(f"{name}: {idle[0]}= does not apply, as {why}.")
+
+    form = _FORMATS.get(options["format"])
+    long = SightingOptions(*(options[item.name] for item in fields(SightingOptions)))
+    if is_workbook(raw, name):
+        sheet = read_workbook(raw, name, options["sheet"])
+    else:
+        refuse(["sheet"], "this is not an Excel file")
+        text = decode(raw, name, options["encoding"])
+        if records := read_described(text, name):
+            refuse(["groups", "covariates", "count", *vars(long)], "row 1 describes its columns")
+            return records
+        text = strip_comments(text, name)
+        if form == "inp" if form else is_mark(text):
+            refuse(["count", *vars(long)], "this is a MARK file, whose counts go by groups=")
+            return read_mark(text, name, options["groups"], options["covariates"])
+        sheet = split_cells(text, name)
+    refuse(["groups"], "this is a table, in which a column of labels is a covariate already")
+    cells = TableOptions(*(options[item.name] for item in fields(TableOptions)))
+    if not isinstance(cells.occasions, list):
+        cells = replace(cells, occasions=None)
+    if form != "table" and (table := find_sightings(sheet, long, form == "long")):
+        refuse(["count", "covariates"], "these are field records, one row for each sighting")
+        return read_sightings(table, long, cells)
+    return read_table(sheet, cells)

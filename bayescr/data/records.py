@@ -21,13 +21,26 @@ class Records:
     origin: Origin
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     occasions: Sequence[Any] | None = None
+    intervals: Sequence[float] | None = None
+    codes: Sequence[Any] | None = None
+    meanings: dict[str, Any] | None = None
+    """The label that each code stands for, where the format could not hold the label itself."""
+
+
+def _exact(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
 
 
 def to_numbers(cells: Array) -> Array:
     """Text as numbers, with NaN for what is not a finite number."""
     index, found = pd.factorize(cells.ravel())
     numbers = pd.to_numeric(pd.Series(found, dtype=object), errors="coerce").to_numpy(float)
-    return np.where(np.isfinite(numbers), numbers, np.nan)[index].reshape(cells.shape)
+    exact = np.full(len(found), np.nan)  # pandas may be wrong in the last digit, and Python is not.
+    exact[np.isfinite(numbers)] = [_exact(text) for text in found[np.isfinite(numbers)]]
+    return exact[index].reshape(cells.shape)
 
 
 def to_counts(cells: Array, origin: Origin) -> Array:

@@ -97,7 +97,7 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
     values = {}
     for j, name in covariates.items():
         if name.lower() == "removed" or name.upper().startswith("RC:"):
-            sign = _signs(table.cells[:, j], name, origin)
+            sign = removal_signs(table.cells[:, j], name, origin)
             continue
         label = _covariate_name(name)
         if label in values:
@@ -227,7 +227,7 @@ def _covariate_name(name: str) -> str:
     return re.sub(r"(?i)^\$?COV:", "", name).strip() or "covariate"
 
 
-def _signs(cells: Array, name: str, origin: Origin) -> Array:
+def removal_signs(cells: Array, name: str, origin: Origin) -> Array:
     """-1 for the animals that a column marks as not released."""
     gone, kept = {"1", "true", "yes"}, {"0", "false", "no"}
     if name.upper().startswith("RC:"):

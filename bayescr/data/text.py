@@ -18,7 +18,7 @@ _MARKS = (
 )
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], limited: bool = True) -> bytes:
     """The content of a file, or a clear error."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(
@@ -28,7 +28,10 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     file = Path(path).expanduser()
     try:
         limits.check(
-            f"{path}: bytes", file.stat().st_size, limits.FILE_BYTES, "Is it the right file?"
+            f"{path}: bytes",
+            file.stat().st_size * limited,
+            limits.FILE_BYTES,
+            "Is it the right file?",
         )
         return file.read_bytes()
     except FileNotFoundError:

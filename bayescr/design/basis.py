@@ -64,7 +64,7 @@ def _centre(design: Design, block: Block) -> tuple[Array, Array]:
     compressed = linear.compress(design.full[rows][:, columns]) / np.sqrt(len(rows))
     kept = linear.independent(compressed)
     n_inner = sum(j < len(inner) for j in kept)
-    r = np.linalg.qr(compressed[:, kept], "r")
+    r = linear.triangle(compressed[:, kept])
     centred = np.zeros((design.full.shape[1], len(kept) - n_inner))
     centred[columns[kept[n_inner:]]] = np.eye(len(kept) - n_inner)
     if n_inner:

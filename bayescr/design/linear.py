@@ -9,14 +9,19 @@ TOLERANCE = 1e-9
 """A column is redundant when less than this share of its length is its own."""
 
 
+def triangle(matrix: Array) -> Array:
+    """The R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, "r"))
+
+
 def compress(matrix: sparse.csr_array) -> Array:
     """A small dense matrix whose columns have the same lengths and angles as those given."""
     n_rows, width = matrix.shape
     step = max(4 * width, 200_000 // max(width, 1))
-    triangle = np.zeros((0, width))
+    result = np.zeros((0, width))
     for start in range(0, n_rows, step):
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[start : start + step].toarray()]), "r")
-    return triangle
+        result = triangle(np.vstack([result, matrix[start : start + step].toarray()]))
+    return result
 
 
 def independent(matrix: Array) -> list[int]:
@@ -50,5 +55,5 @@ def regress(matrix: Array, others: Array) -> Array:
 
 def upper_root(factor: Array) -> Array:
     """The upper-triangular square matrix U, with a positive diagonal, such that UU' = FF'."""
-    root = np.linalg.qr(factor[::-1].T, "r").T[::-1, ::-1]
+    root = triangle(factor[::-1].T).T[::-1, ::-1]
     return root * np.where(np.diag(root) < 0, -1, 1)

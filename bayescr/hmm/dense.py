@@ -48,7 +48,7 @@ def simulate(
     events = np.zeros(animals.events.shape, np.int16)
     state = np.zeros(len(events), np.int64)
     removed = np.zeros(len(events), bool)
-    for t in range(events.shape[1]):
+    for t in range(animals.events.shape[1]):
         if (old := np.flatnonzero((animals.first < t) & ~removed)).size:
             moves, which = product(chain.transitions, values, animals.unit[old], t)
             state[old] = _choose(moves[which, state[old]], rng)

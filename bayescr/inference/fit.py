@@ -1,5 +1,6 @@
 """A posterior, and what can be read from it."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -315,6 +316,20 @@ class Fit(Result):
         """
         table, draws = hidden.transient_shares(self.model, self._beta)
         return table.join(pd.DataFrame(summarise(draws), columns=COLUMNS))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one netCDF file with the draws, data, model and seed, for ``bayescr.load``.
+
+        Parameters
+        ----------
+        path : str or path
+            Usually ending in ``.nc``. ArviZ opens it too.
+        overwrite : bool
+            Whether a file that exists may be replaced. It stays whole until the new one is.
+        """
+        from bayescr.storage.saved_fit import save
+
+        save(self, path, overwrite)
 
     def _method(self) -> str:
         sizes, divergent = self._posterior.sizes, int(self.idata["sample_stats"]["diverging"].sum())

@@ -1,6 +1,10 @@
 """Run NUTS through nutpie, and label what comes back."""
 
+import json
+import platform
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from numbers import Real
 from typing import Any
 
@@ -17,6 +21,16 @@ from bayescr.inference.classes import order_classes
 
 _FEW = 200
 _STATISTICS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
+
+
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy", "pandas", "xarray")
+
+
+@cache
+def _versions() -> str:
+    """Those of everything that made a fit, as JSON."""
+    ours = {"bayescr": __version__, "python": platform.python_version()}
+    return json.dumps(ours | {name: version(name) for name in _LIBRARIES})
 
 
 @dataclass(frozen=True)
@@ -71,6 +85,8 @@ def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTre
     is_plain = isinstance(settings.seed, int | np.integer)
     rng = generator(settings.seed)
     seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
+    if seed >= 2**63:
+        raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
     has_classes = bool(model._recipe and model._recipe.has_classes)
     # The curvature of these posteriors varies, so the step that suits most of one is too long.
     usual = 0.99 if model._coefficients.effects else 0.95 if has_classes else 0.8
@@ -103,7 +119,7 @@ def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTre
     posterior = naming.posterior(model, order_classes(model, points[:, ::thin]))
     posterior.attrs = {
         "inference_library": "nutpie",
-        "bayescr_version": __version__,
+        "versions": _versions(),
         "seed": seed,
         "tuning_steps": settings.tune,
         "target_accept": accept,

@@ -1,0 +1,190 @@
+"""Histories as text from which they can be read back exactly.
+
+No format has a place for everything (MARK's has no names, labels or intervals), so the rest goes
+into a comment on the first line, which MARK and E-SURGE pass over.
+"""
+
+import csv
+import io
+import json
+import re
+import string
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, plain
+from bayescr.data.cells import MISSING, split_cells
+from bayescr.data.events import Origin
+from bayescr.data.mark import statements
+from bayescr.data.records import Records, to_counts, to_numbers
+from bayescr.data.table import rectangle
+from bayescr.data.text import strip_comments
+from bayescr.errors import InputError
+from bayescr.output import inert
+
+if TYPE_CHECKING:
+    from bayescr.data.histories import Histories
+
+FORMATS = ("inp", "headed", "csv")
+VERSION = 1
+_COMMENT = re.compile(r"\s*\"?/\* bayescr (\{.*\}) \*/")
+_SYMBOLS = string.ascii_uppercase + "123456789" + string.ascii_lowercase
+
+
+def _tokens(labels: list[Any], form: str, stem: str) -> list[str]:
+    """How some labels are written: as they are where the format can hold them."""
+    words = [str(inert(label) if form == "csv" else label) for label in labels]
+    pattern = r"[\w'][\w .,:;=()+@'&<>%-]*(?<! )" if form == "csv" else r"[A-Za-z0-9][\w.-]*"
+    fit = all(re.fullmatch(pattern, word) and word.lower() not in MISSING for word in words)
+    if fit and len({word.casefold() for word in words}) == len(words) and form != "inp":
+        return words
+    return [f"{stem * (form != 'inp')}{k + 1}" for k in range(len(labels))]
+
+
+def describe_column(column: pd.Series) -> dict[str, Any]:
+    """A covariate's kind, and its levels if it has any."""
+    if pd.api.types.is_bool_dtype(column) and not column.isna().any():
+        return {"kind": "bool"}
+    if pd.api.types.is_numeric_dtype(column):
+        return {"kind": "number"}
+    is_factor = column.dtype == "category"
+    levels = column.cat.categories if is_factor else column.dropna().unique()
+    levels = [plain(x) if isinstance(plain(x), int | float) else str(x) for x in levels]
+    return {"kind": "factor" if is_factor else "text", "levels": levels}
+
+
+def _cells(column: pd.Series, about: dict[str, Any], form: str) -> list[str]:
+    gap = {"inp": ".", "headed": "NA", "csv": ""}[form]
+    if "levels" not in about:
+        numbers = column.to_numpy(float, na_value=np.nan).tolist()
+        return [gap if x != x else str(plain(x) if abs(x) < 1e15 else x) for x in numbers]
+    about["tokens"] = _tokens(about["levels"], form, "level")
+    codes = column.cat.codes if about["kind"] == "factor" else pd.factorize(column)[0]
+    return np.array([*about["tokens"], gap], object)[codes].tolist()
+
+
+def as_text(data: "Histories", form: str, described: bool = True) -> str:
+    symbols = [str(code) for code in data.codes]
+    if not all(symbol in list(_SYMBOLS) for symbol in symbols):
+        if form != "csv" and len(symbols) > len(_SYMBOLS):
+            raise InputError(f"This format holds {len(_SYMBOLS)} codes at most. Write CSV instead.")
+        numbers = [str(k + 1) for k in range(len(symbols))]
+        symbols = numbers if form == "csv" else list(_SYMBOLS[: len(symbols)])
+    events = np.array(["0", *symbols, "."], object)[np.where(data.surveyed, data.events, -1)]
+    table = data._covariates
+    columns = [{"name": name} | describe_column(table[name]) for name in table]
+    values = [_cells(table[about["name"]], about, form) for about in columns]
+    counts = [str(plain(x)) for x in np.where(data.removed, -data.counts, data.counts).tolist()]
+    weights = [counts]
+    for about, cells in zip(columns, values, strict=True):
+        if (
+            form == "inp"
+            and (about["name"], about["kind"]) == ("group", "factor")
+            and "." not in cells
+        ):
+            about["in_counts"] = True
+            weights = [
+                np.where(np.array(cells) == token, counts, "0").tolist()
+                for token in about["tokens"]
+            ]
+    values = [
+        cells for about, cells in zip(columns, values, strict=True) if "in_counts" not in about
+    ]
+    names, out = _tokens(list(table), form, "covariate"), io.StringIO()
+    if described:
+        facts = {
+            "version": VERSION,
+            "format": form,
+            "occasions": data.occasions,
+            "symbols": symbols,
+        }
+        facts |= {"intervals": data.intervals.tolist(), "codes": data.codes, "covariates": columns}
+        comment = re.sub("[/*;]", lambda sign: f"\\u{ord(sign[0]):04x}", json.dumps(facts))
+        out.write(f"/* bayescr {comment} */\n")
+    if form == "csv":
+        years = all(isinstance(label, int) and label > 99 for label in data.occasions)
+        heads = [f"{'' if years else 't'}{x}" for x in _tokens(list(data.occasions), form, "")]
+        rows = zip(*events.T, counts, *values, strict=True)
+        csv.writer(out, lineterminator="\n").writerows([[*heads, "freq", *names], *rows])
+        return out.getvalue()
+    if form == "headed":
+        heads = [
+            f"{'$' * ('levels' in c)}COV:{name}" for c, name in zip(columns, names, strict=True)
+        ]
+        out.write(" ".join(["H:", "S:", *heads]) + "\n")
+    for row in zip(map("".join, events.tolist()), *weights, *values, strict=True):
+        out.write(" ".join(row) + (";\n" if form == "inp" else "\n"))
+    return out.getvalue()
+
+
+def read_described(text: str, name: str) -> Records | None:
+    """Read text that starts with bayescr's comment, if it does."""
+    if not (comment := _COMMENT.match(text)):
+        return None
+    try:
+        facts = json.loads(comment[1])
+        if facts["version"] > VERSION:
+            raise InputError(f"{name}: was written by a newer bayescr. Upgrade to read it.")
+        return _records(facts, strip_comments(text, name), name)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError):
+        raise InputError(
+            f"{name}, row 1: the /* bayescr ... */ comment no longer describes the rows under it. "
+            "Delete it, and give its labels as options instead."
+        ) from None
+
+
+def _records(facts: dict[str, Any], text: str, name: str) -> Records:
+    if facts["format"] == "inp":
+        cells, origin = statements(text, name)
+    else:
+        sheet = split_cells(text, name, "," if facts["format"] == "csv" else " ")
+        table = rectangle(sheet, sheet.rows[0], 1)
+        cells, origin = table.cells, table.origin
+    columns, width = facts["covariates"], len(facts["occasions"]) if facts["format"] == "csv" else 1
+    n_groups = next((len(about["levels"]) for about in columns if "in_counts" in about), 1)
+    weights = to_counts(cells[:, width : width + n_groups], origin)
+    rows, group = np.nonzero(weights)
+    others = [about["name"] for about in columns if "in_counts" not in about]
+    texts, origin = (
+        dict(zip(others, cells[rows, width + n_groups :].T, strict=True)),
+        origin.take(rows),
+    )
+    covariates = {
+        about["name"]: pd.Categorical.from_codes(group, about["levels"])
+        if "in_counts" in about
+        else _column(texts[about["name"]], about, origin)
+        for about in columns
+    }
+    return Records(
+        cells[rows, 0] if width == 1 else cells[rows, :width],
+        weights[rows, group],
+        origin,
+        pd.DataFrame(covariates),
+        facts["occasions"],
+        facts["intervals"],
+        facts["symbols"],
+        dict(zip(facts["symbols"], facts["codes"], strict=True)),
+    )
+
+
+def _column(cells: Array, about: dict[str, Any], origin: Origin) -> Any:
+    missing = pd.Series(cells).str.lower().isin(MISSING).to_numpy()
+    if "levels" in about:
+        codes = pd.Index(about["tokens"], dtype=object).get_indexer(cells)
+        bad, values = codes < 0, np.array([*about["levels"], np.nan], object)[codes]
+    else:
+        values = np.where(np.isin(cells, ("inf", "-inf")), cells, to_numbers(cells)).astype(float)
+        bad = np.isnan(values)
+    if (bad := bad & ~missing).any():
+        row = int(np.argmax(bad))
+        raise InputError(
+            f"{origin.at(row)}: {about['name']} is {cells[row]!r}, which the /* bayescr ... */ "
+            "comment on row 1 does not allow for. Correct it, or delete the comment."
+        )
+    if about["kind"] == "factor":
+        return pd.Categorical.from_codes(codes, about["levels"])
+    return values.astype(bool) if about["kind"] == "bool" else values

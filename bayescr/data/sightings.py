@@ -1,0 +1,148 @@
+"""Turn field records, one row for each sighting, into histories."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr import limits
+from bayescr.arrays import Array
+from bayescr.data.cells import MISSING, Sheet, decimal_points, typed_column
+from bayescr.data.columns import is_history_name
+from bayescr.data.dates import seasons
+from bayescr.data.records import Records
+from bayescr.data.table import Table, TableOptions, rectangle, removal_signs
+from bayescr.errors import InputError, listing, warn
+
+_NAMES = {
+    "animal": ("animal", "id", "ring", "band", "tag", "individual", "animal_id"),
+    "date": ("date", "year", "occasion"),
+    "state": ("state", "stratum"),
+}
+
+
+@dataclass(frozen=True)
+class SightingOptions:
+    """The arguments of `read` that are for field records."""
+
+    animal: str | None
+    date: str | None
+    state: str | None
+    season: Any
+    date_order: str | None
+    conflict: str | None
+
+
+def _named(header: list[str], role: str, options: SightingOptions) -> str | None:
+    """The column that has a role: the one that was named, or else one with a usual name."""
+    given, folded = getattr(options, role), [name.casefold() for name in header]
+    names = _NAMES[role] if given is None else [str(given).casefold()]
+    return next((name for name in names if name in folded), None)
+
+
+def find_sightings(sheet: Sheet, options: SightingOptions, insist: bool) -> Table | None:
+    """The table, if it has a column of animals and one of dates, and none of histories."""
+    insist |= any(value is not None for value in vars(options).values())
+    for position, row in enumerate(sheet.rows[:20]):
+        if _named(row, "animal", options) and _named(row, "date", options):
+            is_wide = any(map(is_history_name, row)) or sum(c[-1:].isdigit() for c in row) > 1
+            return rectangle(sheet, row, position + 1) if insist or not is_wide else None
+    if insist:
+        raise InputError(
+            f"{sheet.name}: field records need a header with a column of animals and one of dates "
+            "or years. Name them with animal= and date=."
+        )
+    return None
+
+
+def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) -> Records:
+    header, origin = table.header or [], table.origin
+    roles = {role: _named(header, role, options) or getattr(options, role) for role in _NAMES}
+    place = {role: table.column(name, role) for role, name in roles.items() if name}
+    for role, j in place.items():
+        blank = (
+            pd.Series(table.cells[:, j])
+            .str.lower()
+            .isin(MISSING | {"0"} if role == "state" else MISSING)
+        )
+        if blank.any():
+            raise InputError(
+                f"{origin.at(int(blank.argmax()))}: this sighting has no {role}. Fill it in."
+            )
+    year, day = seasons(table.cells[:, place["date"]], origin, options.season, options.date_order)
+    if (outside := year < 0).all():
+        raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
+    if outside.any():
+        warn(
+            f"{origin.at(int(outside.argmax()))}: this sighting is outside the season. "
+            f"{outside.sum():,} such sighting(s) are left out."
+        )
+
+    def column(j: int) -> pd.Series:
+        text = decimal_points(table.cells[:, j], header[j], origin, table.delimiter, cells.decimal)
+        return typed_column(text, header[j], origin, cells.case)
+
+    def labels(role: str) -> Array:
+        values = column(place[role])
+        return values.to_numpy() if values.dtype == object else table.cells[:, place[role]]
+
+    rows = np.flatnonzero(~outside)
+    animal, names = pd.factorize(labels("animal")[rows])
+    order = np.lexsort([day[rows], year[rows]])
+    rows, animal = rows[order], animal[order]
+    occasions = range(year[rows[0]], year[rows[-1]] + 1)
+    limits.check(
+        f"{origin.file}: occasions", len(occasions), limits.OCCASIONS, "Is a year mistyped?"
+    )
+    limits.check("Animals x occasions", len(names) * len(occasions), limits.ANIMAL_OCCASIONS, "")
+    when = year[rows] - occasions[0]
+    if empty := sorted(set(occasions) - set(year)):
+        warn(
+            f"{origin.file}: has no sighting in {listing(empty)}. If there was no survey then, say "
+            "so with unsurveyed=[...]."
+        )
+
+    def by_season(values: Any, what: str) -> pd.DataFrame:
+        """Animals x occasions, from the sightings of each animal in each season."""
+        grouped = pd.Series(np.asarray(values)[rows]).groupby([animal, when])
+        if options.conflict is None and (mixed := grouped.transform("nunique") > 1).any():
+            row = int(mixed.argmax())
+            raise InputError(
+                f"{origin.at(rows[row])}: {names[animal[row]]} has more than one {what} in the "
+                f"season {occasions[when[row]]}. Choose with conflict='first' or conflict='last'."
+            )
+        chosen = grouped.last() if options.conflict == "last" else grouped.first()
+        return chosen.unstack().reindex(index=range(len(names)), columns=range(len(occasions)))
+
+    states = labels("state") if "state" in place else np.full(len(year), "1", object)
+    events = by_season(states, "state").astype(object).fillna("0").to_numpy(object)
+    covariates, signs = {"id": pd.Series(names)}, np.ones(len(names))
+    for j in (j for j in range(len(header)) if j not in place.values()):
+        name = header[j] or f"column{j + 1}"
+        if name.lower() == "removed":
+            gone = removal_signs(table.cells[:, j], name, origin)[rows] < 0
+            if (again := gone & (when < pd.Series(when).groupby(animal).transform("max"))).any():
+                row = rows[int(again.argmax())]
+                raise InputError(
+                    f"{origin.at(row)}: this animal was removed, yet seen in a later season."
+                )
+            signs[animal[gone]] = -1
+        elif name.lower() not in _NAMES["date"]:
+            if name in covariates:
+                raise InputError(f"{origin.file}: two columns would be named {name!r}. Rename one.")
+            values = column(j)
+            grouped = pd.Series(values.to_numpy()[rows]).groupby(animal)
+            if grouped.nunique().max() <= 1:
+                covariates[name] = grouped.first()
+            else:
+                covariates |= {
+                    f"{name}_{occasions[t]}": v for t, v in by_season(values, name).items()
+                }
+    codes = sorted(set(states[rows]))
+    first_rows = pd.Series(rows).groupby(animal).min().to_numpy()
+    are_words = not all(code.isdecimal() for code in codes)
+    frame = pd.DataFrame(covariates)
+    return Records(
+        events, signs, origin.take(first_rows), frame, occasions, codes=codes if are_words else None
+    )

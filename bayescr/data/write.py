@@ -1,0 +1,35 @@
+"""Write histories to a file."""
+
+import os
+import warnings
+from pathlib import Path
+
+from bayescr.data.exchange import FORMATS, as_text, describe_column
+from bayescr.data.histories import Histories
+from bayescr.data.read import from_bytes
+from bayescr.errors import BayesCRWarning, InputError, unknown
+from bayescr.output import write_text
+
+
+def write(data: Histories, path: str | os.PathLike[str], form: str | None, overwrite: bool) -> None:
+    form = form or {".inp": "inp", ".csv": "csv", ".txt": "headed"}.get(Path(path).suffix.lower())
+    if form not in FORMATS:
+        raise unknown("format", form or Path(path).suffix, FORMATS, f"{Path(path).name}, format=")
+    # Other programs stumble over a comment in a CSV file, so it has one only if it needs one.
+    text = as_text(data, form, described=form != "csv")
+    if form == "csv" and not _says_it_all(text, data):
+        text = as_text(data, form)
+    write_text(path, text, overwrite)
+
+
+def _says_it_all(text: str, data: Histories) -> bool:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", BayesCRWarning)
+            again = from_bytes(text.encode(), "")
+    except (InputError, BayesCRWarning):
+        return False
+    return again == data and all(
+        describe_column(again._covariates[name]) == describe_column(column)
+        for name, column in data._covariates.items()
+    )

@@ -1,0 +1,150 @@
+"""Public data sets, which belong to those credited and are fetched rather than shipped."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bayescr import climate
+from bayescr.data.read import read
+from bayescr.errors import InputError, unknown
+
+__all__ = ["credit", "load", "names"]
+
+_HOST = "https://raw.githubusercontent.com"
+_BOOK = "oliviergimenez/banana-book/f588cde4d8c6bdb29f58ff1af6b240b40baa86ad/dat"
+_UCARE = "oliviergimenez/R2ucare/5959e76258688eaeaad401363068fccb023a73a5/inst/extdata"
+_SIMULATED = "simulated_shearwater"
+
+
+@dataclass(frozen=True)
+class _Source:
+    file: str
+    address: str
+    sha256: str | None
+    credit: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+_SOURCES = {
+    "corys_shearwater": _Source(
+        "corys_shearwater.inp",
+        f"{_BOOK}/Calonectris%20diomedea%20dataset.txt",
+        "c3c9179fed2dc62f73e0eb9a77f6f8089cbb2201926eb6b08946748c1d37b20b",
+        "Cory's shearwaters at Pantaleu; A. Sanz-Aguilar, IMEDEA. Cite Pradel and Sanz-Aguilar "
+        "(2012), PLoS ONE 7(3): e32666",
+        {"occasions": range(2001, 2009)},
+    ),
+    "dipper": _Source(
+        "dipper.csv",
+        f"{_BOOK}/dipper.csv",
+        "3f1c8a08310a12e8bbae3715b6e9b035c560740bf051b19b5576a9790124815a",
+        "European dippers; G. Marzolin",
+    ),
+    "geese": _Source(
+        "geese.inp",
+        f"{_UCARE}/geese.inp",
+        "3fdd13d0303baa8bc11e0e5a02bc12a37c93ce8aae01c276e4e39d80cd08f930",
+        "Canada geese at three sites; J. Hestbeck",
+        {"occasions": range(1984, 1990)},
+    ),
+    "wolf": _Source(
+        "wolf.inp",
+        f"{_UCARE}/wolf.inp",
+        "782be57325d5d290fd84047c0f222773418f9994e51f89238912ccfd91f9dd74",
+        "French wolves, as distributed with R2ucare",
+    ),
+    "stork": _Source(
+        "stork.txt",
+        f"{_BOOK}/stork.txt",
+        "345e43442a8b303e44180d842d03c132b77174fc435d0ba870eaa18119f18dd7",
+        "White storks; J.-D. Lebreton",
+        {"occasions": range(1956, 1973)},
+    ),
+    "titis": _Source(
+        "titis_uncertain.csv",
+        f"{_BOOK}/titis_with_uncertainty.csv",
+        "de89aee0b1fecc5057250ad38b40e0e715faeb8ea3786aa4e76510c30adb2834",
+        "Sooty shearwaters; L. Richdale. The uncertainty about their states is simulated",
+    ),
+    "soi": _Source(
+        "soi_cru.dat",
+        "TimOsbornClim/MoV/HEAD/data/soi_3dp.dat",
+        None,
+        "Southern Oscillation Index; Climatic Research Unit",
+    ),
+}
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return [*_SOURCES, _SIMULATED]
+
+
+def credit(name: str) -> str:
+    """Whose data these are, and the copy to cite."""
+    if name == _SIMULATED:
+        return "Simulated by bayescr; these are not real birds."
+    if name not in _SOURCES:
+        raise unknown("data set", name, names())
+    repository = "/".join(_SOURCES[name].address.split("/")[:2])
+    return f"{_SOURCES[name].credit}. From the GitHub repository {repository}."
+
+
+def _find(source: _Source, refresh: bool) -> Path:
+    folder = os.environ.get("BAYESCR_DATA")
+    if folder and (own := Path(folder).expanduser() / source.file).is_file():
+        return own
+    import pooch
+
+    url, cache = f"{_HOST}/{source.address}", Path(pooch.os_cache("bayescr"))
+    name = f"{source.file}.new" if refresh else source.file
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel("WARNING")
+    try:
+        (cache / f"{source.file}.new").unlink(missing_ok=True)
+        return Path(pooch.retrieve(url, source.sha256, name, cache)).replace(cache / source.file)
+    except (OSError, ValueError) as error:
+        why = "its checksum is wrong" if type(error) is ValueError else "it could not be fetched"
+        raise InputError(
+            f"{source.file} is not here, and {why}. Download {url}, save it as {source.file} in a "
+            "folder, and set the environment variable BAYESCR_DATA to that folder."
+        ) from None
+    finally:
+        logger.setLevel(level)
+
+
+def load(name: str, *, refresh: bool = False) -> Any:
+    """A data set, from the folder ``BAYESCR_DATA`` if it is there, or else downloaded once.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+    refresh : bool
+        Download again. Only the SOI changes.
+
+    Returns
+    -------
+    Histories or DataFrame
+        Histories print their credit. ``"soi"`` is a table for ``climate.window``.
+
+    Examples
+    --------
+    >>> import bayescr as cr
+    >>> cr.datasets.load("simulated_shearwater").n_occasions
+    8
+    """
+    words = credit(name)
+    if name == _SIMULATED:
+        from bayescr.demo import simulated
+
+        data = simulated(1)
+    elif name == "soi":
+        table = climate.read(_find(_SOURCES[name], refresh))
+        table.attrs["credit"] = words
+        return table
+    else:
+        data = read(_find(_SOURCES[name], refresh), **_SOURCES[name].options)
+    return data._replace(_origin=replace(data._origin, credit=words))

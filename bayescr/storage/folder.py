@@ -1,0 +1,42 @@
+"""The folder that ``bayescr fit --out`` fills."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bayescr.errors import InputError
+from bayescr.inference.fit import Fit
+from bayescr.inference.result import Result
+from bayescr.output import check_writable, inert, write_text
+
+_FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc")
+
+
+def prepare(folder: Path, parameters: list[str], overwrite: bool) -> None:
+    """Make the folder, and make sure that everything can be written to it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder ({error.strerror}).") from None
+    for name in (*_FILES, *(f"estimates_{parameter}.csv" for parameter in parameters)):
+        check_writable(folder / name, overwrite)
+
+
+def fill(folder: Path, result: Result) -> None:
+    def export(name: str, table: pd.DataFrame) -> None:
+        write_text(
+            folder / f"{name}.csv",
+            table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n"),
+            True,
+        )
+
+    if isinstance(result, Fit):
+        result.save(folder / "fit.nc", overwrite=True)
+    else:
+        (folder / "fit.nc").unlink(missing_ok=True)  # It would be of the fit that was replaced.
+    result.model.write(folder / "model.toml", overwrite=True)
+    export("summary", result.summary().reset_index(names="name"))
+    export("coefficients", result.coefficients().reset_index(names="name"))
+    for name in result.model._parameters:
+        export(f"estimates_{name}", result.estimates(name))
+    write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in result.warnings), True)

@@ -1,0 +1,105 @@
+"""A model as TOML: its family, formulas, priors and steps, without the histories."""
+
+import inspect
+import os
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from bayescr.arrays import plain
+from bayescr.builders.cjs import CJS
+from bayescr.builders.model import Model
+from bayescr.builders.multievent import Multievent, Step
+from bayescr.builders.multistate import Multistate
+from bayescr.data.exchange import describe_column
+from bayescr.data.histories import Histories
+from bayescr.data.text import decode, read_bytes
+from bayescr.design.prior import Prior
+from bayescr.errors import InputError, unknown
+
+VERSION = 1
+_FAMILIES: dict[str, Any] = {family.__name__: family for family in (CJS, Multistate, Multievent)}
+_PARTS = ("initial", "transitions", "observations")
+
+
+def _time_entry(table: pd.DataFrame) -> dict[str, Any]:
+    def label(value: Any) -> Any:
+        return plain(value) if isinstance(plain(value), int | float) else str(value)
+
+    values = {name: [np.nan if pd.isna(x) else label(x) for x in table[name]] for name in table}
+    levels = {n: describe_column(table[n])["levels"] for n in table if table[n].dtype == "category"}
+    return {"occasions": list(map(label, table.index)), "values": values, "levels": levels}
+
+
+def to_toml(model: Model) -> str:
+    options = {name: value for name, value in model._options.items() if value is not None}
+    family = next(name for name, cls in _FAMILIES.items() if isinstance(model, cls))
+    options["priors"] = {
+        key: {"mean": float(p.mean), "sd": float(p.sd)} for key, p in options["priors"].items()
+    }
+    options |= {part: list(map(asdict, options[part])) for part in _PARTS if part in options}
+    options |= {name: plain(options[name]) for name in ("classes", "memory") if name in options}
+    if "time_covariates" in options:
+        options["time_covariates"] = _time_entry(options["time_covariates"])
+    return tomli_w.dumps({"format": VERSION, "family": family} | options)
+
+
+def _call(function: Any, what: str, entry: Any, *first: Any) -> Any:
+    """Call a function with a TOML table as its arguments."""
+    parameters = list(inspect.signature(function).parameters.values())[len(first) :]
+    if not isinstance(entry, dict):
+        raise InputError(f"{what} must be a table of keys and values, not {entry!r}.")
+    if odd := [key for key in entry if key not in [item.name for item in parameters]]:
+        raise unknown("key", odd[0], [item.name for item in parameters], what)
+    if absent := [p.name for p in parameters if p.default is p.empty and p.name not in entry]:
+        raise InputError(f"{what} needs the key {absent[0]}.")
+    return function(*first, **entry)
+
+
+def _time_table(occasions: list[Any], values: dict[str, Any], levels: Any = None) -> pd.DataFrame:
+    table = pd.DataFrame(values, occasions)
+    return table.assign(
+        **{n: pd.Categorical(table[n], order) for n, order in (levels or {}).items()}
+    )
+
+
+def from_toml(text: str, name: str, data: Histories) -> Model:
+    try:
+        options = tomllib.loads(text)
+        if (version := options.pop("format", VERSION)) != VERSION:
+            raise InputError(f"has format {version}, and this bayescr reads {VERSION}. Upgrade it.")
+        if (family := options.pop("family", "CJS")) not in _FAMILIES:
+            raise unknown("family", family, _FAMILIES)
+        for key, entry in options.get("priors", {}).items():
+            make = Prior.between if isinstance(entry, dict) and "lower" in entry else Prior
+            options["priors"][key] = _call(make, f"priors.{key}", entry)
+        for part in set(_PARTS) & set(options):
+            entries = options[part] if isinstance(options[part], list) else [options[part]]
+            options[part] = [_call(Step, part, entry) for entry in entries]
+        if "time_covariates" in options:
+            options["time_covariates"] = _call(
+                _time_table, "time_covariates", options["time_covariates"]
+            )
+        return _call(_FAMILIES[family], family, options, data)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(f"{name}: is not a model file that can be used ({error}).") from error
+
+
+def read_model(path: str | os.PathLike[str], data: Histories) -> Model:
+    """The model that a TOML file describes, for the given histories.
+
+    Parameters
+    ----------
+    path : str or path
+        A file written by hand or by ``model.write(path)``.
+    data : Histories
+    """
+    raw, name = read_bytes(path), Path(path).name
+    return from_toml(decode(raw, name), name, data)

@@ -1,0 +1,67 @@
+"""A fit as one netCDF file: ArviZ's groups, with the data and the model as text. No pickle."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from bayescr.data.exchange import as_text
+from bayescr.data.read import from_bytes
+from bayescr.data.text import read_bytes
+from bayescr.errors import BayesCRWarning, InputError
+from bayescr.inference.fit import Fit
+from bayescr.output import replacing
+from bayescr.storage.model_file import from_toml, to_toml
+
+VERSION = 1
+_GROUP = "bayescr"
+
+
+def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
+    texts = {"data_csv": as_text(fit.model.data, "csv"), "model_toml": to_toml(fit.model)}
+    variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
+    tree = fit.idata.copy()
+    tree[_GROUP] = xr.Dataset(variables, attrs={"format_version": VERSION})
+    # The checksums make a damaged file an error rather than other numbers.
+    packing = {"zlib": True, "fletcher32": True}
+    encoding = {
+        node.path: {name: packing for name in node.data_vars if node[name].ndim}
+        for node in tree.subtree
+    }
+    with replacing(path, overwrite) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that ``fit.save(path)`` wrote, with its data and its model.
+
+    Parameters
+    ----------
+    path : str or path
+    """
+    raw, name = read_bytes(path, limited=False), Path(path).name
+    try:
+        with xr.open_datatree(io.BytesIO(raw), engine="h5netcdf") as opened:
+            tree = opened.load()
+        found = int(tree[_GROUP].attrs["format_version"])
+        if found <= VERSION:
+            data, toml = (tree[_GROUP][n].values.tobytes() for n in ("data_csv", "model_toml"))
+    except Exception as error:  # The HDF5 libraries have no one class of error for a damaged file.
+        raise InputError(
+            f"{name}: is not a whole fit saved by bayescr. If it was cut short, copy it again."
+        ) from error
+    if found > VERSION:
+        raise InputError(
+            f"{name}: has format {found}, and this bayescr reads {VERSION}. Upgrade it."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesCRWarning)  # They were given when it was made.
+        fit = Fit(from_toml(toml.decode(), name, from_bytes(data, name)), tree.drop_nodes(_GROUP))
+    for parameter, part in fit.model._coefficients.parts.items():
+        terms = fit._posterior.coords.get(f"{parameter}_term")
+        if terms is None or terms.values.tolist() != part.design.names:
+            raise InputError(f"{name}: its draws of {parameter} are not those of its model.")
+    return fit
