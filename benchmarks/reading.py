@@ -35,6 +35,5 @@ def measure(size: int, folder: Path) -> tuple[float, float]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         small, large = (measure(size, Path(scratch)) for size in (100_000, 1_000_000))
-    print(
-        f"ten times the rows: {large[0] / small[0]:.1f} x the time, {large[1] / small[1]:.1f} x the memory"
-    )
+    seconds, memory = large[0] / small[0], large[1] / small[1]
+    print(f"ten times the rows: {seconds:.1f} x the time, {memory:.1f} x the memory")

@@ -28,7 +28,7 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
     # The checksums make a damaged file an error rather than other numbers.
     packing = {"zlib": True, "fletcher32": True}
     encoding = {
-        node.path: {name: packing for name in node.data_vars if node[name].ndim}
+        node.path: {name: packing for name, array in node.data_vars.items() if array.ndim}
         for node in tree.subtree
     }
     with replacing(path, overwrite) as scratch:
@@ -48,7 +48,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
             tree = opened.load()
         found = int(tree[_GROUP].attrs["format_version"])
         if found <= VERSION:
-            data, toml = (tree[_GROUP][n].values.tobytes() for n in ("data_csv", "model_toml"))
+            data, toml = (np.asarray(tree[_GROUP][n]).tobytes() for n in ("data_csv", "model_toml"))
     except Exception as error:  # The HDF5 libraries have no one class of error for a damaged file.
         raise InputError(
             f"{name}: is not a whole fit saved by bayescr. If it was cut short, copy it again."
