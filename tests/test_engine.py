@@ -72,6 +72,12 @@ class RandomModel:
         self.coefficient = dict(zip(labels, beta, strict=True))
         return model, beta
 
+    def animals(self, size):
+        """Possible histories, a covariate, and who was removed."""
+        possible, rng = self.possible(), self.rng
+        events = possible[rng.integers(0, len(possible), size)]
+        return events, rng.choice([-1.0, 0.3, 2.0], size), rng.random(size) < 0.2
+
     def possible(self, first=None):
         every = all_histories(self.n_occasions, len(self.structure["events"]), first)
         return np.array([row for row in every if paths(*self.arguments(row, 0))])
@@ -89,9 +95,7 @@ def scan_function(model):
 @pytest.mark.parametrize("seed", range(20))
 def test_tape_scan_and_enumeration_agree(seed):
     random = RandomModel(seed)
-    possible = random.possible()
-    events = possible[random.rng.integers(0, len(possible), 30)]
-    x, removed = random.rng.choice([-1.0, 0.3, 2.0], 30), random.rng.random(30) < 0.2
+    events, x, removed = random.animals(30)
     model, beta = random.bind(events, x, removed)
     expected = [
         enumerated(*random.arguments(row, value), removed=gone)

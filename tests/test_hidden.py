@@ -14,9 +14,7 @@ from bayescr.inference import hidden
 @pytest.mark.parametrize("seed", range(8))
 def test_state_probabilities_and_paths_match_enumeration(seed):
     random = RandomModel(seed)
-    possible = random.possible()
-    events = possible[random.rng.integers(0, len(possible), 30)]
-    x, removed = random.rng.choice([-1.0, 0.3, 2.0], 30), random.rng.random(30) < 0.2
+    events, x, removed = random.animals(30)
     model, beta = random.bind(events, x, removed)
     chances = hidden.state_probabilities(model, beta[None], None).values
     likeliest = hidden.likeliest_paths(model, beta[None])

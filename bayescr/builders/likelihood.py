@@ -29,7 +29,7 @@ class Likelihood:
             ) from None
         self.weights = self.tape.pieces.T @ sample.counts
 
-    @cached_property
+    @property
     def kernel(self) -> ModuleType:
         """The compiled code, which is loaded only when a number is asked for."""
         from bayescr.hmm.startup import load_kernel

@@ -80,12 +80,12 @@ def holds_events(cells: Array) -> bool:
 
 def history_column(cells: Array) -> int | None:
     """The column of whole histories such as 01101, where the table has one and no header."""
-    single = [all(len(cell) <= 1 for cell in column[:200]) for column in cells.T]
+    single = [all(len(cell.removesuffix(".0")) <= 1 for cell in column) for column in cells[:200].T]
     if sum(single) >= 3 or all(single):
         return None
     best = []
     for j, column in enumerate(cells[:200].T):
-        fits = [cell for cell in column if _HISTORY.fullmatch(cell)]
+        fits = [cell for cell in column if _HISTORY.fullmatch(cell) and not single[j]]
         signs = "".join(fits)
         common = sum(map(signs.count, "01."))
         # Years and ring numbers are also runs of digits, but use many and hold few zeros.

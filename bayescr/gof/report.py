@@ -183,6 +183,9 @@ def check(
         rows["Leslie"] = _summed(parts["Leslie"], "no 20 animals share a long span of captures")
         name = heterogeneity.CAROTHERS
         rows[name] = _summed(parts[name], "no two animals share a long span of captures")
+        for name in ("Leslie", heterogeneity.CAROTHERS):
+            if not rows[name]["df"]:
+                rows[name] |= {"statistic": np.nan, "df": np.nan}
         uneven = next(filter(None, map(heterogeneity.capture_range, strata)), None)
     table = pd.DataFrame.from_dict(rows, "index")
     conclusions, models = advise(table, groups, c_hats, uneven)

@@ -1,6 +1,7 @@
 """Load the compiled kernel, saying so if it first has to be compiled."""
 
 import sys
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -22,6 +23,7 @@ class _Notice(event.Listener):
         pass
 
 
+@cache
 def load_kernel() -> ModuleType:
     with event.install_listener("numba:compile", _Notice()):
         from bayescr.hmm import kernel
