@@ -161,6 +161,11 @@ def test_tables_without_names_and_the_options_that_settle_them(write, text, opti
         ("bird,seen\nAB,2001\nAB,2002\nCD,2001\n", "is not a capture history"),
         ("ring,t1,t2\nAB,1,0\nCD,1,1\nTotal,2,1\n", r"row 4: this row \(Total\)"),
         ("t1,t2,t3\nY,N,Y\nN,Y,N\n", "Every letter would count as seen"),
+        ("ring,id,year\nA,1,2001\nA,2,2002\n", "any of ring, id could be the animal"),
+        ("ring,year,seen\nA,2001,1\nA,2002,0\n", "row 3: seen says that the animal was not"),
+        ("2002-05-01,2001-05-01\n1,0\n1,1\n", "earliest to latest"),
+        ("May,Jun,Jul,eggs1,eggs2\n1,0,1,2,0\n0,1,0,1,3\n", "both eggs1... and May"),
+        ("1 0 1\n1 1 0\n0 1 1\n2 2 2\n", "row 4: this row is the sum"),
         ("ch,sex\n", "a header but no capture histories"),
     ],
 )

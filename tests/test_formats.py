@@ -125,6 +125,8 @@ def test_seasons_across_the_new_year_conflicts_and_losses(write):
         ("a,2001\n,2002", "row 3: this sighting has no animal"),
         ("a,2001\nA,2002", "case="),
         ("a,2001\nb,2002\nb,200x", "row 4: '200x' is not a year"),
+        ("a,2001\n?,2002", "row 3: '.' does not identify one animal"),
+        ("a,99\na,00", "four digits"),
         ("a,2001\nb,9002", "more than the limit"),
     ],
 )
@@ -241,3 +243,22 @@ def test_mangled_files_give_histories_or_our_own_error(write, tmp_path):
 def test_public_files_that_hold_the_same_animals(public, name, same_as):
     a, b = (cr.read(public(file)) for file in (f"formats/{name}", same_as))
     assert sorted(a._one_row_each("")._strings()) == sorted(b._one_row_each("")._strings())
+
+
+def test_doubtful_readings_are_pointed_out(write):
+    for text, message in (
+        ("id,year,May,Jun\nA,2001,1,0\nB,2002,0,1\n", "no animal was seen in two seasons"),
+        ("2001/02,2002/03,2006/07\n1,0,1\n1,1,0\n", r"intervals=\[1, 4\]"),
+    ):
+        with pytest.warns(cr.BayesCRWarning, match=message):
+            cr.read(write(text))
+
+
+def test_groups_become_count_columns_and_an_edited_header_is_noticed(tmp_path):
+    data = cr.Histories(["101", "110"], covariates={"group": ["f", "m"]}, intervals=[1, 2])
+    data.write(path := tmp_path / "a.inp")
+    assert (path.read_text().split("\n")[1:3], cr.read(path)) == (["101 1 0;", "110 0 1;"], data)
+    data.write(path := tmp_path / "a.csv")
+    path.write_text(path.read_text().replace("t1,t2,t3", "2001,2002,2004"))
+    with pytest.raises(cr.InputError, match="no longer describes"):
+        cr.read(path)

@@ -123,6 +123,12 @@ def occasion_columns(
     if fitting:
         family = fitting[0]
         codes = set(cells[:2000, family].ravel())
+        binary = [j for j in free if j not in family and set(cells[:2000, j]) == {"0", "1"}]
+        if len(binary) > len(family):
+            raise InputError(
+                f"{name}: both {header[family[0]]}... and {header[binary[0]]}... could be the "
+                "occasions. List their columns with occasions=[...]."
+            )
         for j in set(free) - set(family):
             suspect = family[0] < j < family[-1] or re.search(r"\d", header[j])
             if suspect and set(cells[:2000, j]) <= codes:

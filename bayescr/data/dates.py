@@ -41,6 +41,20 @@ def _date(text: str, day_first: bool) -> datetime.date | None:
         return None
 
 
+def positions(labels: tuple[str, ...]) -> Array | None:
+    """Where labels that are dates (in days) or seasons such as 2001/02 (in years) lie in time."""
+    readings = [[_date(label, day_first) for label in labels] for day_first in (True, False)]
+    days = [
+        np.array([d.toordinal() for d in dates if d]) for dates in readings if None not in dates
+    ]
+    if days:
+        return max(days, key=lambda values: bool((np.diff(values) > 0).all()))
+    if all(re.fullmatch(r"[0-9]{4}[-/_][0-9]{2,4}", label) for label in labels):
+        years = np.array([int(label[:4]) for label in labels])
+        return years if len(set(years)) == len(years) else None
+    return None
+
+
 def _dates(cells: Array, origin: Origin, date_order: str | None) -> list[Any]:
     index, found = pd.factorize(cells)
     orders = [date_order] if date_order else ["day-first", "month-first"]
@@ -50,7 +64,7 @@ def _dates(cells: Array, origin: Origin, date_order: str | None) -> list[Any]:
         row = int(np.argmax(index == best.index(None)))
         raise InputError(
             f"{origin.at(row)}: {cells[row]!r} is not a date, or not in the order of the others. "
-            "Write it with a four-digit year, as 2001-06-30."
+            "Write it as 2001-06-30 or 30/06/2001."
         )
     if all(None not in dates for dates in readings) and readings[0] != readings[-1]:
         differs = [a != b for a, b in zip(readings[0], readings[-1], strict=True)]
@@ -68,6 +82,8 @@ def seasons(
     """For each date, the year in which its season starts (-1 if it is in none), and its day."""
     is_year = np.array([bool(re.fullmatch(r"[0-9]{1,4}", cell)) for cell in cells])
     if is_year.all():
+        if padded := [cell for cell in cells if len(cell) == 2 and cell[0] == "0"]:
+            raise InputError(f"{origin.file}: write years with four digits, not as {padded[0]!r}.")
         if season is not None:
             raise InputError(f"{origin.file}: has years, not dates, so season= cannot be applied.")
         return cells.astype(np.int64), np.zeros(len(cells), np.int64)

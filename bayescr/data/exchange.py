@@ -43,6 +43,12 @@ def _tokens(labels: list[Any], form: str, stem: str) -> list[str]:
     return [f"{stem * (form != 'inp')}{k + 1}" for k in range(len(labels))]
 
 
+def _heads(occasions: list[Any]) -> list[str]:
+    """The names of the occasions' columns in a CSV file."""
+    years = all(isinstance(label, int) and label > 99 for label in occasions)
+    return [f"{'' if years else 't'}{token}" for token in _tokens(occasions, "csv", "")]
+
+
 def describe_column(column: pd.Series) -> dict[str, Any]:
     """A covariate's kind, and its levels if it has any."""
     if pd.api.types.is_bool_dtype(column) and not column.isna().any():
@@ -79,11 +85,7 @@ def as_text(data: "Histories", form: str, described: bool = True) -> str:
     counts = [str(plain(x)) for x in np.where(data.removed, -data.counts, data.counts).tolist()]
     weights = [counts]
     for about, cells in zip(columns, values, strict=True):
-        if (
-            form == "inp"
-            and (about["name"], about["kind"]) == ("group", "factor")
-            and "." not in cells
-        ):
+        if form == "inp" and about["name"] == "group" and "levels" in about and "." not in cells:
             about["in_counts"] = True
             weights = [
                 np.where(np.array(cells) == token, counts, "0").tolist()
@@ -104,8 +106,7 @@ def as_text(data: "Histories", form: str, described: bool = True) -> str:
         comment = re.sub("[/*;]", lambda sign: f"\\u{ord(sign[0]):04x}", json.dumps(facts))
         out.write(f"/* bayescr {comment} */\n")
     if form == "csv":
-        years = all(isinstance(label, int) and label > 99 for label in data.occasions)
-        heads = [f"{'' if years else 't'}{x}" for x in _tokens(list(data.occasions), form, "")]
+        heads = _heads(list(data.occasions))
         rows = zip(*events.T, counts, *values, strict=True)
         csv.writer(out, lineterminator="\n").writerows([[*heads, "freq", *names], *rows])
         return out.getvalue()
@@ -144,6 +145,9 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
         sheet = split_cells(text, name, "," if facts["format"] == "csv" else " ")
         table = rectangle(sheet, sheet.rows[0], 1)
         cells, origin = table.cells, table.origin
+        heads = _heads(facts["occasions"])
+        if facts["format"] == "csv" and sheet.rows[0][: len(heads)] != heads:
+            raise ValueError("the occasions were renamed")
     columns, width = facts["covariates"], len(facts["occasions"]) if facts["format"] == "csv" else 1
     n_groups = next((len(about["levels"]) for about in columns if "in_counts" in about), 1)
     weights = to_counts(cells[:, width : width + n_groups], origin)
@@ -154,9 +158,13 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
         origin.take(rows),
     )
     covariates = {
-        about["name"]: pd.Categorical.from_codes(group, about["levels"])
-        if "in_counts" in about
-        else _column(texts[about["name"]], about, origin)
+        about["name"]: _column(
+            np.array(about["tokens"], object)[group]
+            if "in_counts" in about
+            else texts[about["name"]],
+            about,
+            origin,
+        )
         for about in columns
     }
     return Records(

@@ -14,6 +14,7 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, plain
 from bayescr.data import transform
+from bayescr.data.dates import positions
 from bayescr.data.events import Origin, parse_events
 from bayescr.errors import InputError, listing, unknown, warn
 
@@ -336,6 +337,12 @@ def _covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
     return table.infer_objects()
 
 
+def _gaps(labels: tuple[Any, ...]) -> Array:
+    """The time between occasions, as far as their labels tell it."""
+    places = positions(labels) if isinstance(labels[0], str) else np.array(labels)
+    return np.ones(1) if places is None else np.diff(places)
+
+
 def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -> tuple[Any, ...]:
     if occasions is None:
         return tuple(range(1, n_occasions + 1))
@@ -350,16 +357,17 @@ def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -
     if len(set(map(str, labels))) < len(labels):
         raise InputError(f"Occasion labels must differ from each other: {listing(labels)}.")
     if any(isinstance(label, str) for label in labels):
-        return tuple(map(str, labels))
-    if not (np.diff(labels) > 0).all():
+        labels = tuple(map(str, labels))
+    if not (_gaps(labels) > 0).all():
         raise InputError(f"Occasions must run from earliest to latest: {listing(labels)}.")
     return labels
 
 
 def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
     if intervals is None:
-        gaps = np.ones(1) if isinstance(labels[0], str) else np.diff(labels)
-        if not np.allclose(gaps, gaps[0]):
+        gaps = _gaps(labels)
+        # Dates of yearly or monthly surveys are never exactly as far apart.
+        if not np.allclose(gaps, gaps[0], 0.2 if isinstance(labels[0], str) else 1e-5):
             warn(
                 f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "
                 f"as one unit of time. For survival per unit, pass intervals={gaps.tolist()}."

@@ -22,6 +22,20 @@ _NAMES = {
 }
 
 
+_DETECTIONS = (
+    "seen",
+    "detected",
+    "captured",
+    "caught",
+    "observed",
+    "present",
+    "event",
+    "value",
+    "count",
+    "n",
+)
+
+
 @dataclass(frozen=True)
 class SightingOptions:
     """The arguments of `read` that are for field records."""
@@ -56,9 +70,34 @@ def find_sightings(sheet: Sheet, options: SightingOptions, insist: bool) -> Tabl
     return None
 
 
+def _check_sightings(table: Table, place: dict[str, int]) -> None:
+    """Refuse rows that are not one sighting of one known animal."""
+    ids = pd.Series(table.cells[:, place["animal"]])
+    if (
+        bad := ids.str.fullmatch(r"(?i)[?-]+|un(ringed|marked|banded|known)|\d[.,]\d+E\+\d+")
+    ).any():
+        row = int(bad.argmax())
+        raise InputError(
+            f"{table.origin.at(row)}: {ids[row]!r} does not identify one animal. Correct it, or "
+            "delete the row. Long tag numbers must be kept as text, or a spreadsheet rounds them."
+        )
+    for j, name in enumerate(table.header or []):
+        missed = pd.Series(table.cells[:, j]).str.lower().isin(["0", "no", "false"])
+        if j not in place.values() and name.lower() in _DETECTIONS and missed.any():
+            raise InputError(
+                f"{table.origin.at(int(missed.argmax()))}: {name} says that the animal was not "
+                "seen, but each row counts as a sighting. Delete such rows, or rename the column."
+            )
+
+
 def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) -> Records:
     header, origin = table.header or [], table.origin
     roles = {role: _named(header, role, options) or getattr(options, role) for role in _NAMES}
+    candidates = [name for name in header if name.casefold() in _NAMES["animal"]]
+    if options.animal is None and len(candidates) > 1:
+        raise InputError(
+            f"{origin.file}: any of {listing(candidates)} could be the animal. Pass animal=."
+        )
     place = {role: table.column(name, role) for role, name in roles.items() if name}
     for role, j in place.items():
         blank = (
@@ -70,6 +109,7 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
             raise InputError(
                 f"{origin.at(int(blank.argmax()))}: this sighting has no {role}. Fill it in."
             )
+    _check_sightings(table, place)
     year, day = seasons(table.cells[:, place["date"]], origin, options.season, options.date_order)
     if (outside := year < 0).all():
         raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
@@ -117,6 +157,14 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
 
     states = labels("state") if "state" in place else np.full(len(year), "1", object)
     events = by_season(states, "state").astype(object).fillna("0").to_numpy(object)
+    caught = (events != "0").sum(axis=1)
+    if caught.max() < 2 or (len(names) > 2 and caught.min() == len(occasions)):
+        odd = "seen in two seasons" if caught.max() < 2 else "ever missed"
+        warn(
+            f"{origin.file}: read as one sighting on each row, no animal was {odd}. "
+            f"Check that {header[place['animal']]!r} is the animal (animal=), and that the "
+            "rows are sightings and not histories (format='table')."
+        )
     covariates, signs = {"id": pd.Series(names)}, np.ones(len(names))
     for j in (j for j in range(len(header)) if j not in place.values()):
         name = header[j] or f"column{j + 1}"
@@ -128,6 +176,8 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
                     f"{origin.at(row)}: this animal was removed, yet seen in a later season."
                 )
             signs[animal[gone]] = -1
+        elif name == "id":
+            warn(f"{origin.file}: the column id is left out, since id now stands for the animal.")
         elif name.lower() not in _NAMES["date"]:
             if name in covariates:
                 raise InputError(f"{origin.file}: two columns would be named {name!r}. Rename one.")

@@ -124,6 +124,10 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
     named = header and len(history) > 1
     occasions = columns.occasion_labels([header[j] for j in history]) if named else None
     events = _events(table, history, options)
+    if events.ndim == 2 and 3 < len(events) < 100_000:
+        sums = to_numbers(events)
+        if sums[-1].sum() > events.shape[1] and (sums[:-1].sum(axis=0) == sums[-1]).all():
+            raise InputError(f"{origin.at(-1)}: this row is the sum of the others. Delete it.")
     return Records(events[rows], weights[rows, group], origin.take(rows), frame, occasions)
 
 
@@ -157,11 +161,13 @@ def _named_roles(table: Table, options: TableOptions) -> Roles:
         else:
             history = [free[whole]]
     rest = [j for j in range(len(header)) if j not in history + counts]
-    if options.count is None and not counts and len(table.cells) >= 8:
+    if options.count is None and not counts:
         for j in set(rest) - set(declared):
             numbers, others = to_numbers(table.cells[:, j]), np.delete(table.cells, j, axis=1)
             like_counts = (numbers % 1 == 0).all() and numbers.all() and abs(numbers).min() < 10
             like_counts &= 1 < len(set(numbers)) < len(numbers) and "COV:" not in header[j].upper()
+            like_counts &= len(numbers) >= 8
+            like_counts |= header[j].lower() in ("number", "nb", "num", "animals", "individuals")
             if like_counts and len(rest) <= 2 and not pd.DataFrame(others).duplicated().any():
                 warn(
                     f"{table.origin.file}: no row is repeated, so {header[j]!r} may be the number "
@@ -229,7 +235,7 @@ def _covariate_name(name: str) -> str:
 
 def removal_signs(cells: Array, name: str, origin: Origin) -> Array:
     """-1 for the animals that a column marks as not released."""
-    gone, kept = {"1", "true", "yes"}, {"0", "false", "no"}
+    gone, kept = {"1", "true", "yes"}, {"0", "false", "no", ""}
     if name.upper().startswith("RC:"):
         gone, kept = {"-1"}, {"0"}
     words = pd.Series(cells).str.lower()

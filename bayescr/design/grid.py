@@ -223,7 +223,7 @@ def _typed(column: pd.Series, name: str, place: Any) -> Variable:
     text = column.astype(str).where(column.notna())
     codes, values = pd.factorize(text, sort=True)
     is_number = pd.to_numeric(pd.Series(values), errors="coerce").notna().to_numpy()
-    if name != "id" and 0.5 < is_number.mean() < 1 and is_number.sum() > 3:
+    if name != "id" and 0.5 < is_number.mean() < 1 and is_number.sum() > 2:
         row = int(np.argmax((codes >= 0) & ~is_number[codes]))
         raise InputError(
             f"{place(row)}: {name} is {text.iloc[row]!r}, though its other values are numbers. "

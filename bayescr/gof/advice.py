@@ -68,10 +68,10 @@ def advise(
     c_hat = c_hats.iloc[transience + 2 * trap]
     if not lines and fails("total"):
         lines.append("The plain model does not fit (total), but no one cause stands out.")
+    elif not lines and table.loc["total", "df"] < 5:
+        lines.append("Nothing was found wrong, but these data are too few to show much.")
     elif not lines:
         lines.append("The plain model fits: the tests find nothing wrong with it.")
-        if table.loc["total", "df"] < 10:
-            lines.append("There are few tables to go on, so they could well miss something.")
     if c_hat > 1 and (calls or fails("total")):
         lines.append(f"For what is left unexplained, use c_hat={c_hat:.2f} in mle().")
     if uneven and is_single:
