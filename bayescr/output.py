@@ -16,6 +16,15 @@ def inert(label: Any) -> Any:
     return f"'{label}" if is_risky else label
 
 
+def make_folder(path: str | os.PathLike[str]) -> Path:
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder ({error.strerror}).") from None
+    return folder
+
+
 @contextmanager
 def _scratch(target: Path, overwrite: bool) -> Iterator[Path]:
     """An empty file beside the target, which is gone afterwards."""

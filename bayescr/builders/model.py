@@ -20,7 +20,7 @@ from bayescr.data.histories import Histories
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
-from bayescr.errors import InputError, unknown, whole_number
+from bayescr.errors import InputError, quiet, unknown, whole_number
 from bayescr.hmm.chain import Chain
 from bayescr.hmm.links import join
 from bayescr.output import write_text
@@ -36,6 +36,11 @@ def require_histories(data: Any) -> None:
             f"A model needs Histories, not a {type(data).__name__}. Make them with "
             "bayescr.read(path) or bayescr.Histories(events)."
         )
+
+
+def _rebuilt(family: Any, data: Histories, options: dict[str, Any]) -> Any:
+    with quiet():
+        return family(data, **options)
 
 
 class Model:
@@ -113,6 +118,18 @@ class Model:
         """The same model with other data or options."""
         family: Any = type(self)
         return family(self.data if data is None else data, **self._options | options)
+
+    def _observing(self, data: Histories) -> Self:
+        """The same design with other events for the same rows, as from `simulate`."""
+        other, rows = object.__new__(type(self)), self._sample.rows
+        sample = Sample(data, self._chain, rows.unit, rows.entry)
+        vars(other).update(vars(self), data=data, _sample=sample)
+        other._likelihood = Likelihood(sample, self._links)
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What the formulas were made into cannot all be pickled, and is quickly made again.
+        return _rebuilt, (type(self), self.data, self._options)
 
     @property
     def states(self) -> list[Any]:
@@ -252,14 +269,9 @@ class Model:
         >>> model.simulate({"phi": 0.8, "p[aware=0]": 0.3, "p[aware=1]": 0.7}, seed=1).n_animals
         150
         """
-        if not isinstance(values, Mapping | pd.Series | None):
-            raise InputError('simulate needs values by name, such as {"phi": 0.8, "p": 0.5}.')
         rng = generator(seed)
-        given = ({} if values is None else dict(values)) | named
-        parameters = list(self._parameters.values())
-        return self._sample.draw(
-            truth.probabilities(parameters, self._coefficients, given, rng), rng
-        )
+        predictors = truth.predictors(self, truth.named(values) | named, rng)
+        return self._sample.draw(truth.probabilities(self, predictors), rng)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model, without its histories, as TOML for ``bayescr.read_model``."""

@@ -2,28 +2,42 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.builders.coefficients import Coefficients, Part
+from bayescr.builders.coefficients import Part
 from bayescr.builders.parameter import Parameter
 from bayescr.design.selectors import Selector, probability, selector
 from bayescr.errors import InputError, listing, unknown
+
+if TYPE_CHECKING:
+    from bayescr.builders.model import Model
 
 _CERTAIN = 700.0
 """A logit that stands for a probability of 0 or 1."""
 
 
-def probabilities(
-    parameters: Sequence[Parameter],
-    coefficients: Coefficients,
-    values: Mapping[str, Any],
-    rng: np.random.Generator,
-) -> Array:
-    """Every probability of the model, from probabilities or coefficients for each parameter."""
-    names = [parameter.name for parameter in parameters]
+def named(values: Any) -> dict[str, Any]:
+    """What was given as `values`, in plain types."""
+    if not isinstance(values, Mapping | pd.Series | None):
+        raise InputError('simulate needs values by name, such as {"phi": 0.8, "p": 0.5}.')
+    return {
+        key: np.asarray(value).tolist() if hasattr(value, "dtype") else value
+        for key, value in ({} if values is None else dict(values)).items()
+    }
+
+
+def is_coefficient(label: str) -> bool:
+    """``p:aware`` names a coefficient, and ``p[aware=1]`` a probability."""
+    return ":" in str(label).split("[")[0]
+
+
+def predictors(model: "Model", values: Mapping[str, Any], rng: np.random.Generator) -> list[Array]:
+    """Each parameter's linear predictors, from its probabilities or its coefficients."""
+    names, parts = list(model._parameters), model._coefficients.parts
     direct: dict[str, list[tuple[Selector, Any]]] = {name: [] for name in names}
     linear: dict[str, dict[str, Any]] = {name: {} for name in names}
     for key, value in values.items():
@@ -33,20 +47,23 @@ def probabilities(
         else:
             chosen = selector(key, names, "simulate")
             direct[chosen.parameter].append((chosen, value))
-    result = [np.array([0.0, 1.0])]
-    for parameter in parameters:
-        name = parameter.name
+    result = []
+    for name, parameter in model._parameters.items():
         if direct[name] and linear[name]:
             raise InputError(
                 f"simulate: give {name} as probabilities or as coefficients, not both."
             )
-        if linear[name] and name in coefficients.parts:
-            beta = _coefficients(coefficients.parts[name], linear[name], rng)
-            predictor = parameter.links.matrix @ beta
+        if linear[name] and name in parts:
+            result.append(parameter.links.matrix @ _coefficients(parts[name], linear[name], rng))
         else:
-            predictor = _predictor(parameter, direct[name])
-        result.append(parameter.timed.inverse(predictor))
-    return np.concatenate(result)
+            result.append(_predictor(parameter, direct[name]))
+    return result
+
+
+def probabilities(model: "Model", predictors: Sequence[Array]) -> Array:
+    """Every probability of the model, as its chain numbers them."""
+    pairs = zip(model._parameters.values(), predictors, strict=True)
+    return np.concatenate([[0.0, 1.0], *(parameter.timed.inverse(x) for parameter, x in pairs)])
 
 
 def _coefficients(part: Part, given: dict[str, Any], rng: np.random.Generator) -> Array:

@@ -54,7 +54,7 @@ def observe(
     if dims:
         labels = [np.arange(1, len(rows) + 1), list(data.occasions)]
         pm.modelcontext(None).add_coords(dict(zip(dims, labels, strict=True)))
-    return pm.CustomDist(
+    variable = pm.CustomDist(
         name,
         vector,
         np.zeros(data.n_occasions),
@@ -65,6 +65,8 @@ def observe(
         observed=observed,
         dims=dims,
     )
+    variable.tag.has_losses = bool(data.removed.any())
+    return variable
 
 
 def HistoryDistribution(

@@ -114,6 +114,24 @@ class Fit(Result):
                 draws |= dict(zip(full_labels(parameter), self._flat(name).T, strict=True))
         return draws | self._coefficient_draws()
 
+    def _shown_draws(self) -> dict[str, Array]:
+        """As `_reported_draws`, without the probabilities that are too many to show."""
+        many = {n for n, p in self.model._parameters.items() if len(p.entries) > self._MOST_SHOWN}
+        draws = self._reported_draws()
+        return {label: draws[label] for label in draws if label.split("[")[0] not in many}
+
+    def _redundant(self) -> list[str]:
+        """The probabilities and coefficients that the data cannot determine."""
+        table = self.coefficients()
+        return [
+            *self._flagged(REDUNDANT),
+            *table.index[table.get("note", table["sd"]) == REDUNDANT],
+        ]
+
+    @property
+    def _diverging(self) -> Array:
+        return self.idata["sample_stats"]["diverging"].values
+
     def coefficients(self) -> pd.DataFrame:
         """The coefficients on the logit scale, in the covariates' own units.
 
@@ -270,7 +288,13 @@ class Fit(Result):
         return power_scale(self)
 
     def compare_priors(
-        self, priors: Mapping[str, Mapping[str, Prior]], *, progressbar: bool = False
+        self,
+        priors: Mapping[str, Mapping[str, Prior]],
+        *,
+        progressbar: bool = False,
+        folder: str | os.PathLike[str] | None = None,
+        executor: Any = None,
+        cores: int | None = None,
     ) -> Sensitivity:
         """Refit under other priors, with the same settings, and say what changes.
 
@@ -280,7 +304,9 @@ class Fit(Result):
             Sets of priors by name, as ``{"vague": {"phi": cr.Prior(0, 5)}}``. What a set leaves
             out stays as in this fit, which appears as ``"fitted"``.
         progressbar : bool
-            Whether to show the progress of each refit.
+            Whether to show progress.
+        folder, executor, cores
+            As for `bayescr.fit_all`.
 
         Returns
         -------
@@ -288,7 +314,9 @@ class Fit(Result):
             Its ``table`` has a row for each ``quantity`` and ``prior``, and the ``shift`` of the
             estimate in posterior sds.
         """
-        return refit(self, priors, progressbar)
+        from bayescr.parallel import Workers
+
+        return refit(self, priors, Workers(executor, cores, folder, progressbar))
 
     def check(self, replicates: int = 200, seed: Seed = 0) -> Findings:
         """See whether data simulated from the fit show the same symptoms as the real ones.
@@ -332,7 +360,7 @@ class Fit(Result):
         save(self, path, overwrite)
 
     def _method(self) -> str:
-        sizes, divergent = self._posterior.sizes, int(self.idata["sample_stats"]["diverging"].sum())
+        sizes, divergent = self._posterior.sizes, int(self._diverging.sum())
         return (
             f"NUTS, {sizes['chain']} chains of {sizes['draw']:,} draws: largest R-hat "
             f"{self._mixing['r_hat'].max():.3f}, smallest ESS {self._mixing['ess'].min():,.0f}, "

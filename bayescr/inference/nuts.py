@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -15,7 +16,7 @@ from bayescr import __version__
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, nutpie_model
-from bayescr.errors import InputError, whole_number
+from bayescr.errors import InputError, unknown, whole_number
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 
@@ -37,14 +38,22 @@ def _versions() -> str:
 class Settings:
     """The arguments of `Model.fit`."""
 
-    draws: int
-    tune: int
-    chains: int
-    seed: Seed
-    target_accept: float | None
-    cores: int | None
-    progressbar: bool
-    engine: str
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    seed: Seed = None
+    target_accept: float | None = None
+    cores: int | None = None
+    progressbar: bool = False
+    engine: str = "tape"
+
+    @classmethod
+    def of(cls, sampler: Mapping[str, Any], **own: Any) -> "Settings":
+        """From the further arguments of a function that makes many fits."""
+        valid = ("draws", "tune", "chains", "target_accept")
+        if odd := [name for name in sampler if name not in valid]:
+            raise unknown("argument", odd[0], valid, "sampler settings")
+        return cls(**sampler, **own)
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 4), ("tune", 10), ("chains", 1)):
@@ -56,11 +65,11 @@ class Settings:
             raise InputError(f"target_accept must lie between 0 and 1, not {accept!r}.")
 
 
-def settings_of(idata: xr.DataTree, progressbar: bool) -> Settings:
+def settings_of(idata: xr.DataTree) -> Settings:
     """The settings with which a posterior was sampled."""
     sizes, attrs = idata["posterior"].sizes, idata["posterior"].attrs
-    seed, tune, accept = attrs["seed"], attrs["tuning_steps"], attrs["target_accept"]
-    return Settings(sizes["draw"], tune, sizes["chain"], seed, accept, None, progressbar, "tape")
+    seed, tune, accept = int(attrs["seed"]), int(attrs["tuning_steps"]), attrs["target_accept"]
+    return Settings(sizes["draw"], tune, sizes["chain"], seed, float(accept))
 
 
 def compile_model(model: Model, engine: str) -> Any:

@@ -168,7 +168,7 @@ class Result(ABC):
         ax : matplotlib Axes, optional
             Where to draw.
         """
-        from bayescr.plots import plot_estimates
+        from bayescr.plots.estimates import plot_estimates
 
         return plot_estimates(self.estimates(name), self.model._parameter(name).step, x, ax)
 

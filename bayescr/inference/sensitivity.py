@@ -12,12 +12,13 @@ from bayescr.arrays import Array
 from bayescr.design.prior import Prior
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
-from bayescr.inference.result import COLUMNS, REDUNDANT
+from bayescr.inference.result import COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from bayescr.inference.fit import Fit
+    from bayescr.parallel import Workers
 
 THRESHOLD = 0.05
 """Kallioinen and colleagues' limit for power-scaling sensitivity, as in ArviZ."""
@@ -32,7 +33,7 @@ class Sensitivity(Findings):
 
     def plot(self, quantities: list[str] | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the table, or only the named quantities."""
-        from bayescr.plots import plot_refits, plot_scaling
+        from bayescr.plots.sensitivity import plot_refits, plot_scaling
 
         if "quantity" in self.table:
             return plot_refits(self.table, quantities, ax)
@@ -70,18 +71,8 @@ def _reported(fit: "Fit") -> dict[str, Array]:
     repeats = {
         label for part in parts for label in part.labels if label.endswith(("]", ":Intercept"))
     }
-    shown = {name for name, p in fit.model._parameters.items() if len(p.entries) <= fit._MOST_SHOWN}
-    return {
-        label: draws
-        for label, draws in fit._reported_draws().items()
-        if np.ptp(draws) > 0
-        and (label not in repeats if (name := label.split("[")[0]).count(":") else name in shown)
-    }
-
-
-def _redundant(fit: "Fit") -> list[str]:
-    table = fit.coefficients()
-    return [*fit._flagged(REDUNDANT), *table.index[table.get("note", table["sd"]) == REDUNDANT]]
+    draws = fit._shown_draws()
+    return {label: x for label, x in draws.items() if np.ptp(x) > 0 and label not in repeats}
 
 
 def power_scale(fit: "Fit") -> Sensitivity:
@@ -103,7 +94,7 @@ def power_scale(fit: "Fit") -> Sensitivity:
     before = fit._of_prior(model, len(fit._beta), 0)._reported_draws()
     result = pd.DataFrame(table, list(reported))
     result["overlap"] = [_overlap(before[label], draws) for label, draws in reported.items()]
-    undetermined = result.index.isin(_redundant(fit))
+    undetermined = result.index.isin(fit._redundant())
     moved = result["prior"] >= THRESHOLD
     clash = np.array([_in_the_tail(before[label], draws) for label, draws in reported.items()])
     weak = (result["likelihood"] < THRESHOLD) | (result["overlap"] > 0.5)
@@ -136,9 +127,10 @@ def _doubts(fits: Mapping[str, "Fit"]) -> list[str]:
     ]
 
 
-def refit(fit: "Fit", sets: Mapping[str, Mapping[str, Prior]], progressbar: bool) -> Sensitivity:
+def refit(fit: "Fit", sets: Mapping[str, Mapping[str, Prior]], workers: "Workers") -> Sensitivity:
     from bayescr.inference.fit import summarise
-    from bayescr.inference.nuts import sample, settings_of
+    from bayescr.inference.nuts import settings_of
+    from bayescr.inference.sets import fit_each
 
     if not (
         isinstance(sets, Mapping) and sets and all(isinstance(s, Mapping) for s in sets.values())
@@ -146,9 +138,9 @@ def refit(fit: "Fit", sets: Mapping[str, Mapping[str, Prior]], progressbar: bool
         raise InputError('Name each set of priors, as {"vague": {"phi": cr.Prior(0, 5)}}.')
     if "fitted" in sets:
         raise InputError("The name 'fitted' stands for this fit's own priors. Choose another.")
-    own, settings = fit.model._options["priors"], settings_of(fit.idata, progressbar)
+    own, settings = fit.model._options["priors"], settings_of(fit.idata)
     models = {name: fit.model._changed(priors={**own, **priors}) for name, priors in sets.items()}
-    fits = {"fitted": fit} | {n: type(fit)(m, sample(m, settings)) for n, m in models.items()}
+    fits = {"fitted": fit} | fit_each(models, settings, workers)
     base, tables = _reported(fit), []
     for name, each in fits.items():
         draws = each._reported_draws()

@@ -4,20 +4,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescr.errors import InputError
 from bayescr.inference.fit import Fit
 from bayescr.inference.result import Result
-from bayescr.output import check_writable, inert, write_text
+from bayescr.output import check_writable, inert, make_folder, write_text
 
 _FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc")
 
 
 def prepare(folder: Path, parameters: list[str], overwrite: bool) -> None:
     """Make the folder, and make sure that everything can be written to it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder ({error.strerror}).") from None
+    make_folder(folder)
     for name in (*_FILES, *(f"estimates_{parameter}.csv" for parameter in parameters)):
         check_writable(folder / name, overwrite)
 

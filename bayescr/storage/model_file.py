@@ -68,11 +68,12 @@ def _time_table(occasions: list[Any], values: dict[str, Any], levels: Any = None
     )
 
 
-def from_toml(text: str, name: str, data: Histories) -> Model:
+def from_toml(text: str, name: str, data: Histories, times: pd.DataFrame | None = None) -> Model:
     try:
         options = tomllib.loads(text)
         if (version := options.pop("format", VERSION)) != VERSION:
             raise InputError(f"has format {version}, and this bayescr reads {VERSION}. Upgrade it.")
+        options.pop("published", None)
         if (family := options.pop("family", "CJS")) not in _FAMILIES:
             raise unknown("family", family, _FAMILIES)
         for key, entry in options.get("priors", {}).items():
@@ -85,6 +86,10 @@ def from_toml(text: str, name: str, data: Histories) -> Model:
             options["time_covariates"] = _call(
                 _time_table, "time_covariates", options["time_covariates"]
             )
+        if times is not None:
+            if "time_covariates" in options:
+                raise InputError("has time_covariates of its own. Remove those, or give no others.")
+            options["time_covariates"] = times
         return _call(_FAMILIES[family], family, options, data)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -92,7 +97,9 @@ def from_toml(text: str, name: str, data: Histories) -> Model:
         raise InputError(f"{name}: is not a model file that can be used ({error}).") from error
 
 
-def read_model(path: str | os.PathLike[str], data: Histories) -> Model:
+def read_model(
+    path: str | os.PathLike[str], data: Histories, *, time_covariates: pd.DataFrame | None = None
+) -> Model:
     """The model that a TOML file describes, for the given histories.
 
     Parameters
@@ -100,6 +107,12 @@ def read_model(path: str | os.PathLike[str], data: Histories) -> Model:
     path : str or path
         A file written by hand or by ``model.write(path)``.
     data : Histories
+    time_covariates : DataFrame, optional
+        As for `CJS`, if the file has none.
+
+    Returns
+    -------
+    CJS, Multistate or Multievent
     """
     raw, name = read_bytes(path), Path(path).name
-    return from_toml(decode(raw, name), name, data)
+    return from_toml(decode(raw, name), name, data, time_covariates)

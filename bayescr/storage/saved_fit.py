@@ -1,17 +1,18 @@
 """A fit as one netCDF file: ArviZ's groups, with the data and the model as text. No pickle."""
 
+import hashlib
 import io
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from bayescr.builders.model import Model
 from bayescr.data.exchange import as_text
 from bayescr.data.read import from_bytes
 from bayescr.data.text import read_bytes
-from bayescr.errors import BayesCRWarning, InputError
+from bayescr.errors import InputError, quiet
 from bayescr.inference.fit import Fit
 from bayescr.output import replacing
 from bayescr.storage.model_file import from_toml, to_toml
@@ -20,8 +21,17 @@ VERSION = 1
 _GROUP = "bayescr"
 
 
+def _texts(model: Model) -> dict[str, str]:
+    return {"data_csv": as_text(model.data, "csv"), "model_toml": to_toml(model)}
+
+
+def fingerprint(model: Model) -> str:
+    """Text that is the same for the same model of the same data, and for no other."""
+    return hashlib.sha256(repr(_texts(model)).encode()).hexdigest()
+
+
 def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
-    texts = {"data_csv": as_text(fit.model.data, "csv"), "model_toml": to_toml(fit.model)}
+    texts = _texts(fit.model)
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
     tree[_GROUP] = xr.Dataset(variables, attrs={"format_version": VERSION})
@@ -57,8 +67,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise InputError(
             f"{name}: has format {found}, and this bayescr reads {VERSION}. Upgrade it."
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayesCRWarning)  # They were given when it was made.
+    with quiet():  # The warnings were given when it was made.
         fit = Fit(from_toml(toml.decode(), name, from_bytes(data, name)), tree.drop_nodes(_GROUP))
     for parameter, part in fit.model._coefficients.parts.items():
         terms = fit._posterior.coords.get(f"{parameter}_term")

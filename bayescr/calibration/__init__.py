@@ -1,0 +1,1 @@
+"""Studies by simulation: calibration, recovery, power, and the papers' tables."""

@@ -1,0 +1,1 @@
+"""What ``bayescr calibrate`` runs: the papers' figures beside ours, and standard calibrations."""

@@ -1,0 +1,185 @@
+"""How well a study of a given size would recover given values."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import logit
+
+from bayescr.builders import truth
+from bayescr.builders.model import Model
+from bayescr.calibration import refit, study
+from bayescr.errors import InputError, listing, whole_number
+from bayescr.findings import Findings
+from bayescr.inference.fit import Fit, summarise
+from bayescr.inference.nuts import Settings
+from bayescr.inference.result import REDUNDANT, full_labels, with_notes
+from bayescr.parallel import Workers
+from bayescr.storage.saved_fit import fingerprint
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Recovery(Findings):
+    """The outcome of `bayescr.recovery`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each quantity its ``true`` value, the ``mean`` of its estimates, their ``bias`` with its
+        standard error ``bias_se``, their root mean square error ``rmse``, and the ``coverage`` and
+        mean ``width`` of the 95% intervals. For a coefficient, ``power`` is how often the interval
+        leaves out 0.
+    estimates : DataFrame
+        Replicates by quantities: each posterior mean.
+    replicates : DataFrame
+        How each fit went: ``draws``, ``divergences``, ``r_hat``, ``ess`` and any ``error``.
+    """
+
+    estimates: pd.DataFrame
+    replicates: pd.DataFrame
+
+    def plot(self, quantities: list[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the spread of the estimates beside the true values.
+
+        Parameters
+        ----------
+        quantities : list of str, optional
+            By default the probabilities.
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
+        from bayescr.plots.studies import plot_recovery
+
+        return plot_recovery(self, quantities, ax)
+
+
+@dataclass(frozen=True)
+class _Job:
+    pair: refit.Pair
+    values: dict[str, Any]
+    settings: Settings
+
+    def __call__(self, rng: np.random.Generator, number: int) -> study.Record:
+        source = self.pair.source
+        predictors = truth.predictors(source, self.values, rng)
+        true = {key: float(v) for key, v in self.values.items() if truth.is_coefficient(key)}
+        for parameter, predictor in zip(source._parameters.values(), predictors, strict=True):
+            if len(parameter.entries) <= Fit._MOST_SHOWN:
+                reported = parameter.links.inverse(predictor)[parameter.entries]
+                true |= dict(zip(full_labels(parameter), reported.tolist(), strict=True))
+        model = self.pair.fitted(source._sample.draw(truth.probabilities(source, predictors), rng))
+        fit = refit.fit(model, self.settings, rng)
+        draws = refit.varying(fit)
+        mean, _, lower, upper = summarise(np.array(list(draws.values()))).T.tolist()
+        found = {"estimate": mean, "lower": lower, "upper": upper}
+        return refit.health(draws, fit._diverging) | {
+            "true": self.pair.true_values(model, true),
+            "redundant": fit._redundant() if number < 3 else [],
+            **{key: dict(zip(draws, column, strict=True)) for key, column in found.items()},
+        }
+
+
+def _require_ordered_classes(model: Model, values: Mapping[str, Any]) -> None:
+    predictors = truth.predictors(model, values, np.random.default_rng(0))
+    pairs = zip(model._parameters.values(), predictors, strict=True)
+    for parameter, predictor in sorted(pairs, key=lambda pair: pair[0].name != "p"):
+        if "mixture" in parameter.table and parameter.step.across != "mixture":
+            chances = parameter.links.inverse(predictor)[parameter.entries].clip(1e-12, 1 - 1e-12)
+            means = pd.Series(logit(chances)).groupby(parameter.table["mixture"], observed=True)
+            if not means.mean().is_monotonic_increasing:
+                raise InputError(
+                    f"A fit numbers its classes from the lowest {parameter.name} to the highest. "
+                    "Give the true values in that order too."
+                )
+            return
+
+
+def _tabulate(records: Sequence[study.Record]) -> Recovery:
+    estimates, lower, upper = (
+        study.by_replicate(records, key) for key in ("estimate", "lower", "upper")
+    )
+    true = study.by_replicate(records, "true").reindex(columns=estimates.columns)
+    errors = estimates - true
+    is_slope = [
+        truth.is_coefficient(name) and not name.split(":")[1].startswith(("Intercept", "sd("))
+        for name in estimates
+    ]
+    table = pd.DataFrame(
+        {
+            "true": true.mean(),
+            "mean": estimates.mean(),
+            "bias": errors.mean(),
+            "bias_se": errors.sem(),
+            "rmse": (errors**2).mean() ** 0.5,
+            "coverage": ((lower <= true) & (true <= upper)).sum() / errors.count(),
+            "width": (upper - lower).mean(),
+            "power": ((lower * upper > 0).sum() / estimates.count()).where(is_slope),
+        }
+    )
+    redundant = table.index.isin([name for r in records for name in r.get("redundant", [])])
+    table = with_notes(table, np.where(redundant, REDUNDANT, ""))
+    table = table[~table.index.str.endswith(":Intercept") | table["true"].notna()]
+    judged = table[table["true"].notna() & (table.get("note", "") != REDUNDANT)]
+    counts = errors.count()[judged.index]
+    unlikely = stats.binom.cdf((judged["coverage"] * counts).round(), counts, 0.95)
+    short = judged[unlikely < 0.01 / max(len(judged), 1)]
+    words = [f"These figures are from {len(records)} simulated data sets."]
+    if len(short):
+        rows = (f"{n} ({r.coverage:.0%}, bias {r.bias:+.3f})" for n, r in short.iterrows())
+        words.append(
+            f"The 95% intervals cover the truth clearly too seldom for {listing(rows, 6)}."
+        )
+    elif len(judged):
+        words.append("No 95% interval covers the truth clearly less often than it should.")
+    replicates, trouble = refit.account(records)
+    return Recovery(table, words + trouble, estimates, replicates)
+
+
+def recovery(
+    model: Model,
+    values: Mapping[str, Any],
+    replicates: int = 300,
+    *,
+    fitted: Model | None = None,
+    seed: int = 0,
+    folder: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    cores: int | None = None,
+    progressbar: bool = True,
+    **sampler: Any,
+) -> Recovery:
+    """Simulate at given values and refit: the bias, coverage and precision to expect.
+
+    Parameters
+    ----------
+    model : CJS, Multistate or Multievent
+        A model of a field plan, from ``Histories.from_releases``, or of the animals you have.
+    values : dict
+        The true values, as for ``model.simulate``. Random effects are drawn anew each time.
+    replicates : int
+        How many data sets to simulate.
+    fitted : model, optional
+        Fit this model instead, to see what ignoring something costs. A quantity has a true value
+        if `model` has one of the same meaning.
+    seed, folder, executor, cores, progressbar, **sampler
+        As for `calibrate`.
+
+    Returns
+    -------
+    Recovery
+    """
+    whole_number("replicates", replicates, 2)
+    settings, workers = refit.short_run(sampler), Workers(executor, cores, folder, progressbar)
+    job = _Job(refit.Pair(model, fitted), truth.named(values), settings)
+    _require_ordered_classes(job.pair.source, job.values)
+    identity = [fingerprint(model), fitted and fingerprint(fitted), job.values, settings]
+    return _tabulate(
+        study.replicate(job, "recovery", ["recovery", *identity], replicates, seed, workers)
+    )

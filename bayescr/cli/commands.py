@@ -1,0 +1,88 @@
+"""The commands that work on one file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescr as cr
+from bayescr.cli import options
+from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
+from bayescr.errors import quiet
+
+_File = Annotated[Path, typer.Argument(help="Capture histories: MARK, CSV, Excel, and more.")]
+
+
+@takes(reading=options.reading)
+def check(
+    file: _File,
+    by: Annotated[
+        str | None, typer.Option(help="Covariates whose groups are tested apart.")
+    ] = None,
+    pool: Annotated[bool, typer.Option("--pool", help="Count every code as seen.")] = False,
+    closed: Annotated[bool, typer.Option("--closed", help="No animal dies or leaves.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Test the plain model on a file, and say what to fit."""
+    data = cr.read(file, **reading)
+    report = cr.gof.check(data.binary() if pool else data, by=as_list(by), closed=closed)
+    print(report.table.to_json(orient="index", indent=1) if json else f"{data}\n\n{report}")
+
+
+@takes(make=options.modelling, sampler=options.sampling, reading=options.reading)
+def fit(
+    file: _File,
+    make: Any,
+    mle: Mle = False,
+    c_hat: CHat = 1.0,
+    out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
+    overwrite: Overwrite = False,
+    *,
+    sampler: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Fit a model to a file, and print its estimates."""
+    options.require_mle(mle, c_hat)
+    data = cr.read(file, **reading)
+    model = make(data)
+    from bayescr.storage import folder
+
+    if out:
+        folder.prepare(out, list(model._parameters), overwrite)
+    print(data, end="\n\n", flush=True)
+    with quiet():  # The warnings are printed with the result.
+        if mle:
+            result = model.mle(c_hat, seed=sampler["seed"] or 0)
+        else:
+            result = model.fit(**sampler, progressbar=sys.stderr.isatty())
+    if out:
+        folder.fill(out, result)
+    print(result, end="\n\nCoefficients (logit scale)\n")
+    print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
+
+
+@takes(reading=options.reading)
+def convert(
+    file: _File,
+    output: Annotated[
+        Path, typer.Argument(help="The file to write: .inp, .csv, or .txt (headed).")
+    ],
+    to: Annotated[str | None, typer.Option(help="inp, headed or csv, whatever the ending.")] = None,
+    overwrite: Overwrite = False,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Write a file's histories in another format, and print what was understood."""
+    data = cr.read(file, **reading)
+    data.write(output, format=to, overwrite=overwrite)
+    print(data)
+
+
+def demo(seed: Annotated[int, typer.Option(help="For the simulation and the fits.")] = 1) -> None:
+    """Fit simulated data with and without trap-awareness, beside the true values."""
+    from bayescr.demo import run
+
+    print(run(seed, progressbar=sys.stderr.isatty()))

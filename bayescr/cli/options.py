@@ -1,0 +1,190 @@
+"""Options that several commands share, and what is made from them."""
+
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescr as cr
+from bayescr.errors import InputError
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+Mle = Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")]
+CHat = Annotated[float, typer.Option(help="Overdispersion, with --mle.")]
+Times = Annotated[Path | None, typer.Option(help="A table, occasions first.")]
+
+
+def takes(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """In place of each named argument, give a command the options of a function, and its result."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command).parameters
+        lent = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        def run(**given: Any) -> None:
+            made = {
+                n: groups[n](**{key: given.pop(key) for key in keys}) for n, keys in lent.items()
+            }
+            command(**made, **given)
+
+        every = [p for name in own for p in (lent[name].values() if name in lent else [own[name]])]
+        every = [item.replace(kind=item.KEYWORD_ONLY) for item in every]
+        vars(run)["__signature__"] = inspect.Signature(every)
+        run.__annotations__ = {item.name: item.annotation for item in every}
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        return run
+
+    return decorate
+
+
+def as_list(text: str | None) -> list[Any] | None:
+    """``A,B``, ``1,2.5`` or ``2001-2008`` as a list."""
+    if text is None:
+        return None
+    if span := re.fullmatch(r"\s*(\d{1,9})\s*[-:]\s*(\d{1,9})\s*", text):
+        return list(range(int(span[1]), min(int(span[2]), int(span[1]) + 10_000) + 1))
+    return [as_number(word.strip()) for word in text.split(",")]
+
+
+def as_number(word: str) -> Any:
+    if re.fullmatch(r"-?\d+", word):
+        return int(word)
+    return float(word) if re.fullmatch(r"-?\d*\.\d+", word) else word
+
+
+def reading(
+    groups: Annotated[str | None, typer.Option(help="A number, or labels: male,female.")] = None,
+    covariates: Annotated[str | None, typer.Option(help="Column names: mass,wing.")] = None,
+    count: Annotated[str | None, typer.Option(help="Column with numbers of animals.")] = None,
+    occasions: Annotated[str | None, typer.Option(help="Labels: 2001-2008, or a list.")] = None,
+    intervals: Annotated[str | None, typer.Option(help="Time between occasions: 1,1,2.")] = None,
+    unsurveyed: Annotated[str | None, typer.Option(help="Occasions without a survey.")] = None,
+    codes: Annotated[str | None, typer.Option(help="All codes for seen, if mixed.")] = None,
+    format: Annotated[str | None, typer.Option(help="inp, table or long.")] = None,
+    empty: Annotated[str | None, typer.Option(help="What an empty cell is: 0 or a dot.")] = None,
+    pad: Annotated[bool, typer.Option("--pad", help="Restore stripped leading zeros.")] = False,
+    case: Annotated[str | None, typer.Option(help="merge or keep levels such as M and m.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The sign that marks decimals.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    animal: Annotated[str | None, typer.Option(help="Field records: column of animals.")] = None,
+    date: Annotated[str | None, typer.Option(help="Field records: column of dates.")] = None,
+    state: Annotated[str | None, typer.Option(help="Field records: column of states.")] = None,
+    season: Annotated[str | None, typer.Option(help="Months of an occasion: Apr-Aug.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None,
+    conflict: Annotated[str | None, typer.Option(help="first or last in a season.")] = None,
+) -> dict[str, Any]:
+    given = dict(locals())
+    options: dict[str, Any] = {
+        name: as_list(given[name])
+        for name in ("groups", "covariates", "occasions", "intervals", "unsurveyed", "codes")
+    }
+    if options["groups"] and len(options["groups"]) == 1 and given["groups"].isdecimal():
+        options["groups"] = options["groups"][0]
+    if count := given["count"]:
+        options["count"] = False if count.lower() == "false" else as_number(count)
+    return given | options
+
+
+def read_times(path: Path) -> Any:
+    import pandas as pd
+
+    from bayescr.data.cells import decimal_points, split_cells, typed_column
+    from bayescr.data.table import rectangle
+    from bayescr.data.text import decode, read_bytes
+
+    sheet = split_cells(decode(read_bytes(path), path.name), path.name)
+    if len(sheet.rows) < 2:
+        raise InputError(f"{path.name}: expected a header, then one row for each occasion.")
+    table = rectangle(sheet, sheet.rows[0], 1)
+    columns = [
+        typed_column(
+            decimal_points(cells, name, table.origin, sheet.delimiter, None),
+            name,
+            table.origin,
+            None,
+        )
+        for name, cells in zip(table.header or [], table.cells.T, strict=True)
+    ]
+    frame = pd.concat(columns, axis=1, keys=table.header)
+    return frame.iloc[:, 1:].set_axis(table.cells[:, 0])
+
+
+def assignments(rules: list[str]) -> dict[str, Any]:
+    return {
+        name.strip(): as_number(value.strip())
+        for name, _, value in (r.rpartition("=") for r in rules)
+    }
+
+
+def modelling(
+    phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
+    p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
+    tau: Annotated[str | None, typer.Option(help='Transience, such as "~ 1".')] = None,
+    psi: Annotated[
+        str | None, typer.Option(help='Movement, "~ state:to": makes it multistate.')
+    ] = None,
+    pi: Annotated[str | None, typer.Option(help="Shares of classes, or of states.")] = None,
+    gamma: Annotated[
+        str | None, typer.Option(help='Temporary emigration, such as "~ away".')
+    ] = None,
+    transience: Annotated[str | None, typer.Option(help="transition (default) or state.")] = None,
+    classes: Annotated[int | None, typer.Option(help="Hidden classes; 2 by default.")] = None,
+    memory: Annotated[
+        str | None, typer.Option(help="Occasions a trap effect lasts, or permanent.")
+    ] = None,
+    fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
+    time_covariates: Times = None,
+    initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
+    model: Annotated[
+        str | None, typer.Option(help="A TOML file or a published model, in place of formulas.")
+    ] = None,
+) -> Callable[[Any], Any]:
+    options = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
+    stated: dict[str, Any] = options | {
+        "transience": transience,
+        "classes": classes,
+        "memory": memory and as_number(memory),
+        "fixed": assignments(fix) if fix else None,
+        "initial_age": initial_age,
+    }
+    stated = {name: value for name, value in stated.items() if value is not None}
+    if model and stated:
+        raise InputError(f"--model states the whole model. Put {next(iter(stated))} in that file.")
+    family: Any = cr.CJS if psi is None else cr.Multistate
+    times = time_covariates and read_times(time_covariates)
+    if model:
+        return lambda data: named_model(model, data, times)
+    return lambda data: family(data, time_covariates=times, **stated)
+
+
+def named_model(name: str, data: Any, times: Any) -> Any:
+    """The model in a file, or else the published one of that name."""
+    is_file = Path(name).exists() or Path(name).suffix
+    return (cr.read_model if is_file else cr.models.load)(name, data, time_covariates=times)
+
+
+def sampling(
+    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    tune: Annotated[int, typer.Option(help="Draws for the sampler to adapt.")] = 1000,
+    chains: Annotated[int, typer.Option(help="Independent runs.")] = 4,
+    target_accept: Annotated[float | None, typer.Option(help="Nearer 1 cures divergences.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+) -> dict[str, Any]:
+    return dict(locals())
+
+
+def spreading(
+    folder: Annotated[Path | None, typer.Option(help="Keeps what is done, to resume.")] = None,
+    cores: Annotated[int | None, typer.Option(help="Local processes; by default all.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
+) -> dict[str, Any]:
+    return {"folder": folder, "cores": cores, "executor": scheduler}
+
+
+def require_mle(mle: bool, c_hat: float) -> None:
+    if c_hat != 1 and not mle:
+        raise InputError("--c-hat widens maximum-likelihood intervals only. Add --mle.")

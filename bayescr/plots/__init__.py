@@ -1,0 +1,1 @@
+"""Pictures, all in one style. They are reached through the ``plot`` methods."""

@@ -1,0 +1,74 @@
+"""What all pictures share."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayescr.errors import InputError, unknown
+
+# Okabe and Ito's colours, which stay distinct with the common forms of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED = COLOURS[:2]
+GREY, PALE = "#666666", "#DDDDDD"
+_MOST_PANELS = 48
+
+
+def styles() -> Iterator[tuple[str, str]]:
+    """A colour and a marker for each series."""
+    return zip(cycle(COLOURS), cycle("os^Dv"))
+
+
+def new_axes(ax: Axes | None, height: float = 4.0, width: float = 7.0) -> Axes:
+    ax = ax or plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def as_text(label: object) -> str:
+    """A user's label, safe from being read as mathematics or, in a legend, as hidden."""
+    text = str(label).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def legend_above(ax: Axes, **options: Any) -> Axes:
+    labels = options.get("labels") or ax.get_legend_handles_labels()[1]
+    columns = max(1, min(5, 84 // (8 + max(map(len, labels), default=0))))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, **options)
+    return ax
+
+
+def chosen(names: Sequence[str], wanted: Sequence[str] | str | None) -> list[str]:
+    """The quantities that were asked for; a parameter's name stands for all its values."""
+    found = []
+    for name in [wanted] if isinstance(wanted, str) else wanted or []:
+        if not (own := [n for n in names if name in (n, n.split("[")[0])]):
+            raise unknown("quantity", name, names)
+        found += own
+    return found
+
+
+def labelled_rows(names: Sequence[str], ax: Axes | None, each: float) -> Axes:
+    """Axes with one row for each name, from the top down."""
+    ax = new_axes(ax, 1.4 + each * len(names))
+    ax.set_yticks(range(len(names)), map(as_text, names))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return ax
+
+
+def panels(names: Sequence[str], most_across: int = 4) -> tuple[Figure, dict[str, Axes]]:
+    """A figure with a small titled panel for each name."""
+    if len(names) > _MOST_PANELS:
+        raise InputError(f"That would be {len(names)} panels. Name some with quantities=[...].")
+    down = -(-len(names) // most_across)
+    across = -(-len(names) // down)
+    size = (max(2.3 * across, 4.6), 0.8 + 1.9 * down)
+    figure, axes = plt.subplots(down, across, figsize=size, layout="constrained", squeeze=False)
+    for ax in axes.flat[len(names) :]:
+        ax.remove()
+    for name, ax in zip(names, axes.flat, strict=False):
+        new_axes(ax).set_title(as_text(name), fontsize="medium")
+    return figure, dict(zip(names, axes.flat, strict=False))
