@@ -1,6 +1,7 @@
 """Everything that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
 import dataclasses
+import inspect
 import warnings
 from collections.abc import Callable
 from types import ModuleType
@@ -29,6 +30,13 @@ def import_nutpie() -> ModuleType:
     import nutpie
 
     return nutpie
+
+
+def low_rank_option(wanted: bool) -> dict[str, Any]:
+    """How this nutpie is asked for a low-rank mass matrix."""
+    if "adaptation" in inspect.signature(import_nutpie().sample).parameters:
+        return {"adaptation": "low_rank" if wanted else "diag"}
+    return {"low_rank_modified_mass_matrix": wanted}
 
 
 def gradient_method(cls: Any) -> Any:

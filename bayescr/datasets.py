@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayescr import climate
+from bayescr.data.events import SIMULATED
 from bayescr.data.read import read
 from bayescr.errors import InputError, unknown
 
@@ -84,7 +85,7 @@ def names() -> list[str]:
 def credit(name: str) -> str:
     """Whose data these are, and the copy to cite."""
     if name == _SIMULATED:
-        return "Simulated by bayescr; these are not real birds."
+        return SIMULATED
     if name not in _SOURCES:
         raise unknown("data set", name, names())
     repository = "/".join(_SOURCES[name].address.split("/")[:2])

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -65,3 +66,23 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Run the command, for its exit status, its output and its errors."""
+    from bayescr.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayescr", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def with_data(public, monkeypatch):
+    """Let `bayescr.datasets` find the public data."""
+    monkeypatch.setenv("BAYESCR_DATA", str(public("soi_cru.dat").parent.resolve()))

@@ -1,23 +1,10 @@
 import json
 import re
-import sys
 
 import pandas as pd
 import pytest
 
 import bayescr as cr
-from bayescr.cli import main
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["bayescr", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return run
 
 
 def test_fit_prints_the_estimates(run, public):
@@ -88,3 +75,30 @@ def test_a_folder_that_cannot_be_written_is_reported_before_sampling(run, write,
     file = write("101 1;\n110 1;\n")
     status, _, error = run("fit", file, "--out", file / "results")
     assert (status, "cannot be made a folder" in error) == (2, True)
+
+
+def test_simulate_then_compare_models_and_saved_fits(run, tmp_path, write):
+    file, trap = tmp_path / "simulated.inp", write('p = "~ aware"', "trap.toml")
+    truth = ["--value", "phi=0.85", "--value", "p[aware=0]=0.3", "--value", "p[aware=1]=0.8"]
+    plan = ["--releases", "200,200,200,200,0", "--occasions", "2001-2005", "--seed", 1]
+    assert run("simulate", file, "--p", "~ aware", *truth, *plan)[0] == 0
+    expected = cr.CJS(cr.Histories.from_releases([200] * 4 + [0]), p="~ aware").simulate(
+        phi=0.85, p=[0.3, 0.8], seed=1
+    )
+    assert (cr.read(file).events == expected.events).all()
+    assert "Simulated" in run("check", file)[1]
+    for flags in ([], ["--mle"]):
+        status, out, _ = run(
+            "compare",
+            file,
+            "--model",
+            "transience2019_14",
+            "--model",
+            trap,
+            *flags,
+        )
+        assert (status, out.split("\n")[1].split()[0]) == (0, str(trap))
+    for name, formula in (("a", "~ 1"), ("b", "~ aware")):
+        cr.CJS(cr.read(file), p=formula).fit(seed=1).save(tmp_path / f"{name}.nc")
+    assert "b.nc" in run("compare", tmp_path / "a.nc", tmp_path / "b.nc")[1].split("\n")[1]
+    assert run("compare", file)[0] == run("simulate", tmp_path / "x.inp", *truth)[0] == 2

@@ -11,7 +11,7 @@ from oracle import all_histories, by_row, enumerated, paths, slopes
 from scipy.special import logit, logsumexp
 
 import bayescr as cr
-from bayescr.hmm import scan
+from bayescr.hmm import packing, scan, tape
 
 FORMULAS = ["~ 1", "~ Time", "~ Age", "~ x", "~ x + Time", "~ Age + x:Time"]
 
@@ -147,8 +147,46 @@ def test_the_tape_does_not_grow_with_the_number_of_animals():
     for n in (2_000, 50_000):
         plan = cr.CJS(cr.Histories.from_releases([n] * 7 + [0]))
         data = plan.simulate(phi=0.9, p=0.4, seed=1)
-        sizes.append(len(cr.CJS(data, phi="~ new", p="~ time + aware")._likelihood.tape.operations))
+        (only,) = cr.CJS(data, phi="~ new", p="~ time + aware")._likelihood.tapes
+        sizes.append(len(only.operations))
     assert sizes[0] == sizes[1] < 250
+
+
+@pytest.mark.parametrize(
+    "formulas",
+    [
+        {"phi": "~ x", "p": "~ aware"},
+        {"phi": "~ new", "p": "~ x + time"},
+        {"phi": "~ x + Time", "p": "~ x + mixture", "tau": "~ x"},
+        {"p": "~ 1 + (1 | id)"},
+    ],
+)
+def test_several_tapes_and_vector_runs_agree_with_the_scan(formulas, monkeypatch):
+    monkeypatch.setattr(tape, "KINDS_PER_TAPE", 150)
+    rng = np.random.default_rng(1)
+    events = (rng.random((400, 14)) < 0.3) & (np.arange(14) < rng.integers(3, 15, (400, 1)))
+    events[np.arange(400), rng.integers(0, 3, 400)] = True
+    covariates = {"x": rng.normal(size=400).round(3)}
+    data = cr.Histories(events.astype(int), covariates=covariates, removed=rng.random(400) < 0.1)
+    model = cr.CJS(data, **formulas)
+    tapes = model._likelihood.tapes
+    assert len(tapes) == 3
+    assert any(kind != packing.SINGLY for kind, *_ in packing._program(tapes[0].operations)[0])
+    beta = 0.3 * rng.normal(size=model._coefficients.size)
+    each, scan_slope = scan_function(model)(beta)
+    np.testing.assert_allclose(model._likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
+    assert model._likelihood(beta)[0] == pytest.approx(each @ model._sample.counts, abs=1e-9)
+    np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
+
+
+def test_the_kernels_own_exponential_and_logarithm_are_exact_at_every_size():
+    model = cr.CJS(cr.Histories(["11", "10"]), fixed={"p": 1})
+    sizes = np.concatenate([[0], np.geomspace(1e-9, 700, 500)])
+    for eta in np.concatenate([sizes, -sizes]):
+        expected = -np.logaddexp(0, [-eta, eta])
+        np.testing.assert_allclose(by_row(model, [eta]), expected, rtol=1e-15, atol=5e-16)
+    assert by_row(model, [800.0]).tolist() == [0, -np.inf]
+    assert np.isnan(by_row(model, [np.nan])).all()
 
 
 def test_gradient_with_intervals_and_fixed_moves():

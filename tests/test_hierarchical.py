@@ -115,7 +115,7 @@ def test_autocorrelated_years_are_recovered_and_carried_forward():
 def test_the_gradient_of_the_posterior_with_random_effects():
     model = cr.CJS(cr.Histories(all_histories(5)), "~ ar1(time) + (Age | cohort)", "~ (1 | id)")
     likelihood, coefficients = model._likelihood, model._coefficients
-    packed = likelihood.kernel.pack(model._links, likelihood.tape, likelihood.weights, coefficients)
+    packed = likelihood.packed
     point = coefficients.draw(1, np.random.default_rng(0))[0]
     slope, spare = np.empty((2, len(point)))
     likelihood.kernel.log_posterior(point, *packed, slope)

@@ -147,9 +147,7 @@ class TestThePyMCModel:
             model._likelihood,
             model.build(engine),
         )
-        packed = likelihood.kernel.pack(
-            model._links, likelihood.tape, likelihood.weights, coefficients
-        )
+        packed = likelihood.packed
         points = coefficients.draw(3, np.random.default_rng(0))
         draws = naming.posterior(model, points[None]).isel(chain=0)
         np.testing.assert_allclose(naming.points_of(model, draws.expand_dims("chain"))[0], points)

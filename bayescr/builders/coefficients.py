@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -89,9 +90,13 @@ class Coefficients:
         prior_of_fixed = basis.gaussian(design, chosen)
         return Part(name, design, slice(start, stop), fixed, prior_of_fixed, tuple(effects))
 
+    @cached_property
     def standard_root(self) -> Array:
         """A map from well-scaled coordinates to the coefficients, whatever priors were chosen."""
-        roots = [basis.gaussian(part.design, {}).root for part in self.parts.values()]
+        roots = [
+            (basis.gaussian(part.design, {}) if self.chosen else part.prior).root
+            for part in self.parts.values()
+        ]
         return linalg.block_diag(np.zeros((0, 0)), *roots)
 
     def sd(self, effects: Effects, points: Array) -> Array:

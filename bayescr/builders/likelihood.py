@@ -6,19 +6,21 @@ from types import ModuleType
 import numpy as np
 
 from bayescr.arrays import Array
+from bayescr.builders.coefficients import Coefficients
 from bayescr.builders.sample import Sample
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
-from bayescr.hmm.tape import ImpossibleHistoryError, compile_tape
+from bayescr.hmm.packing import pack
+from bayescr.hmm.tape import ImpossibleHistoryError, compile_tapes
 
 
 class Likelihood:
-    """The tape of a sample's distinct histories, and the kernel that runs it."""
+    """The tapes of a sample's distinct histories, and the kernel that runs them."""
 
-    def __init__(self, sample: Sample, links: Links) -> None:
-        self.links, data = links, sample.data
+    def __init__(self, sample: Sample, links: Links, prior: Coefficients) -> None:
+        self.links, self._prior, data = links, prior, sample.data
         try:
-            self.tape = compile_tape(sample.chain, sample.distinct, links.starts[-1])
+            self.tapes, self.pieces = compile_tapes(sample.chain, sample.distinct, links.starts[-1])
         except ImpossibleHistoryError as error:
             row = sample.example[error.history]
             raise InputError(
@@ -27,7 +29,7 @@ class Likelihood:
                 f"{data.occasions[error.occasion]}. Check the record, the fixed values, and the "
                 "moves that the model allows."
             ) from None
-        self.weights = self.tape.pieces.T @ sample.counts
+        self.weights = self.pieces.T @ sample.counts
 
     @property
     def kernel(self) -> ModuleType:
@@ -38,15 +40,15 @@ class Likelihood:
 
     @cached_property
     def packed(self) -> tuple[Array, Array]:
-        return self.kernel.pack(self.links, self.tape, self.weights)
+        return pack(self.links, self.tapes, self.weights, self._prior)
 
     def __call__(self, beta: Array, counts: Array | None = None) -> tuple[float, Array]:
         """The log-likelihood and its gradient, optionally with other counts of each history."""
-        weights = self.weights if counts is None else self.tape.pieces.T @ counts
+        weights = self.weights if counts is None else self.pieces.T @ counts
         slope = np.empty(len(beta))
         value = self.kernel.log_likelihood(np.array(beta, float), weights, *self.packed, slope)
         return value, slope
 
     def pointwise(self, beta: Array) -> Array:
         """The log-likelihood of one animal with each history."""
-        return self.tape.pieces @ self.kernel.log_pieces(np.array(beta, float), *self.packed)
+        return self.pieces @ self.kernel.log_pieces(np.array(beta, float), *self.packed)

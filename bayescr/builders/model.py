@@ -101,7 +101,7 @@ class Model:
             "fixed": {chosen.text: value for chosen, value in rules},
         }
         self._sample = Sample(data, self._chain, self._grid.unit, entry)
-        self._likelihood = Likelihood(self._sample, self._links)
+        self._likelihood = Likelihood(self._sample, self._links, self._coefficients)
 
     def _entry(self, data: Histories) -> Array:
         """For each history, the row of the first initial step at which it starts."""
@@ -114,6 +114,10 @@ class Model:
             raise unknown("parameter", name, self._parameters)
         return self._parameters[name]
 
+    def _require_unknowns(self) -> None:
+        if not self._coefficients.size:
+            raise InputError("Every value of this model is fixed, so there is nothing to estimate.")
+
     def _changed(self, data: Histories | None = None, **options: Any) -> Self:
         """The same model with other data or options."""
         family: Any = type(self)
@@ -124,7 +128,7 @@ class Model:
         other, rows = object.__new__(type(self)), self._sample.rows
         sample = Sample(data, self._chain, rows.unit, rows.entry)
         vars(other).update(vars(self), data=data, _sample=sample)
-        other._likelihood = Likelihood(sample, self._links)
+        other._likelihood = Likelihood(sample, self._links, self._coefficients)
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:

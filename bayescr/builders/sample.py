@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bayescr.arrays import Array, distinct
-from bayescr.data.events import Origin
+from bayescr.data.events import SIMULATED, Origin
 from bayescr.data.histories import Histories
 from bayescr.hmm import dense
 from bayescr.hmm.chain import Chain, Sightings
@@ -39,4 +39,4 @@ class Sample:
         """Simulated histories, one row per animal."""
         animals, rows = self._animals
         events, removed = dense.simulate(self.chain, probabilities, rows, self.removal, rng)
-        return animals._replace(events=events, removed=removed, _origin=Origin("simulated data"))
+        return animals._replace(events=events, removed=removed, _origin=Origin(credit=SIMULATED))

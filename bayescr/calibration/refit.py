@@ -45,8 +45,7 @@ class Pair:
             require_model("fitted", fitted)
             if fitted.data.occasions != model.data.occasions:
                 raise InputError("fitted must be a model of the same occasions as model.")
-        if not (fitted or model)._coefficients.size:
-            raise InputError("Every value of this model is fixed, so there is nothing to estimate.")
+        (fitted or model)._require_unknowns()
 
     def fitted(self, data: Histories) -> Model:
         if self.other is None:

@@ -11,6 +11,8 @@ from bayescr import limits
 from bayescr.arrays import Array, plain
 from bayescr.errors import InputError, listing
 
+SIMULATED = "Simulated by bayescr; these are not real animals."
+
 
 @dataclass(frozen=True)
 class Origin:

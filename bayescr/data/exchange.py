@@ -9,6 +9,7 @@ import io
 import json
 import re
 import string
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,6 +104,7 @@ def as_text(data: "Histories", form: str, described: bool = True) -> str:
             "symbols": symbols,
         }
         facts |= {"intervals": data.intervals.tolist(), "codes": data.codes, "covariates": columns}
+        facts |= {"credit": data._origin.credit} if data._origin.credit else {}
         comment = re.sub("[/*;]", lambda sign: f"\\u{ord(sign[0]):04x}", json.dumps(facts))
         out.write(f"/* bayescr {comment} */\n")
     if form == "csv":
@@ -170,7 +172,7 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
     return Records(
         cells[rows, 0] if width == 1 else cells[rows, :width],
         weights[rows, group],
-        origin,
+        replace(origin, credit=str(facts.get("credit", ""))),
         pd.DataFrame(covariates),
         facts["occasions"],
         facts["intervals"],

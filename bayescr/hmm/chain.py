@@ -28,14 +28,18 @@ class Stage:
         dense[:, self.rows, self.columns] = self.slots
         return dense
 
+    def _open(self, context: Array) -> Array:
+        few = len(self.slots) < len(context)
+        return (self.slots != ZERO)[context] if few else self.slots[context] != ZERO
+
     def spread(self, possible: Array, context: Array) -> Array:
         """Which columns can be reached from the rows that are `possible`, animal by animal."""
-        open_cells = possible[:, self.rows] & (self.slots != ZERO)[context]
+        open_cells = possible[:, self.rows] & self._open(context)
         return _any_by(open_cells, self.columns, self.shape[1])
 
     def gather(self, possible: Array, context: Array) -> Array:
         """Which rows can lead to the columns that are `possible`, animal by animal."""
-        open_cells = possible[:, self.columns] & (self.slots != ZERO)[context]
+        open_cells = possible[:, self.columns] & self._open(context)
         return _any_by(open_cells, self.rows, self.shape[0])
 
 

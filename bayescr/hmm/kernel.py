@@ -1,7 +1,9 @@
 """The compiled log-likelihood and log-posterior, with exact gradients.
 
-A model is passed as two flat arrays, so that one compiled kernel serves every model and is
-cached once. Numba's cache notices changes to this file only, so all compiled code stays in it.
+A model is passed as the two flat arrays of `packing`, so that one compiled kernel serves every
+model and is cached once. Numba's cache notices changes to this file only, so all compiled code
+stays in it; touch it after changing the layout. Loops over whole slices are written so that they
+compile to vector instructions.
 """
 
 import math
@@ -13,135 +15,286 @@ from numba import types
 from numba.extending import intrinsic
 
 from bayescr.arrays import Array
-from bayescr.hmm.links import Links
-from bayescr.hmm.tape import Tape
+from bayescr.hmm.packing import A_MOVES, BOTH_MOVE, HEADER, NEITHER_MOVES, SECTIONS
 
 _jit = numba.njit(cache=True, nogil=True, error_model="numpy")
+_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER["_nrt"] = False  # They allocate nothing, so they need not count references.
+_inner = numba.njit(**_INNER, fastmath={"contract"})
+_in_any_order = numba.njit(**_INNER, fastmath={"contract", "reassoc"})
 
-# The sections of the integer array and of the real array. The first entries of the integer array
-# say where each section of both begins.
-_SIZES, _POINTERS, _COLUMNS, _STARTS, _OPERATIONS, _OUTPUTS = range(6)
-_ROOT_POINTERS, _ROOT_COLUMNS, _RANDOM = range(6, 9)
-_ENTRIES, _SHARE, _POWER, _WEIGHTS, _ROOT, _MEAN, _SCALES = range(10, 17)
-_HEADER = 18
+# The sections of a tape and of the prior, in the integers and in the reals.
+_SIZES, _SPANS, _ROWS, _STARTS, _PROGRAM, _OPERATIONS, _OUTPUTS = range(7)
+_ENTRIES, _SHARE, _POWER = range(3)
+_POINTERS, _COLUMNS, _RANDOM = range(3)
+_ROOT, _MEAN, _SCALES, _WEIGHTS = range(4)
+
+_ROUND = 1.5 * 2.0**52
+"""Adding this rounds to a whole number, which is then in the low bits."""
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(14))
+_LOG_SERIES = tuple(2 / k for k in range(1, 22, 2))
+_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 
-def pack(links: Links, tape: Tape, weights: Array, prior: Any = None) -> tuple[Array, Array]:
-    """Lay out a model for the kernel. `prior` is needed only for the posterior."""
-    matrix = links.matrix
-    integers = [[tape.n_values], matrix.indptr, matrix.indices, links.starts]
-    integers += [tape.operations, tape.outputs]
-    reals = [matrix.data, links.share, links.power, weights]
-    if prior is None:
-        integers, reals = [*integers, [], [], []], [*reals, [], [], []]
-    else:
-        integers += [prior.root.indptr, prior.root.indices, prior.random]
-        reals += [prior.root.data, prior.mean, prior.scales]
-    header = [
-        _HEADER + np.cumsum([0, *map(np.size, integers)]),
-        np.cumsum([0, *map(np.size, reals)]),
-    ]
-    return (
-        np.concatenate([np.ravel(part).astype(np.uint32) for part in header + integers]),
-        np.concatenate([np.ravel(part).astype(np.float64) for part in reals]),
+@_inner
+def _int(ints: Array, part: int, section: int) -> slice:
+    at = HEADER + part * SECTIONS + section
+    return slice(ints[at], ints[at + 1])
+
+
+@_inner
+def _real(ints: Array, part: int, section: int) -> slice:
+    at = ints[3] + part * SECTIONS + section
+    return slice(ints[at], ints[at + 1])
+
+
+@_inner
+def _logistic(p: Array, q: Array) -> None:
+    """Turn the logits in `p` into probabilities, and put their complements in `q`."""
+    for i in range(len(p)):
+        eta = p[i]
+        x = -abs(eta)
+        shifted = x * 1.4426950408889634 + _ROUND
+        twos = shifted - _ROUND
+        r, c = x - twos * _LOG2_HIGH - twos * _LOG2_LOW, _EXP_SERIES
+        r2, r4 = r * r, (r * r) * (r * r)
+        high = c[8] + c[9] * r + r2 * (c[10] + c[11] * r) + r4 * (c[12] + c[13] * r)
+        middle = c[4] + c[5] * r + r2 * (c[6] + c[7] * r) + r4 * high
+        series = 1.0 + (r + (r2 * (c[2] + c[3] * r) + r4 * middle))
+        power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+        small = 0.0 if x < -708.0 else series * power
+        large = 1.0 / (1.0 + small)
+        p[i] = large if eta > 0 else small * large
+        q[i] = small * large if eta > 0 else large
+
+
+@_inner
+def _logarithms(x: Array) -> None:
+    """In place. The C library's would be called for one number at a time."""
+    for i in range(len(x)):
+        given = x[i]
+        bits = np.float64(given * 2.0**54).view(np.int64)  # The factor lifts subnormal numbers.
+        biased = np.int64(np.uint64(bits - _ROOT_HALF + (1023 << 52)) >> np.uint64(52))
+        near_one = np.int64(bits - ((biased - 1023) << 52)).view(np.float64)
+        twos = np.int64(biased | (1075 << 52)).view(np.float64) - (2.0**52 + 1023 + 54)
+        ratio, c = (near_one - 1.0) / (near_one + 1.0), _LOG_SERIES
+        r = ratio * ratio
+        r2, r4 = r * r, (r * r) * (r * r)
+        high = c[4] + c[5] * r + r2 * (c[6] + c[7] * r) + r4 * (c[8] + c[9] * r + r2 * c[10])
+        series = 2.0 + (c[1] * r + (r2 * (c[2] + c[3] * r) + r4 * high))
+        found = twos * _LOG2_HIGH + (twos * _LOG2_LOW + ratio * series)
+        x[i] = found if 0.0 < given < 1e290 else -np.inf if given == 0.0 else np.nan
+
+
+@_inner
+def _add(out: Array, x: float) -> None:
+    for i in range(len(out)):
+        out[i] += x
+
+
+@_inner
+def _clear(out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = 0.0
+
+
+@_inner
+def _add_multiple(out: Array, x: Array, factor: float) -> None:
+    for i in range(len(out)):
+        out[i] += x[i] * factor
+
+
+@_inner
+def _add_product(out: Array, x: Array, y: Array) -> None:
+    for i in range(len(out)):
+        out[i] += x[i] * y[i]
+
+
+@_in_any_order
+def _dot(x: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
+
+
+@_in_any_order
+def _sum(x: Array) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total
+
+
+@_inner
+def _probabilities(beta: Array, ints: Array, reals: Array, part: int, value: Array) -> None:
+    """Fill the start of `value`, and clear the rest."""
+    sizes, spans, rows = (
+        ints[_int(ints, part, _SIZES)],
+        ints[_int(ints, part, _SPANS)],
+        ints[_int(ints, part, _ROWS)],
     )
-
-
-@_jit
-def _forward(beta: Array, ints: Array, reals: Array, value: Array) -> None:
-    """Fill `value` with the probabilities, then run the tape."""
-    pointers, columns = ints[ints[_POINTERS] :], ints[ints[_COLUMNS] :]
-    starts = ints[ints[_STARTS] : ints[_STARTS + 1]]
-    entries, share, power = reals[ints[_ENTRIES] :], reals[ints[_SHARE] :], reals[ints[_POWER] :]
+    entries, starts = reals[_real(ints, part, _ENTRIES)], ints[_int(ints, part, _STARTS)]
+    share, power = reals[_real(ints, part, _SHARE)], reals[_real(ints, part, _POWER)]
+    _clear(value[: sizes[0]])
+    for c in range(0, len(spans), 4):
+        coefficient, begin, end, row = beta[spans[c]], spans[c + 1], spans[c + 2], spans[c + 3]
+        if row:
+            _add_multiple(value[row : row + end - begin], entries[begin:end], coefficient)
+        else:
+            for k in range(begin, end):
+                value[rows[k]] += entries[k] * coefficient
     for g in range(len(starts) - 1):
         first, last = np.int64(starts[g]), np.int64(starts[g + 1]) - 1
-        top = 0.0
-        for i in range(first, last):
-            eta = 0.0
-            for k in range(pointers[i], pointers[i + 1]):
-                eta += entries[k] * beta[columns[k]]
-            value[i] = eta
-            top = max(top, eta)
-        if last == first + 1:
+        if first == last:
+            value[last] = share[g]
+        elif power[g] != 1.0:
             eta = value[first]
-            small = math.exp(-abs(eta))
-            if power[g] == 1.0:
-                large = share[g] / (1.0 + small)
-                value[first] = large if eta > 0 else small * large
-                value[last] = small * large if eta > 0 else large
-            else:
-                logged = power[g] * (min(eta, 0.0) - math.log1p(small))
-                value[first], value[last] = math.exp(logged), -math.expm1(logged)
-            continue
-        total = value[last] = math.exp(-top)
-        for i in range(first, last):
-            value[i] = math.exp(value[i] - top)
-            total += value[i]
-        for i in range(first, last + 1):
-            value[i] *= share[g] / total
-    for i in range(starts[-1], len(value)):
-        value[i] = 0.0
-    operations = ints[ints[_OPERATIONS] : ints[_OPERATIONS + 1]]
-    for k in range(len(operations) // 3):
-        target, a, b = operations[3 * k], operations[3 * k + 1], operations[3 * k + 2]
-        if a:
-            value[target] += value[a] * value[b]
+            logged = power[g] * (min(eta, 0.0) - math.log1p(math.exp(-abs(eta))))
+            value[first], value[last] = math.exp(logged), -math.expm1(logged)
         else:
-            value[target] = 1.0 / value[b]
+            top = total = 0.0
+            for i in range(first, last):
+                top = max(top, value[i])
+            for i in range(first, last + 1):
+                value[i] = math.exp(value[i] - top)
+                total += value[i]
+            for i in range(first, last + 1):
+                value[i] *= share[g] / total
+    p, q = starts[-1], starts[-1] + sizes[1]
+    _logistic(value[p:q], value[q:])
+
+
+@_inner
+def _forward(ints: Array, part: int, value: Array, logs: Array) -> None:
+    """Run a tape, and take the logarithms of its outputs."""
+    program, operations, outputs = (
+        ints[_int(ints, part, _PROGRAM)],
+        ints[_int(ints, part, _OPERATIONS)],
+        ints[_int(ints, part, _OUTPUTS)],
+    )
+    for s in range(0, len(program), 3):
+        kind, at, n = program[s], np.uint64(program[s + 1]), np.uint64(program[s + 2])
+        t, a, b = operations[at], operations[at + np.uint8(1)], operations[at + np.uint8(2)]
+        if kind == A_MOVES:
+            _add_multiple(value[t : t + n], value[a:], value[b])
+        elif kind == BOTH_MOVE:
+            _add_product(value[t : t + n], value[a:], value[b:])
+        elif kind == NEITHER_MOVES:
+            _add(value[t : t + n], value[a] * value[b])
+        else:
+            own = operations[at:]
+            for k in range(np.int64(n)):
+                t, a, b = own[3 * k], own[3 * k + 1], own[3 * k + 2]
+                if a:
+                    value[t] += value[a] * value[b]
+                else:
+                    value[t] = 1.0 / value[b]
+    for k in range(len(outputs)):
+        logs[k] = value[outputs[k]]
+    _logarithms(logs[: len(outputs)])
+
+
+@_inner
+def _backward(ints: Array, part: int, value: Array, adjoint: Array) -> None:
+    program, operations = ints[_int(ints, part, _PROGRAM)], ints[_int(ints, part, _OPERATIONS)]
+    for s in range(len(program) - 3, -1, -3):
+        kind, at, n = program[s], np.uint64(program[s + 1]), np.uint64(program[s + 2])
+        t, a, b = operations[at], operations[at + np.uint8(1)], operations[at + np.uint8(2)]
+        if kind == A_MOVES:
+            _add_multiple(adjoint[a : a + n], adjoint[t:], value[b])
+            if b > 1:
+                adjoint[b] += _dot(adjoint[t : t + n], value[a:])
+        elif kind == BOTH_MOVE:
+            _add_product(adjoint[a : a + n], adjoint[t:], value[b:])
+            _add_product(adjoint[b : b + n], adjoint[t:], value[a:])
+        elif kind == NEITHER_MOVES:
+            pull = _sum(adjoint[t : t + n])
+            adjoint[a] += pull * value[b]
+            adjoint[b] += pull * value[a]
+        else:
+            own = operations[at:]
+            for k in range(np.int64(n)):
+                j = np.uint64(3 * (np.int64(n) - 1 - k))
+                t, a, b = own[j], own[j + np.uint8(1)], own[j + np.uint8(2)]
+                pull = adjoint[t]
+                if a:
+                    adjoint[a] += pull * value[b]
+                    adjoint[b] += pull * value[a]
+                else:
+                    adjoint[b] -= pull * value[t] * value[t]
+
+
+@_inner
+def _add_slope(
+    ints: Array, reals: Array, part: int, value: Array, adjoint: Array, pulls: Array, slope: Array
+) -> None:
+    """From the probabilities' adjoints to the logits', in `pulls`, and on to the coefficients."""
+    sizes, spans, rows = (
+        ints[_int(ints, part, _SIZES)],
+        ints[_int(ints, part, _SPANS)],
+        ints[_int(ints, part, _ROWS)],
+    )
+    entries, starts = reals[_real(ints, part, _ENTRIES)], ints[_int(ints, part, _STARTS)]
+    share, power = reals[_real(ints, part, _SHARE)], reals[_real(ints, part, _POWER)]
+    for g in range(len(starts) - 1):
+        first, last = np.int64(starts[g]), np.int64(starts[g + 1]) - 1
+        for i in range(first, last):
+            pull = 0.0
+            if power[g] != 1.0:
+                logged = math.log1p(-value[last]) if value[i] > 0.5 else math.log(value[i])
+                pull = (adjoint[i] - adjoint[last]) * power[g] * -math.expm1(logged / power[g])
+            else:
+                for j in range(first, last + 1):
+                    pull += (adjoint[i] - adjoint[j]) * value[j]
+                pull /= share[g]
+            pulls[i] = pull * value[i]
+    p, q = starts[-1], starts[-1] + sizes[1]
+    out, of_p, of_q, by_p, by_q = pulls[p:q], value[p:], value[q:], adjoint[p:], adjoint[q:]
+    for i in range(len(out)):
+        out[i] = (by_p[i] - by_q[i]) * of_q[i] * of_p[i]
+    for c in range(0, len(spans), 4):
+        begin, end, row, total = spans[c + 1], spans[c + 2], spans[c + 3], 0.0
+        if row:
+            total = _dot(entries[begin:end], pulls[row:])
+        else:
+            for k in range(begin, end):
+                total += entries[k] * pulls[rows[k]]
+        slope[spans[c]] += total
 
 
 @_jit
 def log_pieces(beta: Array, ints: Array, reals: Array) -> Array:
-    """The logarithm of each output of the tape."""
-    value = np.empty(ints[ints[_SIZES]])
-    _forward(beta, ints, reals, value)
-    outputs = ints[ints[_OUTPUTS] : ints[_OUTPUTS + 1]]
-    result = np.empty(len(outputs))
-    for k in range(len(outputs)):
-        result[k] = np.log(value[outputs[k]])
+    """The logarithm of each output of each tape."""
+    value, result = np.empty(ints[1]), np.empty(ints[2])
+    for part in range(1, ints[0] + 1):
+        _probabilities(beta, ints, reals, part, value)
+        _forward(ints, part, value, result[ints[_int(ints, part, _SIZES)][2] :])
     return result
 
 
 @_jit
 def log_likelihood(beta: Array, weights: Array, ints: Array, reals: Array, slope: Array) -> float:
     """The weighted sum of `log_pieces`. Its gradient is written to `slope`."""
-    size = ints[ints[_SIZES]]
-    value, adjoint = np.empty(size), np.zeros(size)
-    _forward(beta, ints, reals, value)
-    outputs = ints[ints[_OUTPUTS] : ints[_OUTPUTS + 1]]
-    result = 0.0
-    for k in range(len(outputs)):
-        if weights[k] != 0.0:
-            result += weights[k] * np.log(value[outputs[k]])
-            adjoint[outputs[k]] = weights[k] / value[outputs[k]]
-    operations = ints[ints[_OPERATIONS] : ints[_OPERATIONS + 1]]
-    for k in range(len(operations) // 3 - 1, -1, -1):
-        target, a, b = operations[3 * k], operations[3 * k + 1], operations[3 * k + 2]
-        pull = adjoint[target]
-        if a:
-            adjoint[a] += pull * value[b]
-            adjoint[b] += pull * value[a]
-        else:
-            adjoint[b] -= pull * value[target] * value[target]
-    pointers, columns = ints[ints[_POINTERS] :], ints[ints[_COLUMNS] :]
-    starts = ints[ints[_STARTS] : ints[_STARTS + 1]]
-    entries, share, power = reals[ints[_ENTRIES] :], reals[ints[_SHARE] :], reals[ints[_POWER] :]
-    for j in range(len(slope)):
-        slope[j] = 0.0
-    for g in range(len(starts) - 1):
-        first, last = np.int64(starts[g]), np.int64(starts[g + 1]) - 1
-        for i in range(first, last):
-            pull = 0.0
-            if power[g] != 1.0:
-                logged = math.log1p(-value[last]) if value[i] > 0.5 else np.log(value[i])
-                pull = (adjoint[i] - adjoint[last]) * power[g] * -math.expm1(logged / power[g])
+    size = np.int64(ints[1])
+    space, result = np.empty(3 * size), 0.0
+    value, adjoint, spare = space[:size], space[size : 2 * size], space[2 * size :]
+    _clear(slope)
+    for part in range(1, ints[0] + 1):
+        sizes, outputs = ints[_int(ints, part, _SIZES)], ints[_int(ints, part, _OUTPUTS)]
+        _probabilities(beta, ints, reals, part, value)
+        _forward(ints, part, value, spare)
+        _clear(adjoint[: sizes[0]])
+        own = weights[sizes[2] :]
+        for k in range(len(outputs)):
+            if own[k] != 0.0:
+                adjoint[outputs[k]] = own[k] / value[outputs[k]]
             else:
-                for j in range(first, last + 1):
-                    pull += (adjoint[i] - adjoint[j]) * value[j]
-                pull /= share[g]
-            pull *= value[i]
-            for k in range(pointers[i], pointers[i + 1]):
-                slope[columns[k]] += pull * entries[k]
+                spare[k] = 0.0
+        result += _dot(spare[: len(outputs)], own)
+        _backward(ints, part, value, adjoint)
+        _add_slope(ints, reals, part, value, adjoint, spare, slope)
     return result
 
 
@@ -154,12 +307,16 @@ def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> f
     The sd may be negative, which is the same as turning every effect round: the sampler then
     passes through 0 instead of lingering near it.
     """
-    mean = reals[ints[_MEAN] : ints[_MEAN + 1]]
-    pointers, columns = ints[ints[_ROOT_POINTERS] :], ints[ints[_ROOT_COLUMNS] :]
-    root, scales = reals[ints[_ROOT] :], reals[ints[_SCALES] :]
-    random = ints[ints[_RANDOM] : ints[_RANDOM + 1]]
+    pointers, columns, random = (
+        ints[_int(ints, 0, _POINTERS)],
+        ints[_int(ints, 0, _COLUMNS)],
+        ints[_int(ints, 0, _RANDOM)],
+    )
+    root, mean = reals[_real(ints, 0, _ROOT)], reals[_real(ints, 0, _MEAN)]
+    scales, weights = reals[_real(ints, 0, _SCALES)], reals[_real(ints, 0, _WEIGHTS)]
     n = len(mean)
-    beta, slope, standard = np.empty(n), np.empty(n), np.empty(n)
+    space = np.empty(3 * n)
+    beta, slope, standard = space[:n], space[n : 2 * n], space[2 * n :]
     result = 0.0
     for i in range(n):
         beta[i] = mean[i]
@@ -175,7 +332,7 @@ def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> f
         for i in range(first, stop):
             standard[i] = point[i] if i == first else rho * standard[i - 1] + fresh * point[i]
             beta[i] = sd * standard[i]
-    result += log_likelihood(beta, reals[ints[_WEIGHTS] :], ints, reals, slope)
+    result += log_likelihood(beta, weights, ints, reals, slope)
     for i in range(n):
         for k in range(pointers[i], pointers[i + 1]):
             gradient[columns[k]] += root[k] * slope[i]
@@ -210,14 +367,14 @@ def _pointer(context: Any, address: Any) -> Any:
 
 
 def addresses(ints: Array, reals: Array) -> Array:
-    """What `density` needs to find a packed model. The arrays must outlive its use."""
-    return np.array([ints.ctypes.data, len(ints), reals.ctypes.data, len(reals)], np.uint64)
+    """Where a packed model is, which must outlive its use, and then a count of the draws."""
+    return np.array([ints.ctypes.data, len(ints), reals.ctypes.data, len(reals), 0], np.uint64)
 
 
-_reals = types.CPointer(types.double)
+_doubles = types.CPointer(types.double)
 
 
-@numba.cfunc(types.int64(types.uint64, _reals, _reals, _reals, types.voidptr), cache=True)
+@numba.cfunc(types.int64(types.uint64, _doubles, _doubles, _doubles, types.voidptr), cache=True)
 def density(size: int, point: Any, gradient: Any, result: Any, model: Any) -> int:
     """`log_posterior` as nutpie calls it. A positive status asks it to reject the point."""
     where = numba.carray(model, 4, np.uint64)
@@ -230,9 +387,10 @@ def density(size: int, point: Any, gradient: Any, result: Any, model: Any) -> in
     return 0 if math.isfinite(total) else 3
 
 
-@numba.cfunc(types.int64(types.uint64, types.uint64, _reals, _reals, types.voidptr), cache=True)
+@numba.cfunc(types.int64(types.uint64, types.uint64, _doubles, _doubles, types.voidptr), cache=True)
 def keep_point(size: int, kept: int, point: Any, result: Any, model: Any) -> int:
     """What nutpie stores of each draw: the point itself."""
     for i in range(size):
         result[i] = point[i]
+    numba.carray(model, 5, np.uint64)[4] += 1  # Chains may miss one another's, as progress can.
     return 0

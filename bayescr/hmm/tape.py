@@ -2,7 +2,8 @@
 
 The tape is the backward algorithm with everything needless taken out. Histories that end alike
 share their work. Where the events so far leave a single possible state, the likelihood factorises,
-so the history is cut there and equal pieces merge. For the plain model this gives the m-array.
+so the history is cut there and equal pieces merge. The logarithm of a piece that is a
+plain product is the sum of its factors', so such pieces shrink to counts of each probability.
 """
 
 from dataclasses import dataclass
@@ -18,19 +19,23 @@ RESCALE_EVERY = 12
 """Occasions between rescalings. Underflow would need probabilities below 1e-25 on all of them."""
 
 
+KINDS_PER_TAPE = 1024
+"""Animals that differ in more ways than this get several tapes, each small enough for the cache."""
+
+
 @dataclass(frozen=True)
 class Tape:
-    """A straight-line program over `n_values` values, of which the first are the probabilities.
+    """A straight-line program over `n_values` values, of which the first are `probabilities`.
 
     A row ``(target, a, b)`` of `operations` is ``value[target] += value[a] * value[b]``, or
-    ``value[target] = 1 / value[b]`` where ``a`` is `ZERO`. The log-likelihoods of the histories
-    are then ``pieces @ log(value[outputs])``.
+    ``value[target] = 1 / value[b]`` where ``a`` is `ZERO`. Log-likelihoods are sums of the
+    logarithms of ``value[outputs]``.
     """
 
     n_values: int
+    probabilities: Array
     operations: Array
     outputs: Array
-    pieces: sparse.csr_array
 
 
 class ImpossibleHistoryError(Exception):
@@ -65,7 +70,8 @@ class _Recorder:
     def sums_of_products(self, a: Array, b: Array, target: Array, width: int) -> Array:
         """For each row, add up ``a * b`` into `width` sums, column j going to ``target[j]``."""
         size = len(a) * width
-        row, column = np.nonzero((a != ZERO) & (b != ZERO))
+        # Column by column, so that like operations on neighbouring animals follow each other.
+        column, row = np.nonzero(((a != ZERO) & (b != ZERO)).T)
         a, b, place = a[row, column], b[row, column], row * width + target[column]
         alone = np.bincount(place, minlength=size)[place] == 1
         copied = alone & ((a == ONE) | (b == ONE))
@@ -110,20 +116,45 @@ class _Recorder:
         table[wanted] = targets[which]
         return _Vectors(table, vectors.node)
 
-    def finish(self, histories: Array, values: Array, n_histories: int) -> Tape:
+    def _factors(self, values: Array) -> tuple[Array, Array]:
+        """Take apart each value that is a single product: its position with each factor."""
+        first, position = self.n_probabilities, np.arange(len(values))
+        operations = np.concatenate([np.zeros((0, 3), np.uint32), *self.batches]).astype(np.int64)
+        made = operations[:, 0] - first
+        single = (np.bincount(made)[made] == 1) & (operations[:, 1] != ZERO)
+        sources = np.zeros((self.n_values - first + 1, 2), np.int64)
+        sources[made[single]] = operations[single, 1:]
+        found = [(position[:0], values[:0])]
+        while len(values):
+            pairs = sources[np.maximum(values - first, -1)]
+            whole = pairs[:, 0] == ZERO
+            found.append((position[whole], values[whole]))
+            position, values = np.repeat(position[~whole], 2), pairs[~whole].ravel()
+        positions, factors = map(np.concatenate, zip(*found, strict=True))
+        return positions[factors != ONE], factors[factors != ONE]
+
+    def finish(self, histories: Array, values: Array, size: int) -> tuple[Tape, sparse.csr_array]:
         """Drop whatever no output depends on, and number the rest afresh."""
-        histories, values = histories[values != ONE], values[values != ONE]
-        needed = np.zeros(self.n_values, bool)
-        needed[: self.n_probabilities] = needed[values] = True
+        values, piece = np.unique(values, return_inverse=True)
+        positions, factors = self._factors(values)
+        outputs, output = np.unique(factors, return_inverse=True)
+        first = self.n_probabilities
+        needed = np.zeros(self.n_values - first, bool)
+        needed[outputs[outputs >= first] - first] = True
         kept = [np.zeros((0, 3), np.uint32)]
         for batch in reversed(self.batches):
-            kept.append(batch[needed[batch[:, 0]]])
-            needed[kept[-1][:, 1:]] = True
-        number = (np.cumsum(needed) - 1).astype(np.uint32)
-        outputs, which = np.unique(number[values], return_inverse=True)
-        shape = (n_histories, len(outputs))
-        pieces = sparse.csr_array((np.ones(len(which)), (histories, which)), shape=shape)
-        return Tape(int(needed.sum()), number[np.concatenate(kept[::-1])], outputs, pieces)
+            kept.append(batch[needed[batch[:, 0] - first]])
+            needed[kept[-1][:, 1:][kept[-1][:, 1:] >= first] - first] = True
+        operations = np.concatenate(kept[::-1]).ravel()
+        used, number = np.unique(np.r_[ZERO, ONE, outputs, operations], return_inverse=True)
+        outputs, operations = np.split(number[2:].astype(np.uint32), [len(outputs)])
+        tape = Tape(len(used), used[used < first], operations.reshape(-1, 3), outputs)
+        pieces = _counts(histories, piece, (size, len(values)))
+        return tape, pieces @ _counts(positions, output, (len(values), len(outputs)))
+
+
+def _counts(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
 def _merged(table: Array, node: Array) -> _Vectors:
@@ -164,7 +195,26 @@ def possible_states(chain: Chain, data: Sightings) -> dict[int, tuple[Array, Arr
     return result
 
 
-def compile_tape(chain: Chain, data: Sightings, n_probabilities: int) -> Tape:
+def compile_tapes(
+    chain: Chain, data: Sightings, n_probabilities: int
+) -> tuple[list[Tape], sparse.csr_array]:
+    """Tapes, and the matrix from the logarithms of their outputs to each history's likelihood."""
+    stages, size = chain.transitions + chain.observations, len(data.first)
+    tape = distinct([stage.context[data.unit, -1] for stage in stages], size)[0] // KINDS_PER_TAPE
+    # Animals last seen together do the same work from then on, so they are put side by side.
+    since = (data.events[:, ::-1] > 0).argmax(axis=1)
+    order = np.lexsort([data.first, data.events[np.arange(size), -1 - since], -since, tape])
+    try:
+        shares = np.split(order, np.cumsum(np.bincount(tape))[:-1])
+        made = [_compile(chain, data.take(rows), n_probabilities) for rows in shares]
+    except ImpossibleHistoryError:
+        possible_states(chain, data)  # It names the first such history in the data's own order.
+        raise
+    pieces = sparse.csr_array(sparse.block_diag([pieces for _, pieces in made], format="csr"))
+    return [tape for tape, _ in made], pieces[np.argsort(order)]
+
+
+def _compile(chain: Chain, data: Sightings, n_probabilities: int) -> tuple[Tape, sparse.csr_array]:
     """The tape of the given histories, each conditional on its first capture."""
     possible = possible_states(chain, data)
     record = _Recorder(n_probabilities)

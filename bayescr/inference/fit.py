@@ -66,7 +66,11 @@ class Fit(Result):
     @classmethod
     def _of_prior(cls, model: Model, size: int, seed: Seed) -> "Fit":
         """Draws from the prior, which can be summarised as a posterior is."""
-        points = order_classes(model, model._coefficients.draw(size, generator(seed))[None])
+        points = model._coefficients.draw(size, generator(seed))[None]
+        return cls._of_points(model, order_classes(model, points))
+
+    @classmethod
+    def _of_points(cls, model: Model, points: Array) -> "Fit":
         return cls(model, xr.DataTree.from_dict({"posterior": naming.posterior(model, points)}))
 
     @property

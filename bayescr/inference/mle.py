@@ -52,7 +52,7 @@ class MLE(Result):
         if starts is None:
             starts = 5 if model._recipe and not model._recipe.has_classes else 20
         self.model, self.c_hat = model, float(c_hat)
-        self._root = model._coefficients.standard_root()
+        self._root = model._coefficients.standard_root
         rng, size = generator(seed), len(self._root)
         points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), size))
         points[0] *= 0.2

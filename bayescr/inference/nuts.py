@@ -10,20 +10,25 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pyarrow
 import xarray as xr
+from tqdm import tqdm
 
 from bayescr import __version__
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
-from bayescr.compat import import_nutpie, nutpie_model
+from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
 from bayescr.errors import InputError, unknown, whole_number
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
+from bayescr.inference.redundancy import find_redundancy
 
 _FEW = 200
-_STATISTICS = ("diverging", "energy", "logp", "step_size", "n_steps", "depth", "maxdepth_reached")
-
-
+_MOST_CORRELATED = 24
+"""Up to so many unknowns, learning their correlations while tuning costs less than it saves."""
+_STATISTICS = {"logp": "lp", "depth": "tree_depth"} | {
+    name: name for name in ("diverging", "energy", "step_size", "n_steps", "maxdepth_reached")
+}
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy", "pandas", "xarray")
 
 
@@ -72,71 +77,125 @@ def settings_of(idata: xr.DataTree) -> Settings:
     return Settings(sizes["draw"], tune, sizes["chain"], seed, float(accept))
 
 
-def compile_model(model: Model, engine: str) -> Any:
-    """What nutpie samples."""
-    likelihood, coefficients = model._likelihood, model._coefficients
-    if engine != "tape" or not coefficients.size:
-        built = model.build(engine)
-        return import_nutpie().compile_pymc_model(built)
-    kernel = likelihood.kernel
-    packed = kernel.pack(model._links, likelihood.tape, likelihood.weights, coefficients)
+@dataclass(frozen=True)
+class Compiled:
+    """What nutpie samples, and where the kernel counts the draws, if it is the kernel."""
+
+    model: Any
+    addresses: Array | None = None
+
+
+def compile_model(model: Model, engine: str) -> Compiled:
+    if engine != "tape":
+        return Compiled(import_nutpie().compile_pymc_model(model.build(engine)))
+    model._require_unknowns()
+    kernel, packed = model._likelihood.kernel, model._likelihood.packed
+    size, where = model._coefficients.n_point, kernel.addresses(*packed)
 
     # `packed` is held here because the sampler knows it by address only.
     def start(seed: int, _: Any = packed) -> Array:
-        return np.random.default_rng(seed).uniform(-1, 1, coefficients.n_point)
+        return np.random.default_rng(seed).uniform(-1, 1, size)
 
-    where = kernel.addresses(*packed)
-    return nutpie_model(kernel.density, kernel.keep_point, where, coefficients.n_point, start)
+    return Compiled(nutpie_model(kernel.density, kernel.keep_point, where, size, start), where)
 
 
-def sample(model: Model, settings: Settings, compiled: Any = None) -> xr.DataTree:
+def _defaults(model: Model) -> tuple[float, int, bool]:
+    """The target acceptance, the thinning and whether to learn correlations while tuning."""
+    coefficients, is_small = model._coefficients, model._coefficients.n_point < _FEW
+    if coefficients.effects:
+        # A few effects make a funnel, which needs short steps and mixes slowly, but they are cheap.
+        has_funnel = any(len(effects.block.levels) < _FEW for effects in coefficients.effects)
+        return 0.99 if has_funnel else 0.8, 3 if is_small else 1, False
+    # With hidden classes the curvature varies, so the step that suits most places is too long.
+    accept = 0.95 if model._recipe and model._recipe.has_classes else 0.8
+    # Confounded parameters lie along a curved ridge, for which any one correlation is wrong.
+    is_worth_it = coefficients.size <= _MOST_CORRELATED
+    return accept, 1, is_worth_it and not find_redundancy(model, coefficients.mean).null.size
+
+
+def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> Any:
+    """Wait for the trace, showing progress if that takes a while."""
+    counter = compiled.addresses if progressbar else None
+    options = {"desc": "sampling", "unit": " draws", "delay": 3, "leave": False}
+    with tqdm(total=total, disable=counter is None, **options) as bar:
+        while True:
+            try:
+                return sampler.wait(timeout=0.25)
+            except TimeoutError:
+                bar.update(0 if counter is None else min(int(counter[-1]), total) - bar.n)
+            except KeyboardInterrupt:  # Left to itself, nutpie would return a trace cut short.
+                sampler.cancel()
+                raise
+
+
+def _column(chains: list[Any], name: str, tune: int) -> Array:
+    """Chains x draws x ..., from the Arrow tables of nutpie, without the tuning."""
+    columns = [pyarrow.array(chain.column(name))[tune:] for chain in chains]
+    if hasattr(columns[0], "flatten"):
+        return np.array([each.flatten().to_numpy().reshape(len(each), -1) for each in columns])
+    return np.array([each.to_numpy(zero_copy_only=False) for each in columns])
+
+
+@dataclass(frozen=True)
+class Chains:
+    """What the sampler gave, as chains x draws x ..., and how it was set."""
+
+    points: Array
+    statistics: dict[str, Array]
+    target_accept: float
+    thinning: int
+
+
+def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Chains:
+    usual, thin, low_rank = _defaults(model)
+    accept, tune = settings.target_accept or usual, settings.tune
+    is_tape = compiled.addresses is not None
+    sampler = import_nutpie().sample(
+        compiled.model,
+        draws=settings.draws * thin,
+        tune=tune,
+        chains=settings.chains,
+        cores=settings.cores,
+        seed=int(generator(seed).integers(2**63)),
+        target_accept=accept,
+        progress_bar=settings.progressbar and not is_tape,
+        save_warmup=False,
+        return_raw_trace=is_tape,
+        blocking=False,
+        **low_rank_option(low_rank),
+    )
+    total = settings.chains * (tune + settings.draws * thin)
+    trace = _finish(sampler, compiled, total, settings.progressbar)
+    if is_tape:
+        draws, others = trace.get_arrow_trace()
+        points = model._coefficients.folded(_column(draws, "point", tune))
+        every = {ours: _column(others, name, tune) for name, ours in _STATISTICS.items()}
+    else:
+        points = naming.points_of(model, trace["posterior"])
+        every = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
+    kept = {name: values[:, ::thin] for name, values in every.items()}
+    kept["diverging"] = every["diverging"].reshape(settings.chains, -1, thin).any(axis=2)
+    return Chains(points[:, ::thin], kept, accept, thin)
+
+
+def sample(model: Model, settings: Settings) -> xr.DataTree:
     """The posterior and the sampler's statistics."""
     is_plain = isinstance(settings.seed, int | np.integer)
     rng = generator(settings.seed)
     seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
     if seed >= 2**63:
         raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
-    has_classes = bool(model._recipe and model._recipe.has_classes)
-    # The curvature of these posteriors varies, so the step that suits most of one is too long.
-    usual = 0.99 if model._coefficients.effects else 0.95 if has_classes else 0.8
-    accept = settings.target_accept or usual
-    # Effects of years or groups mix slowly but are cheap, so only every third draw is kept.
-    thin = 3 if model._coefficients.effects and model._coefficients.n_point < _FEW else 1
-    compiled = compiled or compile_model(model, settings.engine)
-    sampler = import_nutpie().sample(
-        compiled,
-        draws=settings.draws * thin,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=settings.cores,
-        seed=int(generator(seed).integers(2**63)),
-        target_accept=accept,
-        progress_bar=settings.progressbar,
-        save_warmup=False,
-        blocking=False,
-    )
-    # Left to itself, nutpie answers an interrupt with a trace padded with NaN.
-    try:
-        trace = sampler.wait()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-    if settings.engine == "tape":
-        points = model._coefficients.folded(trace["posterior"]["point"].values)
-    else:
-        points = naming.points_of(model, trace["posterior"])
-    posterior = naming.posterior(model, order_classes(model, points[:, ::thin]))
+    chains = run(model, compile_model(model, settings.engine), settings, seed)
+    posterior = naming.posterior(model, order_classes(model, chains.points))
     posterior.attrs = {
         "inference_library": "nutpie",
         "versions": _versions(),
         "seed": seed,
         "tuning_steps": settings.tune,
-        "target_accept": accept,
-        "thinning": thin,
+        "target_accept": chains.target_accept,
+        "thinning": chains.thinning,
     }
-    statistics = xr.Dataset({name: trace["sample_stats"][name] for name in _STATISTICS})
-    diverging = statistics["diverging"].values.reshape(settings.chains, -1, thin).any(axis=2)
-    statistics = statistics.isel(draw=slice(None, None, thin)).assign_coords(draw=posterior["draw"])
-    statistics["diverging"].values = diverging
-    statistics = statistics.rename(logp="lp", depth="tree_depth")
-    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": statistics})
+    dims = ("chain", "draw")
+    statistics = {name: (dims, values) for name, values in chains.statistics.items()}
+    by_draw = xr.Dataset(statistics, {dim: posterior[dim] for dim in dims})
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": by_draw})

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayescr.builders.coefficients import Part
 from bayescr.builders.model import Model
 from bayescr.compat import import_pymc
-from bayescr.errors import InputError, unknown
+from bayescr.errors import unknown
 from bayescr.hmm import scan
 from bayescr.inference import naming
 from bayescr.inference.distribution import observe
@@ -21,8 +21,7 @@ ENGINES = ("tape", "scan")
 def build(model: Model, engine: str) -> Any:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    if not model._coefficients.size:
-        raise InputError("Every value of this model is fixed, so there is nothing to estimate.")
+    model._require_unknowns()
     coords = naming.coordinates(model)
     with pm.Model(coords=coords) as built:
         pieces = []
@@ -79,7 +78,7 @@ def _by_row(model: Model, engine: str, beta: Any) -> Any:
         values = scan.probabilities(model._links, beta)
         each = scan.log_likelihoods(sample.chain, values, sample.distinct, sample.distinct.events)
         return each[sample.history]
-    packed, pieces = likelihood.packed, likelihood.tape.pieces.tocoo()
+    packed, pieces = likelihood.packed, likelihood.pieces.tocoo()
     from bayescr.hmm.op import TapePieces
 
     logs = TapePieces()(beta, *packed)[pieces.col] * pieces.data

@@ -37,7 +37,7 @@ def find_redundancy(model: Model, near: Array) -> Redundancy:
     fixed = np.array(
         [i for p in coefficients.parts.values() for i in range(p.fixed.start, p.fixed.stop)], int
     )
-    standard = coefficients.standard_root()
+    standard = coefficients.standard_root
     root = np.zeros((coefficients.size, len(fixed)))
     root[fixed] = standard
     centre = np.linalg.solve(standard, near[fixed]).clip(-1.5, 1.5)

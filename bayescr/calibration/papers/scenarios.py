@@ -142,8 +142,8 @@ def _figure(plan: Plan) -> Section:
 
     note = (
         "HC1 with the capture of its first group raised towards 0.82. The figure's points are not "
-        "printed; the text has power close to 100%, read here as 90% or more, where the groups "
-        "differ by about 0.2 or more. Carothers' test is our reconstruction, and is not judged."
+        "printed, so there is no verdict. The text has power close to 100% where the groups "
+        "differ by about 0.2 or more. Carothers' test is our reconstruction."
     )
     section, curves = Section("2018, Figure 1", SIMULATED, _ASSUMED, [note]), {}
     for k, low in enumerate(np.arange(35, 85, 5) / 100, len(SCENARIOS)):
@@ -151,9 +151,8 @@ def _figure(plan: Plan) -> Section:
         curves[low] = found.loc[["association", CAROTHERS]]
         association, carothers = curves[low]["power"]
         claimed = 0.82 - low >= 0.2
-        verdict = bool(association >= 90) if claimed else SHOWN
         ours = f"association {association:5.1f}, Carothers {carothers:5.1f}"
-        section.add(f"p = {low:.2f}", "close to 100" if claimed else "falling", ours, verdict)
+        section.add(f"p = {low:.2f}", "close to 100" if claimed else "falling", ours, SHOWN)
         if failed := found["failed"].iloc[0]:
             section.add("replicates that failed", "-", str(failed), False)
     label = "capture in the first group (0.82 in the second)"

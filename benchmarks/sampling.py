@@ -1,0 +1,132 @@
+"""Effective samples per second of each engine on one workload: 4 chains, warm-up included."""
+
+import json
+import os
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from measure import PEERS, build_stan, run, verdict
+from workloads import WORKLOADS, peer_data
+
+import bayescr as cr
+from bayescr.calibration.refit import varying
+from bayescr.compat import import_nutpie
+from bayescr.inference import nuts
+
+CHAINS, CORES = 4, min(4, len(os.sched_getaffinity(0)))
+
+
+@dataclass(frozen=True)
+class Run:
+    """`points` are chains x draws x bayescr's coordinates, which the peers share."""
+
+    points: np.ndarray
+    sampling: float
+    process: float
+    gigabytes: float
+
+
+def _ours(name: str, engine: str, seed: int, folder: Path) -> Run:
+    cost = run(sys.executable, __file__, name, engine, seed, folder)
+    return Run(np.load(folder / "points.npy"), float(cost.out), cost.seconds, cost.gigabytes)
+
+
+def _child(name: str, engine: str, seed: str, folder: str) -> None:
+    """What `fit` does, from the file on, with a clock round the sampling."""
+    model = WORKLOADS[name].model(cr.read(Path(folder, "histories.csv")))
+    compiled = nuts.compile_model(model, engine)
+    import_nutpie()
+    start = time.perf_counter()
+    points = nuts.run(model, compiled, nuts.Settings(), int(seed)).points
+    print(time.perf_counter() - start)
+    cr.Fit._of_points(model, points).summary()
+    np.save(Path(folder, "points.npy"), points)
+
+
+def _peer(command: list[Any], size: int, seed: int, folder: Path) -> Run:
+    """Each chain is a process. One that prints its seconds is not charged for starting."""
+
+    def chain(k: int) -> Any:
+        return run(*command, folder / "data.json", 10 * seed + k, folder / f"chain{k}")
+
+    start = time.perf_counter()
+    with ThreadPoolExecutor(CORES) as pool:
+        costs = list(pool.map(chain, range(CHAINS)))
+    seconds = time.perf_counter() - start
+    sampling = sum(float(cost.out) for cost in costs) / CORES if costs[0].out else seconds
+    points = np.array([np.fromfile(folder / f"chain{k}").reshape(-1, size) for k in range(CHAINS)])
+    return Run(points, sampling, seconds, CORES * max(cost.gigabytes for cost in costs))
+
+
+def _summary(model: Any, points: np.ndarray) -> pd.DataFrame:
+    from arviz_stats.base import array_stats
+
+    draws = varying(cr.Fit._of_points(model, points))
+    values = np.array(list(draws.values())).reshape(len(draws), CHAINS, -1)
+    columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2))}
+    columns |= {"ess": array_stats.ess(values, method="bulk"), "r_hat": array_stats.rhat(values)}
+    errors = {f"se_{k}": array_stats.mcse(values, method=k) for k in ("mean", "sd")}
+    return pd.DataFrame(columns | errors, list(draws))
+
+
+def _distance(a: pd.DataFrame, b: pd.DataFrame) -> float:
+    """The largest difference of a mean or an sd, in Monte Carlo standard errors."""
+    return max(
+        (abs(a[k] - b[k]) / np.hypot(a[f"se_{k}"], b[f"se_{k}"])).max() for k in ("mean", "sd")
+    )
+
+
+def compare(name: str, runs: int, folder: Path) -> bool:
+    """Print a row for each engine, and return whether the posteriors agree."""
+    workload = WORKLOADS[name]
+    workload.data().write(folder / "histories.csv", overwrite=True)
+    model = workload.model(cr.read(folder / "histories.csv"))
+    (folder / "data.json").write_text(json.dumps(peer_data(workload.program, model)))
+    executable, building = build_stan(workload.program, folder)
+    model._likelihood(np.zeros(model._coefficients.size))  # Fills the kernel's cache.
+    size = model._coefficients.n_point
+    engines = {
+        "bayescr": lambda seed: _ours(name, "tape", seed, folder),
+        "scan": lambda seed: _ours(name, "scan", seed, folder),
+        "Stan": lambda seed: _peer([executable], size, seed, folder),
+        "JAGS": lambda seed: _peer(["Rscript", PEERS / "trap_aware.R"], size, seed, folder),
+    }
+    rows = []
+    for seed in range(1, runs + 1):
+        for engine in ("bayescr", *workload.peers):
+            done = engines[engine](seed)
+            found = _summary(model, done.points)
+            if engine == "bayescr":
+                ours = found
+            rows.append(
+                {
+                    "engine": engine,
+                    "ESS/s": found["ess"].min() / done.sampling,
+                    "ESS": found["ess"].min(),
+                    "R-hat": found["r_hat"].max(),
+                    "sampling s": done.sampling,
+                    "process s": done.process,
+                    "GB": done.gigabytes,
+                    "apart": _distance(found, ours),
+                }
+            )
+    grouped = pd.DataFrame(rows).groupby("engine", sort=False)
+    table = grouped.median().assign(apart=grouped["apart"].max())
+    table["converged"] = (table["R-hat"] < 1.01) & (table["ESS"] > 400)
+    print(table.round(3).to_string(), f"\nStan's build took a further {building:.0f} s")
+    for peer, aim in workload.peers.items():
+        ratio = table.loc["bayescr", "ESS/s"] / table.loc[peer, "ESS/s"]
+        print(f"{ratio:.1f} x {peer}'s ESS/s", verdict(ratio >= aim, f"{aim} x") if aim else "")
+    agreed = bool(table["apart"].max() < 4.5)
+    print(f"The posteriors {'agree' if agreed else 'DISAGREE'} within 4.5 standard errors")
+    return agreed
+
+
+if __name__ == "__main__":
+    _child(*sys.argv[1:])
