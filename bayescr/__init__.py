@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayescr.inference.mle import MLE
     from bayescr.inference.sets import fit_all
     from bayescr.inference.variance import anodev
+    from bayescr.plots.fits import plot_comparison
     from bayescr.storage.model_file import read_model
     from bayescr.storage.saved_fit import load
 
@@ -48,6 +49,7 @@ __all__ = [
     "gof",
     "load",
     "models",
+    "plot_comparison",
     "power",
     "read",
     "read_model",
@@ -71,6 +73,7 @@ _HOMES = {
     "compare": "inference.comparison",
     "fit_all": "inference.sets",
     "load": "storage.saved_fit",
+    "plot_comparison": "plots.fits",
     "power": "calibration.power",
     "read": "data.read",
     "read_model": "storage.model_file",

@@ -55,6 +55,11 @@ def distinct_rows(frame: pd.DataFrame) -> tuple[Array, Array]:
     return np.argsort(order)[number], first[order]
 
 
+def number_or_text(value: Any) -> Any:
+    """A label in a type that JSON and TOML have."""
+    return plain(value) if isinstance(plain(value), int | float) else str(value)
+
+
 def plain(value: Any) -> Any:
     """A label as a plain Python value, with 2001.0 as 2001."""
     if isinstance(value, np.generic):

@@ -10,7 +10,7 @@ from bayescr.data.events import SIMULATED
 from bayescr.data.read import read
 from bayescr.errors import InputError, unknown
 
-__all__ = ["credit", "load", "names"]
+__all__ = ["credit", "load", "names", "path"]
 
 _HOST = "https://raw.githubusercontent.com"
 _BOOK = "oliviergimenez/banana-book/f588cde4d8c6bdb29f58ff1af6b240b40baa86ad/dat"
@@ -83,7 +83,13 @@ def names() -> list[str]:
 
 
 def credit(name: str) -> str:
-    """Whose data these are, and the copy to cite."""
+    """Whose data these are, and the copy to cite.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+    """
     if name == _SIMULATED:
         return SIMULATED
     if name not in _SOURCES:
@@ -114,6 +120,19 @@ def _find(source: _Source, refresh: bool) -> Path:
         ) from None
     finally:
         logger.setLevel(level)
+
+
+def path(name: str) -> Path:
+    """Where a data set's own file is, which is downloaded first if need be.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`, other than the simulated one.
+    """
+    if name not in _SOURCES:
+        raise unknown("data file", name, _SOURCES)
+    return _find(_SOURCES[name], False)
 
 
 def load(name: str, *, refresh: bool = False) -> Any:

@@ -2,10 +2,32 @@
 
 import html
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-_STYLE = {"float_format": "{:.3f}".format, "formatters": {"df": "{:.0f}".format}, "na_rep": "-"}
+_WHOLE = ("df", "ess", "applicable")
+
+
+def _formats(table: pd.DataFrame) -> dict[str, Any]:
+    def number(value: float) -> str:
+        return f"{value:.2g}" if 0 < abs(value) < 0.0005 else f"{value:.3f}"
+
+    whole = dict.fromkeys(set(_WHOLE) & set(table), "{:.0f}".format)
+    chances = (
+        {"pvalue": lambda p: "<0.001" if p < 0.001 else f"{p:.3f}"} if "pvalue" in table else {}
+    )
+    return {"float_format": number, "formatters": whole | chances, "na_rep": "-"}
+
+
+def as_text(table: pd.DataFrame) -> str:
+    return table.to_string(**_formats(table))
+
+
+def as_html(table: pd.DataFrame, index: bool = True) -> str:
+    """With every label escaped, and none cut short."""
+    with pd.option_context("display.max_colwidth", None):
+        return table.to_html(index=index, **_formats(table))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,8 +46,8 @@ class Findings:
     conclusions: list[str]
 
     def __repr__(self) -> str:
-        return "\n".join([self.table.to_string(**_STYLE), "", *self.conclusions])
+        return "\n".join([as_text(self.table), "", *self.conclusions])
 
     def _repr_html_(self) -> str:
         words = "".join(f"<p>{html.escape(line)}</p>" for line in self.conclusions)
-        return self.table.to_html(**_STYLE) + words
+        return as_html(self.table) + words

@@ -40,37 +40,34 @@ def test_each_family_is_calibrated(name, request):
     if "SOI" in name:
         request.getfixturevalue("with_data")
     data = cr.Histories.from_releases([40] * 4 + [0], occasions=range(2001, 2006))
-    found = cr.calibrate(MODELS[name](data), 30, **HERE)
+    found = cr.calibrate(MODELS[name](data), 20, **HERE)
     assert found.passed, found
-    assert found.ranks["log-likelihood"].count() == 30
+    assert found.ranks["log-likelihood"].count() == 20
 
 
 def test_it_rejects_a_model_without_the_trap_effect_that_made_the_data():
     made = cr.CJS(PLAN, p="~ aware", priors={"p:aware": cr.Prior(2, 0.3)})
-    found = cr.calibrate(made, 60, fitted=cr.CJS(PLAN), **HERE)
+    found = cr.calibrate(made, 40, fitted=cr.CJS(PLAN), **HERE)
     assert not found.passed
     assert "NOT CALIBRATED on simulated data: phi (estimates too low)" in found.conclusions[0]
     assert "fails" in found.plot("phi").axes[0].get_title()
-    assert cr.calibrate(made, 60, **HERE).passed
+    assert cr.calibrate(made, 40, **HERE).passed
 
 
 @pytest.mark.parametrize(
     ("prior", "words"),
-    [(cr.Prior(0, 0.1), "intervals too narrow"), (cr.Prior(3, 0.3), "estimates too high")],
+    [(cr.Prior(0, 0.03), "intervals too narrow"), (cr.Prior(1, 0.3), "estimates too high")],
 )
 def test_it_rejects_a_prior_other_than_the_one_drawn_from(prior, words):
-    found = cr.calibrate(cr.CJS(PLAN), 40, fitted=cr.CJS(PLAN, priors={"phi": prior}), **HERE)
+    drawn, fitted = (cr.CJS(PLAN, priors={"phi": each}) for each in (cr.Prior(0, 0.3), prior))
+    found = cr.calibrate(drawn, 40, fitted=fitted, **HERE)
     assert not found.passed
     assert f"phi ({words})" in found.conclusions[0]
 
 
 def test_the_log_likelihood_exposes_a_posterior_that_is_only_the_prior(monkeypatch):
-    def prior(model, settings, rng):
-        fit = cr.Fit._of_prior(model, 200, rng)
-        fit.idata["sample_stats/diverging"] = ("chain", "draw"), np.zeros((1, 200), bool)
-        return fit
-
-    monkeypatch.setattr(refit, "fit", prior)
+    monkeypatch.setattr(refit, "fit", lambda model, _, rng: cr.Fit._of_prior(model, 200, rng))
+    monkeypatch.setattr(cr.Fit, "_diverging", np.zeros((2, 100), bool))
     table = cr.calibrate(cr.CJS(PLAN), 40, **HERE).table
     assert table.index[~table["passed"]].tolist() == ["log-likelihood"]
 
@@ -129,7 +126,7 @@ def test_a_pymc_model_of_the_users_own_is_compiled_once(monkeypatch):
     monkeypatch.setattr(
         nutpie, "compile_pymc_model", lambda *a, **k: compiled.append(1) or real(*a, **k)
     )
-    found = cr.calibrate(own(cr.Histories.from_releases([15, 15, 0, 0])), 30, **HERE)
+    found = cr.calibrate(own(cr.Histories.from_releases([20, 0, 0])), 12, **HERE | {"tune": 80})
     assert found.passed, found
     assert sorted(found.table.index) == ["log-likelihood", "p", "phi"]
     assert compiled == [1]

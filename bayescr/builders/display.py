@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayescr.arrays import plain
 from bayescr.builders.steps import ESTIMATED, Pattern
+from bayescr.data.events import SIMULATED
 
 if TYPE_CHECKING:
     from bayescr.builders.model import Model
@@ -23,14 +24,15 @@ def _matrix(step: Pattern) -> pd.DataFrame:
 
 def headline(model: "Model") -> str:
     animals, occasions = plain(round(model.data.n_animals, 3)), model.data.n_occasions
-    return f"{type(model).__name__} model of {animals:,} animals on {occasions} occasions"
+    kind = "simulated animals" if model.data._origin.credit == SIMULATED else "animals"
+    return f"{type(model).__name__} model of {animals:,} {kind} on {occasions} occasions"
 
 
 def formulas(model: "Model") -> list[tuple[str, str]]:
     return [(step.name, step.formula.text) for step in model._structure.steps if step.formula]
 
 
-def _sections(model: "Model") -> list[Section]:
+def _sections(model: "Model", with_priors: bool = True) -> list[Section]:
     structure = model._structure
     sections: list[Section] = [
         (headline(model), []),
@@ -39,7 +41,7 @@ def _sections(model: "Model") -> list[Section]:
     ]
     if fixed := model._options["fixed"]:
         sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
-    sections += [("Priors", model._coefficients.describe()), (_LEGEND, [])]
+    sections += [*[("Priors", model._coefficients.describe())] * with_priors, (_LEGEND, [])]
     for part, steps in (
         ("Initial state", structure.initial),
         ("Transition", structure.transitions),
@@ -63,9 +65,9 @@ def as_text(model: "Model") -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(model: "Model") -> str:
+def as_html(model: "Model", with_priors: bool = True) -> str:
     blocks = []
-    for heading, body in _sections(model):
+    for heading, body in _sections(model, with_priors):
         blocks.append(f"<p><b>{html.escape(heading)}</b></p>")
         if isinstance(body, pd.DataFrame):
             blocks.append(body.to_html())

@@ -26,6 +26,8 @@ from bayescr.hmm.links import join
 from bayescr.output import write_text
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from bayescr.inference.fit import Fit
     from bayescr.inference.mle import MLE
 
@@ -166,11 +168,11 @@ class Model:
             The same seed gives the same draws.
         target_accept : float, optional
             Nearer 1 means smaller steps, which cures most divergences. The default is 0.8; 0.95
-            with hidden classes, and 0.99 with random effects.
+            with hidden classes, and 0.99 with a random effect of under 200 levels.
         cores : int, optional
             How many chains run at once. By default as many as there are cores.
         progressbar : bool
-            Whether to show progress.
+            Whether to show progress, once sampling has taken three seconds.
         engine : {"tape", "scan"}
             ``"scan"`` samples ``build(engine="scan")``: the same posterior, far more slowly.
 
@@ -277,8 +279,31 @@ class Model:
         predictors = truth.predictors(self, truth.named(values) | named, rng)
         return self._sample.draw(truth.probabilities(self, predictors), rng)
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the states, and the steps that lead from marking to what is recorded.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.diagram import plot_diagram
+
+        return plot_diagram(self, ax)
+
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the model, without its histories, as TOML for ``bayescr.read_model``."""
+        """Write the model, without its histories, as TOML for ``bayescr.read_model``.
+
+        Parameters
+        ----------
+        path : str or path
+        overwrite : bool
+            Whether a file that exists may be replaced.
+        """
         from bayescr.storage.model_file import to_toml
 
         write_text(path, to_toml(self), overwrite)

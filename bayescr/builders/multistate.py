@@ -69,16 +69,17 @@ class Multistate(Model):
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         require_histories(data)
-        seen = data._codes_used()
-        number = np.cumsum([0, *(code in seen for code in data.codes)]).astype(np.int16)
-        sites = _sites(seen, () if unobservable is None else unobservable, forbidden or ())
+        data = data._without_unused_codes()
+        sites = _sites(
+            list(data.codes), () if unobservable is None else unobservable, forbidden or ()
+        )
         formulas = {"phi": phi, "psi": psi, "p": p, "pi": pi, "tau": tau, "gamma": gamma}
         formulas["share"] = share
         options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
         self._recipe = Recipe(formulas, share="share", sites=sites, **options)
         options |= {"unobservable": sites.unobservable, "forbidden": sites.forbidden}
         super().__init__(
-            data._replace(events=number[data.events], codes=tuple(seen)),
+            data,
             self._recipe.structure(),
             formulas | options,
             time_covariates=time_covariates,

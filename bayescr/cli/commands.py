@@ -62,6 +62,8 @@ def fit(
         folder.fill(out, result)
     print(result, end="\n\nCoefficients (logit scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
+    if out:
+        print(f"\nThe report is {out / 'report.html'}")
 
 
 @takes(reading=options.reading)

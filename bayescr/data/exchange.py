@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array, number_or_text, plain
 from bayescr.data.cells import MISSING, split_cells
 from bayescr.data.events import Origin
 from bayescr.data.mark import statements
@@ -58,7 +58,7 @@ def describe_column(column: pd.Series) -> dict[str, Any]:
         return {"kind": "number"}
     is_factor = column.dtype == "category"
     levels = column.cat.categories if is_factor else column.dropna().unique()
-    levels = [plain(x) if isinstance(plain(x), int | float) else str(x) for x in levels]
+    levels = list(map(number_or_text, levels))
     return {"kind": "factor" if is_factor else "text", "levels": levels}
 
 

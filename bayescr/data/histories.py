@@ -3,20 +3,21 @@
 import copy
 import html
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayescr import limits
 from bayescr.arrays import Array, plain
-from bayescr.data import transform
-from bayescr.data.dates import positions
+from bayescr.data import arguments, transform
 from bayescr.data.events import Origin, parse_events
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.errors import InputError, listing, warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Histories:
@@ -87,16 +88,18 @@ class Histories:
         n_rows, n_occasions = parsed.numbers.shape
         if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
             occasions = None if list(events) == list(range(n_occasions)) else list(events)
-        labels = _labels(occasions, n_occasions, origin)
+        labels = arguments.checked_labels(occasions, n_occasions, origin)
         self._set(
             events=parsed.numbers,
-            surveyed=_surveyed(parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin),
-            counts=_counts(counts, n_rows, origin),
-            removed=_removed(removed, n_rows, origin),
+            surveyed=arguments.checked_surveyed(
+                parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin
+            ),
+            counts=arguments.checked_counts(counts, n_rows, origin),
+            removed=arguments.checked_removed(removed, n_rows, origin),
             occasions=labels,
-            intervals=_intervals(intervals, labels),
+            intervals=arguments.checked_intervals(intervals, labels),
             codes=parsed.codes,
-            _covariates=_covariates(covariates, n_rows),
+            _covariates=arguments.checked_covariates(covariates, n_rows),
             _origin=origin,
         )
         seen = self.events.any(axis=1)
@@ -162,11 +165,24 @@ class Histories:
     def _codes_used(self) -> list[Any]:
         return [code for k, code in enumerate(self.codes, 1) if (self.events == k).any()]
 
-    def _strings(self) -> list[str]:
-        """Each history as it would be typed."""
+    def _without_unused_codes(self) -> "Histories":
+        used = self._codes_used()
+        number = np.cumsum([0, *(code in used for code in self.codes)]).astype(np.int16)
+        return self._replace(events=number[self.events], codes=tuple(used))
+
+    @property
+    def _elapsed(self) -> Array:
+        """The time of each occasion since the first."""
+        return np.concatenate([[0], np.cumsum(self.intervals)]).round(9)
+
+    def _symbols(self) -> Array:
+        """Rows x occasions, as they would be typed."""
         symbols = np.array(["0", *map(str, self.codes), "."], object)
-        joint = "" if max(map(len, symbols)) == 1 else " "
-        return [joint.join(row) for row in symbols[np.where(self.surveyed, self.events, -1)]]
+        return symbols[np.where(self.surveyed, self.events, -1)]
+
+    def _strings(self) -> list[str]:
+        joint = "" if all(len(str(code)) == 1 for code in self.codes) else " "
+        return [joint.join(row) for row in self._symbols()]
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -194,13 +210,65 @@ class Histories:
         **options
             `occasions`, `intervals` and `unsurveyed`, as for `Histories`.
         """
-        numbers = _numbers("releases", releases)
+        numbers = arguments.checked_numbers("releases", releases)
         used = numbers != 0
         return cls(np.eye(len(numbers), dtype=int)[used], counts=numbers[used], **options)
 
     def binary(self) -> "Histories":
         """The same histories with every kind of sighting as 1."""
         return self._replace(events=(self.events > 0).astype(np.int16), codes=(1,))
+
+    def rename_codes(self, names: Mapping[Any, str]) -> "Histories":
+        """The same histories with names for their codes, which tables and figures then show.
+
+        Parameters
+        ----------
+        names : dict
+            A new name for some or all of the codes, as ``{1: "North", 2: "South"}``.
+
+        Returns
+        -------
+        Histories
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> cr.Histories(["120", "011"]).rename_codes({1: "North", 2: "South"}).codes
+        ('North', 'South')
+        """
+        return transform.rename_codes(self, names)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the histories, one line for each animal in the order of marking.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.data import plot_histories
+
+        return plot_histories(self, ax)
+
+    def plot_marray(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the m-array: when the animals released on each occasion were next caught.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.data import plot_marray
+
+        return plot_marray(self, ax)
 
     def split(self) -> "Histories":
         """Cut each history after every capture: the traditional way to model trap-dependence.
@@ -285,113 +353,3 @@ class Histories:
 
     def _repr_html_(self) -> str:
         return f"<p>{'<br>'.join(map(html.escape, self._facts()))}</p>{self._captures().to_html()}"
-
-
-def _numbers(name: str, values: Any, size: int | None = None, each: str = "row") -> Array:
-    try:
-        array = np.array(list(values), float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a list of numbers, not {str(values)[:60]}.") from None
-    if array.ndim != 1 or size not in (None, len(array)):
-        raise InputError(f"{name} needs one number for each {each}: {size}, not {array.size}.")
-    return array
-
-
-def _counts(counts: Any, n_rows: int, origin: Origin) -> Array:
-    if counts is None:
-        return np.ones(n_rows, np.int64)
-    values = _numbers("counts", counts, n_rows)
-    bad = ~((values > 0) & (values < 1e12))
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise InputError(
-            f"{origin.at(row)}: the count {values[row]:g} is not a positive number of animals. "
-            "Mark animals that were not released with removed=."
-        )
-    return values if (values % 1).any() else values.astype(np.int64)
-
-
-def _removed(removed: Any, n_rows: int, origin: Origin) -> Array:
-    if removed is None:
-        return np.zeros(n_rows, bool)
-    values = _numbers("removed", removed, n_rows)
-    bad = ~np.isin(values, (0, 1))
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise InputError(f"{origin.at(row)}: removed must be True or False, not {values[row]:g}.")
-    return values.astype(bool)
-
-
-def _covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
-    try:
-        table = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"covariates must be a table with one row per history: {error}.") from None
-    if table.shape[1] == 0:
-        return pd.DataFrame(index=pd.RangeIndex(n_rows))
-    if len(table) != n_rows:
-        raise InputError(f"covariates has {len(table)} rows, but there are {n_rows} histories.")
-    if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise InputError(f"Two covariates are named {twice!r}. Rename one of them.")
-    return table.infer_objects()
-
-
-def _gaps(labels: tuple[Any, ...]) -> Array:
-    """The time between occasions, as far as their labels tell it."""
-    places = positions(labels) if isinstance(labels[0], str) else np.array(labels)
-    return np.ones(1) if places is None else np.diff(places)
-
-
-def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -> tuple[Any, ...]:
-    if occasions is None:
-        return tuple(range(1, n_occasions + 1))
-    if isinstance(occasions, str) or not isinstance(occasions, Iterable):
-        raise InputError(f"occasions must list labels, as range(2001, 2009), not {occasions!r}.")
-    labels = tuple(plain(label) if isinstance(label, Real) else str(label) for label in occasions)
-    if len(labels) != n_occasions:
-        raise InputError(
-            f"{origin.file or 'The data'}: the histories have {n_occasions} occasions, but "
-            f"{len(labels)} labels were given ({listing(labels)}). Give one for each."
-        )
-    if len(set(map(str, labels))) < len(labels):
-        raise InputError(f"Occasion labels must differ from each other: {listing(labels)}.")
-    if any(isinstance(label, str) for label in labels):
-        labels = tuple(map(str, labels))
-    if not (_gaps(labels) > 0).all():
-        raise InputError(f"Occasions must run from earliest to latest: {listing(labels)}.")
-    return labels
-
-
-def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
-    if intervals is None:
-        gaps = _gaps(labels)
-        # Dates of yearly or monthly surveys are never exactly as far apart.
-        if not np.allclose(gaps, gaps[0], 0.2 if isinstance(labels[0], str) else 1e-5):
-            warn(
-                f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "
-                f"as one unit of time. For survival per unit, pass intervals={gaps.tolist()}."
-            )
-        return np.ones(len(labels) - 1)
-    values = _numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")
-    if not (np.isfinite(values) & (values > 0)).all():
-        raise InputError(f"intervals must all be above 0: {listing(values)}.")
-    return values
-
-
-def _surveyed(
-    events: Array, dots: Array, skipped: Any, labels: tuple[Any, ...], origin: Origin
-) -> Array:
-    surveyed = ~dots
-    names = [str(label) for label in labels]
-    for label in [] if skipped is None else np.atleast_1d(np.array(skipped, object)):
-        if str(plain(label)) not in names:
-            raise unknown("occasion", label, labels, "unsurveyed")
-        column = names.index(str(plain(label)))
-        if events[:, column].any():
-            raise InputError(
-                f"{origin.at(int(np.argmax(events[:, column] > 0)))}: an animal was seen on "
-                f"occasion {label}, which is given as unsurveyed. Correct one or the other."
-            )
-        surveyed[:, column] = False
-    return surveyed

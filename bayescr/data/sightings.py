@@ -82,8 +82,9 @@ def _check_sightings(table: Table, place: dict[str, int]) -> None:
             "delete the row. Long tag numbers must be kept as text, or a spreadsheet rounds them."
         )
     for j, name in enumerate(table.header or []):
-        missed = pd.Series(table.cells[:, j]).str.lower().isin(["0", "no", "false"])
-        if j not in place.values() and name.lower() in _DETECTIONS and missed.any():
+        if j in place.values() or name.lower() not in _DETECTIONS:
+            continue
+        if (missed := pd.Series(table.cells[:, j]).str.lower().isin(["0", "no", "false"])).any():
             raise InputError(
                 f"{table.origin.at(int(missed.argmax()))}: {name} says that the animal was not "
                 "seen, but each row counts as a sighting. Delete such rows, or rename the column."

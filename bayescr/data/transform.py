@@ -1,11 +1,13 @@
 """Histories made from other histories."""
 
-from typing import TYPE_CHECKING
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayescr.arrays import plain
-from bayescr.errors import InputError, warn
+from bayescr.errors import InputError, listing, unknown, warn
 
 if TYPE_CHECKING:
     from bayescr.data.histories import Histories
@@ -39,9 +41,25 @@ def drop_first(data: "Histories") -> "Histories":
         warn(f"{once:,} animal(s) were seen only once, and are left out with their first capture.")
     rest = data._take(np.flatnonzero(again))
     events = rest.events * (np.arange(data.n_occasions) > rest._first[:, None])
-    elapsed = np.concatenate([[0], np.cumsum(data.intervals)])
-    waited = elapsed[(events > 0).argmax(axis=1)] - elapsed[rest._first]
+    waited = data._elapsed[(events > 0).argmax(axis=1)] - data._elapsed[rest._first]
     table = rest._covariates.assign(
         **{SINCE_MARKING: waited + rest._covariates.get(SINCE_MARKING, 0)}
     )
     return rest._replace(events=events, _covariates=table)
+
+
+def rename_codes(data: "Histories", names: Mapping[Any, str]) -> "Histories":
+    if not isinstance(names, Mapping):
+        raise InputError('Give the names by code, as {1: "North", 2: "South"}.')
+    codes = {str(code): code for code in data.codes}
+    for code, name in names.items():
+        if str(code) not in codes:
+            raise unknown("code", code, codes)
+        if not isinstance(name, str) or not re.fullmatch(r"(?!\d+$|\.$)[^,=\[\]]+", name.strip()):
+            raise InputError(
+                f"{name!r} cannot name the code {code}. Use a word, without commas, = or brackets."
+            )
+        codes[str(code)] = name.strip()
+    if len(set(map(str, codes.values()))) < len(codes):
+        raise InputError(f"The codes need different names: {listing(codes.values())}.")
+    return data._replace(codes=tuple(codes.values()))

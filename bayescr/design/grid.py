@@ -97,7 +97,7 @@ class Grid:
         self.schedule, self.schedule_units = distinct(
             [column[self.rows] for column in schedule], len(self.rows)
         )
-        self.elapsed = np.concatenate([[0], np.cumsum(data.intervals)]).round(9)
+        self.elapsed = data._elapsed
         cells = len(self.rows) * data.n_occasions
         remedy = "Round the individual covariates, so that more animals share a value."
         limits.check("Distinct animals x occasions", cells, limits.ANIMAL_OCCASIONS, remedy)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from bayescr.builders.parameter import Parameter
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import selector
 from bayescr.errors import InputError, listing, warn, whole_number
-from bayescr.findings import Findings
 from bayescr.hmm.links import Links
 from bayescr.inference import convergence, hidden, naming, predictive
 from bayescr.inference.classes import order_classes
@@ -25,6 +24,9 @@ from bayescr.inference.prediction import Prediction, new_effects
 from bayescr.inference.result import COLUMNS, REDUNDANT, Result, full_labels, with_notes
 from bayescr.inference.sensitivity import Sensitivity, power_scale, refit
 from bayescr.inference.variance import explained_shares
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHUNK = 2_000_000
 """How many probabilities x draws are worked out at a time."""
@@ -123,6 +125,18 @@ class Fit(Result):
         many = {n for n, p in self.model._parameters.items() if len(p.entries) > self._MOST_SHOWN}
         draws = self._reported_draws()
         return {label: draws[label] for label in draws if label.split("[")[0] not in many}
+
+    def _telling_draws(self) -> dict[str, Array]:
+        """As `_shown_draws`, without what is fixed or what the probabilities say already."""
+        draws = self._shown_draws()
+        shown = {label.split("[")[0] for label in draws}
+        repeats = {
+            label
+            for name, part in self.model._coefficients.parts.items()
+            for label in part.labels
+            if name in shown and label.endswith(("]", ":Intercept"))
+        }
+        return {label: x for label, x in draws.items() if np.ptp(x) > 0 and label not in repeats}
 
     def _redundant(self) -> list[str]:
         """The probabilities and coefficients that the data cannot determine."""
@@ -291,6 +305,22 @@ class Fit(Result):
         """
         return power_scale(self)
 
+    def plot_prior(self, quantities: list[str] | None = None) -> "Figure":
+        """Draw prior against posterior. Where the two are alike, the data have said little.
+
+        Parameters
+        ----------
+        quantities : list of str, optional
+            Names such as ``"phi"``, ``"p[aware=1]"`` or ``"phi:soi"``. By default up to 12.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        from bayescr.plots.fits import plot_prior
+
+        return plot_prior(self, quantities)
+
     def compare_priors(
         self,
         priors: Mapping[str, Mapping[str, Prior]],
@@ -322,7 +352,7 @@ class Fit(Result):
 
         return refit(self, priors, Workers(executor, cores, folder, progressbar))
 
-    def check(self, replicates: int = 200, seed: Seed = 0) -> Findings:
+    def check(self, replicates: int = 200, seed: Seed = 0) -> predictive.PredictiveCheck:
         """See whether data simulated from the fit show the same symptoms as the real ones.
 
         Parameters
@@ -332,10 +362,11 @@ class Fit(Result):
 
         Returns
         -------
-        Findings
-            Its ``table`` has the Freeman-Tukey distance of the m-array, and the ``z`` of 3.SR,
-            2.CT and the association: ``observed``, the ``replicated`` mean with its 95% range, a
-            ``pvalue``, and whether that is ``flagged`` as under 0.05. States are pooled.
+        PredictiveCheck
+            ``plot()`` draws it. Its ``table`` has the Freeman-Tukey distance of the m-array, and
+            the ``z`` of 3.SR, 2.CT and the association: ``observed``, the ``replicated`` mean with
+            its 95% range, a ``pvalue``, and whether that is ``flagged`` as under 0.05. States are
+            pooled.
         """
         beta = self._some(whole_number("replicates", replicates, 50))
         return predictive.check(self.model, beta, generator(seed))

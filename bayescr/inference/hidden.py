@@ -45,19 +45,23 @@ def _groups(model: Model, by: str) -> list[Any]:
     return [*map(str, kinds[by]), DEAD]
 
 
-def state_probabilities(model: Model, beta: Array, by: str | None) -> xr.DataArray:
+def state_probabilities(
+    model: Model, beta: Array, by: str | None, rows: Array | None = None
+) -> xr.DataArray:
     """The probability of each state, averaged over the rows of `beta`."""
     model = _with_transients(model) if by == "transient" else model
     labels = np.array(list(map(str, model.states)) if by is None else _groups(model, by))
     names = list(dict.fromkeys(labels.tolist()))
-    data = model._sample.distinct
+    rows = np.arange(len(model.data.counts)) if rows is None else rows
+    histories, history = np.unique(model._sample.history[rows], return_inverse=True)
+    data = model._sample.distinct.take(histories)
     total = sum(dense.smooth(model._chain, model._links(row), data) for row in beta)
     chances = total / len(beta) @ (labels[:, None] == names)
     if by not in ("alive", "state", "away"):
         chances[_unknowable(model)[data.unit]] = np.nan
-    coords = {"row": np.arange(len(model.data.counts)), "occasion": list(model.data.occasions)}
+    coords = {"row": rows, "occasion": list(model.data.occasions)}
     return xr.DataArray(
-        chances[model._sample.history],
+        chances[history],
         coords | {"state": names},  # type: ignore[operator]
         ("row", "occasion", "state"),
         name="probability",

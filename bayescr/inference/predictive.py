@@ -1,5 +1,8 @@
 """Posterior predictive checks: do data from the fitted model show the same symptoms?"""
 
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +15,9 @@ from bayescr.gof.advice import LEVEL
 from bayescr.gof.strata import pooled, stratify
 from bayescr.gof.tables import directional
 from bayescr.hmm import dense
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MEANINGS = {
     "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
@@ -29,6 +35,20 @@ _MEANINGS = {
     ),
 }
 """What it means if the observed statistic is too high, and too low."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PredictiveCheck(Findings):
+    """The outcome of ``fit.check()``."""
+
+    _observed: pd.DataFrame
+    _replicated: pd.DataFrame
+
+    def plot(self) -> "Figure":
+        """Draw each observed statistic among those of the simulated data sets."""
+        from bayescr.plots.fits import plot_check
+
+        return plot_check(self)
 
 
 def _symptoms(data: Histories) -> tuple[Array, list[float]]:
@@ -68,7 +88,7 @@ def _freeman_tukey(counts: Array, chances: Array) -> float:
     return float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum())
 
 
-def check(model: Model, beta: Array, rng: np.random.Generator) -> Findings:
+def check(model: Model, beta: Array, rng: np.random.Generator) -> PredictiveCheck:
     counts, zs = _symptoms(model.data)
     observed, replicated = np.empty((2, len(beta), len(_MEANINGS)))
     for k, row in enumerate(beta):
@@ -106,4 +126,5 @@ def check(model: Model, beta: Array, rng: np.random.Generator) -> Findings:
     table = pd.DataFrame.from_dict(rows, "index", columns=names)
     if not table["flagged"].any():
         conclusions.append("The data look like those that the model makes, in what was checked.")
-    return Findings(table, conclusions)
+    both = (pd.DataFrame(each, columns=list(_MEANINGS)) for each in (observed, replicated))
+    return PredictiveCheck(table, conclusions, *both)

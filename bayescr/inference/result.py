@@ -1,6 +1,7 @@
 """What a Bayesian and a maximum-likelihood result have in common: their tables and warnings."""
 
 import html
+import os
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,11 +15,13 @@ from bayescr.builders import display
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
 from bayescr.design.selectors import row_labels
-from bayescr.errors import listing, warn, whole_number
+from bayescr.errors import InputError, listing, warn, whole_number
+from bayescr.findings import as_html, as_text
 from bayescr.hmm.links import Links
 from bayescr.inference import hidden
 from bayescr.inference.prediction import Prediction, predict
 from bayescr.inference.redundancy import Redundancy, find_redundancy
+from bayescr.output import check_writable, write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,8 +159,18 @@ class Result(ABC):
                 tables.append(table.set_axis(full_labels(parameter)))
         return pd.concat(tables).fillna({"note": ""})
 
-    def plot(self, name: str, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        name: str,
+        x: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        yearly: "Result | None" = None,
+    ) -> "Axes":
         """Draw a parameter's estimates with their 95% intervals.
+
+        Along a numeric covariate this is a curve with its band, for a typical year or animal and
+        with other such covariates at their means.
 
         Parameters
         ----------
@@ -167,10 +180,58 @@ class Result(ABC):
             The variable along the horizontal axis. By default the one with the most values.
         ax : matplotlib Axes, optional
             Where to draw.
+        yearly : Fit or MLE, optional
+            A fit in which the parameter depends on ``time``, to draw its estimates round the curve
+            of a time covariate. A model with ``(1 | time)`` shows its own.
+
+        Returns
+        -------
+        matplotlib Axes
         """
         from bayescr.plots.estimates import plot_estimates
 
-        return plot_estimates(self.estimates(name), self.model._parameter(name).step, x, ax)
+        return plot_estimates(self, name, x, ax, yearly)
+
+    def plot_states(self, row: int, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the probability of each hidden state through one animal's history.
+
+        Parameters
+        ----------
+        row : int
+            The row of the data, counting from 0.
+        by : str, optional
+            As for `states`.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.fits import plot_states
+
+        data = self.model.data
+        if whole_number("row", row, 0) >= len(data.counts):
+            raise InputError(f"row must be from 0 to {len(data.counts) - 1}, not {row}.")
+        chances = hidden.state_probabilities(self.model, self._some(200), by, np.array([row]))
+        return plot_states(
+            chances[0].to_pandas(), data._take(np.array([row]))._symbols()[0].tolist(), ax
+        )
+
+    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one self-contained HTML page: data, tests, model, estimates, figures and methods.
+
+        Parameters
+        ----------
+        path : str or path
+            Usually ending in ``.html``.
+        overwrite : bool
+            Whether a file that exists may be replaced.
+        """
+        from bayescr.report.page import page
+
+        check_writable(path, overwrite)
+        write_text(path, page(self), overwrite)
 
     def states(self, by: str | None = None, draws: int = 200) -> xr.DataArray:
         """For each history and occasion, the probability of each hidden state.
@@ -224,20 +285,14 @@ class Result(ABC):
         formulas = ", ".join(f"{name} {text}" for name, text in display.formulas(self.model))
         return [f"{display.headline(self.model)}: {formulas}", self._method()]
 
-    def _show(self, render: str, **options: Any) -> str:
-        formats = {"ess": "{:.0f}".format}
-        return getattr(self.summary(), render)(
-            float_format="{:.3f}".format, formatters=formats, na_rep="-", **options
-        )
-
     def __repr__(self) -> str:
         problems = [f"Warning: {message}" for message in self.warnings]
-        return "\n".join([*self._heading(), "", self._show("to_string"), *problems])
+        return "\n".join([*self._heading(), "", as_text(self.summary()), *problems])
 
     def _repr_html_(self) -> str:
         problems = "".join(f"<p><b>Warning:</b> {html.escape(m)}</p>" for m in self.warnings)
         heading = "<br>".join(map(html.escape, self._heading()))
-        return f"<div><p>{heading}</p>{self._show('to_html')}{problems}</div>"
+        return f"<div><p>{heading}</p>{as_html(self.summary())}{problems}</div>"
 
 
 def full_labels(parameter: Parameter, rows: Any = slice(None)) -> list[str]:

@@ -9,6 +9,7 @@ from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
 from bayescr.arrays import Array
+from bayescr.builders.truth import is_coefficient
 from bayescr.design.prior import Prior
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
@@ -32,7 +33,15 @@ class Sensitivity(Findings):
     """The outcome of ``fit.sensitivity()`` or ``fit.compare_priors()``."""
 
     def plot(self, quantities: list[str] | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the table, or only the named quantities."""
+        """Draw the table.
+
+        Parameters
+        ----------
+        quantities : list of str, optional
+            Draw only these.
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
         from bayescr.plots.sensitivity import plot_refits, plot_scaling
 
         if "quantity" in self.table:
@@ -65,23 +74,13 @@ def _in_the_tail(prior: Array, posterior: Array) -> bool:
     return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.2)))
 
 
-def _reported(fit: "Fit") -> dict[str, Array]:
-    """The probabilities in the summary, slopes, and the spread of random effects."""
-    parts = fit.model._coefficients.parts.values()
-    repeats = {
-        label for part in parts for label in part.labels if label.endswith(("]", ":Intercept"))
-    }
-    draws = fit._shown_draws()
-    return {label: x for label, x in draws.items() if np.ptp(x) > 0 and label not in repeats}
-
-
 def power_scale(fit: "Fit") -> Sensitivity:
     model, chains = fit.model, fit._posterior.sizes["chain"]
     densities = {
         "prior": log_prior(fit),
         "likelihood": np.array([model._likelihood(beta)[0] for beta in fit._beta]),
     }
-    reported, table = _reported(fit), {}
+    reported, table = fit._telling_draws(), {}
     for name, density in densities.items():
         weights = []
         for alpha in _ALPHAS:
@@ -141,7 +140,7 @@ def refit(fit: "Fit", sets: Mapping[str, Mapping[str, Prior]], workers: "Workers
     own, settings = fit.model._options["priors"], settings_of(fit.idata)
     models = {name: fit.model._changed(priors={**own, **priors}) for name, priors in sets.items()}
     fits = {"fitted": fit} | fit_each(models, settings, workers)
-    base, tables = _reported(fit), []
+    base, tables = fit._telling_draws(), []
     for name, each in fits.items():
         draws = each._reported_draws()
         table = pd.DataFrame(summarise(np.array([draws[label] for label in base])), columns=COLUMNS)
@@ -160,7 +159,7 @@ def refit(fit: "Fit", sets: Mapping[str, Mapping[str, Prior]], workers: "Workers
             )
         if widths.max() > 1.5 * widths.min():
             found.append(f"its interval is from {widths.min():.2g} to {widths.max():.2g} wide")
-        if ":" in label.split("[")[0] and clear.any() and not clear.all():
+        if is_coefficient(label) and clear.any() and not clear.all():
             found.append(
                 f"its interval leaves out 0 only under {listing(map(repr, rows['prior'][clear]))}"
             )

@@ -1,62 +1,158 @@
-"""Pictures of estimates."""
+"""Pictures of one parameter: points with intervals, or a covariate's curve with its band."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from bayescr.builders.steps import Pattern
-from bayescr.design.selectors import row_labels
-from bayescr.errors import InputError, unknown
-from bayescr.plots.style import as_text, legend_above, new_axes, styles
+from bayescr.builders.parameter import Parameter
+from bayescr.design.formula import term_variables
+from bayescr.errors import InputError, quiet, unknown
+from bayescr.plots import labels
+from bayescr.plots.style import GREY, as_text, legend_above, new_axes, styles
+
+if TYPE_CHECKING:
+    from bayescr.inference.result import Result
 
 _MOST_SERIES = 35
 
 
-def plot_estimates(table: pd.DataFrame, step: Pattern, x: str | None, ax: Axes | None) -> Axes:
-    """Points with intervals, or a curve with a band, in one series for each other level."""
-    variables = list(table.columns[: table.columns.get_loc("estimate")])
-    if x is not None and x not in variables:
-        raise unknown("variable", x, variables, f"plot({step.name!r})")
-    x = x or max(variables, key=lambda name: table[name].nunique(), default=None)
-    along = table[x] if x else pd.Series(step.name, table.index)
-    others = [
-        name for name in variables if name != x and table.groupby(along)[name].nunique().max() > 1
+def plot_estimates(
+    result: "Result", name: str, x: str | None, ax: Axes | None, yearly: "Result | None"
+) -> Axes:
+    model, parameter = result.model, result.model._parameter(name)
+    design, step = parameter.table, parameter.step
+    of_time = [column for column in design if column in (*model._grid._times, "Time")]
+    smooth = [
+        column
+        for column in _in_terms(parameter)
+        if pd.api.types.is_numeric_dtype(design[column])
+        and design[column].nunique() > (2 if column in of_time else 5)
     ]
-    series = table.groupby(pd.Series(row_labels(table[others])), sort=False)
-    if len(series) > _MOST_SERIES:
-        raise InputError(
-            f"{step.name} would need {len(series)} series in one picture. Plot a part of "
-            f"estimates({step.name!r}) yourself."
-        )
-    levels = along.unique()
-    is_number = pd.api.types.is_numeric_dtype(along)
-    is_curve = is_number and len(levels) > 5 and x not in ("time", "age", "cohort", "since")
-    place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along))
-    gap = np.diff(np.unique(place)).min() if len(levels) > 1 else 1
-    doubtful = table.get("note", pd.Series("", table.index)) == "not identifiable"
-    ax = new_axes(ax)
-    for k, ((label, rows), (colour, marker)) in enumerate(zip(series, styles(), strict=False)):
-        rows = rows.loc[place[rows.index].sort_values().index]
-        at = place[rows.index]
-        style: dict[str, Any] = {"color": colour, "label": as_text(label) if others else None}
-        if is_curve:
-            ax.plot(at, rows["estimate"], **style)
-            ax.fill_between(at, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
+    valid = list(dict.fromkeys([*design, *["time"] * bool(of_time)]))
+    if x is not None and x not in valid:
+        raise unknown("variable", x, valid, f"plot({name!r})")
+    if x is None:
+        x = max(design, key=lambda column: design[column].nunique(), default=None)
+        is_yearly = x == "Time" or (x in of_time and "time" in design)
+        x = "time" if is_yearly and not yearly else x
+    if yearly is not None and not (x in of_time and x in smooth):
+        raise InputError(f"yearly= goes with a time covariate of {name}. Name one with x=.")
+
+    held = {column: design[column].mean() for column in smooth if column != x}
+    if x in smooth:
+        along = np.linspace(design[x].min(), design[x].max(), 60)
+        table = _predicted(result, parameter, {x: along}, held, [])
+        source = yearly or (result if "time" in design and x in of_time else None)
+        ax = _curves(table, x, ax, source and _by_year(result, source, name, x))
+    else:
+        held = {c: mean for c, mean in held.items() if x != "time" or c not in of_time}
+        if x == "time" and (held or x not in design):
+            span = model.data.occasions[1:] if step.is_capture else model.data.occasions[:-1]
+            times = design[x].unique() if x in design else span
+            table = _predicted(result, parameter, {x: list(times)}, held, of_time)
+        elif held:
+            table = _predicted(result, parameter, {x: list(design[x].unique())}, held, [])
         else:
-            at = at + gap * min(0.15, 0.6 / len(series)) * (k - (len(series) - 1) / 2)
-            ax.vlines(at, rows["lower"], rows["upper"], color=colour)
-            ax.plot(at, rows["estimate"], marker, clip_on=False, **style)
+            table = result.estimates(name)
+        ax = _points(table, x, name, ax)
+    is_interval = any(step is s for s in model._structure.transitions) and not step.is_capture
+    label = labels.axis(x or "", model.data.occasions, is_interval)
+    label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
+    title = name if step.title == name else f"{step.title.split(',')[0]} ({name})"
+    ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(title), ylim=(0, 1))
+    return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
+
+
+def _in_terms(parameter: Parameter) -> list[str]:
+    """The variables of the formula, without those that only name a random effect's groups."""
+    terms = parameter.design.formula.terms if parameter.design else ()
+    named = {name for term in terms for name in term_variables(term)}
+    return [name for name in parameter.table if name in named or name in parameter.step.shown]
+
+
+def _predicted(
+    result: "Result", parameter: Parameter, along: dict[Any, Any], held: Any, looked_up: list[str]
+) -> pd.DataFrame:
+    """Estimates along one variable, for every combination of those that are not held."""
+    others = [c for c in _in_terms(parameter) if c not in (*along, *held, *looked_up)]
+    grid = pd.DataFrame(along)
+    if others:
+        grid = parameter.table[others].drop_duplicates().merge(grid, how="cross")
+    with quiet():
+        return result.predict(parameter.name, grid.assign(**held)).drop(columns=list(held))
+
+
+def _by_year(result: "Result", yearly: "Result", name: str, x: str) -> pd.DataFrame:
+    """A model's estimates for each occasion, with the covariate's value then."""
+    if not hasattr(yearly, "estimates") or "time" not in (table := yearly.estimates(name)):
+        raise InputError(
+            f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
+        )
+    grid = result.model._grid
+    values = grid._times.get(x, pd.Series(grid.elapsed, result.model.data.occasions))
+    lookup = {labels.tick("time", label): value for label, value in values.items()}
+    at = [lookup.get(labels.tick("time", label), np.nan) for label in table["time"]]
+    table = table.assign(**{x: at})
+    return table[table.get("note", table["sd"]) != "not identifiable"].dropna(subset=x)
+
+
+def _others(table: pd.DataFrame, x: str | None) -> list[str]:
+    """The variables that make several values at one place along x."""
+    variables = table.columns[: table.columns.get_loc("estimate")].drop(x, errors="ignore")
+    others = [name for name in variables if table.groupby(x)[name].nunique().max() > 1]
+    if (count := len(table[others].drop_duplicates()) if others else 1) > _MOST_SERIES:
+        raise InputError(
+            f"That would need {count} series in one picture. Plot a part of estimates() yourself."
+        )
+    return others
+
+
+def _curves(table: pd.DataFrame, x: str, ax: Axes | None, years: pd.DataFrame | None) -> Axes:
+    others, ax = _others(table, x), new_axes(ax)
+    series = table.groupby(np.array(labels.series(table[others])), sort=False)
+    for (label, rows), (colour, marker) in zip(series, styles(), strict=False):
+        if (rows.get("note", rows["sd"]) == "not identifiable").any():
+            label = f"{label} (not identifiable)".strip()
+        ax.plot(rows[x], rows["estimate"], color=colour, label=as_text(label) or None)
+        ax.fill_between(rows[x], rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
+        if years is not None:
+            shared = [name for name in others if name in years]
+            own = years[(years[shared] == rows[shared].iloc[0]).all(axis=1)]
+            ax.vlines(own[x], own["lower"], own["upper"], color=colour, linewidth=1)
+            ax.plot(own[x], own["estimate"], marker, color=colour)
+    if years is not None:
+        lowest = years.groupby("time").agg(at=(x, "first"), end=("lower", "min"))
+        for time, at, end in lowest.itertuples():
+            options: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "color": GREY}
+            ax.text(at, max(end - 0.015, 0.11), as_text(time), fontsize="x-small", **options)
+    return ax
+
+
+def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> Axes:
+    others, along = _others(table, x), table[x] if x else pd.Series(name, table.index)
+    series = table.groupby(np.array(labels.series(table[others])), sort=False)
+    levels, is_number = along.unique(), pd.api.types.is_numeric_dtype(along)
+    place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along), table.index)
+    gap = np.diff(np.unique(place)).min() if len(levels) > 1 else 1
+    doubtful = table.get("note", table["sd"]) == "not identifiable"
+    ax = new_axes(ax, width=min(7, 2.6 + 0.9 * len(levels) + 1.2 * (len(series) - 1)))
+    for k, ((label, rows), (colour, marker)) in enumerate(zip(series, styles(), strict=False)):
+        at = place[rows.index] + gap * min(0.15, 0.6 / len(series)) * (k - (len(series) - 1) / 2)
+        ax.vlines(at, rows["lower"], rows["upper"], color=colour)
+        words = as_text(label) or None
+        ax.plot(at, rows["estimate"], marker, clip_on=False, color=colour, label=words)
         if (flags := doubtful[rows.index]).any():
             ax.plot(at[flags], rows["estimate"][flags], "x", color="black", markersize=11)
     if doubtful.any():
         ax.plot([], [], "x", color="black", label="not identifiable")
-    if not is_curve:
-        if len(levels) <= 12 or not is_number:
-            ax.set_xticks(place.unique(), [as_text(level) for level in levels])
-        ax.set_xlim(place.min() - gap / 2, place.max() + gap / 2)
-    ax.set(xlabel=as_text(x or ""), ylabel=as_text(f"{step.title} ({step.name})"), ylim=(0, 1))
-    if others or doubtful.any():
-        legend_above(ax)
+    if len(levels) > 12 and is_number:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        words = [as_text(labels.tick(x or "", level)) for level in levels]
+        step, is_crowded = -(-len(levels) // 30), sum(map(len, words)) > 66
+        ax.set_xticks(place.unique()[::step], words[::step], rotation=90 * is_crowded)
+    ax.set_xlim(place.min() - gap / 2, place.max() + gap / 2)
     return ax

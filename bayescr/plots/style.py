@@ -72,3 +72,11 @@ def panels(names: Sequence[str], most_across: int = 4) -> tuple[Figure, dict[str
     for name, ax in zip(names, axes.flat, strict=False):
         new_axes(ax).set_title(as_text(name), fontsize="medium")
     return figure, dict(zip(names, axes.flat, strict=False))
+
+
+def name_ticks(ax: Axes, names: Sequence[Any], from_end: bool = False) -> None:
+    """Label the places 0, 1, ... along the bottom, as many as there is room for."""
+    step = -(-len(names) // 20)
+    places = range((len(names) - 1) % step if from_end else 0, len(names), step)
+    words = [as_text(names[k]) for k in places]
+    ax.set_xticks(places, words, rotation=90 * (sum(map(len, words)) + len(words) > 56))

@@ -8,7 +8,7 @@ from bayescr.inference.fit import Fit
 from bayescr.inference.result import Result
 from bayescr.output import check_writable, inert, make_folder, write_text
 
-_FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc")
+_FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc", "report.html")
 
 
 def prepare(folder: Path, parameters: list[str], overwrite: bool) -> None:
@@ -36,3 +36,4 @@ def fill(folder: Path, result: Result) -> None:
     for name in result.model._parameters:
         export(f"estimates_{name}", result.estimates(name))
     write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in result.warnings), True)
+    result.report(folder / "report.html", overwrite=True)

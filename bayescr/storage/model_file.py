@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from bayescr.arrays import plain
+from bayescr.arrays import number_or_text, plain
 from bayescr.builders.cjs import CJS
 from bayescr.builders.model import Model
 from bayescr.builders.multievent import Multievent, Step
@@ -28,12 +28,9 @@ _PARTS = ("initial", "transitions", "observations")
 
 
 def _time_entry(table: pd.DataFrame) -> dict[str, Any]:
-    def label(value: Any) -> Any:
-        return plain(value) if isinstance(plain(value), int | float) else str(value)
-
-    values = {name: [np.nan if pd.isna(x) else label(x) for x in table[name]] for name in table}
+    values = {n: [np.nan if pd.isna(x) else number_or_text(x) for x in table[n]] for n in table}
     levels = {n: describe_column(table[n])["levels"] for n in table if table[n].dtype == "category"}
-    return {"occasions": list(map(label, table.index)), "values": values, "levels": levels}
+    return {"occasions": list(map(number_or_text, table.index)), "values": values, "levels": levels}
 
 
 def to_toml(model: Model) -> str:

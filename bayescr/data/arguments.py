@@ -1,0 +1,125 @@
+"""Check the arguments of `Histories`, and put them in the form that it keeps."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, plain
+from bayescr.data.dates import positions
+from bayescr.data.events import Origin
+from bayescr.errors import InputError, listing, unknown, warn
+
+
+def checked_numbers(name: str, values: Any, size: int | None = None, each: str = "row") -> Array:
+    try:
+        array = np.array(list(values), float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a list of numbers, not {str(values)[:60]}.") from None
+    if array.ndim != 1 or size not in (None, len(array)):
+        raise InputError(f"{name} needs one number for each {each}: {size}, not {array.size}.")
+    return array
+
+
+def checked_counts(counts: Any, n_rows: int, origin: Origin) -> Array:
+    if counts is None:
+        return np.ones(n_rows, np.int64)
+    values = checked_numbers("counts", counts, n_rows)
+    bad = ~((values > 0) & (values < 1e12))
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise InputError(
+            f"{origin.at(row)}: the count {values[row]:g} is not a positive number of animals. "
+            "Mark animals that were not released with removed=."
+        )
+    return values if (values % 1).any() else values.astype(np.int64)
+
+
+def checked_removed(removed: Any, n_rows: int, origin: Origin) -> Array:
+    if removed is None:
+        return np.zeros(n_rows, bool)
+    values = checked_numbers("removed", removed, n_rows)
+    bad = ~np.isin(values, (0, 1))
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise InputError(f"{origin.at(row)}: removed must be True or False, not {values[row]:g}.")
+    return values.astype(bool)
+
+
+def checked_covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"covariates must be a table with one row per history: {error}.") from None
+    if table.shape[1] == 0:
+        return pd.DataFrame(index=pd.RangeIndex(n_rows))
+    if len(table) != n_rows:
+        raise InputError(f"covariates has {len(table)} rows, but there are {n_rows} histories.")
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"Two covariates are named {twice!r}. Rename one of them.")
+    return table.infer_objects()
+
+
+def _gaps(labels: tuple[Any, ...]) -> Array:
+    """The time between occasions, as far as their labels tell it."""
+    places = positions(labels) if isinstance(labels[0], str) else np.array(labels)
+    return np.ones(1) if places is None else np.diff(places)
+
+
+def checked_labels(
+    occasions: Iterable[Any] | None, n_occasions: int, origin: Origin
+) -> tuple[Any, ...]:
+    if occasions is None:
+        return tuple(range(1, n_occasions + 1))
+    if isinstance(occasions, str) or not isinstance(occasions, Iterable):
+        raise InputError(f"occasions must list labels, as range(2001, 2009), not {occasions!r}.")
+    labels = tuple(plain(label) if isinstance(label, Real) else str(label) for label in occasions)
+    if len(labels) != n_occasions:
+        raise InputError(
+            f"{origin.file or 'The data'}: the histories have {n_occasions} occasions, but "
+            f"{len(labels)} labels were given ({listing(labels)}). Give one for each."
+        )
+    if len(set(map(str, labels))) < len(labels):
+        raise InputError(f"Occasion labels must differ from each other: {listing(labels)}.")
+    if any(isinstance(label, str) for label in labels):
+        labels = tuple(map(str, labels))
+    if not (_gaps(labels) > 0).all():
+        raise InputError(f"Occasions must run from earliest to latest: {listing(labels)}.")
+    return labels
+
+
+def checked_intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
+    if intervals is None:
+        gaps = _gaps(labels)
+        # Dates of yearly or monthly surveys are never exactly as far apart.
+        if not np.allclose(gaps, gaps[0], 0.2 if isinstance(labels[0], str) else 1e-5):
+            warn(
+                f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "
+                f"as one unit of time. For survival per unit, pass intervals={gaps.tolist()}."
+            )
+        return np.ones(len(labels) - 1)
+    values = checked_numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(f"intervals must all be above 0: {listing(values)}.")
+    return values
+
+
+def checked_surveyed(
+    events: Array, dots: Array, skipped: Any, labels: tuple[Any, ...], origin: Origin
+) -> Array:
+    surveyed = ~dots
+    names = [str(label) for label in labels]
+    for label in [] if skipped is None else np.atleast_1d(np.array(skipped, object)):
+        if str(plain(label)) not in names:
+            raise unknown("occasion", label, labels, "unsurveyed")
+        column = names.index(str(plain(label)))
+        if events[:, column].any():
+            raise InputError(
+                f"{origin.at(int(np.argmax(events[:, column] > 0)))}: an animal was seen on "
+                f"occasion {label}, which is given as unsurveyed. Correct one or the other."
+            )
+        surveyed[:, column] = False
+    return surveyed

@@ -1,0 +1,118 @@
+"""Gather what the report shows, and fill its template."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import jinja2
+import matplotlib.pyplot as plt
+import pandas as pd
+from markupsafe import Markup
+
+from bayescr import __version__
+from bayescr.builders import display
+from bayescr.builders.model import Model
+from bayescr.errors import InputError, quiet
+from bayescr.findings import as_html
+from bayescr.gof.report import Report, check
+from bayescr.inference.fit import Fit
+from bayescr.inference.result import Result
+from bayescr.plots.fits import plot_chains
+from bayescr.report.methods import methods
+
+_MOST_CHECKED = 500_000
+"""Animals x occasions up to which the predictive check is quick enough to be made unasked."""
+
+
+def _figure(draw: Callable[[], Any], caption: str) -> dict[str, Any]:
+    """A picture as part of the page, or why there is none."""
+    try:
+        figure = draw().figure
+    except InputError as error:
+        return {"caption": f"Not drawn: {caption} {error}"}
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=150)
+    plt.close(figure)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return {"source": source, "width": round(figure.get_figwidth() * 96), "caption": caption}
+
+
+def _tests(model: Model) -> Report | None:
+    """Those of the plain model, if the events are plain sightings."""
+    if not model._recipe and len(model.data._codes_used()) > 1:
+        return None
+    used = {name for parameter in model._parameters.values() for name in parameter.table}
+    groups = [
+        name
+        for name, column in model.data._covariates.items()
+        if name in (*used, "group") and column.nunique() <= 5 and name != "newly_marked"
+    ]
+    return check(model.data, by=groups)
+
+
+def _parameter(result: Result, name: str) -> dict[str, Any]:
+    parameter = result.model._parameters[name]
+    is_short = len(parameter.entries) <= result._MOST_SHOWN
+    views: list[str | None] = [None] if len(parameter.entries) > 1 else []
+    if "time" in parameter.table:
+        views += [column for column in parameter.table if column in result.model._grid._times]
+    caption = f"Estimates of {name} with 95% intervals."
+    return {
+        "name": name,
+        "title": parameter.step.title,
+        "table": result.estimates(name) if is_short else None,
+        "figures": [_figure(lambda x=x: result.plot(name, x), caption) for x in views],  # type: ignore[misc]
+    }
+
+
+def _of_posterior(fit: Fit) -> dict[str, Any]:
+    data = fit.model.data
+    can_check = data.counts.dtype.kind == "i" and data.n_animals * data.n_occasions <= _MOST_CHECKED
+    checked = fit.check(100) if can_check and fit.model._recipe else None
+    return {
+        "mixing": fit._mixing.loc[list(fit._telling_draws())].nlargest(8, "r_hat"),
+        "chains": _figure(lambda: plot_chains(fit), "The chains that agree least."),
+        "priors": _figure(fit.plot_prior, "Prior and posterior, for up to 12 quantities."),
+        "check": checked,
+        "check_figure": checked and _figure(checked.plot, "Posterior predictive checks."),
+    }
+
+
+def _table(table: pd.DataFrame, index: bool = True) -> Markup:
+    return Markup(as_html(table, index=index))
+
+
+def page(result: Result) -> str:
+    model, data, is_fit = result.model, result.model.data, isinstance(result, Fit)
+    # Everything that goes into the template is escaped, unless pandas or `display` has done so.
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayescr.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    templates.filters["table"] = _table
+    with plt.ioff(), quiet():
+        tests = _tests(model)
+        paragraph, references = methods(result, tests)
+        return templates.get_template("page.html").render(
+            version=__version__,
+            headline=display.headline(model),
+            formulas=display.formulas(model),
+            method=result._method(),
+            warnings=result.warnings,
+            credit=data._origin.credit,
+            data=Markup(data._repr_html_()),
+            data_figures=[
+                _figure(data.plot, "The capture histories."),
+                _figure(data.plot_marray, "When the animals of each release were next caught."),
+            ],
+            tests=tests,
+            model=Markup(display.as_html(model, with_priors=is_fit)),
+            diagram=_figure(model.plot, "States and transitions."),
+            posterior=_of_posterior(result) if isinstance(result, Fit) else None,
+            parameters=[_parameter(result, name) for name in model._parameters],
+            coefficients=result.coefficients(),
+            methods=paragraph,
+            references=references,
+        )

@@ -1,0 +1,132 @@
+"""Each picture shows the numbers that it claims to, under real labels. The data are simulated."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import bayescr as cr
+
+YEARS = range(2001, 2009)
+RAIN = pd.DataFrame({"rain": [0.3, -1.2, 0.8, 1.5, -0.4, 0.1, -0.9]}, YEARS[:-1])  # made up
+
+
+@pytest.fixture(autouse=True)
+def drawn_and_closed():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def data():
+    first, mass = np.arange(700) % 7, np.random.default_rng(0).normal(size=700)
+    plan = cr.Histories(np.eye(8, dtype=int)[first], covariates={"mass": mass}, occasions=YEARS)
+    model = cr.CJS(plan, phi="~ rain", p="~ aware", time_covariates=RAIN)
+    return model.simulate({"phi:Intercept": 1, "phi:rain": 0.6, "p": [0.4, 0.7]}, seed=1)
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return cr.CJS(data, "~ rain + (1 | time)", "~ aware", time_covariates=RAIN).fit(seed=1)
+
+
+def texts(items):
+    return [item.get_text() for item in items]
+
+
+def test_a_curve_is_the_typical_year_with_each_year_at_its_covariate(fit):
+    ax = fit.plot("phi", "rain")
+    (along, curve), (at, yearly) = (line.get_data() for line in ax.lines)
+    np.testing.assert_allclose(curve, fit.predict("phi", {"rain": along})["estimate"])
+    table = fit.estimates("phi")
+    assert dict(zip(at, yearly, strict=True)) == dict(
+        zip(table["rain"], table["estimate"], strict=True)
+    )
+    assert sorted(texts(ax.texts)) == list(map(str, YEARS[:-1]))
+    assert fit.plot("phi").get_xlabel() == "year (start of the interval)"
+
+
+def test_yearly_estimates_of_another_model_and_other_covariates_at_their_means(data):
+    best = cr.CJS(data, "~ rain + mass", time_covariates=RAIN).mle()
+    yearly = cr.CJS(data, "~ time").mle()
+    ax = best.plot("phi", "rain", yearly=yearly)
+    (along, curve), (at, points) = (line.get_data() for line in ax.lines)
+    b, mass = best.coefficients()["estimate"], data.covariates["mass"].mean()
+    expected = expit(b["phi:Intercept"] + b["phi:rain"] * along + b["phi:mass"] * mass)
+    np.testing.assert_allclose(curve, expected)
+    np.testing.assert_allclose([at, points], [RAIN["rain"], yearly.estimates("phi")["estimate"]])
+    assert "mass at" in ax.get_xlabel()
+    over_time = best.plot("phi", "time").lines[0].get_ydata()
+    expected = expit(b["phi:Intercept"] + b["phi:rain"] * RAIN["rain"] + b["phi:mass"] * mass)
+    np.testing.assert_allclose(over_time, expected)
+    with pytest.raises(cr.InputError, match="goes with a time covariate"):
+        best.plot("phi", "mass", yearly=yearly)
+
+
+def test_the_histories_and_the_m_array():
+    data = cr.Histories(["12.0", "01.1", "10.0"], counts=[2, 1, 1], removed=[1, 0, 0])
+    ax = data.rename_codes({1: "North", 2: "$outh$"}).plot()
+    assert ax.images[0].get_array().tolist() == [[3, 4, 0, 0]] * 2 + [[3, 1, 2, 1], [0, 3, 2, 3]]
+    assert texts(ax.get_legend().texts) == [
+        "not seen",
+        "no survey",
+        "seen: North",
+        r"seen: \$outh\$",
+    ]
+    ax = cr.Histories(["110", "101", "011"], counts=[5, 2, 4]).plot_marray()
+    assert texts(ax.texts) == ["5", "2", "0", "4", "5"]
+    assert texts(ax.get_yticklabels()) == ["1 (7)", "2 (9)"]
+
+
+def test_named_sites_reach_tables_figures_and_saved_fits(tmp_path):
+    plan = cr.Histories(["10000", "20000", "01000", "02000"], counts=[150] * 4)
+    truth = {"phi": [0.9, 0.6], "psi": 0.2, "p": 0.7}
+    data = cr.Multistate(plan).simulate(truth, seed=1).rename_codes({1: "West bay", 2: "East"})
+    cr.Multistate(data).fit(seed=1).save(tmp_path / "fit.nc")
+    fit = cr.load(tmp_path / "fit.nc")
+    assert fit.summary().loc["phi[state=West bay]", "estimate"] == pytest.approx(0.9, abs=0.06)
+    assert texts(fit.plot("phi").get_xticklabels()) == ["West bay", "East"]
+    assert texts(fit.plot("psi").get_legend().texts) == ["to West bay", "to East"]
+    for names, words in (
+        ({3: "x"}, "unknown code"),
+        ({1: "a,b"}, "commas"),
+        ({1: "x", 2: "x"}, "different"),
+    ):
+        with pytest.raises(cr.InputError, match=words):
+            plan.rename_codes(names)
+
+
+def test_hidden_states_are_those_of_the_row(fit):
+    row = int(np.argmax(fit.model.data.events[:, -3:].sum(axis=1) == 0))
+    bars = fit.plot_states(row, by="alive").containers[0]
+    expected = fit.states(by="alive").sel(row=row, state="alive").fillna(0)
+    np.testing.assert_allclose([bar.get_height() for bar in bars], expected)
+    with pytest.raises(cr.InputError, match="from 0 to 699"):
+        fit.plot_states(700)
+
+
+def test_the_diagram_has_an_arrow_for_every_possible_step(data):
+    ax = cr.CJS(data, p="~ aware").plot()
+    arrows = [patch for patch in ax.patches if hasattr(patch, "get_arrowstyle")]
+    assert len(arrows) == 1 + 5 + 5 + 3
+    assert {"aware", "unaware", "dead", "not seen", "capture\np ~ aware"} <= set(texts(ax.texts))
+
+
+def test_priors_checks_and_rankings(fit, data):
+    (ax,) = fit.plot_prior(["phi:rain"]).axes
+    prior, posterior = ax.containers
+    peak = max(posterior, key=lambda bar: bar.get_height())
+    assert peak.get_x() == pytest.approx(fit.coefficients().loc["phi:rain", "estimate"], abs=0.15)
+    assert peak.get_height() > 3 * max(bar.get_height() for bar in prior)
+    check = fit.check(50)
+    line = check.plot().axes[2].lines[0]
+    assert line.get_xdata()[0] == pytest.approx(check.table.loc["2.CT", "observed"])
+    table = cr.compare({"plain": cr.CJS(data).mle(), "trap": cr.CJS(data, p="~ aware").mle()})
+    ax = cr.plot_comparison(table)
+    assert texts(ax.get_yticklabels()) == ["trap", "plain"]
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), table["delta_qaicc"])
+    with pytest.raises(cr.InputError, match="table of compare"):
+        cr.plot_comparison({"fit": fit})
