@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test
+.PHONY: demo test notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayescr demo
@@ -12,6 +12,9 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --cache-dir $(VENV)/mypy-cache
 	$(BIN)/pytest -n 2
+
+notebooks: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m notebook tests/test_notebooks.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayescr needs Python 3.11 or later: make PYTHON=python3.12")'

@@ -1,39 +1,80 @@
-"""The examples in the manual and the notebooks run, without a warning."""
+"""The examples in the manual run without a warning, and every public name is documented."""
 
-import json
+import inspect
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+import bayescr as cr
+
 ROOT = Path(__file__).parents[1]
-PAGES = [
-    ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
-    *sorted(ROOT.glob("notebooks/*.ipynb")),
-]
+PAGES = [ROOT / "README.md", ROOT / "models" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def examples(page):
-    text = page.read_text(encoding="utf-8")
-    if page.suffix == ".md":
-        return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    return ["".join(c["source"]) for c in json.loads(text)["cells"] if c["cell_type"] == "code"]
+def examples(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name
 )
-def test_examples_run(page):
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
-    for example in examples(page):
+    for example in examples(page, "python"):
         exec(compile(example, page.name, "exec"), names)
     plt.close("all")
 
 
-def test_links_lead_to_files():
-    for page in [*PAGES, ROOT / "models" / "README.md"]:
-        for target in re.findall(r"\]\(([\w./-]+\.md)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs" / "cli.md"], ids=lambda p: p.name
+)
+def test_commands_run(page, run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = enumerate(cr.datasets.load("simulated_shearwater").events[::8])
+    lines = [f"A{k},{'FM'[k % 2]},{','.join(map(str, row))}\n" for k, row in rows]
+    header = f"ring,sex,{','.join(map(str, range(2019, 2027)))}\n"
+    Path("birds.csv").write_text("".join([header, *lines]))
+    commands = re.findall("^bayescr (.*)", "".join(examples(page, "sh")), re.MULTILINE)
+    assert commands
+    for command in commands:
+        status, _, errors = run(*shlex.split(command, comments=True))
+        assert status == 0, errors
+
+
+def test_links_lead_to_files_and_headings():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            linked = page.parent / target if target else page
+            assert linked.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall("^#+ (.*)", linked.read_text("utf-8").lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"\W+", "-", text) for text in headings], anchor
+
+
+def public():
+    for name in cr.__all__:
+        thing = getattr(cr, name)
+        members = [getattr(thing, n) for n in thing.__all__] if inspect.ismodule(thing) else [thing]
+        for member in members:
+            yield member
+            if inspect.isclass(member) and not issubclass(member, Exception):
+                for key, value in inspect.getmembers(member):
+                    if not key.startswith("_") and (callable(value) or isinstance(value, property)):
+                        yield getattr(value, "fget", value)
+
+
+@pytest.mark.parametrize("thing", list(dict.fromkeys(public())), ids=lambda t: t.__qualname__)
+def test_a_public_name_documents_its_parameters(thing):
+    text = inspect.getdoc(thing)
+    assert text
+    is_result = inspect.isclass(thing) and "Parameters" not in text and "Attributes" in text
+    if not (is_result or (inspect.isclass(thing) and issubclass(thing, Exception))):
+        section = text.partition("Parameters\n----------\n")[2]
+        listed = re.findall(r"\w+", " ".join(re.findall(r"^[\w*][^:\n]*", section, re.MULTILINE)))
+        names = [n for n in inspect.signature(thing).parameters if n != "self" and n[0] != "_"]
+        assert set(names) <= set(listed)

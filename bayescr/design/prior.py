@@ -43,7 +43,15 @@ class Prior:
 
     @classmethod
     def between(cls, lower: float, upper: float, mass: float = 0.95) -> "Prior":
-        """The prior under which a probability lies between two bounds with probability `mass`."""
+        """The prior under which a probability lies between two bounds with probability `mass`.
+
+        Parameters
+        ----------
+        lower, upper : float
+            The bounds, as probabilities.
+        mass : float
+            How sure you are of them.
+        """
         numbers = all(isinstance(x, Real) for x in (lower, upper, mass))
         if not (numbers and 0 < lower < upper < 1 and 0 < mass < 1):
             raise InputError(

@@ -52,7 +52,13 @@ class Report(Findings):
         return "\n".join(self.conclusions)
 
     def details(self, test: str) -> pd.DataFrame:
-        """One test by group and occasion, with each table, as pooled, in ``counts``."""
+        """One test by group and occasion, with each table, as pooled, in ``counts``.
+
+        Parameters
+        ----------
+        test : str
+            A row of `table`, such as ``"3.SR"``.
+        """
         if test not in self._details:
             raise unknown("test", test, self._details)
         return self._details[test].copy()

@@ -112,6 +112,10 @@ def stratify(data: Histories, by: str | Sequence[str] | None) -> tuple[list[str]
 def marray(data: Histories) -> pd.DataFrame:
     """The m-array: of the animals released on each occasion, when each was next caught.
 
+    Parameters
+    ----------
+    data : Histories
+
     Returns
     -------
     DataFrame

@@ -243,6 +243,11 @@ class Fit(Result):
     def contrast(self, first: str, second: str) -> pd.DataFrame:
         """How two values differ, each being the `mean` of what it names.
 
+        Parameters
+        ----------
+        first, second : str
+            As for `draws`, such as ``"phi[sex=F]"`` and ``"phi[sex=M]"``.
+
         Returns
         -------
         DataFrame

@@ -31,7 +31,7 @@ def plot_histories(data: Histories, ax: Axes | None) -> Axes:
     extent = (-0.5, data.n_occasions - 0.5, total, 0)
     ax.imshow(
         cells, ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5, aspect="auto",
-        extent=extent, interpolation_stage="rgba",
+        extent=extent, interpolation="nearest",
     )  # fmt: skip
     style.name_ticks(ax, data.occasions)
     animals = "simulated animals" if data._origin.credit == SIMULATED else "animals"
@@ -51,7 +51,11 @@ def plot_marray(data: Histories, ax: Axes | None) -> Axes:
     rows, columns = np.indices(counts.shape) // states
     ax = style.new_axes(ax, min(7, 1.8 + 0.33 * len(table)))
     image = ax.imshow(
-        np.where(columns >= rows, shares, np.nan), "Blues", PowerNorm(0.5, 0, 1), aspect="auto"
+        np.where(columns >= rows, shares, np.nan),
+        "Blues",
+        PowerNorm(0.5, 0, 1),
+        aspect="auto",
+        interpolation="nearest",
     )
     for i, j in np.argwhere(columns >= rows) if len(table) <= 18 else []:
         colour, size = "white" if shares[i, j] > 0.4 else "black", 9 if len(table) <= 10 else 7

@@ -48,7 +48,10 @@ def plot_diagram(model: Model, ax: Axes | None) -> Axes:
     }
     for k, step in enumerate(steps):
         has_choice = (step.cells == ESTIMATED).any(axis=1)
-        for i, j in np.argwhere(step.cells != NOTHING):
+        is_open = step.cells != NOTHING
+        if k == len(steps) - len(structure.observations):  # Only where an animal can have got to.
+            is_open &= (steps[k - 1].cells != NOTHING).any(axis=0)[:, None]
+        for i, j in np.argwhere(is_open):
             kind = "otherwise" if has_choice[i] else "certain"
             a, b = nodes[k][i], nodes[k + 1][j]
             arrow = FancyArrowPatch(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayescr.builders.parameter import Parameter
+from bayescr.data.histories import Histories
 from bayescr.design.formula import term_variables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.plots import labels
@@ -41,7 +42,7 @@ def plot_estimates(
     if yearly is not None and not (x in of_time and x in smooth):
         raise InputError(f"yearly= goes with a time covariate of {name}. Name one with x=.")
 
-    held = {column: design[column].mean() for column in smooth if column != x}
+    held = {column: _mean(model.data, design[column]) for column in smooth if column != x}
     if x in smooth:
         along = np.linspace(design[x].min(), design[x].max(), 60)
         table = _predicted(result, parameter, {x: along}, held, [])
@@ -64,6 +65,13 @@ def plot_estimates(
     title = name if step.title == name else f"{step.title.split(',')[0]} ({name})"
     ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(title), ylim=(0, 1))
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
+
+
+def _mean(data: Histories, values: pd.Series) -> float:
+    """Over the animals for a covariate of theirs, and else over the distinct values."""
+    if (own := data._covariates.get(values.name)) is None:
+        return values.drop_duplicates().mean()
+    return np.average(own.dropna(), weights=data.counts[own.notna()])
 
 
 def _in_terms(parameter: Parameter) -> list[str]:

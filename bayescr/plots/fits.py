@@ -25,9 +25,10 @@ def plot_prior(fit: "Fit", wanted: list[str] | None) -> Figure:
     for name, ax in axes.items():
         ends = np.quantile([*before[name][:4000], *after[name]], [0.003, 0.997])
         span = tuple(ends) if is_coefficient(name) else (0, 1)
-        ax.hist(before[name], 30, span, density=True, color=style.PALE, label="prior")
+        ax.hist(before[name], 30, range=span, density=True, color=style.PALE, label="prior")
         ax.hist(after[name], 30, density=True, color=style.BLUE, alpha=0.8, label="posterior")
         ax.set(xlim=span, yticks=[])
+        ax.locator_params("x", nbins=4 if is_coefficient(name) else 2)
         ax.spines["left"].set_visible(False)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False)
     return figure

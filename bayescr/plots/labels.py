@@ -47,6 +47,8 @@ def series(table: pd.DataFrame) -> list[str]:
     def words(name: str, value: Any) -> str:
         if name in ("to", "tostratum"):
             return f"to {value}"
+        if name == "since":
+            return f"last caught {value}{' or more' * (value == max(table[name]))} before"
         is_clear = name in (*_LEVELS, "time") or (isinstance(value, str) and len(value) > 1)
         return f"{'' if is_clear else name.replace('mixture', 'class') + ' '}{tick(name, value)}"
 
