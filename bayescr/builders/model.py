@@ -167,8 +167,8 @@ class Model:
         seed : int, optional
             The same seed gives the same draws.
         target_accept : float, optional
-            Nearer 1 means smaller steps, which cures most divergences. The default is 0.8; 0.95
-            with hidden classes, and 0.99 with a random effect of under 200 levels.
+            Nearer 1 means smaller steps, which cures most divergences. The default is 0.8 or
+            0.9; 0.95 with hidden classes, and 0.99 with a random effect of under 200 levels.
         cores : int, optional
             How many chains run at once. By default as many as there are cores.
         progressbar : bool

@@ -106,11 +106,13 @@ def _defaults(model: Model) -> tuple[float, int, bool]:
         # A few effects make a funnel, which needs short steps and mixes slowly, but they are cheap.
         has_funnel = any(len(effects.block.levels) < _FEW for effects in coefficients.effects)
         return 0.99 if has_funnel else 0.8, 3 if is_small else 1, False
-    # With hidden classes the curvature varies, so the step that suits most places is too long.
-    accept = 0.95 if model._recipe and model._recipe.has_classes else 0.8
     # Confounded parameters lie along a curved ridge, for which any one correlation is wrong.
     is_worth_it = coefficients.size <= _MOST_CORRELATED
-    return accept, 1, is_worth_it and not find_redundancy(model, coefficients.mean).null.size
+    low_rank = is_worth_it and not find_redundancy(model, coefficients.mean).null.size
+    # Learnt correlations allow steps so long that they diverge in a skewed tail; and with hidden
+    # classes the curvature varies, so the step that suits most places is too long.
+    has_classes = model._recipe and model._recipe.has_classes
+    return 0.95 if has_classes else 0.9 if low_rank else 0.8, 1, low_rank
 
 
 def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> Any:
