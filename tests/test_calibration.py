@@ -3,16 +3,21 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import bayescr as cr
 from bayescr.calibration import refit, sbc, uniformity
+from bayescr.calibration.pair import Pair
 from bayescr.calibration.papers.ranks import MODELS
 from bayescr.inference.nuts import Settings
 
 HERE = {"cores": 1, "progressbar": False, "chains": 2, "tune": 200}
 PLAN = cr.Histories.from_releases([100] * 5 + [0])
+
+
+X = pd.DataFrame({"x": [0.1, 0.5, 0.3, 0.9, 0.7]}, range(1, 6))
 
 
 class TestUniformity:
@@ -159,6 +164,37 @@ class TestRecovery:
         assert np.isnan(true["phi[new=1]"])
         assert true[["phi[new=0]", "p[time=3]"]].tolist() == pytest.approx([0.8, 0.5])
 
+    @pytest.mark.parametrize(
+        ("made", "fitted", "matched"),
+        [
+            ({"phi": "~ mixture", "p": "~ mixture"}, {"phi": "~ mixture"}, set()),
+            ({"p": "~ mixture", "classes": 3}, {"p": "~ mixture"}, {"phi", "phi:Intercept"}),
+            ({"p": "~ aware"}, {"p": "~ aware", "memory": "permanent"}, {"phi", "phi:Intercept"}),
+            (
+                {"phi": "~ x", "time_covariates": X},
+                {"phi": "~ x", "time_covariates": 10 * X},
+                {"p", "p:Intercept"},
+            ),
+            (
+                {"tau": "~ 1"},
+                {"phi": "~ cohort:time"},
+                {"p", *(f"phi[cohort={c}, time={t}]" for t in range(6) for c in range(1, t))},
+            ),
+        ],
+    )
+    def test_the_same_name_is_not_taken_for_the_same_thing(self, made, fitted, matched):
+        pair = Pair(cr.CJS(PLAN, **made), cr.CJS(PLAN, **fitted))
+        truth = {k: v[0] for k, v in cr.Fit._of_prior(pair.source, 1, 0)._shown_draws().items()}
+        assert set(pair.true_values(pair.other, truth)) == matched
+
+    def test_split_histories_promise_the_precision_that_they_give(self):
+        values = {"phi": 0.85, "p": [0.4, 0.8]}
+        pieces = cr.CJS(cr.CJS(PLAN, p="~ aware").simulate(values, seed=1).split(), p="~ new")
+        assert (pieces.simulate(values, seed=1).events > 0).sum(axis=1).max() == 2
+        real = pieces.mle().summary().loc["p[new=0]"]
+        width = cr.recovery(pieces, values, 10, **HERE).table.loc["p[new=0]", "width"]
+        assert width == pytest.approx(real["upper"] - real["lower"], rel=0.25)
+
     def test_coefficients_have_power_and_confounded_values_a_note(self):
         values = {"phi": 0.8, "p:Intercept": -0.5, "p:aware": 2}
         table = cr.recovery(cr.CJS(PLAN, p="~ aware"), values, 5, **HERE).table
@@ -192,7 +228,11 @@ def test_power_is_that_of_an_exact_binomial_test():
         (lambda m: cr.calibrate(m, 3), "at least 10"),
         (lambda m: cr.calibrate(m, drawz=3), "Did you mean 'draws'"),
         (lambda m: cr.calibrate(m, executor=4), "give cores"),
-        (lambda m: cr.calibrate(m, fitted=cr.CJS(cr.Histories(["11"]))), "same occasions"),
+        (lambda m: cr.calibrate(m, fitted=cr.CJS(cr.Histories(["11"]))), "occasions differ"),
+        (
+            lambda m: cr.calibrate(m, fitted=cr.CJS(PLAN._replace(intervals=np.full(5, 2)))),
+            "intervals",
+        ),
         (lambda m: cr.recovery(m, {"phi": 0.8}), "no value was given for p"),
         (lambda m: cr.power(m, {"phi": 1, "p": 1}, test="2.CT"), "Leave it out"),
         (lambda m: cr.power(m, {"phi": 1, "p": 1}, 2, test=lambda d: True, cores=1), "p-value"),

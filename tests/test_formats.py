@@ -262,3 +262,16 @@ def test_groups_become_count_columns_and_an_edited_header_is_noticed(tmp_path):
     path.write_text(path.read_text().replace("t1,t2,t3", "2001,2002,2004"))
     with pytest.raises(cr.InputError, match="no longer describes"):
         cr.read(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("2001,2002,2003\nTRUE,FALSE,TRUE\nFALSE,TRUE,TRUE\n", "row 3: has cells such as FALSE"),
+        (",0,1,2\n0,1,0,1\n1,1,1,0\n2,0,1,1\n", "numbered from 0"),
+        ("2001,2002,2003\n", "a header but no capture histories"),
+    ],
+)
+def test_tables_as_programs_export_them_get_a_plain_remedy(write, text, words):
+    with pytest.raises(cr.InputError, match=words):
+        cr.read(write(text, "birds.csv"))

@@ -6,13 +6,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pandas as pd
 import pytest
 import xarray as xr
 
 import bayescr as cr
-from bayescr.calibration import refit
+from bayescr.calibration.pair import Pair
 from bayescr.inference import sets
 
 SETUP = """
@@ -49,8 +50,8 @@ def test_a_study_killed_halfway_resumes_to_the_same_result(serial, tmp_path, mon
     process.wait()
     (journal,) = tmp_path.glob("*.jsonl")
     journal.write_text(journal.read_text()[:-20])  # As if the kill came in the middle of a line.
-    kept, made, real = journal.read_text().count("\n") - 1, [], refit.Pair.fitted
-    monkeypatch.setattr(refit.Pair, "fitted", lambda *a: made.append(1) or real(*a))
+    kept, made, real = journal.read_text().count("\n") - 1, [], Pair.fitted
+    monkeypatch.setattr(Pair, "fitted", lambda *a: made.append(1) or real(*a))
     for _ in range(2):
         assert_same(cr.calibrate(MODEL, 40, cores=1, folder=tmp_path, **QUICK), serial)
         assert 14 <= kept < 39
@@ -92,7 +93,7 @@ def test_a_set_of_models_refits_only_what_changed(tmp_path, monkeypatch):
     assert second["spline"].summary().equals(first["spline"].summary())
 
 
-def test_a_folder_never_answers_for_another_study(tmp_path, capsys):
+def test_a_folder_never_answers_for_another_study(tmp_path, capsys, monkeypatch):
     def power(values, **options):
         return cr.power(MODEL, values, 10, cores=1, **options).table
 
@@ -100,8 +101,14 @@ def test_a_folder_never_answers_for_another_study(tmp_path, capsys):
     assert "10/10" in capsys.readouterr().err
     other = {"phi": 0.95, "p": [0.1, 0.9]}
     assert power(other, folder=tmp_path).equals(power(other))
-    answers = [0.5]
-    power(VALUES, test=(test := lambda data: answers[0]), folder=tmp_path)
-    answers[0] = 0.01
+    for pvalue, expected in ((0.5, 0), (0.01, 1)):
+        test = partial(lambda data, answer: answer, answer=pvalue)
+        assert power(VALUES, test=test, folder=tmp_path)["power"].item() == expected
+
+    def unseen_change(data):
+        return float(os.getenv("ANSWER", "0.5"))
+
+    power(VALUES, test=unseen_change, folder=tmp_path)
+    monkeypatch.setenv("ANSWER", "0.01")
     with pytest.raises(cr.InputError, match="your code or its libraries have changed"):
-        power(VALUES, test=test, folder=tmp_path)
+        power(VALUES, test=unseen_change, folder=tmp_path)

@@ -24,8 +24,10 @@ class Sample:
 
     @cached_property
     def removal(self) -> Array:
-        """The share of each occasion's captures that were not released."""
+        """The share of each occasion's captures that were lost; a split piece's end is no loss."""
         data = self.data
+        if data._is_split:
+            return np.zeros(data.n_occasions)
         lost = np.bincount(data._last, data.counts * data.removed, data.n_occasions)
         return lost / np.maximum(data.counts @ (data.events > 0), 1)
 
@@ -39,4 +41,8 @@ class Sample:
         """Simulated histories, one row per animal."""
         animals, rows = self._animals
         events, removed = dense.simulate(self.chain, probabilities, rows, self.removal, rng)
+        if animals._is_split:  # A piece ends at its first recapture, unless it was never released.
+            lost = animals.removed & (animals._first == animals._last)
+            events *= (events > 0).cumsum(axis=1) <= 2 - lost[:, None]
+            removed = lost | ((events > 0).sum(axis=1) == 2)
         return animals._replace(events=events, removed=removed, _origin=Origin(credit=SIMULATED))

@@ -12,7 +12,8 @@ from scipy import stats
 
 from bayescr.builders import truth
 from bayescr.builders.model import Model
-from bayescr.calibration import refit, study
+from bayescr.calibration import study
+from bayescr.calibration.pair import require_model
 from bayescr.data.histories import Histories
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
@@ -89,7 +90,7 @@ def power(
     1.0
     """
     whole_number("replicates", replicates, 2)
-    refit.require_model("model", model)
+    require_model("model", model)
     if not callable(test):
         raise InputError(
             f"test must be a function from histories to a p-value, not {test!r}. Leave it out to "
@@ -99,9 +100,7 @@ def power(
         raise InputError(f"level must lie between 0 and 1, not {level!r}.")
     job = _Job(model, truth.named(values), test)
     model.simulate(job.values, seed=0)  # Bad values are refused before any worker starts.
-    code = getattr(test, "__code__", None)
-    source = code and (code.co_code, code.co_names, [c for c in code.co_consts if np.isscalar(c)])
-    identity = ["power", fingerprint(model), job.values, "check" if test is check else source]
+    identity = ["power", fingerprint(model), job.values, folder and study.code_digest(test)]
     workers = Workers(executor, cores, folder, progressbar)
     records = study.replicate(job, "power", identity, replicates, seed, workers, test is not check)
     table = rejections(study.by_replicate(records, "pvalues"), level)

@@ -13,8 +13,10 @@ from scipy.special import logit
 from bayescr.builders import truth
 from bayescr.builders.model import Model
 from bayescr.calibration import refit, study
+from bayescr.calibration.pair import Pair
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
+from bayescr.inference.classes import ordering_parameter
 from bayescr.inference.fit import Fit, summarise
 from bayescr.inference.nuts import Settings
 from bayescr.inference.result import REDUNDANT, full_labels, with_notes
@@ -62,7 +64,7 @@ class Recovery(Findings):
 
 @dataclass(frozen=True)
 class _Job:
-    pair: refit.Pair
+    pair: Pair
     values: dict[str, Any]
     settings: Settings
 
@@ -88,17 +90,18 @@ class _Job:
 
 def _require_ordered_classes(model: Model, values: Mapping[str, Any]) -> None:
     predictors = truth.predictors(model, values, np.random.default_rng(0))
-    pairs = zip(model._parameters.values(), predictors, strict=True)
-    for parameter, predictor in sorted(pairs, key=lambda pair: pair[0].name != "p"):
-        if "mixture" in parameter.table and parameter.step.across != "mixture":
-            chances = parameter.links.inverse(predictor)[parameter.entries].clip(1e-12, 1 - 1e-12)
-            means = pd.Series(logit(chances)).groupby(parameter.table["mixture"], observed=True)
-            if not means.mean().is_monotonic_increasing:
-                raise InputError(
-                    f"A fit numbers its classes from the lowest {parameter.name} to the highest. "
-                    "Give the true values in that order too."
-                )
-            return
+    if name := ordering_parameter(model):
+        parameter, predictor = (
+            model._parameters[name],
+            predictors[list(model._parameters).index(name)],
+        )
+        chances = parameter.links.inverse(predictor)[parameter.entries].clip(1e-12, 1 - 1e-12)
+        means = pd.Series(logit(chances)).groupby(parameter.table["mixture"], observed=True).mean()
+        if (np.diff(means) < 1e-9).any():
+            raise InputError(
+                f"A fit numbers its classes from the lowest {name} to the highest. Give true "
+                f"values of {name} that rise from class to class."
+            )
 
 
 def _tabulate(records: Sequence[study.Record]) -> Recovery:
@@ -177,7 +180,7 @@ def recovery(
     """
     whole_number("replicates", replicates, 2)
     settings, workers = refit.short_run(sampler), Workers(executor, cores, folder, progressbar)
-    job = _Job(refit.Pair(model, fitted), truth.named(values), settings)
+    job = _Job(Pair(model, fitted), truth.named(values), settings)
     _require_ordered_classes(job.pair.source, job.values)
     identity = [fingerprint(model), fitted and fingerprint(fitted), job.values, settings]
     return _tabulate(

@@ -12,6 +12,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.calibration import refit, study, uniformity
+from bayescr.calibration.pair import Pair
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
 from bayescr.inference.fit import Fit
@@ -88,7 +89,7 @@ def rank(
 
 @dataclass(frozen=True)
 class _Job:
-    pair: refit.Pair
+    pair: Pair
     settings: Settings
 
     def __call__(self, rng: np.random.Generator, _: int) -> study.Record:
@@ -205,6 +206,6 @@ def calibrate(
         if fitted is not None:
             raise InputError("fitted= is for CJS, Multistate and Multievent models, not PyMC's.")
         return judge(replicates_of(model, replicates, settings, seed, workers), level)
-    job = _Job(refit.Pair(model, fitted), settings)
+    job = _Job(Pair(model, fitted), settings)
     identity = ["calibrate", fingerprint(model), fitted and fingerprint(fitted), settings]
     return judge(study.replicate(job, "calibration", identity, replicates, seed, workers), level)

@@ -1,12 +1,15 @@
 """Run numbered replicates, writing each down as it ends so that a study can be resumed."""
 
 import hashlib
+import io
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -33,6 +36,23 @@ class _Replicate:
             return json.loads(json.dumps(self.job(stream(self.seed, task[0]), task[1])))
         except Exception as error:  # Whatever went wrong is counted and shown with the result.
             return {"error": f"{type(error).__name__}: {error}"}
+
+
+class _CodePickler(cloudpickle.Pickler):
+    def persistent_id(self, thing: Any) -> Any:
+        """Code without the file and line that it came from, which change in a notebook."""
+        if isinstance(thing, CodeType):
+            constants = [
+                sorted(map(repr, c)) if type(c) is frozenset else c for c in thing.co_consts
+            ]
+            return thing.co_code, thing.co_names, constants
+        return None
+
+
+def code_digest(function: Callable[..., Any]) -> str:
+    """Text that changes with a function's code, its bound arguments and the values it refers to."""
+    _CodePickler(pickled := io.BytesIO()).dump(function)
+    return hashlib.sha256(pickled.getvalue()).hexdigest()
 
 
 def _read(path: Path) -> dict[int, Record]:

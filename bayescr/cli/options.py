@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescr as cr
-from bayescr.errors import InputError
+from bayescr.errors import InputError, warn
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Mle = Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")]
@@ -114,10 +114,12 @@ def read_times(path: Path) -> Any:
 
 
 def assignments(rules: list[str]) -> dict[str, Any]:
-    return {
-        name.strip(): as_number(value.strip())
-        for name, _, value in (r.rpartition("=") for r in rules)
-    }
+    values: dict[str, Any] = {}
+    for name, _, value in (rule.rpartition("=") for rule in rules):
+        if name.strip() in values:
+            warn(f"{name.strip()} is given twice. The last value, {value.strip()}, is used.")
+        values[name.strip()] = as_number(value.strip())
+    return values
 
 
 def modelling(

@@ -43,6 +43,12 @@ def compare(
         else:
             fits = cr.fit_all(models, **sampler, **where)
     else:
+        given = reading | where | {"time_covariates": time_covariates, "seed": sampler["seed"]}
+        if idle := [name for name, value in given.items() if value]:
+            flag = idle[0].replace("executor", "scheduler").replace("_", "-")
+            raise InputError(
+                f"--{flag} is for fitting, so it needs --model and a file of histories."
+            )
         fits = {str(path): cr.load(path / "fit.nc" if path.is_dir() else path) for path in files}
     print(cr.compare(fits).to_string(float_format="{:.2f}".format))
 

@@ -126,7 +126,7 @@ class Histories:
     def _replace(self, **fields: Any) -> "Histories":
         """A copy with some fields changed and nothing checked again."""
         other = copy.copy(self)
-        for cached in ("_first", "_last"):
+        for cached in ("_first", "_last", "_is_split"):
             vars(other).pop(cached, None)
         other._set(**fields)
         return other
@@ -161,6 +161,14 @@ class Histories:
     @cached_property
     def _last(self) -> Array:
         return self.n_occasions - 1 - np.argmax(self.events[:, ::-1] > 0, axis=1)
+
+    @cached_property
+    def _is_split(self) -> bool:
+        """Whether these are the pieces that `split` makes."""
+        if "newly_marked" not in self._covariates:
+            return False
+        captures = (self.events > 0).sum(axis=1)
+        return bool(captures.max() <= 2 and self.removed[captures == 2].all())
 
     def _codes_used(self) -> list[Any]:
         return [code for k, code in enumerate(self.codes, 1) if (self.events == k).any()]

@@ -91,7 +91,8 @@ def _check_sightings(table: Table, place: dict[str, int]) -> None:
             )
 
 
-def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) -> Records:
+def _places(table: Table, options: SightingOptions) -> dict[str, int]:
+    """The columns of the animal, the date and any state."""
     header, origin = table.header or [], table.origin
     roles = {role: _named(header, role, options) or getattr(options, role) for role in _NAMES}
     candidates = [name for name in header if name.casefold() in _NAMES["animal"]]
@@ -111,53 +112,100 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
                 f"{origin.at(int(blank.argmax()))}: this sighting has no {role}. Fill it in."
             )
     _check_sightings(table, place)
-    year, day = seasons(table.cells[:, place["date"]], origin, options.season, options.date_order)
-    if (outside := year < 0).all():
-        raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
-    if outside.any():
-        warn(
-            f"{origin.at(int(outside.argmax()))}: this sighting is outside the season. "
-            f"{outside.sum():,} such sighting(s) are left out."
+    return place
+
+
+class _Sightings:
+    """The rows that fall in the season, in order of date, with the animal and occasion of each."""
+
+    def __init__(self, table: Table, options: SightingOptions, cells: TableOptions) -> None:
+        self.table, self.options, self.cells = table, options, cells
+        self.header, origin = table.header or [], table.origin
+        self.place = place = _places(table, options)
+        year, day = seasons(
+            table.cells[:, place["date"]], origin, options.season, options.date_order
+        )
+        if (outside := year < 0).all():
+            raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
+        if outside.any():
+            warn(
+                f"{origin.at(int(outside.argmax()))}: this sighting is outside the season. "
+                f"{outside.sum():,} such sighting(s) are left out."
+            )
+        rows = np.flatnonzero(~outside)
+        animal, names = pd.factorize(self.labels("animal")[rows])
+        order = np.lexsort([day[rows], year[rows]])
+        rows, animal = rows[order], animal[order]
+        occasions = range(year[rows[0]], year[rows[-1]] + 1)
+        limits.check(
+            f"{origin.file}: occasions", len(occasions), limits.OCCASIONS, "Is a year mistyped?"
+        )
+        limits.check(
+            "Animals x occasions", len(names) * len(occasions), limits.ANIMAL_OCCASIONS, ""
+        )
+        when = year[rows] - occasions[0]
+        if empty := sorted(set(occasions) - set(year)):
+            warn(
+                f"{origin.file}: has no sighting in {listing(empty)}. If there was no survey "
+                "then, say so with unsurveyed=[...]."
+            )
+        self.rows, self.animal, self.when = rows, animal, when
+        self.names, self.occasions = names, occasions
+
+    def column(self, j: int) -> pd.Series:
+        table, name = self.table, self.header[j]
+        text = decimal_points(
+            table.cells[:, j], name, table.origin, table.delimiter, self.cells.decimal
+        )
+        return typed_column(text, name, table.origin, self.cells.case)
+
+    def labels(self, role: str) -> Array:
+        values = self.column(self.place[role])
+        return (
+            values.to_numpy() if values.dtype == object else self.table.cells[:, self.place[role]]
         )
 
-    def column(j: int) -> pd.Series:
-        text = decimal_points(table.cells[:, j], header[j], origin, table.delimiter, cells.decimal)
-        return typed_column(text, header[j], origin, cells.case)
-
-    def labels(role: str) -> Array:
-        values = column(place[role])
-        return values.to_numpy() if values.dtype == object else table.cells[:, place[role]]
-
-    rows = np.flatnonzero(~outside)
-    animal, names = pd.factorize(labels("animal")[rows])
-    order = np.lexsort([day[rows], year[rows]])
-    rows, animal = rows[order], animal[order]
-    occasions = range(year[rows[0]], year[rows[-1]] + 1)
-    limits.check(
-        f"{origin.file}: occasions", len(occasions), limits.OCCASIONS, "Is a year mistyped?"
-    )
-    limits.check("Animals x occasions", len(names) * len(occasions), limits.ANIMAL_OCCASIONS, "")
-    when = year[rows] - occasions[0]
-    if empty := sorted(set(occasions) - set(year)):
-        warn(
-            f"{origin.file}: has no sighting in {listing(empty)}. If there was no survey then, say "
-            "so with unsurveyed=[...]."
-        )
-
-    def by_season(values: Any, what: str) -> pd.DataFrame:
+    def by_season(self, values: Any, what: str) -> pd.DataFrame:
         """Animals x occasions, from the sightings of each animal in each season."""
-        grouped = pd.Series(np.asarray(values)[rows]).groupby([animal, when])
-        if options.conflict is None and (mixed := grouped.transform("nunique") > 1).any():
+        grouped = pd.Series(np.asarray(values)[self.rows]).groupby([self.animal, self.when])
+        if self.options.conflict is None and (mixed := grouped.transform("nunique") > 1).any():
             row = int(mixed.argmax())
             raise InputError(
-                f"{origin.at(rows[row])}: {names[animal[row]]} has more than one {what} in the "
-                f"season {occasions[when[row]]}. Choose with conflict='first' or conflict='last'."
+                f"{self.table.origin.at(self.rows[row])}: {self.names[self.animal[row]]} has more "
+                f"than one {what} in the season {self.occasions[self.when[row]]}. Choose with "
+                "conflict='first' or conflict='last'."
             )
-        chosen = grouped.last() if options.conflict == "last" else grouped.first()
-        return chosen.unstack().reindex(index=range(len(names)), columns=range(len(occasions)))
+        chosen = grouped.last() if self.options.conflict == "last" else grouped.first()
+        return chosen.unstack().reindex(
+            index=range(len(self.names)), columns=range(len(self.occasions))
+        )
 
-    states = labels("state") if "state" in place else np.full(len(year), "1", object)
-    events = by_season(states, "state").astype(object).fillna("0").to_numpy(object)
+    def removed(self, j: int) -> Array:
+        """The animals that a column marks as not released."""
+        origin = self.table.origin
+        gone = removal_signs(self.table.cells[:, j], self.header[j], origin)[self.rows] < 0
+        last = pd.Series(self.when).groupby(self.animal).transform("max")
+        if (again := gone & (self.when < last)).any():
+            row = self.rows[int(again.argmax())]
+            raise InputError(
+                f"{origin.at(row)}: this animal was removed, yet seen in a later season."
+            )
+        return self.animal[gone]
+
+    def covariate(self, j: int, name: str) -> dict[str, pd.Series]:
+        """One column for each season, unless no animal's value changes."""
+        values = self.column(j)
+        grouped = pd.Series(values.to_numpy()[self.rows]).groupby(self.animal)
+        if grouped.nunique().max() <= 1:
+            return {name: grouped.first()}
+        return {f"{name}_{self.occasions[t]}": v for t, v in self.by_season(values, name).items()}
+
+
+def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) -> Records:
+    seen, origin = _Sightings(table, options, cells), table.origin
+    header, place, names, occasions = seen.header, seen.place, seen.names, seen.occasions
+    states = seen.labels("state") if "state" in place else np.full(len(table.cells), "1", object)
+    events = seen.by_season(states, "state").astype(object).fillna("0").to_numpy(object)
     caught = (events != "0").sum(axis=1)
     if caught.max() < 2 or (len(names) > 2 and caught.min() == len(occasions)):
         odd = "seen in two seasons" if caught.max() < 2 else "ever missed"
@@ -170,28 +218,15 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
     for j in (j for j in range(len(header)) if j not in place.values()):
         name = header[j] or f"column{j + 1}"
         if name.lower() == "removed":
-            gone = removal_signs(table.cells[:, j], name, origin)[rows] < 0
-            if (again := gone & (when < pd.Series(when).groupby(animal).transform("max"))).any():
-                row = rows[int(again.argmax())]
-                raise InputError(
-                    f"{origin.at(row)}: this animal was removed, yet seen in a later season."
-                )
-            signs[animal[gone]] = -1
+            signs[seen.removed(j)] = -1
         elif name == "id":
             warn(f"{origin.file}: the column id is left out, since id now stands for the animal.")
         elif name.lower() not in _NAMES["date"]:
             if name in covariates:
                 raise InputError(f"{origin.file}: two columns would be named {name!r}. Rename one.")
-            values = column(j)
-            grouped = pd.Series(values.to_numpy()[rows]).groupby(animal)
-            if grouped.nunique().max() <= 1:
-                covariates[name] = grouped.first()
-            else:
-                covariates |= {
-                    f"{name}_{occasions[t]}": v for t, v in by_season(values, name).items()
-                }
-    codes = sorted(set(states[rows]))
-    first_rows = pd.Series(rows).groupby(animal).min().to_numpy()
+            covariates |= seen.covariate(j, name)
+    codes = sorted(set(states[seen.rows]))
+    first_rows = pd.Series(seen.rows).groupby(seen.animal).min().to_numpy()
     are_words = not all(code.isdecimal() for code in codes)
     frame = pd.DataFrame(covariates)
     return Records(

@@ -87,7 +87,11 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
     if totals := [cell for cell in table.cells[-1] if cell.lower() in ("total", "totals", "sum")]:
         raise InputError(f"{table.origin.at(-1)}: this row ({totals[0]}) is no animal. Delete it.")
     roles = _named_roles if table.header else _unnamed_roles
-    history, counts, covariates = roles(table, options)
+    try:
+        history, counts, covariates = roles(table, options)
+        events = _events(table, history, options)
+    except InputError as error:
+        raise _plainer(sheet) or error from None
     header, origin = table.header or [], table.origin
 
     def numbers(j: int, what: str) -> Array:
@@ -123,12 +127,29 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
         frame.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
     named = header and len(history) > 1
     occasions = columns.occasion_labels([header[j] for j in history]) if named else None
-    events = _events(table, history, options)
     if events.ndim == 2 and 3 < len(events) < 100_000:
         sums = to_numbers(events)
         if sums[-1].sum() > events.shape[1] and (sums[:-1].sum(axis=0) == sums[-1]).all():
             raise InputError(f"{origin.at(-1)}: this row is the sum of the others. Delete it.")
     return Records(events[rows], weights[rows, group], origin.take(rows), frame, occasions)
+
+
+def _plainer(sheet: Sheet) -> InputError | None:
+    """For a table that could not be read, the usual cause if it shows one."""
+    first, last = sheet.rows[0], sheet.rows[-1]
+    if len(flags := [cell for cell in last if cell.lower() in ("true", "false")]) > 2:
+        return InputError(
+            f"{sheet.name}, row {sheet.lines[-1]}: has cells such as {flags[0]}. For the "
+            "occasions, write 1 for seen and 0 for not seen."
+        )
+    if len(first) > 3 and first == ["", *map(str, range(len(first) - 1))]:
+        return InputError(
+            f"{sheet.name}, row {sheet.lines[0]}: the columns are numbered from 0, beside one of "
+            "row numbers. Delete that one, and head each occasion with its year, or as t1, t2, ..."
+        )
+    if len(sheet.rows) == 1 and len(first) > 2 and all(len(cell) > 2 for cell in first):
+        return InputError(f"{sheet.name}: there is a header but no capture histories under it.")
+    return None
 
 
 Roles = tuple[list[int], list[int], dict[int, str]]

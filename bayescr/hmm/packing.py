@@ -102,7 +102,7 @@ def pack(links: Links, tapes: Sequence[Tape], weights: Array, prior: Any) -> tup
         for side in zip(*parts, strict=True)
     )
     entries = len(integers) + 1
-    head = [
+    head: list[Any] = [
         [len(tapes), max(ints[0][0] for ints, _ in parts[1:]), firsts[-1], HEADER + entries],
         HEADER + 2 * entries + np.cumsum([0, *map(np.size, integers)]),
         np.cumsum([0, *map(np.size, reals)]),

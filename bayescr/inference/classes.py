@@ -49,19 +49,23 @@ def _swap(model: Model, order: Array) -> Array | None:
     return result
 
 
+def ordering_parameter(model: Model) -> str | None:
+    """The parameter by which the classes are numbered, if the model has any."""
+    parts = sorted(model._coefficients.parts.values(), key=lambda part: part.name != "p")
+    names = [p.name for p in parts if _uses_classes(p.design) and p.design.across != "mixture"]
+    return names[0] if names and model._recipe and model._recipe.has_classes else None
+
+
 def _ranks(model: Model, beta: Array) -> Array | None:
     """For each row of coefficients, its classes from lowest to highest."""
-    if not (model._recipe and model._recipe.has_classes):
+    if not (name := ordering_parameter(model)):
         return None
-    parts = sorted(model._coefficients.parts.values(), key=lambda part: part.name != "p")
-    for part in parts:
-        if _uses_classes(design := part.design) and design.across != "mixture":
-            codes = design.frame["mixture"].cat.codes.to_numpy()
-            if len(np.unique(codes)) < model._recipe.classes:
-                return None
-            means = [design.matrix[codes == k].mean(axis=0) for k in range(model._recipe.classes)]
-            return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
-    return None
+    part, classes = model._coefficients.parts[name], model._options["classes"]
+    codes = part.design.frame["mixture"].cat.codes.to_numpy()
+    if len(np.unique(codes)) < classes:
+        return None
+    means = [part.design.matrix[codes == k].mean(axis=0) for k in range(classes)]
+    return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
 
 
 def order_coefficients(model: Model, beta: Array) -> Array:

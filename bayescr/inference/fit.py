@@ -148,7 +148,7 @@ class Fit(Result):
 
     @property
     def _diverging(self) -> Array:
-        return self.idata["sample_stats"]["diverging"].values
+        return self.idata["sample_stats"].dataset["diverging"].values
 
     def coefficients(self) -> pd.DataFrame:
         """The coefficients on the logit scale, in the covariates' own units.

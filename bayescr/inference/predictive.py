@@ -78,7 +78,7 @@ def next_captures(model: Model, values: Array) -> Array:
         start, which = dense.product(chain.initial, values, units, t)
         marked = np.bincount(grid.unit, model.data.counts) * (grid.first == t)
         new = marked[:, None] * start[which, grid.entry]
-        waiting[:, t] = (caught.sum(axis=1) + new) * (1 - removal[t])
+        waiting[:, t] = (caught.sum(axis=1) * (not model.data._is_split) + new) * (1 - removal[t])
     expected[:, -1] = waiting.sum(axis=(0, 2))
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 

@@ -150,8 +150,7 @@ def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> A
     for k, ((label, rows), (colour, marker)) in enumerate(zip(series, styles(), strict=False)):
         at = place[rows.index] + gap * min(0.15, 0.6 / len(series)) * (k - (len(series) - 1) / 2)
         ax.vlines(at, rows["lower"], rows["upper"], color=colour)
-        words = as_text(label) or None
-        ax.plot(at, rows["estimate"], marker, clip_on=False, color=colour, label=words)
+        ax.plot(at, rows["estimate"], marker, clip_on=False, color=colour, label=as_text(label))
         if (flags := doubtful[rows.index]).any():
             ax.plot(at[flags], rows["estimate"][flags], "x", color="black", markersize=11)
     if doubtful.any():

@@ -75,7 +75,7 @@ def plot_states(chances: pd.DataFrame, history: list[str], ax: Axes | None) -> A
         ax.bar(places, height, 0.9, bottom, label=style.as_text(state), **look)
         bottom = bottom + height
     is_long = sum(map(len, history)) > 60
-    for place, word in zip(places, history, strict=True):
+    for place, word in enumerate(history):
         ax.text(place, 1.02, style.as_text(word[:3] if is_long else word), ha="center", fontsize=9)
     style.name_ticks(ax, list(chances.index))
     word = labels.occasion_word(list(chances.index))

@@ -52,7 +52,7 @@ def _data(model: Model) -> list[str]:
     kind = (
         "simulated capture histories" if data._origin.credit == SIMULATED else "capture histories"
     )
-    what = "pieces, cut after each capture," if "newly_marked" in data._covariates else "animals"
+    what = "pieces, cut after each capture," if data._is_split else "animals"
     lines = [
         f"We analysed {kind} of {plain(round(data.n_animals, 3)):,} {what} on {data.n_occasions} "
         f"occasions ({data.occasions[0]} to {data.occasions[-1]})."
@@ -141,13 +141,14 @@ def _posterior(fit: Fit) -> list[str]:
     attrs, (chains, draws) = fit._posterior.attrs, fit._diverging.shape
     versions, priors = json.loads(attrs["versions"]), fit.model._coefficients.describe()
     listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
-    thinned = f", keeping one in {attrs['thinning']}" * (int(attrs["thinning"]) > 1)
+    thin = int(attrs["thinning"])
+    thinned = f", of which one in {thin} was kept" * (thin > 1)
     return [
         f"The priors, with normals given by mean and sd, were: {listed}.",
         f"We sampled the posterior with the No-U-Turn sampler (Hoffman and Gelman 2014) of nutpie "
         f"{versions['nutpie']}, through bayescr {versions['bayescr']}: {chains} chain"
-        f"{'s' * (chains > 1)} of {draws:,} draws after {int(attrs['tuning_steps']):,} of tuning"
-        f"{thinned}, with seed {attrs['seed']}.",
+        f"{'s' * (chains > 1)} of {draws * thin:,} draws after {int(attrs['tuning_steps']):,} of "
+        f"tuning{thinned}, with seed {attrs['seed']}.",
         f"The largest R-hat (Vehtari et al. 2021) was {fit._mixing['r_hat'].max():.3f}, the "
         f"smallest effective sample size {fit._mixing['ess'].min():,.0f}, and "
         f"{fit._diverging.sum()} draws were divergent.",

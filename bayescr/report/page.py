@@ -40,13 +40,13 @@ def _figure(draw: Callable[[], Any], caption: str) -> dict[str, Any]:
 
 def _tests(model: Model) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
-    if not model._recipe and len(model.data._codes_used()) > 1:
+    if model.data._is_split or (not model._recipe and len(model.data._codes_used()) > 1):
         return None
     used = {name for parameter in model._parameters.values() for name in parameter.table}
     groups = [
         name
         for name, column in model.data._covariates.items()
-        if name in (*used, "group") and column.nunique() <= 5 and name != "newly_marked"
+        if name in (*used, "group") and column.nunique() <= 5
     ]
     return check(model.data, by=groups)
 

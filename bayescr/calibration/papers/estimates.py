@@ -78,7 +78,9 @@ def trap_awareness(plan: Plan) -> Iterator[Section]:
         "(0.32 to 0.55 for the unaware, 0.66 to 0.86 for the aware), which the paper leaves out."
     )
     section = Section("2012, Table 1, at its values", SIMULATED, assumed, [note])
-    section.add_coverage(recovery(model, values, size, **plan.options), true)
+    found = recovery(model, values, size, **plan.options)
+    section.add_coverage(found, true)
+    section.add_trouble(found)
     yield section
 
     plain = models.load("trap2012_no_trap", data)
@@ -106,6 +108,7 @@ def transience(plan: Plan) -> Iterator[Section]:
         section = Section(f"2019, Table 2, under {kind}", SIMULATED, assumed, notes)
         found = recovery(models.load(name, data), true | capture, size, **plan.options)
         section.add_coverage(found, true)
+        section.add_trouble(found)
         notes = []
         yield section
 
@@ -125,8 +128,9 @@ def transience(plan: Plan) -> Iterator[Section]:
     model = models.load("transience2019_02", data, time_covariates=soi)
     section = Section(title, SIMULATED, f"{assumed}, slope", [note])
     found = recovery(model, values, size, **plan.options)
-    section.add_coverage(found, ["phi", "tau:Intercept", "tau:soi"])
-    section.rows[1:3] = [(name, f"({true})", *rest) for name, true, *rest in section.rows[1:3]]  # type: ignore[misc]
+    section.add_coverage(found, ["phi"])
+    section.add_coverage(found, ["tau:Intercept", "tau:soi"], is_published=False)
+    section.add_trouble(found)
     section.notes.append("Values in brackets are assumed, not published.")
     yield section
 
@@ -145,7 +149,9 @@ def heterogeneity(plan: Plan) -> Iterator[Section]:
     )
     model = models.load("heterogeneity2018_mixture", data)
     section = Section("2018, Table 10, at its values", SIMULATED, assumed, [note])
-    section.add_coverage(recovery(model, values, size, **plan.options), true)
+    found = recovery(model, values, size, **plan.options)
+    section.add_coverage(found, true)
+    section.add_trouble(found)
     yield section
 
     plain = models.load("heterogeneity2018_cjs", data)

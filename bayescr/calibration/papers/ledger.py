@@ -53,7 +53,7 @@ class Section:
         return "\n".join([self.title, "-" * len(self.title), *lines, *notes])
 
     def add_coverage(
-        self, found: Recovery, quantities: Iterable[str], excused: Iterable[str] = ()
+        self, found: Recovery, quantities: Iterable[str], is_published: bool = True
     ) -> None:
         """Intervals must cover 91% to 99% of the time; under 300 replicates, as chance allows."""
         for name in quantities:
@@ -61,9 +61,8 @@ class Section:
             by_chance = stats.binomtest(round(row["coverage"] * n), n, 0.95).pvalue > 0.002
             good = bool(0.91 <= round(row["coverage"], 9) <= 0.99 or (n < 300 and by_chance))
             ours = f"{row['mean']:.3f}, covered {row['coverage']:.1%}"
-            verdict = "explained" if not good and name in excused else good
-            self.add(name, f"{row['true']:.2f}", ours, verdict)
-        self.add_trouble(found)
+            printed = f"{row['true']:.2f}"
+            self.add(name, printed if is_published else f"({printed})", ours, good)
 
     def add_shortfall(self, name: str, estimates: pd.Series, truth: float, printed: float) -> None:
         """A wrong model must be clearly too low, and the paper's figure usual for it."""

@@ -1,0 +1,123 @@
+"""The model that makes a study's data, the one fitted to them, and which values they share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, plain
+from bayescr.builders.cjs import CJS
+from bayescr.builders.model import Model
+from bayescr.data.histories import Histories
+from bayescr.errors import InputError
+from bayescr.inference.classes import ordering_parameter
+from bayescr.inference.fit import Fit
+from bayescr.inference.result import full_labels
+
+
+def require_model(name: str, model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{name} must be a model such as cr.CJS(data, ...), not a {type(model).__name__}."
+            + " For a fit, give fit.model." * hasattr(model, "model")
+        )
+
+
+def _require_same_plan(ours: Histories, theirs: Histories) -> None:
+    """The fitted model gets the simulated data, so anything else that it says would be lost."""
+    for what, is_same in {
+        "occasions": ours.occasions == theirs.occasions,
+        "intervals": np.array_equal(ours.intervals, theirs.intervals),
+        "first captures": np.array_equal(ours._first, theirs._first),
+        "surveys": np.array_equal(ours.surveyed, theirs.surveyed),
+        "covariates": ours._covariates.equals(theirs._covariates),
+    }.items():
+        if not is_same:
+            raise InputError(
+                f"fitted must be a model of the same data as model, but their {what} differ."
+            )
+
+
+class Pair:
+    """`source` has one row per animal. `other` is fitted in its place, if there is one."""
+
+    def __init__(self, model: Model, fitted: Model | None) -> None:
+        require_model("model", model)
+        self.source, self.other = model._changed(model.data._one_row_each("a study")), fitted
+        if fitted is not None:
+            require_model("fitted", fitted)
+            _require_same_plan(self.source.data, fitted.data._one_row_each("a study"))
+        (fitted or model)._require_unknowns()
+
+    def fitted(self, data: Histories) -> Model:
+        if self.other is None:
+            return self.source._observing(data)
+        return self.other._changed(data.binary() if isinstance(self.other, CJS) else data)
+
+    def _unlike(self, fitted: Model) -> set[str]:
+        """The variables that do not mean the same in both models."""
+        source = self.source
+        ours, theirs = source._grid._times, fitted._grid._times
+        names = {c for c in ours if c in theirs and not ours[c].equals(theirs[c])}
+        for words, meaning in (
+            (("aware", "since", "Since"), lambda m: m._options.get("memory")),
+            (("age", "Age"), lambda m: m._options["initial_age"]),
+            (("mixture",), lambda m: (m._options.get("classes"), ordering_parameter(m))),
+            (("state", "stratum", "to", "tostratum"), lambda m: m._options.get("states")),
+        ):
+            names.update(words if meaning(source) != meaning(fitted) else ())
+        return names
+
+    def true_values(self, fitted: Model, truth: Mapping[str, float]) -> dict[str, float]:
+        """Under the fitted model's names, each of the source's values that means the same."""
+        if self.other is None:
+            return dict(truth)
+        found: dict[str, float] = {}
+        unlike = self._unlike(fitted)
+        tau_differs = ("tau" in self.source._parameters) != ("tau" in fitted._parameters)
+        for name in [name for name in fitted._parameters if name in self.source._parameters]:
+            ours, theirs = self.source._parameters[name], fitted._parameters[name]
+            if ours.step.across != theirs.step.across or ours.step.across in unlike:
+                continue
+            is_alike = not (tau_differs or unlike & set(theirs.table))
+            if is_alike and _terms(self.source, name) == _terms(fitted, name):
+                found |= {k: v for k, v in truth.items() if k.startswith(f"{name}:")}
+            if max(len(ours.entries), len(theirs.entries)) > Fit._MOST_SHOWN:
+                continue
+            values = np.array([truth[label] for label in full_labels(ours)])
+            shared = [c for c in theirs.table if c in ours.table and c not in unlike]
+            keys, rows = _words(ours.table[shared]), _words(theirs.table[shared])
+            # Where only one has tau, the survival of the newly marked is another thing in each.
+            skipped = _may_be_first_interval(fitted, theirs.table) & (tau_differs and name == "phi")
+            for label, row, skip in zip(full_labels(theirs), rows, skipped, strict=True):
+                alike = values[(keys == row).all(axis=1)]
+                if len(alike) and np.ptp(alike) < 1e-12 and not skip:
+                    found[label] = float(alike[0])
+        return found
+
+
+def _words(table: pd.DataFrame) -> Array:
+    return table.astype(object).map(lambda value: str(plain(value))).to_numpy(object)
+
+
+def _terms(model: Model, name: str) -> list[str]:
+    part = model._coefficients.parts.get(name)
+    return [*part.labels, *(e.block.term.name for e in part.effects)] if part else []
+
+
+def _may_be_first_interval(model: Model, table: pd.DataFrame) -> Array:
+    """The rows that could be for the newly marked alone."""
+    flags = np.zeros(len(table), bool)
+    for name, mark in {"new": 1, "old": 0, "age": 0, "Age": 0}.items():
+        if name in table:
+            flags |= np.asarray(table[name]) == mark
+    if {"age", "Age"} & set(table) and model._options["initial_age"]:
+        flags[:] = True
+    elapsed = dict(zip(model.data.occasions, model.data._elapsed, strict=True))
+    clocks = [
+        np.asarray(table[factor].map(elapsed) if factor in table else table[factor.title()], float)
+        for factor in ("cohort", "time")
+        if factor in table or factor.title() in table
+    ]
+    return flags | (clocks[0] == clocks[1]) if len(clocks) == 2 else flags
