@@ -24,6 +24,7 @@ class BayesCRWarning(UserWarning):
 
 
 _QUIET = ContextVar("quiet", default=False)
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
@@ -36,8 +37,20 @@ def quiet() -> Iterator[None]:
         _QUIET.reset(token)
 
 
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """A list of what `warn` says meanwhile, for the report to repeat."""
+    token = _NOTES.set(notes := list[str]())
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a `BayesCRWarning` that points at the user's own line."""
+    if (notes := _NOTES.get()) is not None:
+        notes.append(message)
     if _QUIET.get():
         return
     level = 1

@@ -73,7 +73,7 @@ WORKLOADS = {
         lambda: cr.datasets.load("geese"), cr.Multistate, "sites", {"Stan": 50, "scan": None}
     ),
     "titis": Workload(
-        lambda: cr.datasets.load("titis"), uncertain_model, "uncertain", {"Stan": 10, "scan": None}
+        lambda: cr.datasets.load("titis"), uncertain_model, "uncertain", {"Stan": 10}
     ),
     "covariate": Workload(with_covariate, covariate_model, "covariate", {"Stan": 5}),
     "individuals": Workload(with_individuals, individual_model, "individual", {"Stan": 3}),

@@ -199,6 +199,7 @@ def test_a_missing_file(tmp_path):
         ("formats/roedeer.txt", {}, (556, 29, 14)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:pass3mstrata5.inp. no animal was seen on occasion 2, 4, 8, 10")
 def test_public_files(public, name, options, shape):
     data = cr.read(public(name), **options)
     assert (round(data.n_animals, 3), data.n_occasions, data.counts[data.removed].sum()) == shape

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import shlex
 import warnings
 
 import numpy as np
@@ -275,3 +276,45 @@ def test_groups_become_count_columns_and_an_edited_header_is_noticed(tmp_path):
 def test_tables_as_programs_export_them_get_a_plain_remedy(write, text, words):
     with pytest.raises(cr.InputError, match=words):
         cr.read(write(text, "birds.csv"))
+
+
+class TestDoubts:
+    ROWS = ("1,1,0,1", "1,0,0,0", "0,1,1,1", "1,1,1,1", "0,0,1,0") * 2
+
+    def sheet(self, write, rows, years="2001,2002,2003,2004"):
+        lines = [f"R{k},{row}\n" for k, row in enumerate(rows)]
+        return write("".join([f"Ring,{years}\n", *lines]), "birds.csv")
+
+    def test_times_seen_are_not_taken_for_numbers_of_animals(self, write):
+        rows = [f"{row},{row.count('1')}" for row in self.ROWS]
+        file = self.sheet(write, rows, "2001,2002,2003,2004,Count")
+        with pytest.raises(cr.InputError, match="how often the animal was seen"):
+            cr.read(file)
+        assert [cr.read(file, count=c).n_animals for c in (False, "Count")] == [10, 24]
+
+    def test_a_ring_on_two_rows(self, write):
+        file = self.sheet(write, self.ROWS)
+        file.write_text(file.read_text().replace("R7", "R2"))
+        with pytest.warns(cr.BayesCRWarning, match="row 9: Ring R2 has a row already"):
+            cr.read(file)
+
+    def test_sites_that_are_not_read_as_states(self, write):
+        file = write("ring,year,Site\na,2001,N\na,2002,S\nb,2001,N\nc,2002,S\n", "seen.csv")
+        with pytest.warns(cr.BayesCRWarning, match="state='Site'"):
+            cr.read(file)
+
+    @pytest.mark.filterwarnings("default::bayescr.BayesCRWarning")
+    def test_notes_reach_the_report_and_their_remedies_run(self, write, run, tmp_path):
+        file = self.sheet(write, [f"{row},0" for row in self.ROWS * 5], "2001,2002,2003,2006,2007")
+        errors = run("fit", file, "--seed", 1, "--out", tmp_path)[2]
+        cr.load(tmp_path / "fit.nc").report(tmp_path / "again.html")
+        for name in ("warnings.txt", "report.html", "again.html"):
+            text = (tmp_path / name).read_text().split("<nav>")[0]
+            assert "unevenly spaced" in text
+            assert "no animal was seen on occasion 2007" in text
+        remedies = re.findall(r"(--\w+) ([\d,]+)", errors)
+        assert remedies == [("--intervals", "1,1,3,1"), ("--unsurveyed", "2007")]
+        status, out, errors = run("check", file, *remedies[0], *remedies[1])
+        assert (status, errors) == (0, "")
+        command = shlex.split(re.search("bayescr (fit.*)", out)[1])
+        assert "Intervals: 1, 1, 3, 1" in run(*command, "--mle")[1]

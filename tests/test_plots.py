@@ -130,3 +130,10 @@ def test_priors_checks_and_rankings(fit, data):
     np.testing.assert_allclose(ax.lines[0].get_xdata(), table["delta_qaicc"])
     with pytest.raises(cr.InputError, match="table of compare"):
         cr.plot_comparison({"fit": fit})
+
+
+@pytest.mark.parametrize("formula", ["~ C(min(Age, 2))", "~ I(Age > 0)"])
+def test_age_classes_are_points(data, formula):
+    best = cr.CJS(data, formula).mle()
+    at, points = best.plot("phi", "age").lines[0].get_data()
+    np.testing.assert_allclose([at, points], [range(7), best.estimates("phi")["estimate"]])

@@ -87,7 +87,7 @@ def test_a_browser_shows_labels_as_text_and_asks_for_nothing_more(page, tmp_path
         ({"tau": "~ 1", "transience": "state"}, "as a state at marking", {"Genovart"}),
         ({"phi": "~ new"}, "first interval after marking", {"Hines"}),
         ({"p": "~ mixture", "classes": 3}, "3 hidden classes", {"Pledger"}),
-        ({"fixed": {"p": 0.5}}, "We fixed p at 0.5", set()),
+        ({"fixed": {"p": 0.5}}, "p was fixed at 0.5", set()),
         ({"phi": "~ time", "p": "~ time"}, "cannot determine phi[time=5], p[time=6]", set()),
     ],
 )

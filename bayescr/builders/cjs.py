@@ -9,7 +9,7 @@ from bayescr.builders.model import Model, require_histories
 from bayescr.builders.states import Recipe
 from bayescr.data.histories import Histories
 from bayescr.design.prior import Prior
-from bayescr.errors import listing, warn
+from bayescr.errors import listing, noting, warn
 
 
 class CJS(Model):
@@ -79,14 +79,15 @@ class CJS(Model):
         formulas = {"phi": phi, "p": p, "tau": tau, "pi": pi, "gamma": gamma}
         options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
         self._recipe = Recipe(formulas, share="pi", **options)
-        if len(used := data._codes_used()) > 1:
-            warn(
-                f"The histories have several codes ({listing(used)}), which CJS all counts as "
-                "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
-                "(on the command line, --psi)."
-            )
+        with noting() as notes:
+            if len(used := data._codes_used()) > 1:
+                warn(
+                    f"The histories have several codes ({listing(used)}), which CJS all counts as "
+                    "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
+                    "(on the command line, --psi)."
+                )
         super().__init__(
-            data.binary(),
+            data.binary()._noting(notes),
             self._recipe.structure(),
             formulas | options,
             time_covariates=time_covariates,

@@ -41,6 +41,12 @@ def _as_flags(message: Any) -> str:
         lambda m: f"--{m[1].replace('_', '-')} ",
         text,
     )
+
+    text = re.sub(
+        r"(--[\w-]+) \[([^]]*\d'?)\]", lambda m: m[1] + " " + re.sub("[ ']", "", m[2]), text
+    )
+    text = text.replace("Use fit() instead of mle()", "Leave out --mle")
+    text = text.replace("Pass data.binary() to confirm that, or tell", "If that is wrong, tell")
     return re.sub(r"(--\w+) (?=[ .,:](?!\d))", r"\1", text.replace(" [...]", " A,B,..."))
 
 

@@ -1,5 +1,7 @@
 """The commands that work on one file."""
 
+import re
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +14,20 @@ from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
 from bayescr.errors import quiet
 
 _File = Annotated[Path, typer.Argument(help="Capture histories: MARK, CSV, Excel, and more.")]
+
+
+def _as_command(call: str, file: Path, reading: dict[str, Any]) -> str:
+    """A model that the tests advise, with the options that the file was read with."""
+    given = {name: value for name, value in reading.items() if value is not None}
+    given |= dict(re.findall(r'(\w+)="([^"]*)"', call))
+    given |= {"psi": "~ state:to"} if "Multistate" in call else {}
+    words = ["bayescr", "fit", str(file)]
+    for name, value in given.items():
+        flag = f"--{name.replace('_', '-')}"
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        words += [flag] * value if name == "pad" else [flag, text]
+    # Double quotes work in Windows too, but a shell would run what is in backquotes.
+    return " ".join(f'"{w}"' if re.fullmatch(r"~[\w +:]*", w) else shlex.quote(w) for w in words)
 
 
 @takes(reading=options.reading)
@@ -29,7 +45,15 @@ def check(
     """Test the plain model on a file, and say what to fit."""
     data = cr.read(file, **reading)
     report = cr.gof.check(data.binary() if pool else data, by=as_list(by), closed=closed)
-    print(report.table.to_json(orient="index", indent=1) if json else f"{data}\n\n{report}")
+    if json:
+        print(report.table.to_json(orient="index", indent=1))
+        return
+    print(f"{data}\n\n{report}")
+    if report.models:
+        commands = (_as_command(call, file, reading) for call in report.models)
+        print("On the command line:", *commands, sep="\n  ")
+    if "WBWA" in report.table.index:
+        print("Each code was taken as a site or state. If all just mean seen, add --pool.")
 
 
 @takes(make=options.modelling, sampler=options.sampling, reading=options.reading)

@@ -46,7 +46,7 @@ def as_list(text: str | None) -> list[Any] | None:
         return None
     if span := re.fullmatch(r"\s*(\d{1,9})\s*[-:]\s*(\d{1,9})\s*", text):
         return list(range(int(span[1]), min(int(span[2]), int(span[1]) + 10_000) + 1))
-    return [as_number(word.strip()) for word in text.split(",")]
+    return [as_number(word.strip()) for word in text.strip(" []").split(",")]
 
 
 def as_number(word: str) -> Any:

@@ -1,7 +1,7 @@
 """Turn histories as people write them into a matrix of event numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,18 +16,19 @@ SIMULATED = "Simulated by bayescr; these are not real animals."
 
 @dataclass(frozen=True)
 class Origin:
-    """Where each row came from, so that a message can point at it."""
+    """Where each row came from, so that a message can point at it, and the warnings so far."""
 
     file: str = ""
     lines: Array | None = None
     credit: str = ""
+    notes: tuple[str, ...] = ()
 
     def at(self, row: int) -> str:
         number = row + 1 if self.lines is None else int(self.lines[row])
         return f"{self.file}, row {number}" if self.file else f"Row {number}"
 
     def take(self, rows: Array) -> "Origin":
-        return Origin(self.file, rows + 1 if self.lines is None else self.lines[rows], self.credit)
+        return replace(self, lines=rows + 1 if self.lines is None else self.lines[rows])
 
 
 @dataclass(frozen=True)
@@ -135,8 +136,8 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
         if twins := [i for i in letters if tokens[i].swapcase() in labels]:
             raise refuse(
                 [min(twins, key=lambda i: uses[i])],
-                "This letter comes in both upper and lower case. Correct it, or if both are "
-                "meant, list them with codes=[...].",
+                "This letter comes in both upper and lower case. Make them the same, or if they "
+                "mean different things, list them with codes=[...].",
             )
         if {str(label).upper() for label in labels} in ({"Y", "N"}, {"T", "F"}) and "0" not in map(
             str, tokens

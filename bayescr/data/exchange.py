@@ -178,6 +178,7 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
         facts["intervals"],
         facts["symbols"],
         dict(zip(facts["symbols"], facts["codes"], strict=True)),
+        is_checked=True,
     )
 
 

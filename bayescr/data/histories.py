@@ -4,6 +4,7 @@ import copy
 import html
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from bayescr import limits
 from bayescr.arrays import Array, plain
 from bayescr.data import arguments, transform
 from bayescr.data.events import Origin, parse_events
-from bayescr.errors import InputError, listing, warn
+from bayescr.errors import InputError, listing, noting, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,25 +84,31 @@ class Histories:
         codes: Sequence[Any] | None = None,
         _origin: Origin | None = None,
     ) -> None:
-        origin = _origin or Origin()
-        parsed = parse_events(events, origin, codes)
-        n_rows, n_occasions = parsed.numbers.shape
-        if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
-            occasions = None if list(events) == list(range(n_occasions)) else list(events)
-        labels = arguments.checked_labels(occasions, n_occasions, origin)
-        self._set(
-            events=parsed.numbers,
-            surveyed=arguments.checked_surveyed(
-                parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin
-            ),
-            counts=arguments.checked_counts(counts, n_rows, origin),
-            removed=arguments.checked_removed(removed, n_rows, origin),
-            occasions=labels,
-            intervals=arguments.checked_intervals(intervals, labels),
-            codes=parsed.codes,
-            _covariates=arguments.checked_covariates(covariates, n_rows),
-            _origin=origin,
-        )
+        with noting() as notes:
+            origin = _origin or Origin()
+            parsed = parse_events(events, origin, codes)
+            n_rows, n_occasions = parsed.numbers.shape
+            if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
+                occasions = None if list(events) == list(range(n_occasions)) else list(events)
+            labels = arguments.checked_labels(occasions, n_occasions, origin)
+            self._set(
+                events=parsed.numbers,
+                surveyed=arguments.checked_surveyed(
+                    parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin
+                ),
+                counts=arguments.checked_counts(counts, n_rows, origin),
+                removed=arguments.checked_removed(removed, n_rows, origin),
+                occasions=labels,
+                intervals=arguments.checked_intervals(intervals, labels),
+                codes=parsed.codes,
+                _covariates=arguments.checked_covariates(covariates, n_rows),
+                _origin=origin,
+            )
+            self._drop_unseen()
+        self._set(**vars(self._noting(notes)))
+
+    def _drop_unseen(self) -> None:
+        origin = self._origin
         seen = self.events.any(axis=1)
         if not seen.any():
             raise InputError(f"{origin.file or 'The data'}: no animal was ever seen (all are 0).")
@@ -113,6 +120,10 @@ class Histories:
                 "start at first capture."
             )
             self._set(**vars(self._take(np.flatnonzero(seen))))
+
+    def _noting(self, notes: Iterable[str]) -> "Histories":
+        """The same histories, with further warnings to their name."""
+        return self._replace(_origin=replace(self._origin, notes=(*self._origin.notes, *notes)))
 
     def _set(self, **fields: Any) -> None:
         for value in fields.values():

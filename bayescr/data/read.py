@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayescr.data.cells import split_cells
+from bayescr.data.doubts import raise_doubts
 from bayescr.data.excel import is_workbook, read_workbook
 from bayescr.data.exchange import read_described
 from bayescr.data.histories import Histories
@@ -18,7 +19,7 @@ from bayescr.data.records import Records
 from bayescr.data.sightings import SightingOptions, find_sightings, read_sightings
 from bayescr.data.table import TableOptions, read_table
 from bayescr.data.text import decode, read_bytes, strip_comments
-from bayescr.errors import InputError, unknown
+from bayescr.errors import InputError, noting, unknown
 
 _FORMATS = {
     "inp": "inp",
@@ -124,7 +125,8 @@ def from_bytes(raw: bytes, name: str, **given: Any) -> Histories:
         options["covariates"] = [options["covariates"]]
     if isinstance(options["occasions"], Iterable) and not isinstance(options["occasions"], str):
         options["occasions"] = list(options["occasions"])
-    records = _records(raw, name, options)
+    with noting() as notes:
+        records = _records(raw, name, options)
     labels = {
         option: getattr(records, option) if options[option] is None else options[option]
         for option in ("occasions", "intervals", "codes")
@@ -139,7 +141,11 @@ def from_bytes(raw: bytes, name: str, **given: Any) -> Histories:
         **labels,
     )
     meanings = records.meanings or {}
-    return data._replace(codes=tuple(meanings.get(str(code), code) for code in data.codes))
+    data = data._replace(codes=tuple(meanings.get(str(code), code) for code in data.codes))
+    with noting() as doubts:
+        if not records.is_checked:
+            raise_doubts(data)
+    return data._noting([*notes, *doubts])
 
 
 def _records(raw: bytes, name: str, options: dict[str, Any]) -> Records:

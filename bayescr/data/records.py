@@ -25,6 +25,8 @@ class Records:
     codes: Sequence[Any] | None = None
     meanings: dict[str, Any] | None = None
     """The label that each code stands for, where the format could not hold the label itself."""
+    is_checked: bool = False
+    """Whether `doubts` has nothing to add: these are field records, or were written by bayescr."""
 
 
 def _exact(text: str) -> float:

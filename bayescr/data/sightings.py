@@ -15,8 +15,10 @@ from bayescr.data.records import Records
 from bayescr.data.table import Table, TableOptions, rectangle, removal_signs
 from bayescr.errors import InputError, listing, warn
 
+ANIMAL_NAMES = ("animal", "id", "ring", "band", "tag", "individual", "animal_id")
+_PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
 _NAMES = {
-    "animal": ("animal", "id", "ring", "band", "tag", "individual", "animal_id"),
+    "animal": ANIMAL_NAMES,
     "date": ("date", "year", "occasion"),
     "state": ("state", "stratum"),
 }
@@ -198,6 +200,11 @@ class _Sightings:
         grouped = pd.Series(values.to_numpy()[self.rows]).groupby(self.animal)
         if grouped.nunique().max() <= 1:
             return {name: grouped.first()}
+        if name.casefold() in _PLACES and "state" not in self.place:
+            warn(
+                f"{self.table.origin.file}: some animals change their {name}, but all sightings "
+                f"count alike. To follow them between sites, read with state={name!r} (--state)."
+            )
         return {f"{name}_{self.occasions[t]}": v for t, v in self.by_season(values, name).items()}
 
 
@@ -230,5 +237,11 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
     are_words = not all(code.isdecimal() for code in codes)
     frame = pd.DataFrame(covariates)
     return Records(
-        events, signs, origin.take(first_rows), frame, occasions, codes=codes if are_words else None
+        events,
+        signs,
+        origin.take(first_rows),
+        frame,
+        occasions,
+        codes=codes if are_words else None,
+        is_checked=True,
     )

@@ -117,6 +117,8 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
         weights = to_counts(np.stack([numbers(j, "the count") for j in counts], axis=1), origin)
     else:
         weights = np.ones((len(sign), 1))
+    if options.count is None and len(counts) == 1 and len(weights) >= 8:
+        _refuse_times_seen(table, counts[0], weights[:, 0], events)
     weights = np.where(sign[:, None] < 0, -np.abs(weights), weights)
     rows, group = np.nonzero(weights)
     frame = pd.DataFrame(values, index=range(len(sign))).iloc[rows].reset_index(drop=True)
@@ -132,6 +134,19 @@ def read_table(sheet: Sheet, options: TableOptions) -> Records:
         if sums[-1].sum() > events.shape[1] and (sums[:-1].sum(axis=0) == sums[-1]).all():
             raise InputError(f"{origin.at(-1)}: this row is the sum of the others. Delete it.")
     return Records(events[rows], weights[rows, group], origin.take(rows), frame, occasions)
+
+
+def _refuse_times_seen(table: Table, column: int, numbers: Array, events: Array) -> None:
+    if not table.header or (numbers == numbers[0]).all():
+        return
+    seen = (len(row) - list(row).count("0") - list(row).count(".") for row in events)
+    if all(times == number for times, number in zip(seen, numbers, strict=True)):
+        name = table.header[column]
+        raise InputError(
+            f"{table.origin.file}: {name} is on every row how often the animal was seen, but a "
+            "column of that name stands for a number of animals. Pass count=False, or if it is "
+            f"one, count={name!r}."
+        )
 
 
 def _plainer(sheet: Sheet) -> InputError | None:
@@ -288,9 +303,11 @@ def _events(table: Table, history: list[int], options: TableOptions) -> Array:
     blank = np.array([cell.lower() in MISSING - {"."} for cell in found])
     if blank.any() and options.empty is None:
         row, column = np.argwhere(blank[index].reshape(cells.shape))[0]
+        label = table.header[history[column]] if table.header else ""
         raise InputError(
-            f"{table.origin.at(row)}: occasion {column + 1} is empty ({cells[row, column]!r}). "
-            "Pass empty='0' if that means not seen, or empty='.' if it means not surveyed."
+            f"{table.origin.at(row)}: occasion {label if label.isdecimal() else column + 1} is "
+            f"empty ({cells[row, column]!r}). Pass empty='0' if that means not seen, or "
+            "empty='.' if it means not surveyed."
         )
     found = np.array([re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in found], object)
     found[blank] = options.empty

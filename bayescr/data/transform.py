@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayescr.arrays import plain
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.errors import InputError, listing, noting, unknown, warn
 
 if TYPE_CHECKING:
     from bayescr.data.histories import Histories
@@ -36,10 +36,10 @@ def drop_first(data: "Histories") -> "Histories":
     again = data._last > data._first
     if not again.any():
         raise InputError("No animal was seen twice, so nothing is left without the first captures.")
-    if not again.all():
-        once = plain(data.counts[~again].sum())
-        warn(f"{once:,} animal(s) were seen only once, and are left out with their first capture.")
-    rest = data._take(np.flatnonzero(again))
+    with noting() as notes:
+        if once := plain(data.counts[~again].sum()):
+            warn(f"{once:,} animal(s) were seen only once, and are left out altogether.")
+    rest = data._take(np.flatnonzero(again))._noting(notes)
     events = rest.events * (np.arange(data.n_occasions) > rest._first[:, None])
     waited = data._elapsed[(events > 0).argmax(axis=1)] - data._elapsed[rest._first]
     table = rest._covariates.assign(

@@ -76,7 +76,8 @@ def _spell(node: Any, variables: list[str]) -> str:
         return f"{left} {node.operator.lexeme} {right}"
     if isinstance(node, expr.Call):
         if _name(node.callee) not in FUNCTIONS:
-            raise unknown("function", _name(node.callee), FUNCTIONS)
+            error = unknown("function", _name(node.callee), FUNCTIONS)
+            raise InputError(f"{error} A name with brackets goes in backquotes: `mass (g)`.")
         arguments = [
             f"{_name(item.name)}={_spell(item.value, variables)}"
             if isinstance(item, expr.Assign)

@@ -192,13 +192,15 @@ class Result(ABC):
 
         return plot_estimates(self, name, x, ax, yearly)
 
-    def plot_states(self, row: int, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_states(
+        self, row: int | str, by: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw the probability of each hidden state through one animal's history.
 
         Parameters
         ----------
-        row : int
-            The row of the data, counting from 0.
+        row : int or str
+            The row of the data, counting from 0, or a text such as a ring that only one row has.
         by : str, optional
             As for `states`.
         ax : matplotlib Axes, optional
@@ -211,6 +213,12 @@ class Result(ABC):
         from bayescr.plots.fits import plot_states
 
         data = self.model.data
+        if isinstance(row, str):
+            if len(rows := np.flatnonzero((data._covariates.astype(str) == row).any(axis=1))) != 1:
+                raise InputError(
+                    f"{row!r} stands in {len(rows)} rows of the covariates, not in one."
+                )
+            row = int(rows[0])
         if whole_number("row", row, 0) >= len(data.counts):
             raise InputError(f"row must be from 0 to {len(data.counts) - 1}, not {row}.")
         chances = hidden.state_probabilities(self.model, self._some(200), by, np.array([row]))
@@ -283,7 +291,13 @@ class Result(ABC):
 
     def _heading(self) -> list[str]:
         formulas = ", ".join(f"{name} {text}" for name, text in display.formulas(self.model))
-        return [f"{display.headline(self.model)}: {formulas}", self._method()]
+        lines = [f"{display.headline(self.model)}: {formulas}", self._method()]
+        return lines + [
+            f"{name} has too many values to list, so its rows are coefficients on the logit scale. "
+            f"For probabilities, see its plot or predict({name!r}, ...)."
+            for name, parameter in self.model._parameters.items()
+            if len(parameter.entries) > self._MOST_SHOWN
+        ]
 
     def __repr__(self) -> str:
         problems = [f"Warning: {message}" for message in self.warnings]

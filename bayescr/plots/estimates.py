@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayescr.builders.parameter import Parameter
 from bayescr.data.histories import Histories
-from bayescr.design.formula import term_variables
+from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.plots import labels
 from bayescr.plots.style import GREY, as_text, legend_above, new_axes, styles
@@ -31,8 +31,11 @@ def plot_estimates(
         for column in _in_terms(parameter)
         if pd.api.types.is_numeric_dtype(design[column])
         and design[column].nunique() > (2 if column in of_time else 5)
+        and _has_values_between(parameter, column)
     ]
     valid = list(dict.fromkeys([*design, *["time"] * bool(of_time)]))
+    if x in ("age", "cohort", "since") and x not in valid and x.title() in valid:
+        x = x.title()
     if x is not None and x not in valid:
         raise unknown("variable", x, valid, f"plot({name!r})")
     if x is None:
@@ -65,6 +68,13 @@ def plot_estimates(
     title = name if step.title == name else f"{step.title.split(',')[0]} ({name})"
     ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(title), ylim=(0, 1))
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
+
+
+def _has_values_between(parameter: Parameter, name: str) -> bool:
+    """Whether a numeric variable is more than a count of occasions or the levels of a factor."""
+    terms = parameter.design.formula.terms if parameter.design else ()
+    as_factor = any("C(" in term_name(term) for term in terms if name in term_variables(term))
+    return not as_factor and name not in ("Age", "Cohort", "Since")
 
 
 def _mean(data: Histories, values: pd.Series) -> float:

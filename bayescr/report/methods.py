@@ -1,6 +1,7 @@
 """A methods paragraph with its references, made from the model that was fitted."""
 
 import json
+from collections.abc import Sequence
 
 from bayescr import __version__
 from bayescr.arrays import plain
@@ -66,19 +67,24 @@ def _data(model: Model) -> list[str]:
         ]
         lines.append(f"Capture was set to zero where there was no survey ({listing(gaps)}).")
     if (data.intervals != 1).any():
-        lines.append("Survival is per unit of time, and was raised to each interval's length.")
+        lengths = listing((f"{length:g}" for length in data.intervals), 40)
+        lines.append(f"Survival is per unit of time; the intervals were {lengths} units long.")
+    else:
+        lines.append("Survival is from one occasion to the next.")
     return lines
 
 
-def _tests(tests: Report | None) -> list[str]:
+def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
     if tests is None or not (total := tests.table.loc["total"])["df"]:
         return []
     is_single = "3.SR" in tests.table.index
     source = "Choquet et al. 2009" if is_single else "Pradel et al. 2003"
     pvalue = "p < 0.001" if total["pvalue"] < 0.001 else f"p = {total['pvalue']:.3f}"
+    apart = f", made apart by {' and '.join(groups)} and summed," * bool(groups)
     line = (
-        f"The goodness-of-fit tests of the plain time-dependent model ({source}) gave a total "
-        f"chi-square of {total['statistic']:.1f} on {total['df']:.0f} degrees of freedom ({pvalue})"
+        f"The goodness-of-fit tests of the plain time-dependent model ({source}){apart} gave a "
+        f"total chi-square of {total['statistic']:.1f} on {total['df']:.0f} degrees of freedom "
+        f"({pvalue})"
     )
     if is_single and (z := tests.table.loc["association", "z"]) == z:
         line += f", and the test of positive association (Jeyam et al. 2018) z = {z:.2f}"
@@ -127,14 +133,17 @@ def _family(model: Model) -> list[str]:
 def _formula(parameter: Parameter) -> str:
     step, design = parameter.step, parameter.design
     name = step.name if step.title == step.name else f"{step.title.split(',')[0]} ({step.name})"
+    fixed = " and ".join(f"{rule.text} was fixed at {value:g}" for rule, value in parameter.rules)
     if design is None:
-        return f"{name} was fixed"
+        return fixed or f"{name} had no value to estimate"
     random = [block.term.name for block in design.random]
-    effects = f", with normal random effects {listing(random)}" * bool(random)
-    is_constant = not design.formula.variables and not step.shown
-    return (
-        f"{name} was constant" if is_constant else f"{name} followed {design.formula.text}{effects}"
+    words = (
+        f"{name} followed {design.formula.text}"
+        + f", with normal random effects {listing(random)}" * bool(random)
     )
+    if not design.formula.variables and not step.shown:
+        words = f"{name} was constant"
+    return words + f", except that {fixed}" * bool(fixed)
 
 
 def _posterior(fit: Fit) -> list[str]:
@@ -167,15 +176,20 @@ def _maximum(best: MLE) -> list[str]:
     ]
 
 
-def methods(result: Result, tests: Report | None) -> tuple[str, list[str]]:
+def methods(
+    result: Result, tests: Report | None, groups: Sequence[str] = ()
+) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
     model = result.model
     formulas = "; ".join(map(_formula, model._parameters.values()))
-    lines = [*_data(model), *_tests(tests), *_family(model), f"On the logit scale, {formulas}."]
+    lines = [
+        *_data(model),
+        *_tests(tests, groups),
+        *_family(model),
+        f"With effects on the logit scale, {formulas}.",
+    ]
     if age := model._options["initial_age"]:
         lines.append(f"Age at marking was given by {age}.")
-    if fixed := [f"{key} at {value:g}" for key, value in model._options["fixed"].items()]:
-        lines.append(f"We fixed {'; '.join(fixed)}.")
     lines += _posterior(result) if isinstance(result, Fit) else _maximum(result)  # type: ignore[arg-type]
     if redundant := result._flagged(REDUNDANT):
         lines.append(f"The data cannot determine {listing(redundant, 8)}.")

@@ -38,17 +38,18 @@ def _figure(draw: Callable[[], Any], caption: str) -> dict[str, Any]:
     return {"source": source, "width": round(figure.get_figwidth() * 96), "caption": caption}
 
 
+def _groups(model: Model) -> list[str]:
+    """The covariates whose groups are tested apart."""
+    used = {name for parameter in model._parameters.values() for name in parameter.table}
+    columns = model.data._covariates.items()
+    return [name for name, column in columns if name in (*used, "group") and column.nunique() <= 5]
+
+
 def _tests(model: Model) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
     if model.data._is_split or (not model._recipe and len(model.data._codes_used()) > 1):
         return None
-    used = {name for parameter in model._parameters.values() for name in parameter.table}
-    groups = [
-        name
-        for name, column in model.data._covariates.items()
-        if name in (*used, "group") and column.nunique() <= 5
-    ]
-    return check(model.data, by=groups)
+    return check(model.data, by=_groups(model))
 
 
 def _parameter(result: Result, name: str) -> dict[str, Any]:
@@ -94,13 +95,13 @@ def page(result: Result) -> str:
     templates.filters["table"] = _table
     with plt.ioff(), quiet():
         tests = _tests(model)
-        paragraph, references = methods(result, tests)
+        paragraph, references = methods(result, tests, _groups(model))
         return templates.get_template("page.html").render(
             version=__version__,
             headline=display.headline(model),
             formulas=display.formulas(model),
             method=result._method(),
-            warnings=result.warnings,
+            warnings=[*data._origin.notes, *result.warnings],
             credit=data._origin.credit,
             data=Markup(data._repr_html_()),
             data_figures=[
@@ -108,6 +109,7 @@ def page(result: Result) -> str:
                 _figure(data.plot_marray, "When the animals of each release were next caught."),
             ],
             tests=tests,
+            groups=_groups(model),
             model=Markup(display.as_html(model, with_priors=is_fit)),
             diagram=_figure(model.plot, "States and transitions."),
             posterior=_of_posterior(result) if isinstance(result, Fit) else None,

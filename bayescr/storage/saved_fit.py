@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +36,8 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
     texts = _texts(fit.model)
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
-    tree[_GROUP] = xr.Dataset(variables, attrs={"format_version": VERSION})
+    notes = json.dumps(fit.model.data._origin.notes)
+    tree[_GROUP] = xr.Dataset(variables, attrs={"format_version": VERSION, "notes": notes})
     # The checksums make a damaged file an error rather than other numbers.
     packing = {"zlib": True, "fletcher32": True}
     encoding = {
@@ -68,7 +71,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
             f"{name}: has format {found}, and this bayescr reads {VERSION}. Upgrade it."
         )
     with quiet():  # The warnings were given when it was made.
-        fit = Fit(from_toml(toml.decode(), name, from_bytes(data, name)), tree.drop_nodes(_GROUP))
+        histories = from_bytes(data, name)
+        notes = tuple(json.loads(tree[_GROUP].attrs.get("notes", "[]")))
+        histories = histories._replace(_origin=replace(histories._origin, notes=notes))
+        fit = Fit(from_toml(toml.decode(), name, histories), tree.drop_nodes(_GROUP))
     for parameter, part in fit.model._coefficients.parts.items():
         terms = fit._posterior.coords.get(f"{parameter}_term")
         if terms is None or terms.values.tolist() != part.design.names:

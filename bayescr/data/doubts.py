@@ -1,0 +1,33 @@
+"""Point out what a file of histories says but probably does not mean."""
+
+import numpy as np
+
+from bayescr.arrays import plain
+from bayescr.data.histories import Histories
+from bayescr.data.sightings import ANIMAL_NAMES
+from bayescr.errors import listing, warn
+
+
+def raise_doubts(data: Histories) -> None:
+    origin = data._origin
+    nobody = (data.surveyed.any(axis=0) & ~data.events.any(axis=0))[data._first.min() :]
+    if nobody.any():
+        labels = np.array(data.occasions, object)[data._first.min() :][nobody].tolist()
+        warn(
+            f"{origin.file}: no animal was seen on occasion {listing(labels)}, which counts as a "
+            f"survey that found none. If there was no survey, say so with unsurveyed={labels}."
+        )
+    if not data.surveyed.all() and not ((data.events == 0) & data.surveyed).any():
+        warn(
+            f"{origin.file}: no cell says 'not seen', so every animal seems to have been caught "
+            "whenever it was looked for. If an empty cell means not seen, pass empty='0'."
+        )
+    for name, column in data._covariates.items():
+        twice = column.duplicated() & column.notna()
+        # A column in which most values repeat names groups, not animals.
+        if name.casefold() in ANIMAL_NAMES and 0 < twice.mean() < 0.5:
+            row = int(twice.argmax())
+            warn(
+                f"{origin.at(row)}: {name} {plain(column[row])} has a row already. {twice.sum():,} "
+                "such row(s) count as further animals. If they are the same ones, merge their rows."
+            )
