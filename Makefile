@@ -14,7 +14,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2
 
 notebooks: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 -m notebook tests/test_notebooks.py
+	$(BIN)/pytest -n 2 --durations=9 -m notebook tests/test_notebooks.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayescr needs Python 3.11 or later: make PYTHON=python3.12")'

@@ -30,11 +30,6 @@ def named(values: Any) -> dict[str, Any]:
     }
 
 
-def is_coefficient(label: str) -> bool:
-    """``p:aware`` names a coefficient, and ``p[aware=1]`` a probability."""
-    return ":" in str(label).split("[")[0]
-
-
 def predictors(model: "Model", values: Mapping[str, Any], rng: np.random.Generator) -> list[Array]:
     """Each parameter's linear predictors, from its probabilities or its coefficients."""
     names, parts = list(model._parameters), model._coefficients.parts

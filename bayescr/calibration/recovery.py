@@ -14,6 +14,7 @@ from bayescr.builders import truth
 from bayescr.builders.model import Model
 from bayescr.calibration import refit, study
 from bayescr.calibration.pair import Pair
+from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
 from bayescr.inference.classes import ordering_parameter
@@ -71,7 +72,7 @@ class _Job:
     def __call__(self, rng: np.random.Generator, number: int) -> study.Record:
         source = self.pair.source
         predictors = truth.predictors(source, self.values, rng)
-        true = {key: float(v) for key, v in self.values.items() if truth.is_coefficient(key)}
+        true = {key: float(v) for key, v in self.values.items() if is_coefficient(key)}
         for parameter, predictor in zip(source._parameters.values(), predictors, strict=True):
             if len(parameter.entries) <= Fit._MOST_SHOWN:
                 reported = parameter.links.inverse(predictor)[parameter.entries]
@@ -111,7 +112,7 @@ def _tabulate(records: Sequence[study.Record]) -> Recovery:
     true = study.by_replicate(records, "true").reindex(columns=estimates.columns)
     errors = estimates - true
     is_slope = [
-        truth.is_coefficient(name) and not name.split(":")[1].startswith(("Intercept", "sd("))
+        is_coefficient(name) and not name.split(":")[1].startswith(("Intercept", "sd("))
         for name in estimates
     ]
     table = pd.DataFrame(

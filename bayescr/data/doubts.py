@@ -10,9 +10,8 @@ from bayescr.errors import listing, warn
 
 def raise_doubts(data: Histories) -> None:
     origin = data._origin
-    nobody = (data.surveyed.any(axis=0) & ~data.events.any(axis=0))[data._first.min() :]
-    if nobody.any():
-        labels = np.array(data.occasions, object)[data._first.min() :][nobody].tolist()
+    nobody = np.flatnonzero(data.surveyed.any(axis=0) & ~data.events.any(axis=0))
+    if labels := [data.occasions[t] for t in nobody if t > data._first.min()]:
         warn(
             f"{origin.file}: no animal was seen on occasion {listing(labels)}, which counts as a "
             f"survey that found none. If there was no survey, say so with unsurveyed={labels}."

@@ -58,6 +58,11 @@ def selector(text: Any, parameters: list[str], where: str) -> Selector:
     return Selector(str(text), parsed[1], levels)
 
 
+def is_coefficient(label: str) -> bool:
+    """``p:aware`` names a coefficient, and ``p[aware=1]`` a probability."""
+    return ":" in str(label).split("[")[0]
+
+
 def probability(name: str, value: Any) -> float:
     """Return an argument that must be a probability."""
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:

@@ -175,7 +175,7 @@ def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Chai
     else:
         points = naming.points_of(model, trace["posterior"])
         every = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
-    kept = {name: values[:, ::thin] for name, values in every.items()}
+    kept: dict[str, Any] = {name: values[:, ::thin] for name, values in every.items()}
     kept["diverging"] = every["diverging"].reshape(settings.chains, -1, thin).any(axis=2)
     return Chains(points[:, ::thin], kept, accept, thin)
 

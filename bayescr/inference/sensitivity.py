@@ -9,8 +9,8 @@ from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
 from bayescr.arrays import Array
-from bayescr.builders.truth import is_coefficient
 from bayescr.design.prior import Prior
+from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
 from bayescr.inference.result import COLUMNS

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescr.builders.truth import is_coefficient
+from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError
 from bayescr.plots import labels, style
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayescr.builders.truth import is_coefficient
+from bayescr.design.selectors import is_coefficient
 from bayescr.plots import style
 
 

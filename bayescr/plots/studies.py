@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescr.builders.truth import is_coefficient
 from bayescr.calibration import uniformity
 from bayescr.calibration.sbc import BINS, Calibration
+from bayescr.design.selectors import is_coefficient
 from bayescr.plots import style
 
 if TYPE_CHECKING:
