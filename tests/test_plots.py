@@ -45,7 +45,7 @@ def test_a_curve_is_the_typical_year_with_each_year_at_its_covariate(fit):
     assert dict(zip(at, yearly, strict=True)) == dict(
         zip(table["rain"], table["estimate"], strict=True)
     )
-    assert sorted(texts(ax.texts)) == list(map(str, YEARS[:-1]))
+    assert sorted(texts(ax.texts)) == [*map(str, YEARS[:-1]), "simulated data"]
     assert fit.plot("phi").get_xlabel() == "year (start of the interval)"
 
 

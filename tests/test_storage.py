@@ -82,7 +82,7 @@ def test_models_and_fits_come_back_whole(tmp_path, k):
 
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
-def test_fits_of_simulated_data_saved_in_format_1_still_open(stack):
+def test_fits_of_simulated_data_saved_in_format_1_still_open(stack, tmp_path):
     fit = cr.load(FIXTURES / f"simulated_format1_{stack}.nc")
     assert f'"pymc": "{stack[-1]}.' in fit.idata["posterior"].attrs["versions"]
     for name in ("phi", "p", "tau"):
@@ -90,6 +90,8 @@ def test_fits_of_simulated_data_saved_in_format_1_still_open(stack):
         np.testing.assert_allclose(fit.estimates(name)["estimate"], stored)
     np.testing.assert_allclose(fit.model._coefficients.at(fit._points), fit._beta, atol=1e-9)
     assert fit.model.data.n_animals == 160
+    fit.report(tmp_path / "report.html")
+    assert "through bayescr 0.1.0" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_damaged_foreign_and_newer_files(fit, tmp_path):

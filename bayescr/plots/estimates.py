@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayescr.builders.parameter import Parameter
+from bayescr.data.events import SIMULATED
 from bayescr.data.histories import Histories
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
@@ -67,6 +68,8 @@ def plot_estimates(
     label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
     title = name if step.title == name else f"{step.title.split(',')[0]} ({name})"
     ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(title), ylim=(0, 1))
+    if model.data._origin.credit == SIMULATED:
+        ax.text(0.99, 0.02, "simulated data", ha="right", color=GREY, transform=ax.transAxes)
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
 
 
