@@ -68,7 +68,7 @@ def _summary(model: Any, points: np.ndarray) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
     draws = varying(cr.Fit._of_points(model, points))
-    values = np.array(list(draws.values())).reshape(len(draws), CHAINS, -1)
+    values = np.array(list(draws.values())).reshape(len(draws), len(points), -1)
     columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2))}
     columns |= {"ess": array_stats.ess(values, method="bulk"), "r_hat": array_stats.rhat(values)}
     errors = {f"se_{k}": array_stats.mcse(values, method=k) for k in ("mean", "sd")}
@@ -97,13 +97,12 @@ def compare(name: str, runs: int, folder: Path) -> bool:
         "Stan": lambda seed: _peer([executable], size, seed, folder),
         "JAGS": lambda seed: _peer(["Rscript", PEERS / "trap_aware.R"], size, seed, folder),
     }
-    rows = []
+    rows, points = [], {engine: [] for engine in ("bayescr", *workload.peers)}
     for seed in range(1, runs + 1):
-        for engine in ("bayescr", *workload.peers):
+        for engine in points:
             done = engines[engine](seed)
             found = _summary(model, done.points)
-            if engine == "bayescr":
-                ours = found
+            points[engine].append(done.points)
             rows.append(
                 {
                     "engine": engine,
@@ -113,11 +112,11 @@ def compare(name: str, runs: int, folder: Path) -> bool:
                     "sampling s": done.sampling,
                     "process s": done.process,
                     "GB": done.gigabytes,
-                    "apart": _distance(found, ours),
                 }
             )
-    grouped = pd.DataFrame(rows).groupby("engine", sort=False)
-    table = grouped.median().assign(apart=grouped["apart"].max())
+    table = pd.DataFrame(rows).groupby("engine", sort=False).median()
+    pooled = {engine: _summary(model, np.concatenate(each)) for engine, each in points.items()}
+    table["apart"] = [_distance(pooled[engine], pooled["bayescr"]) for engine in table.index]
     table["converged"] = (table["R-hat"] < 1.01) & (table["ESS"] > 400)
     print(table.round(3).to_string(), f"\nStan's build took a further {building:.0f} s")
     for peer, aim in workload.peers.items():

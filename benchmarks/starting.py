@@ -34,7 +34,7 @@ def report(runs: int, folder: Path) -> None:
     for k in range(runs):
         floors.append(run(sys.executable, "-c", _FLOOR).seconds)
         fresh.append(ours(f"~ time + aware + I(Age > {k + 1})").seconds)
-        second.append(float(ours("~ 1", f"~ time + aware + I(Age > {k + 1}) + new").out))
+        second.append(float(ours("~ 1", f"~ time + aware + I(Age > {k + 2}) + new").out))
     ratio = median(fresh) / median(floors)
     print(
         f"a new formula, caches warm: {median(fresh):.1f} s, {ratio:.2f} x a 10-dimensional normal "

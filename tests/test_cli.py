@@ -78,7 +78,7 @@ def test_a_folder_that_cannot_be_written_is_reported_before_sampling(run, write,
 
 
 def test_simulate_then_compare_models_and_saved_fits(run, tmp_path, write):
-    file, trap = tmp_path / "simulated.inp", write('p = "~ aware"', "trap.toml")
+    file, trap = tmp_path / "simulated.csv", write('p = "~ aware"', "trap.toml")
     truth = ["--value", "phi=0.85", "--value", "p[aware=0]=0.3", "--value", "p[aware=1]=0.8"]
     plan = ["--releases", "200,200,200,200,0", "--occasions", "2001-2005", "--seed", 1]
     assert run("simulate", file, "--p", "~ aware", *truth, *plan)[0] == 0

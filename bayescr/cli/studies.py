@@ -76,7 +76,9 @@ def simulate(
             raise InputError(f"--{idle[0]} is for reading a file, so it needs --like FILE.")
         plan = cr.Histories.from_releases(as_list(releases) or [], **calendar)
     data = make(plan).simulate(options.assignments(value), seed=seed)
-    data.write(output, overwrite=overwrite)
+    from bayescr.data.write import write
+
+    write(data, output, None, overwrite, always_described=True)  # The comment says "simulated".
     print(data)
 
 

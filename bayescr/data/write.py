@@ -11,13 +11,20 @@ from bayescr.errors import BayesCRWarning, InputError, unknown
 from bayescr.output import write_text
 
 
-def write(data: Histories, path: str | os.PathLike[str], form: str | None, overwrite: bool) -> None:
+def write(
+    data: Histories,
+    path: str | os.PathLike[str],
+    form: str | None,
+    overwrite: bool,
+    always_described: bool = False,
+) -> None:
     form = form or {".inp": "inp", ".csv": "csv", ".txt": "headed"}.get(Path(path).suffix.lower())
     if form not in FORMATS:
         raise unknown("format", form or Path(path).suffix, FORMATS, f"{Path(path).name}, format=")
     # Other programs stumble over a comment in a CSV file, so it has one only if it needs one.
-    text = as_text(data, form, described=form != "csv")
-    if form == "csv" and not _says_it_all(text, data):
+    is_bare = form == "csv" and not always_described
+    text = as_text(data, form, described=not is_bare)
+    if is_bare and not _says_it_all(text, data):
         text = as_text(data, form)
     write_text(path, text, overwrite)
 
