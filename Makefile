@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(VENV)/bin
 
 .PHONY: demo test notebooks
@@ -11,10 +12,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --cache-dir $(VENV)/mypy-cache
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n $(WORKERS)
 
 notebooks: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --durations=9 -m notebook tests/test_notebooks.py
+	$(BIN)/pytest -n $(WORKERS) --durations=9 -m notebook tests/test_notebooks.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayescr needs Python 3.11 or later: make PYTHON=python3.12")'

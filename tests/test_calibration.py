@@ -41,6 +41,7 @@ class TestUniformity:
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.study
 def test_each_family_is_calibrated(name, request):
     if "SOI" in name:
         request.getfixturevalue("with_data")
@@ -63,6 +64,7 @@ def test_it_rejects_a_model_without_the_trap_effect_that_made_the_data():
     ("prior", "words"),
     [(cr.Prior(0, 0.03), "intervals too narrow"), (cr.Prior(1, 0.3), "estimates too high")],
 )
+@pytest.mark.study
 def test_it_rejects_a_prior_other_than_the_one_drawn_from(prior, words):
     drawn, fitted = (cr.CJS(PLAN, priors={"phi": each}) for each in (cr.Prior(0, 0.3), prior))
     found = cr.calibrate(drawn, 40, fitted=fitted, **HERE)
@@ -112,6 +114,7 @@ def test_failures_and_divergences_are_counted_and_shown(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
+@pytest.mark.study
 def test_a_pymc_model_of_the_users_own_is_compiled_once(monkeypatch):
     import nutpie
     import pytensor.tensor as pt

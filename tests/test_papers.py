@@ -33,6 +33,7 @@ def test_all_are_there_and_a_misspelling_is_caught():
         cr.models.published("trap2012_awre")
 
 
+@pytest.mark.study
 def test_the_command_passes_and_says_what_each_row_rests_on(with_data, tmp_path, monkeypatch, run):
     flags = ["calibrate", "2012", "--replicates", 40, "--cores", 1, "--folder", tmp_path]
     status, out, _ = run(*flags)
@@ -63,6 +64,7 @@ def test_missing_data_is_not_a_pass(monkeypatch):
 
 
 @pytest.mark.parametrize("part", [estimates.transience, estimates.heterogeneity])
+@pytest.mark.study
 def test_the_simulated_estimates_lie_by_the_published_ones(with_data, part):
     table = pd.concat(s.table for s in part(Plan(6, HERE | {"chains": 2, "tune": 200})))
     rows = table[table["quantity"].str.match("phi|tau$|pi|mean")]
@@ -83,6 +85,7 @@ def test_the_verdict_on_coverage(coverage, n, verdict):
     assert section.table["verdict"].tolist() == [verdict]
 
 
+@pytest.mark.study
 def test_the_power_tables_in_small():
     *_, together, figure = scenarios.tables(Plan(10, HERE))
     assert together.rows[0][1::2] == ("296", "pass")
