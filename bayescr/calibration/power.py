@@ -15,7 +15,7 @@ from bayescr.builders.model import Model
 from bayescr.calibration import study
 from bayescr.calibration.pair import require_model
 from bayescr.data.histories import Histories
-from bayescr.errors import InputError, listing, whole_number
+from bayescr.errors import InputError, listing, require_fraction, whole_number
 from bayescr.findings import Findings
 from bayescr.gof.report import check
 from bayescr.parallel import Workers
@@ -96,8 +96,7 @@ def power(
             f"test must be a function from histories to a p-value, not {test!r}. Leave it out to "
             "get a row for every test of gof.check."
         )
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level must lie between 0 and 1, not {level!r}.")
+    require_fraction("level", level)
     job = _Job(model, truth.named(values), test)
     model.simulate(job.values, seed=0)  # Bad values are refused before any worker starts.
     identity = ["power", fingerprint(model), job.values, folder and study.code_digest(test)]

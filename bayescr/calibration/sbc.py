@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.calibration import refit, study, uniformity
 from bayescr.calibration.pair import Pair
-from bayescr.errors import InputError, listing, whole_number
+from bayescr.errors import InputError, listing, require_fraction, whole_number
 from bayescr.findings import Findings
 from bayescr.inference.fit import Fit
 from bayescr.inference.nuts import Settings
@@ -197,8 +196,7 @@ def calibrate(
     Calibration
     """
     whole_number("replicates", replicates, 10)
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level must lie between 0 and 1, not {level!r}.")
+    require_fraction("level", level)
     settings, workers = refit.short_run(sampler), Workers(executor, cores, folder, progressbar)
     if hasattr(model, "observed_RVs"):
         from bayescr.calibration.own_model import replicates_of

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from bayescr import __version__
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
-from bayescr.errors import InputError, unknown, whole_number
+from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.redundancy import find_redundancy
@@ -65,9 +64,8 @@ class Settings:
             whole_number(name, getattr(self, name), least)
         if self.cores is not None:
             whole_number("cores", self.cores, 1)
-        accept = self.target_accept
-        if accept is not None and not (isinstance(accept, Real) and 0 < accept < 1):
-            raise InputError(f"target_accept must lie between 0 and 1, not {accept!r}.")
+        if self.target_accept is not None:
+            require_fraction("target_accept", self.target_accept)
 
 
 def settings_of(idata: xr.DataTree) -> Settings:
