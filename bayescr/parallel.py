@@ -1,8 +1,9 @@
 """Run many independent tasks: here, on local processes, on an executor or on a Dask cluster."""
 
+import hashlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import cloudpickle
 import loky
 from tqdm import tqdm
 
+from bayescr import __version__
 from bayescr.errors import InputError, quiet, whole_number
 from bayescr.output import make_folder
 
@@ -53,9 +55,12 @@ class Workers:
                 f"a Dask scheduler, not {given!r}. For local processes, give cores instead."
             )
 
-    def path(self, name: str) -> Path | None:
-        """Where a result is kept, if results are."""
-        return None if self.folder is None else make_folder(self.folder) / name
+    def path(self, pattern: str, identity: Sequence[Any]) -> Path | None:
+        """Where a result is kept, if results are: ``{}`` is a digest of all that it depends on."""
+        if self.folder is None:
+            return None
+        digest = hashlib.sha256(repr([__version__, *identity]).encode()).hexdigest()[:16]
+        return make_folder(self.folder) / pattern.format(digest)
 
     def processes(self, threads: int = 1) -> int:
         """How many local processes to use, if each task can keep `threads` cores busy."""

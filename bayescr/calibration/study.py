@@ -13,7 +13,6 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from bayescr import __version__
 from bayescr.errors import InputError, whole_number
 from bayescr.parallel import Workers
 
@@ -84,8 +83,7 @@ def replicate(
     """
     items = replicates if isinstance(replicates, Sequence) else range(replicates)
     run = _Replicate(job, whole_number("seed", seed, 0))
-    digest = hashlib.sha256(repr([__version__, int(seed), *identity]).encode()).hexdigest()[:16]
-    path = workers.path(f"study-{digest}.jsonl")
+    path = workers.path("study-{}.jsonl", [int(seed), *identity])
     records = {n: r for n, r in (_read(path) if path else {}).items() if n < len(items)}
     if recheck and records:
         number = min(records)

@@ -1,6 +1,5 @@
 """Fit many models in one go: a set of candidates, or a grid of priors."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +7,6 @@ from typing import Any
 
 import xarray as xr
 
-from bayescr import __version__
 from bayescr.builders.model import Model
 from bayescr.errors import InputError, warn, whole_number
 from bayescr.inference.fit import Fit
@@ -26,8 +24,7 @@ def fit_each(models: Mapping[str, Model], settings: Settings, workers: Workers) 
     settings = replace(settings, cores=None, progressbar=False)
     paths = {}
     for name, model in models.items() if workers.folder is not None else ():
-        digest = hashlib.sha256(repr([__version__, fingerprint(model), settings]).encode())
-        paths[name] = workers.path(f"fit-{digest.hexdigest()[:16]}.nc")
+        paths[name] = workers.path("fit-{}.nc", [fingerprint(model), settings])
     fits = {
         n: Fit(models[n], load(path).idata) for n, path in paths.items() if path and path.exists()
     }
