@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array
 from bayescr.builders.cjs import CJS
 from bayescr.builders.model import Model
 from bayescr.data.histories import Histories
+from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
 from bayescr.inference.fit import Fit
@@ -87,7 +88,7 @@ class Pair:
                 continue
             values = np.array([truth[label] for label in full_labels(ours)])
             shared = [c for c in theirs.table if c in ours.table and c not in unlike]
-            keys, rows = _words(ours.table[shared]), _words(theirs.table[shared])
+            keys, rows = level_words(ours.table[shared]), level_words(theirs.table[shared])
             # Where only one has tau, the survival of the newly marked is another thing in each.
             skipped = _may_be_first_interval(fitted, theirs.table) & (tau_differs and name == "phi")
             for label, row, skip in zip(full_labels(theirs), rows, skipped, strict=True):
@@ -95,10 +96,6 @@ class Pair:
                 if len(alike) and np.ptp(alike) < 1e-12 and not skip:
                     found[label] = float(alike[0])
         return found
-
-
-def _words(table: pd.DataFrame) -> Array:
-    return table.astype(object).map(lambda value: str(plain(value))).to_numpy(object)
 
 
 def _terms(model: Model, name: str) -> list[str]:

@@ -70,6 +70,11 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def level_words(table: pd.DataFrame) -> Array:
+    """Each level as a selector spells it, so that 2001 and 2001.0 are equal."""
+    return table.astype(object).map(lambda value: str(plain(value))).to_numpy(object)
+
+
 def row_labels(table: pd.DataFrame) -> list[str]:
     """Each row of a table of design variables as it stands in a selector's brackets."""
     if table.shape[1] == 0:

@@ -13,6 +13,7 @@ from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter, Values, arrange, fix
 from bayescr.design.formula import blame, term_variables
 from bayescr.design.matrix import RandomBlock
+from bayescr.design.selectors import level_words
 from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.hmm.links import Links
 
@@ -67,10 +68,6 @@ def _completed(model: Model, newdata: Any, fitted: pd.DataFrame) -> pd.DataFrame
     return table
 
 
-def _words(table: pd.DataFrame) -> Array:
-    return table.astype(object).map(lambda value: str(plain(value))).to_numpy(object)
-
-
 def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Array]:
     """For each row of `table`, every matrix row that agrees with it, and the values that do."""
     values, step = parameter.values, parameter.step
@@ -80,17 +77,19 @@ def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Arra
     kinds = distinct_rows(values.frame[of_cells])[0]
     heads = np.flatnonzero(np.diff(values.row, prepend=-1))
     stated = [name for name in cells if name in table]
-    named = _words(table[stated])
+    named = level_words(table[stated])
     origin, members, wanted = [], [], []
     for head in heads[np.unique(kinds[heads], return_index=True)[1]]:
         own = np.flatnonzero(values.row == values.row[head])
         agrees = np.tile(shown[own], (len(table), 1))
         for k, value in enumerate(own):
             # The matrix cells that have this value, which may differ in variables it does not use.
-            alike = (_words(cells[of_cells]) == _words(values.frame.loc[[value], of_cells])).all(
-                axis=1
+            alike = (
+                level_words(cells[of_cells]) == level_words(values.frame.loc[[value], of_cells])
+            ).all(axis=1)
+            agrees[:, k] &= (
+                (named[:, None] == level_words(cells[stated])[alike]).all(axis=2).any(axis=1)
             )
-            agrees[:, k] &= (named[:, None] == _words(cells[stated])[alike]).all(axis=2).any(axis=1)
         rows = np.flatnonzero(agrees.any(axis=1))
         origin.append(np.repeat(rows, len(own)))
         members.append(np.tile(own, len(rows)))
@@ -129,7 +128,7 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
     for variable in {v for term in terms for v in term_variables(term)} - {"time", "cohort", "age"}:
         if design.frame[variable].dtype == "category":
             levels = [str(plain(level)) for level in design.frame[variable].cat.categories]
-            if odd := sorted(set(_words(frame[[variable]]).ravel()) - set(levels)):
+            if odd := sorted(set(level_words(frame[[variable]]).ravel()) - set(levels)):
                 raise unknown(f"level of {variable}", odd[0], levels, "newdata")
     for rule, _ in parameter.rules:
         if absent := sorted(set(rule.levels) - set(frame)):
