@@ -1,13 +1,12 @@
 """Write histories to a file."""
 
 import os
-import warnings
 from pathlib import Path
 
 from bayescr.data.exchange import FORMATS, as_text, describe_column
 from bayescr.data.histories import Histories
 from bayescr.data.read import from_bytes
-from bayescr.errors import BayesCRWarning, InputError, unknown
+from bayescr.errors import InputError, quiet, unknown
 from bayescr.output import write_text
 
 
@@ -31,12 +30,15 @@ def write(
 
 def _says_it_all(text: str, data: Histories) -> bool:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", BayesCRWarning)
+        with quiet():
             again = from_bytes(text.encode(), "")
-    except (InputError, BayesCRWarning):
+    except InputError:
         return False
-    return again == data and all(
-        describe_column(again._covariates[name]) == describe_column(column)
-        for name, column in data._covariates.items()
+    return (
+        not again._origin.notes
+        and again == data
+        and all(
+            describe_column(again._covariates[name]) == describe_column(column)
+            for name, column in data._covariates.items()
+        )
     )
