@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayescr.arrays import plain
 from bayescr.builders.steps import ESTIMATED, Pattern
-from bayescr.data.events import SIMULATED
 
 if TYPE_CHECKING:
     from bayescr.builders.model import Model
@@ -24,7 +23,7 @@ def _matrix(step: Pattern) -> pd.DataFrame:
 
 def headline(model: "Model") -> str:
     animals, occasions = plain(round(model.data.n_animals, 3)), model.data.n_occasions
-    kind = "simulated animals" if model.data._origin.credit == SIMULATED else "animals"
+    kind = "simulated animals" if model.data._is_simulated else "animals"
     return f"{type(model).__name__} model of {animals:,} {kind} on {occasions} occasions"
 
 

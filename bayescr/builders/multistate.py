@@ -69,7 +69,9 @@ class Multistate(Model):
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         require_histories(data)
-        data = data._without_unused_codes()
+        data = data._replace(
+            events=data._renumbering()[data.events], codes=tuple(data._codes_used())
+        )
         sites = _sites(
             list(data.codes), () if unobservable is None else unobservable, forbidden or ()
         )

@@ -44,6 +44,11 @@ class Pattern:
     """An initial step that only later occasions can tell anything about."""
 
     @property
+    def caption(self) -> str:
+        """The parameter in words, such as ``survival (phi)``."""
+        return self.name if self.title == self.name else f"{self.title.split(',')[0]} ({self.name})"
+
+    @property
     def places(self) -> tuple[Array, Array]:
         """The rows and columns of the cells that are not zero, with each row's complement last."""
         rows, columns = np.nonzero(self.cells != NOTHING)

@@ -14,7 +14,7 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, plain
 from bayescr.data import arguments, transform
-from bayescr.data.events import Origin, parse_events
+from bayescr.data.events import SIMULATED, Origin, parse_events
 from bayescr.errors import InputError, listing, noting, warn
 
 if TYPE_CHECKING:
@@ -184,10 +184,14 @@ class Histories:
     def _codes_used(self) -> list[Any]:
         return [code for k, code in enumerate(self.codes, 1) if (self.events == k).any()]
 
-    def _without_unused_codes(self) -> "Histories":
+    def _renumbering(self) -> Array:
+        """Each event's number once the codes that never occur are left out."""
         used = self._codes_used()
-        number = np.cumsum([0, *(code in used for code in self.codes)]).astype(np.int16)
-        return self._replace(events=number[self.events], codes=tuple(used))
+        return np.cumsum([0, *(code in used for code in self.codes)]).astype(np.int16)
+
+    @property
+    def _is_simulated(self) -> bool:
+        return self._origin.credit == SIMULATED
 
     @property
     def _elapsed(self) -> Array:

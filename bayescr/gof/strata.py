@@ -77,12 +77,11 @@ def pooled(
     data: Histories, rows: Any = slice(None), columns: Any = slice(None), name: str = "all"
 ) -> Stratum:
     """Some rows and occasions of the data, with the codes in use numbered from 1."""
-    data = data._without_unused_codes() if len(data.codes) > 1 else data
     events, removed = data.events[rows][:, columns], data.removed[rows]
     history, example = distinct([*np.asfortranarray(events).T, removed], len(events))
     labels = np.array(data.occasions, object)[columns].tolist()
     counts = np.bincount(history, data.counts[rows])
-    return Stratum(name, labels, events[example], counts, removed[example])
+    return Stratum(name, labels, data._renumbering()[events[example]], counts, removed[example])
 
 
 def stratify(data: Histories, by: str | Sequence[str] | None) -> tuple[list[str], list[Stratum]]:

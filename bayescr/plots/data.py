@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
-from bayescr.data.events import SIMULATED
 from bayescr.data.histories import Histories
 from bayescr.gof.strata import marray
 from bayescr.plots import labels, style
@@ -34,7 +33,7 @@ def plot_histories(data: Histories, ax: Axes | None) -> Axes:
         extent=extent, interpolation="nearest",
     )  # fmt: skip
     style.name_ticks(ax, data.occasions)
-    animals = "simulated animals" if data._origin.credit == SIMULATED else "animals"
+    animals = "simulated animals" if data._is_simulated else "animals"
     ax.set(xlabel=labels.occasion_word(data.occasions), ylabel=f"{animals}, in order of marking")
     names, used = ["", "not seen", "no survey", *map(style.as_text, seen)], np.unique(cells)
     used = used[used > 0]
@@ -64,7 +63,7 @@ def plot_marray(data: Histories, ax: Axes | None) -> Axes:
     released = [f"{style.as_text(label)} ({n:,.0f})" for label, n in table["released"].items()]
     ax.set_yticks(range(0, len(table), step), released[::step])
     style.name_ticks(ax, list(table.columns[1:]), from_end=True)
-    simulated = "simulated " * (data._origin.credit == SIMULATED)
+    simulated = "simulated " * data._is_simulated
     ax.set(xlabel="next caught", ylabel=f"released ({simulated}animals)")
     ax.figure.colorbar(image, ax=ax, label="share of those released")
     return ax

@@ -1,6 +1,6 @@
 """Pictures of one parameter: points with intervals, or a covariate's curve with its band."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,21 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayescr.builders.parameter import Parameter
-from bayescr.data.events import SIMULATED
 from bayescr.data.histories import Histories
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
+from bayescr.inference.result import REDUNDANT, Result
 from bayescr.plots import labels
 from bayescr.plots.style import GREY, as_text, legend_above, new_axes, styles
-
-if TYPE_CHECKING:
-    from bayescr.inference.result import Result
 
 _MOST_SERIES = 35
 
 
 def plot_estimates(
-    result: "Result", name: str, x: str | None, ax: Axes | None, yearly: "Result | None"
+    result: Result, name: str, x: str | None, ax: Axes | None, yearly: Result | None
 ) -> Axes:
     model, parameter = result.model, result.model._parameter(name)
     design, step = parameter.table, parameter.step
@@ -66,9 +63,8 @@ def plot_estimates(
     is_interval = any(step is s for s in model._structure.transitions) and not step.is_capture
     label = labels.axis(x or "", model.data.occasions, is_interval)
     label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
-    title = name if step.title == name else f"{step.title.split(',')[0]} ({name})"
-    ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(title), ylim=(0, 1))
-    if model.data._origin.credit == SIMULATED:
+    ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=(0, 1))
+    if model.data._is_simulated:
         ax.text(0.99, 0.02, "simulated data", ha="right", color=GREY, transform=ax.transAxes)
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
 
@@ -95,7 +91,7 @@ def _in_terms(parameter: Parameter) -> list[str]:
 
 
 def _predicted(
-    result: "Result", parameter: Parameter, along: dict[Any, Any], held: Any, looked_up: list[str]
+    result: Result, parameter: Parameter, along: dict[Any, Any], held: Any, looked_up: list[str]
 ) -> pd.DataFrame:
     """Estimates along one variable, for every combination of those that are not held."""
     others = [c for c in _in_terms(parameter) if c not in (*along, *held, *looked_up)]
@@ -106,7 +102,7 @@ def _predicted(
         return result.predict(parameter.name, grid.assign(**held)).drop(columns=list(held))
 
 
-def _by_year(result: "Result", yearly: "Result", name: str, x: str) -> pd.DataFrame:
+def _by_year(result: Result, yearly: Result, name: str, x: str) -> pd.DataFrame:
     """A model's estimates for each occasion, with the covariate's value then."""
     if not hasattr(yearly, "estimates") or "time" not in (table := yearly.estimates(name)):
         raise InputError(
@@ -117,7 +113,7 @@ def _by_year(result: "Result", yearly: "Result", name: str, x: str) -> pd.DataFr
     lookup = {labels.tick("time", label): value for label, value in values.items()}
     at = [lookup.get(labels.tick("time", label), np.nan) for label in table["time"]]
     table = table.assign(**{x: at})
-    return table[table.get("note", table["sd"]) != "not identifiable"].dropna(subset=x)
+    return table[table.get("note", table["sd"]) != REDUNDANT].dropna(subset=x)
 
 
 def _others(table: pd.DataFrame, x: str | None) -> list[str]:
@@ -135,7 +131,7 @@ def _curves(table: pd.DataFrame, x: str, ax: Axes | None, years: pd.DataFrame | 
     others, ax = _others(table, x), new_axes(ax)
     series = table.groupby(np.array(labels.series(table[others])), sort=False)
     for (label, rows), (colour, marker) in zip(series, styles(), strict=False):
-        if (rows.get("note", rows["sd"]) == "not identifiable").any():
+        if (rows.get("note", rows["sd"]) == REDUNDANT).any():
             label = f"{label} (not identifiable)".strip()
         ax.plot(rows[x], rows["estimate"], color=colour, label=as_text(label) or None)
         ax.fill_between(rows[x], rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
@@ -158,7 +154,7 @@ def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> A
     levels, is_number = along.unique(), pd.api.types.is_numeric_dtype(along)
     place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along), table.index)
     gap = np.diff(np.unique(place)).min() if len(levels) > 1 else 1
-    doubtful = table.get("note", table["sd"]) == "not identifiable"
+    doubtful = table.get("note", table["sd"]) == REDUNDANT
     ax = new_axes(ax, width=min(7, 2.6 + 0.9 * len(levels) + 1.2 * (len(series) - 1)))
     for k, ((label, rows), (colour, marker)) in enumerate(zip(series, styles(), strict=False)):
         at = place[rows.index] + gap * min(0.15, 0.6 / len(series)) * (k - (len(series) - 1) / 2)

@@ -14,7 +14,7 @@ from bayescr.errors import InputError, unknown
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 GREY, PALE = "#666666", "#DDDDDD"
-_MOST_PANELS = 48
+_MOST_PANELS, _MOST_ACROSS = 48, 4
 
 
 def styles() -> Iterator[tuple[str, str]]:
@@ -59,11 +59,11 @@ def labelled_rows(names: Sequence[str], ax: Axes | None, each: float) -> Axes:
     return ax
 
 
-def panels(names: Sequence[str], most_across: int = 4) -> tuple[Figure, dict[str, Axes]]:
+def panels(names: Sequence[str]) -> tuple[Figure, dict[str, Axes]]:
     """A figure with a small titled panel for each name."""
     if len(names) > _MOST_PANELS:
         raise InputError(f"That would be {len(names)} panels. Name some with quantities=[...].")
-    down = -(-len(names) // most_across)
+    down = -(-len(names) // _MOST_ACROSS)
     across = -(-len(names) // down)
     size = (max(2.3 * across, 4.6), 0.8 + 1.9 * down)
     figure, axes = plt.subplots(down, across, figsize=size, layout="constrained", squeeze=False)

@@ -7,7 +7,6 @@ from bayescr import __version__
 from bayescr.arrays import plain
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
-from bayescr.data.events import SIMULATED
 from bayescr.errors import listing
 from bayescr.gof.report import Report
 from bayescr.inference.fit import Fit
@@ -50,9 +49,7 @@ _REFERENCES = {
 
 def _data(model: Model) -> list[str]:
     data = model.data
-    kind = (
-        "simulated capture histories" if data._origin.credit == SIMULATED else "capture histories"
-    )
+    kind = "simulated capture histories" if data._is_simulated else "capture histories"
     what = "pieces, cut after each capture," if data._is_split else "animals"
     lines = [
         f"We analysed {kind} of {plain(round(data.n_animals, 3)):,} {what} on {data.n_occasions} "
@@ -132,7 +129,7 @@ def _family(model: Model) -> list[str]:
 
 def _formula(parameter: Parameter) -> str:
     step, design = parameter.step, parameter.design
-    name = step.name if step.title == step.name else f"{step.title.split(',')[0]} ({step.name})"
+    name = step.caption
     fixed = " and ".join(f"{rule.text} was fixed at {value:g}" for rule, value in parameter.rules)
     if design is None:
         return fixed or f"{name} had no value to estimate"

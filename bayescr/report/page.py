@@ -45,11 +45,11 @@ def _groups(model: Model) -> list[str]:
     return [name for name, column in columns if name in (*used, "group") and column.nunique() <= 5]
 
 
-def _tests(model: Model) -> Report | None:
+def _tests(model: Model, groups: list[str]) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
     if model.data._is_split or (not model._recipe and len(model.data._codes_used()) > 1):
         return None
-    return check(model.data, by=_groups(model))
+    return check(model.data, by=groups)
 
 
 def _parameter(result: Result, name: str) -> dict[str, Any]:
@@ -94,8 +94,9 @@ def page(result: Result) -> str:
     )
     templates.filters["table"] = _table
     with plt.ioff(), quiet():
-        tests = _tests(model)
-        paragraph, references = methods(result, tests, _groups(model))
+        groups = _groups(model)
+        tests = _tests(model, groups)
+        paragraph, references = methods(result, tests, groups)
         return templates.get_template("page.html").render(
             version=__version__,
             headline=display.headline(model),
@@ -109,7 +110,7 @@ def page(result: Result) -> str:
                 _figure(data.plot_marray, "When the animals of each release were next caught."),
             ],
             tests=tests,
-            groups=_groups(model),
+            groups=groups,
             model=Markup(display.as_html(model, with_priors=is_fit)),
             diagram=_figure(model.plot, "States and transitions."),
             posterior=_of_posterior(result) if isinstance(result, Fit) else None,
