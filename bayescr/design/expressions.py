@@ -15,6 +15,7 @@ from formulae import expr
 from formulae.transforms import BSpline, Polynomial
 
 from bayescr.arrays import Array, plain
+from bayescr.design.syntax import COMPARISONS, sign_of
 from bayescr.errors import InputError, unknown, whole_number
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -112,22 +113,26 @@ class Column:
         """For a number or a curve, its columns."""
         values = self._number(self._node, frame)
         values = values[:, None] if values.ndim == 1 else values
-        bad = ~np.isfinite(values).all(axis=1)
+        self._refuse(~np.isfinite(values), frame)
+        return values
+
+    def _refuse(self, bad: Array, frame: pd.DataFrame) -> None:
         if bad.any():
-            row = frame[list(self._known)].iloc[int(np.argmax(bad))]
+            row = frame[list(self._known)].iloc[np.nonzero(bad)[0][0]]
             where = ", ".join(f"{name} = {plain(value)}" for name, value in row.items())
             raise InputError(f"{self.text} is not a finite number at {where}.")
-        return values
 
     def _number(self, node: Any, frame: pd.DataFrame) -> Array:
         values = np.asarray(self._evaluate(node, frame))
         try:
             numbers = values.astype(float)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{self.text} needs numbers, but {_spell(node, [])} is text."
             ) from None
-        return np.full(len(frame), numbers) if numbers.ndim == 0 else numbers
+        numbers = np.full(len(frame), numbers) if numbers.ndim == 0 else numbers
+        self._refuse(np.isnan(numbers), frame)  # A test on it would hide that it is undefined.
+        return numbers
 
     def _evaluate(self, node: Any, frame: pd.DataFrame) -> Any:
         if (name := _name(node)) is not None:
@@ -142,25 +147,37 @@ class Column:
                 return self._number(node.right, frame) * (-1 if node.operator.lexeme == "-" else 1)
             if isinstance(node, expr.Call):
                 return self._call(node, frame)
-            sign = node.operator.lexeme
+            if sign_of(node) in COMPARISONS and sign_of(node.left) in COMPARISONS:
+                # As in Python, 1 < x < 3 says that both 1 < x and x < 3.
+                last = expr.Binary(node.left.right, node.operator, node.right)
+                return self._evaluate(node.left, frame) & self._evaluate(last, frame)
+            sign = sign_of(node)
             if sign in ("==", "!="):
                 return self._among(node.left, [node.right], frame) == (sign == "==")
             left, right = self._number(node.left, frame), self._number(node.right, frame)
             return _ARITHMETIC[sign](left, right)
 
     def _among(self, node: Any, others: list[Any], frame: pd.DataFrame) -> Array:
-        def words(item: Any) -> Array:
+        def evaluated(item: Any) -> Array:
             values = np.broadcast_to(np.asarray(self._evaluate(item, frame)), len(frame))
+            self._refuse(pd.isna(values), frame)
+            return values
+
+        def words(values: Array) -> Array:
             index, found = pd.factorize(values)
             return np.array([str(plain(value)) for value in found], object)[index]
+
+        def equal(left: Array, right: Array) -> Array:
+            are_numbers = left.dtype.kind in "biuf" and right.dtype.kind in "biuf"
+            return left == right if are_numbers else words(left) == words(right)
 
         known = self._known.get(_name(node) or "")
         if known is not None and known.dtype == "category":
             levels = [str(plain(level)) for level in known.cat.categories]
             for other in others:
-                if isinstance(other, expr.Literal) and str(other.value) not in levels:
+                if isinstance(other, expr.Literal) and str(plain(other.value)) not in levels:
                     raise unknown(f"level of {_name(node)}", other.value, levels)
-        return np.any([words(node) == words(other) for other in others], axis=0)
+        return np.any([equal(evaluated(node), evaluated(other)) for other in others], axis=0)
 
     def _call(self, node: Any, frame: pd.DataFrame) -> Any:
         name, args = str(_name(node.callee)), node.args
@@ -176,7 +193,9 @@ class Column:
             if name == "I" and len(args) == 1:
                 return self._number(args[0], frame)
             if name in ("C", "factor") and len(args) == 1:
-                return pd.Categorical(np.atleast_1d(self._evaluate(args[0], frame)))
+                levels = np.atleast_1d(self._evaluate(args[0], frame))
+                self._refuse(pd.isna(levels), frame)
+                return pd.Categorical(levels)
             if name in _NUMERIC and len(args) == _NUMERIC[name][1]:
                 return _NUMERIC[name][0](*(self._number(item, frame) for item in args))
         raise InputError(f"{name}() was given the wrong number of arguments in {self.text}.")

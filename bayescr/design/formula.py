@@ -1,17 +1,15 @@
 """Parse a formula such as ``~ time + aware`` into its terms."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from formulae import expr
-from formulae.parser import ParseError, Parser
-from formulae.scanner import ScanError, Scanner
 
 from bayescr import limits
 from bayescr.design.expressions import Expression, expression
+from bayescr.design.syntax import sign_of, tree
 from bayescr.errors import InputError
 
 Term: TypeAlias = tuple[Expression, ...]
@@ -83,28 +81,12 @@ def parse(text: str, parameter: str) -> Formula:
         limits.check("characters", len(body), limits.FORMULA_CHARACTERS, "Shorten the formula.")
         random: list[RandomTerm] = []
         try:
-            terms = _sum(_syntax(body), [()], random)
+            terms = _sum(tree(body), [()], random)
         except RecursionError:
             raise InputError("the formula is nested too deeply. Simplify it.") from None
         if not terms:
             raise InputError('nothing is left to estimate. For a constant, write "~ 1".')
     return Formula(f"~ {body}", tuple(sorted(terms, key=len)), tuple(dict.fromkeys(random)))
-
-
-def _syntax(body: str) -> Any:
-    advice = 'Write variables joined by +, : or *, such as "~ time + aware", or "~ 1".'
-    if not body or "~" in body or body.count("`") % 2:
-        raise InputError(f"cannot be read as a formula. {advice}")
-    # R's power sign, outside quoted names and levels.
-    body = re.sub(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""", lambda found: found[1] or "**", body)
-    try:
-        parser = Parser(Scanner(body).scan(add_intercept=False))
-        tree = parser.parse()
-    except (ScanError, ParseError, IndexError, ValueError) as error:
-        raise InputError(f"cannot be read as a formula ({error}). {advice}") from None
-    if not parser.at_end():
-        raise InputError(f"cannot be read from {parser.peek().lexeme!r} on. {advice}")
-    return tree
 
 
 def _unique(terms: list[Term]) -> list[Term]:
@@ -119,16 +101,12 @@ def _product(left: list[Term], right: list[Term]) -> list[Term]:
     return _unique([tuple(dict.fromkeys(a + b)) for a in left for b in right])
 
 
-def _sign(node: Any) -> str:
-    return node.operator.lexeme if isinstance(node, expr.Binary | expr.Unary) else ""
-
-
 def _sum(node: Any, terms: list[Term], random: list[RandomTerm] | None) -> list[Term]:
     """Add what `node` says to `terms`, or take it away. Random terms go to `random`."""
-    if _sign(node) in ("+", "-"):
+    if sign_of(node) in ("+", "-"):
         if isinstance(node, expr.Binary):
             terms = _sum(node.left, terms, random)
-        if _sign(node) == "+":
+        if sign_of(node) == "+":
             return _sum(node.right, terms, random)
         gone = _sum(node.right, [], None)
         present = {frozenset(term) for term in [(), *terms]}
@@ -148,7 +126,7 @@ def _sum(node: Any, terms: list[Term], random: list[RandomTerm] | None) -> list[
 
 
 def _random_terms(node: Any) -> list[RandomTerm]:
-    if isinstance(node, expr.Grouping) and _sign(node.expression) == "|":
+    if isinstance(node, expr.Grouping) and sign_of(node.expression) == "|":
         slopes, groups = (
             _sum(node.expression.left, [()], None),
             _sum(node.expression.right, [], None),
@@ -168,7 +146,7 @@ def _random_terms(node: Any) -> list[RandomTerm]:
 def _operand(node: Any) -> list[Term]:
     if isinstance(node, expr.Grouping):
         return _sum(node.expression, [], None)
-    sign = _sign(node)
+    sign = sign_of(node)
     if not sign:
         part = expression(node)
         if not part.variables:
