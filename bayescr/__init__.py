@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from bayescr.storage.model_file import read_model
     from bayescr.storage.saved_fit import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CJS",
     "MLE",

@@ -7,7 +7,7 @@ from oracle import all_histories, by_row, enumerated, random_coefficients
 from scipy.special import expit
 
 import bayescr as cr
-from bayescr.inference.classes import order_coefficients
+from bayescr.inference.classes import ordering_swap
 
 ENDS = ["estimate", "lower", "upper"]
 ONE_SITE, TWO_SITES = cr.Histories(all_histories(5)), cr.Histories(all_histories(4, 3))
@@ -348,7 +348,7 @@ def test_classes_that_fixed_values_tell_apart_are_not_renumbered(fixed):
     model = cr.CJS(ONE_SITE, p="~ mixture", classes=3, fixed=fixed)
     for beta in np.random.default_rng(0).normal(size=(12, model._coefficients.size)):
         np.testing.assert_allclose(
-            by_row(model, order_coefficients(model, beta)), by_row(model, beta)
+            by_row(model, ordering_swap(model, beta) @ beta), by_row(model, beta)
         )
 
 

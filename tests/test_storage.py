@@ -99,11 +99,11 @@ def test_damaged_foreign_and_newer_files(fit, tmp_path):
     (tmp_path / "cut.nc").write_bytes(path.read_bytes()[:20_000])
     fit.idata.to_netcdf(tmp_path / "plain.nc", engine="h5netcdf")
     with h5netcdf.File(path, "a") as file:
-        file["bayescr"].attrs["format_version"] = 2
+        file["bayescr"].attrs["format_version"] = 3
     for name, message in (
         ("cut", "not a whole fit"),
         ("plain", "not a whole fit"),
-        ("fit", "format 2.*Upgrade"),
+        ("fit", "format 3.*Upgrade"),
     ):
         with pytest.raises(cr.InputError, match=message):
             cr.load(tmp_path / f"{name}.nc")
@@ -131,7 +131,7 @@ def test_an_interrupted_save_leaves_the_old_file_whole(fit, tmp_path, monkeypatc
         ('fi = "~ 1"', "m.toml: CJS: unknown key 'fi'"),
         ("phi = ~ 1", "m.toml: is not a model file.*line 1"),
         ('family = "JS"', "unknown family"),
-        ("format = 2", "Upgrade"),
+        ("format = 3", "Upgrade"),
         ("priors.phi = {lower = 0.5}", "needs the key upper"),
         ('family = "Multievent"', "needs the key states"),
     ],

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders import display, truth
+from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.coefficients import Coefficients
 from bayescr.builders.likelihood import Likelihood
 from bayescr.builders.parameter import Parameter, bind
@@ -40,9 +42,13 @@ def require_histories(data: Any) -> None:
         )
 
 
-def _rebuilt(family: Any, data: Histories, options: dict[str, Any]) -> Any:
+def rebuilt(family: Any, data: Histories, options: dict[str, Any], saved: AsSaved) -> Any:
+    """A model that was made before, so that its warnings have been given."""
+    model = object.__new__(family)
+    model._saved = saved
     with quiet():
-        return family(data, **options)
+        model.__init__(data, **options)
+    return model
 
 
 class Model:
@@ -55,6 +61,7 @@ class Model:
     """
 
     _recipe: Recipe | None = None
+    _saved = AsSaved()
 
     def __init__(
         self,
@@ -95,7 +102,7 @@ class Model:
         a, b = len(structure.initial), len(structure.initial) + len(structure.transitions)
         self._chain = Chain(tuple(stages[:a]), tuple(stages[a:b]), tuple(stages[b:]))
         self._links = join([parameter.timed for parameter in self._parameters.values()])
-        self._coefficients = Coefficients(list(self._parameters.values()), priors)
+        self._coefficients = Coefficients(list(self._parameters.values()), priors, self._saved)
         self._options = options | {
             "time_covariates": None if time_covariates is None else times,
             "initial_age": initial_age,
@@ -104,6 +111,15 @@ class Model:
         }
         self._sample = Sample(data, self._chain, self._grid.unit, entry)
         self._likelihood = Likelihood(self._sample, self._links, self._coefficients)
+
+    @property
+    def _faults(self) -> list[str]:
+        """In what way an earlier version made another model than the one that was asked for."""
+        return [
+            f"{fault} by the earlier bayescr that made this fit. The fit is shown as it was made, "
+            "and should be run again from your data and formulas."
+            for fault in self._saved.faults
+        ]
 
     def _entry(self, data: Histories) -> Array:
         """For each history, the row of the first initial step at which it starts."""
@@ -122,8 +138,9 @@ class Model:
 
     def _changed(self, data: Histories | None = None, **options: Any) -> Self:
         """The same model with other data or options."""
-        family: Any = type(self)
-        return family(self.data if data is None else data, **self._options | options)
+        saved = replace(self._saved, priors={})
+        data = self.data if data is None else data
+        return rebuilt(type(self), data, self._options | options, saved)
 
     def _observing(self, data: Histories) -> Self:
         """The same design with other events for the same rows, as from `simulate`."""
@@ -135,7 +152,7 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the formulas were made into cannot all be pickled, and is quickly made again.
-        return _rebuilt, (type(self), self.data, self._options)
+        return rebuilt, (type(self), self.data, self._options, self._saved)
 
     @property
     def states(self) -> list[Any]:

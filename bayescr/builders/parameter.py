@@ -45,6 +45,8 @@ class Parameter:
     design: Design | None
     links: Links
     timed: Links
+    typical_interval: float
+    """For survival the median interval, in the data's unit of time; otherwise 1."""
 
     @property
     def name(self) -> str:
@@ -53,6 +55,11 @@ class Parameter:
     @property
     def n_columns(self) -> int:
         return self.links.matrix.shape[1]
+
+    @property
+    def is_multinomial(self) -> bool:
+        """Whether some row has more than two outcomes."""
+        return bool(np.bincount(self.values.row).max() > 2)
 
     @cached_property
     def reported(self) -> tuple[Array, Array]:
@@ -136,7 +143,11 @@ def bind(
         index=pd.RangeIndex(count),
     )
     ends = is_complement[place]
-    parameter = _link(step, Values(frame, np.cumsum(ends) - ends, ends, interval[cell]), fixed)
+    values = Values(frame, np.cumsum(ends) - ends, ends, interval[cell])
+    often = {name: grid.frequencies(name, variable, cells) for name, variable in variables.items()}
+    frequencies = {name: counts for name, counts in often.items() if counts is not None}
+    typical = float(np.median(grid.data.intervals)) if step.is_survival else 1.0
+    parameter = _link(step, values, fixed, frequencies, typical)
 
     sizes = np.diff(parameter.timed.starts)[parameter.timed.group]
     share = parameter.timed.share[parameter.timed.group]
@@ -148,7 +159,13 @@ def bind(
     return Stage(step.cells.shape, rows, columns, slots, index), parameter
 
 
-def _link(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Parameter:
+def _link(
+    step: Pattern,
+    values: Values,
+    rules: list[tuple[Selector, float]],
+    frequencies: dict[str, pd.Series],
+    typical_interval: float,
+) -> Parameter:
     """Apply the fixed values, and give the rest a linear predictor."""
     assert step.formula is not None
     for selector, _ in rules:
@@ -167,7 +184,11 @@ def _link(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) ->
         with blame(step.name, step.formula.text):
             thinned = {name for selector, _ in rules for name in selector.levels}
             design = Design(
-                step.formula, frame.iloc[first].reset_index(drop=True), step.across, thinned
+                step.formula,
+                frame.iloc[first].reset_index(drop=True),
+                step.across,
+                thinned,
+                frequencies,
             )
         matrix = design.matrix[number]
     links, position = arrange(values, fixed, estimated, matrix)
@@ -179,7 +200,7 @@ def _link(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) ->
         share=np.where(free | (interval == 1), share, raised),
         power=np.where(free, interval, 1.0),
     )
-    return Parameter(step, values, rules, fixed, position, design, links, timed)
+    return Parameter(step, values, rules, fixed, position, design, links, timed, typical_interval)
 
 
 def arrange(

@@ -5,14 +5,14 @@ prior is then the same in every direction of what is left. A covariate is thus c
 and the levels of a factor are exchangeable, whatever their units or order.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from bayescr.arrays import Array, distinct_rows
-from bayescr.design import linear
+from bayescr.design import linear, typical
 from bayescr.design.formula import term_name, term_variables
 from bayescr.design.matrix import Block, Design
 
@@ -31,37 +31,99 @@ class Gaussian:
     root: Array
 
 
-def gaussian(design: Design, chosen: Mapping[str, tuple[float, float]]) -> Gaussian:
-    """The prior of a design's coefficients, with a mean and sd `chosen` for some terms by name."""
-    width = design.full.shape[1]
-    means, roots = np.zeros(width), [np.zeros((width, 0))]
-    for block in filter(design.is_estimated, design.blocks):
-        centred, spread = _centre(design, block)
-        if (name := term_name(block.term)) in chosen or not block.term:
-            mean, sd = chosen.get(name, (0.0, INTERCEPT_SD))
-            means += centred.sum(axis=1) * mean
-            roots.append(centred * sd)
-        elif rank := centred.shape[1]:
-            whitened = linalg.solve_triangular(spread, centred.T, trans="T").T
-            roots.append(whitened * EFFECT_SD / np.sqrt(rank + 1))
+@dataclass(frozen=True)
+class Directions:
+    """How one term moves the coefficients. Both arrays are coefficients x the term's effects."""
+
+    centred: Array
+    """By one unit of each effect."""
+    default: Array
+    """By one sd of each, under the default prior."""
+
+
+def directions(
+    design: Design, chosen: Collection[str] = (), *, plain: bool = False
+) -> dict[str, Directions]:
+    """Those of each term, by name. The terms in `chosen` have a prior of the user's.
+
+    With `plain`, every distinct value of a covariate counts once, however far out it lies. That
+    keeps every logit moderate, which suits an optimiser. It also gave the priors of format 1.
+    """
     recode = linear.regress(design.compressed[:, design.spanning], design.compressed)
     recode = recode[np.isin(design.spanning, design.kept)]
-    if not design.kept:
-        return Gaussian(np.zeros(0), np.zeros((0, 0)))
-    return Gaussian(recode @ means, linear.upper_root(recode @ np.hstack(roots)))
+    found = {}
+    for block in filter(design.is_estimated, design.blocks):
+        centred, spread = _centre(design, block, chosen, plain)
+        default = centred * INTERCEPT_SD
+        if block.term and (rank := centred.shape[1]):
+            whitened = linalg.solve_triangular(spread, centred.T, trans="T").T
+            default = whitened * EFFECT_SD / np.sqrt(rank + 1)
+        found[term_name(block.term)] = Directions(recode @ centred, recode @ default)
+    return found
 
 
-def _centre(design: Design, block: Block) -> tuple[Array, Array]:
-    """The term's columns less what inner terms explain, and a square root of their covariance."""
-    inner = [
-        j
-        for other in design.blocks[0 if design.has_constant else 1 :]
-        if set(other.term) < set(block.term)
-        for j in other.columns
+def gaussian(
+    terms: Mapping[str, Directions], chosen: Mapping[str, tuple[float, float]], widen: float = 1.0
+) -> Gaussian:
+    """The prior, with a mean and sd `chosen` for some terms and the defaults of the rest."""
+    size = max((len(term.centred) for term in terms.values()), default=0)
+    means, roots = np.zeros(size), []
+    if not size:
+        return Gaussian(means, np.zeros((0, 0)))
+    for name, term in terms.items():
+        if name in chosen:
+            mean, sd = chosen[name]
+            means += term.centred.sum(axis=1) * mean
+            roots.append(term.centred * sd)
+        else:
+            roots.append(term.default * widen)
+    return Gaussian(means, linear.upper_root(np.hstack(roots)))
+
+
+def _simpler_curves(design: Design, block: Block, blocks: Sequence[Block]) -> list[Block]:
+    """The simpler terms in the same covariate, as ``x`` beside ``I(x^2)``.
+
+    Far from x = 0 the two are nearly alike, and a prior scaled by x^2 would allow no curvature.
+    """
+
+    def functions(other: Block) -> int:
+        return sum(part.variables != (part.text,) for part in other.term)
+
+    def order(other: Block) -> tuple[int, ...]:
+        return len(other.term), functions(other), other.columns.min(initial=0)
+
+    def covariates(other: Block) -> set[str]:
+        numbers = tuple(part for part in other.term if design.columns[part].levels is None)
+        return {name for name in term_variables(numbers) if design.frame[name].dtype != "category"}
+
+    return [
+        other
+        for other in blocks
+        if functions(block)
+        and order(other) < order(block)
+        and covariates(other) & covariates(block)
+        and set(term_variables(other.term)) <= set(term_variables(block.term))
     ]
-    columns = np.array([*inner, *block.columns], int)
+
+
+def _centre(
+    design: Design, block: Block, chosen: Collection[str], plain: bool
+) -> tuple[Array, Array]:
+    """The term's columns less what inner terms explain, and a square root of their covariance."""
+    blocks = design.blocks[0 if design.has_constant else 1 :]
+    within = [other for other in blocks if set(other.term) < set(block.term)]
     _, rows = distinct_rows(design.frame[term_variables(block.term)])
-    compressed = linear.compress(design.full[rows][:, columns]) / np.sqrt(len(rows))
+    own, weights = block.columns, np.full(len(rows), 1 / len(rows))
+    if not plain:
+        defaults = [other for other in blocks if term_name(other.term) not in chosen]
+        within += _simpler_curves(design, block, defaults)
+        weights = typical.weights(design, block.term, design.frame.iloc[rows])
+        # If one column is too many, the first goes: effects are differences from the first level.
+        own = own[::-1]
+    inner = list(dict.fromkeys(j for other in within for j in other.columns))
+    columns = np.array([*inner, *own], int)
+    weighted = sparse.diags_array(np.sqrt(weights)) @ design.full[rows][:, columns]
+    compressed = linear.compress(sparse.csr_array(weighted))
     kept = linear.independent(compressed)
     n_inner = sum(j < len(inner) for j in kept)
     r = linear.triangle(compressed[:, kept])

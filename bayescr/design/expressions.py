@@ -116,6 +116,10 @@ class Column:
         self._refuse(~np.isfinite(values), frame)
         return values
 
+    def argument(self, frame: pd.DataFrame) -> Array:
+        """The number that a curve is drawn along, or else the column itself."""
+        return self._number(self._node.args[0] if self._curve else self._node, frame)
+
     def _refuse(self, bad: Array, frame: pd.DataFrame) -> None:
         if bad.any():
             row = frame[list(self._known)].iloc[np.nonzero(bad)[0][0]]

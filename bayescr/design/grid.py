@@ -93,6 +93,7 @@ class Grid:
         schedule = [data._first, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
         self.unit, self.rows = distinct(schedule + individual, size)
         self.first, self.entry = data._first[self.rows], entry[self.rows]
+        self.animals = np.bincount(self.unit, data.counts)
         self.surveyed = data.surveyed[self.rows]
         self.schedule, self.schedule_units = distinct(
             [column[self.rows] for column in schedule], len(self.rows)
@@ -148,6 +149,20 @@ class Grid:
         if name == "id":
             return Variable(self.rows[cells.unit], pd.RangeIndex(1, len(self.unit) + 1), True)
         return self._varying(name, cells.unit, clock)
+
+    def frequencies(self, name: str, variable: Variable, cells: Cells) -> pd.Series | None:
+        """How often each value of a many-valued covariate occurs, by animals or by occasions."""
+        if name in BUILT_IN or variable.is_factor:
+            return None
+        once: Any = slice(None)
+        weights = self.animals[cells.unit]
+        if name in self._times:
+            once = np.unique(cells.occasion, return_index=True)[1]
+            weights = np.ones(len(cells.unit))
+        elif name in self.data._covariates:
+            once = np.unique(cells.unit, return_index=True)[1]
+        counts = np.bincount(variable.codes[once], weights[once], len(variable.values))
+        return pd.Series(counts, variable.values) if np.count_nonzero(counts) > 2 else None
 
     def _age_at_marking(self, unit: Array) -> Any:
         if self._initial_age is None:

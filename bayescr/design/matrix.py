@@ -1,5 +1,6 @@
 """The design matrix of one formula: treatment-coded as in R, in the covariates' own units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -46,18 +47,24 @@ class Design:
     With `across`, the formula describes shares among the levels of that factor: it is crossed with
     the factor, and the terms without it, which would cancel, get no coefficient. `thinned` are
     variables at some of whose levels the value is fixed, which may leave a term idle.
+    `frequencies` says how often each value of a covariate occurs.
     """
 
     def __init__(
-        self, formula: Formula, frame: pd.DataFrame, across: str | None, thinned: set[str]
+        self,
+        formula: Formula,
+        frame: pd.DataFrame,
+        across: str | None,
+        thinned: set[str],
+        frequencies: Mapping[str, pd.Series],
     ) -> None:
         if across and formula.random:
             raise InputError("random effects are not available on shares of states or classes.")
         self.formula = formula.crossed(across) if across else formula
-        self.frame, self.across = frame, across
+        self.frame, self.across, self.frequencies = frame, across, frequencies
         terms = self.formula.terms
         parts = [part for term in (*terms, *(r.slope for r in formula.random)) for part in term]
-        self._columns = {part: Column(part, frame) for part in dict.fromkeys(parts)}
+        self.columns = {part: Column(part, frame) for part in dict.fromkeys(parts)}
         self.blocks = self._lay_out()
         self.full = self._encode_fixed(frame)
         self.compressed = linear.compress(self.full)
@@ -84,7 +91,7 @@ class Design:
         blocks, start = [Block((), (), np.array([0]), ["Intercept"])], 1
         present = {frozenset(term) for term in self.formula.terms}
         for term in filter(None, self.formula.terms):
-            columns = [self._columns[part] for part in term]
+            columns = [self.columns[part] for part in term]
             contrasts = tuple(
                 column.levels is not None and frozenset(term) - {part} in present
                 for part, column in zip(term, columns, strict=True)
@@ -112,7 +119,7 @@ class Design:
         for block in self.blocks:
             index, value = np.zeros((size, 1), np.int64), np.ones((size, 1))
             for part, drop in zip(block.term, block.contrasts, strict=True):
-                column = self._columns[part]
+                column = self.columns[part]
                 if column.levels is None:
                     own_value = column.values(frame)
                     own_index = np.arange(column.width)[None]
@@ -130,7 +137,7 @@ class Design:
         return sparse.hstack(pieces, format="csr")
 
     def _known_codes(self, part: Expression, frame: pd.DataFrame) -> Array:
-        column = self._columns[part]
+        column = self.columns[part]
         codes = column.codes(frame)
         if (codes < 0).any():
             value = listing(frame[list(part.variables)].iloc[int(np.argmax(codes < 0))])
@@ -153,7 +160,7 @@ class Design:
         kept = [start + j for j in linear.independent(compressed[:, start:])]
         for block in blocks[1:]:
             variables = set(term_variables(block.term))
-            is_number = all(self._columns[part].levels is None for part in block.term)
+            is_number = all(self.columns[part].levels is None for part in block.term)
             others = [
                 j
                 for other in blocks[0 if self.has_constant else 1 :]
@@ -167,7 +174,7 @@ class Design:
             )
             if repeats and (set(block.columns) & set(kept) or not variables & thinned):
                 advice = "Leave it out."
-                if is_number and any(part.text == "time" for part in self._columns):
+                if is_number and any(part.text == "time" for part in self.columns):
                     advice = "Leave it out, or put the random effect (1 | time) in place of time."
                 raise InputError(
                     f"{term_name(block.term)} does not vary here, or says only what the other "
@@ -188,20 +195,19 @@ class Design:
             raise InputError(f"{term.name} needs at least two levels of {term_name(term.group)}.")
         if not term.slope:
             return RandomBlock(term, levels, 0.0, 1.0)
-        if any(
-            self._columns[p].levels is not None or self._columns[p].width > 1 for p in term.slope
-        ):
+        if any(self.columns[p].levels is not None or self.columns[p].width > 1 for p in term.slope):
             name = f"{term_name(term.slope)}:{term_name(term.group)}"
             raise InputError(
                 f"a random slope must be of a number. For a factor, write (1 | {name})."
             )
-        values = np.unique(self._slope(term, self.frame))
+        values = np.unique(self.slope(term, self.frame))
         if len(values) < 2:
             raise InputError(f"{term.name}: {term_name(term.slope)} does not vary here.")
         return RandomBlock(term, levels, float(values.mean()), float(values.std()))
 
-    def _slope(self, term: RandomTerm, frame: pd.DataFrame) -> Array:
-        factors = [self._columns[part].values(frame)[:, 0] for part in term.slope]
+    def slope(self, term: RandomTerm, frame: pd.DataFrame) -> Array:
+        """The covariate of a random term in each row: all ones for an intercept."""
+        factors = [self.columns[part].values(frame)[:, 0] for part in term.slope]
         return np.prod([np.ones(len(frame)), *factors], axis=0)
 
     def encode(self, frame: pd.DataFrame) -> sparse.csr_array:
@@ -216,7 +222,7 @@ class Design:
         known = set(block.levels)
         new = [level for level in labels.categories if level not in known]
         codes = pd.Index(block.levels + new).get_indexer(labels.categories)[labels.codes]
-        values = (self._slope(block.term, frame) - block.centre) / block.scale
+        values = (self.slope(block.term, frame) - block.centre) / block.scale
         shape = (len(frame), len(block.levels) + len(new))
         return sparse.csr_array((values, (np.arange(len(frame)), codes)), shape=shape), new
 

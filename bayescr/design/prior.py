@@ -14,7 +14,8 @@ class Prior:
 
     In a model's `priors`, the key says what it is for:
 
-    - ``"phi"``: the parameter's typical value, at the average of its covariates and levels.
+    - ``"phi"``: the parameter's typical value, at the centre of its covariates and levels.
+      Survival is per unit of time.
     - ``"phi:soi"``: a slope per unit of the covariate, or each difference from a factor's first
       level.
     - ``"phi:(1|time)"``: the sd of a random effect, which is half-normal with scale `sd`.

@@ -26,8 +26,8 @@ _in_any_order = numba.njit(**_INNER, fastmath={"contract", "reassoc"})
 # The sections of a tape and of the prior, in the integers and in the reals.
 _SIZES, _SPANS, _ROWS, _STARTS, _PROGRAM, _OPERATIONS, _OUTPUTS = range(7)
 _ENTRIES, _SHARE, _POWER = range(3)
-_POINTERS, _COLUMNS, _RANDOM = range(3)
-_ROOT, _MEAN, _SCALES, _WEIGHTS = range(4)
+_POINTERS, _COLUMNS, _RANDOM, _MAP_SHAPES = range(4)
+_ROOT, _MEAN, _SCALES, _WEIGHTS, _MAPS = range(5)
 
 _ROUND = 1.5 * 2.0**52
 """Adding this rounds to a whole number, which is then in the low bits."""
@@ -298,6 +298,59 @@ def log_likelihood(beta: Array, weights: Array, ints: Array, reals: Array, slope
     return result
 
 
+@_inner
+def _per_unit(x: float, interval: float) -> tuple[float, float, float]:
+    """g(x) of `design/per_unit.py`, its derivative, and the derivative of that one's logarithm."""
+    if x > 30.0:
+        return x + math.log(interval), 1.0, 0.0
+    logged = (min(x, 0.0) - math.log1p(math.exp(-abs(x)))) / interval
+    dying, dying_in_interval = -math.expm1(logged), 1.0 / (1.0 + math.exp(x))
+    stretch = dying_in_interval / interval / dying
+    return logged - math.log(dying), stretch, (1.0 - dying) * stretch - (1.0 - dying_in_interval)
+
+
+@_inner
+def _to_unit(shapes: Array, maps: Array, gamma: Array, beta: Array, stretches: Array) -> None:
+    """Apply each map to `beta`, which starts as `gamma`, and note its typical stretch."""
+    at = np.int64(0)
+    for j in range(len(shapes) // 3):
+        first, m, k = (
+            np.int64(shapes[3 * j]),
+            np.int64(shapes[3 * j + 1]),
+            np.int64(shapes[3 * j + 2]),
+        )
+        interval, anchors, spread = maps[at], maps[at + 1 + k :], maps[at + 1 + k + m * k :]
+        own = gamma[first : first + k]
+        stretches[j + 1] = _per_unit(_dot(own, maps[at + 1 :]), interval)[1]
+        for a in range(m):
+            x = _dot(own, anchors[a * k :])
+            _add_multiple(beta[first : first + k], spread[a * k :], _per_unit(x, interval)[0] - x)
+        at += 1 + k + 2 * m * k
+
+
+@_inner
+def _from_unit(
+    shapes: Array, maps: Array, gamma: Array, by_beta: Array, by_stretch: Array, by_gamma: Array
+) -> None:
+    """The reverse for gradients. `by_gamma` starts as `by_beta`; `by_stretch` is by logarithms."""
+    at = np.int64(0)
+    for j in range(len(shapes) // 3):
+        first, m, k = (
+            np.int64(shapes[3 * j]),
+            np.int64(shapes[3 * j + 1]),
+            np.int64(shapes[3 * j + 2]),
+        )
+        interval, anchors, spread = maps[at], maps[at + 1 + k :], maps[at + 1 + k + m * k :]
+        own, out = gamma[first : first + k], by_gamma[first : first + k]
+        bend = _per_unit(_dot(own, maps[at + 1 :]), interval)[2]
+        _add_multiple(out, maps[at + 1 :], by_stretch[j + 1] * bend)
+        for a in range(m):
+            extra = _per_unit(_dot(own, anchors[a * k :]), interval)[1] - 1.0
+            along = _dot(by_beta[first : first + k], spread[a * k :])
+            _add_multiple(out, anchors[a * k :], extra * along)
+        at += 1 + k + 2 * m * k
+
+
 @_jit
 def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> float:
     """The log density that NUTS samples, up to a constant. Its gradient goes to `gradient`.
@@ -306,55 +359,67 @@ def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> f
     term its sd over the prior's scale, and the inverse tanh of its autocorrelation if it has one.
     The sd may be negative, which is the same as turning every effect round: the sampler then
     passes through 0 instead of lingering near it.
+
+    A random term is packed as its first and last coefficient, the places of its sd and its
+    autocorrelation, and the number of the map that stretches its sd, or 0. A map to one unit of
+    time is its first coefficient, rows and columns; then interval, typical, anchors and spread.
     """
-    pointers, columns, random = (
-        ints[_int(ints, 0, _POINTERS)],
-        ints[_int(ints, 0, _COLUMNS)],
-        ints[_int(ints, 0, _RANDOM)],
-    )
+    pointers, columns = ints[_int(ints, 0, _POINTERS)], ints[_int(ints, 0, _COLUMNS)]
+    random, shapes = ints[_int(ints, 0, _RANDOM)], ints[_int(ints, 0, _MAP_SHAPES)]
     root, mean = reals[_real(ints, 0, _ROOT)], reals[_real(ints, 0, _MEAN)]
     scales, weights = reals[_real(ints, 0, _SCALES)], reals[_real(ints, 0, _WEIGHTS)]
-    n = len(mean)
-    space = np.empty(3 * n)
-    beta, slope, standard = space[:n], space[n : 2 * n], space[2 * n :]
+    maps = reals[_real(ints, 0, _MAPS)]
+    n, n_stretches = len(mean), len(shapes) // 3 + 1
+    space = np.empty(5 * n + 2 * n_stretches)
+    beta, slope, standard = space[:n], space[n : 2 * n], space[2 * n : 3 * n]
+    gamma, by_gamma = space[3 * n : 4 * n], space[4 * n : 5 * n]
+    stretches, by_stretch = space[5 * n : 5 * n + n_stretches], space[5 * n + n_stretches :]
+    stretches[0] = 1.0
+    _clear(by_stretch)
     result = 0.0
     for i in range(n):
-        beta[i] = mean[i]
+        total = mean[i]
         for k in range(pointers[i], pointers[i + 1]):
-            beta[i] += root[k] * point[columns[k]]
+            total += root[k] * point[columns[k]]
+        beta[i] = gamma[i] = total
         result -= 0.5 * point[i] * point[i]
         gradient[i] = -point[i]
-    for r in range(len(random) // 4):
-        first, stop = np.int64(random[4 * r]), np.int64(random[4 * r + 1])
-        sd = scales[r] * point[random[4 * r + 2]]
-        rho = math.tanh(point[random[4 * r + 3]]) if random[4 * r + 3] else 0.0
+    _to_unit(shapes, maps, gamma, beta, stretches)
+    for r in range(len(random) // 5):
+        first, stop = np.int64(random[5 * r]), np.int64(random[5 * r + 1])
+        sd = scales[r] * stretches[random[5 * r + 4]] * point[random[5 * r + 2]]
+        rho = math.tanh(point[random[5 * r + 3]]) if random[5 * r + 3] else 0.0
         fresh = math.sqrt(1.0 - rho * rho)
         for i in range(first, stop):
             standard[i] = point[i] if i == first else rho * standard[i - 1] + fresh * point[i]
             beta[i] = sd * standard[i]
     result += log_likelihood(beta, weights, ints, reals, slope)
-    for i in range(n):
-        for k in range(pointers[i], pointers[i + 1]):
-            gradient[columns[k]] += root[k] * slope[i]
-    for r in range(len(random) // 4):
-        first, stop = np.int64(random[4 * r]), np.int64(random[4 * r + 1])
-        at_sd, at_rho = random[4 * r + 2], random[4 * r + 3]
-        relative = point[at_sd]
+    for r in range(len(random) // 5):
+        first, stop = np.int64(random[5 * r]), np.int64(random[5 * r + 1])
+        at_sd, at_rho = random[5 * r + 2], random[5 * r + 3]
+        relative, scale = point[at_sd], scales[r] * stretches[random[5 * r + 4]]
         rho = math.tanh(point[at_rho]) if at_rho else 0.0
         fresh = math.sqrt(1.0 - rho * rho)
         by_sd = by_rho = carried = 0.0
         for i in range(stop - 1, first - 1, -1):
             by_sd += slope[i] * standard[i]
-            carried = scales[r] * relative * slope[i] + rho * carried
+            carried = scale * relative * slope[i] + rho * carried
             gradient[i] += carried if i == first else fresh * carried
             if i > first:
                 by_rho += carried * fresh * (fresh * standard[i - 1] - rho * point[i])
+        by_stretch[random[5 * r + 4]] += by_sd * scale * relative
         # A half-normal sd, and (rho + 1) / 2 from Beta(2, 2) with its Jacobian.
         result -= 0.5 * relative * relative
-        gradient[at_sd] = by_sd * scales[r] - relative
+        gradient[at_sd] = by_sd * scale - relative
         if at_rho:
             result += 4.0 * np.log(fresh)
             gradient[at_rho] = by_rho - 4.0 * rho
+    for i in range(n):
+        by_gamma[i] = slope[i]
+    _from_unit(shapes, maps, gamma, slope, by_stretch, by_gamma)
+    for i in range(n):
+        for k in range(pointers[i], pointers[i + 1]):
+            gradient[columns[k]] += root[k] * by_gamma[i]
     return result
 
 

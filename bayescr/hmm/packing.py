@@ -2,7 +2,7 @@
 
 The integers start with the number of tapes, the most values in any, the number of outputs, and
 where the reals' directory is. A directory says where each section begins. Part 0 is the prior, and
-each tape is a further part; `pack` and `_sections` list the sections in their order.
+each tape is a further part; `_prior_sections` and `_sections` list the sections in order.
 """
 
 from collections.abc import Sequence
@@ -87,14 +87,29 @@ def _sections(every: Links, tape: Tape, first_output: int) -> Sections:
     ], [matrix.data, links.share[whole], links.power[whole]]
 
 
+def _prior_sections(prior: Any, weights: Array) -> Sections:
+    """A random term is five integers, and a map to one unit of time three; see `log_posterior`."""
+    maps = list(prior.per_unit)
+    random = [
+        (e.span.start, e.span.stop, e.sd_at, e.rho_at, [None, *maps].index(e.stretched_by))
+        for e in prior.effects
+    ]
+    shapes, numbers = [], []
+    for name, carry in prior.per_unit.items():
+        shapes.append((prior.parts[name].fixed.start, *carry.anchors.shape))
+        numbers += [[carry.interval], carry.typical, carry.anchors.ravel(), carry.spread.ravel()]
+    scales = [effects.scale for effects in prior.effects]
+    return (
+        [prior.root.indptr, prior.root.indices, random, shapes],
+        [prior.root.data, prior.mean, scales, weights, np.concatenate([[], *numbers])],
+    )
+
+
 def pack(links: Links, tapes: Sequence[Tape], weights: Array, prior: Any) -> tuple[Array, Array]:
     """The integers and the reals. `prior` is the model's `Coefficients`."""
     firsts = np.cumsum([0, *(len(tape.outputs) for tape in tapes)])
     parts: list[Sections] = [
-        (
-            [prior.root.indptr, prior.root.indices, prior.random],
-            [prior.root.data, prior.mean, prior.scales, weights],
-        ),
+        _prior_sections(prior, weights),
         *(_sections(links, tape, first) for tape, first in zip(tapes, firsts, strict=False)),
     ]
     integers, reals = (

@@ -68,11 +68,11 @@ def _ranks(model: Model, beta: Array) -> Array | None:
     return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
 
 
-def order_coefficients(model: Model, beta: Array) -> Array:
-    """One vector of coefficients with its classes in order."""
+def ordering_swap(model: Model, beta: Array) -> Array:
+    """The linear map that puts the classes of one vector of coefficients in order."""
     ranks = _ranks(model, beta[None])
     swap = None if ranks is None else _swap(model, ranks[0])
-    return beta if swap is None else swap @ beta
+    return np.eye(len(beta)) if swap is None else swap
 
 
 def order_classes(model: Model, points: Array) -> Array:
@@ -80,7 +80,8 @@ def order_classes(model: Model, points: Array) -> Array:
     if not (model._recipe and model._recipe.has_classes):
         return points
     coefficients, flat = model._coefficients, points.reshape(-1, points.shape[-1]).copy()
-    ranks = _ranks(model, coefficients.at(flat))
+    beta = coefficients.at(flat)
+    ranks = _ranks(model, beta)
     if ranks is None:
         return points
     orders, which = np.unique(ranks, axis=0, return_inverse=True)
@@ -96,4 +97,6 @@ def order_classes(model: Model, points: Array) -> Array:
             ):
                 return points
             flat[rows, part.fixed] = flat[rows, part.fixed] @ turn.T
+        if not np.allclose(coefficients.at(flat[rows]), beta[rows] @ swap.T, atol=1e-6):
+            return points
     return flat.reshape(points.shape)

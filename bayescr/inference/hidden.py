@@ -83,7 +83,6 @@ def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
     model = _with_transients(model)
     data, grid = model.data, model._grid
     is_transient = np.array(_groups(model, "transient")) == "transient"
-    animals = np.bincount(grid.unit, data.counts)
     caught = data.counts @ (data.events > 0)
     transients = np.zeros((data.n_occasions, len(beta)))
     step = max(1, 2_000_000 // model._links.starts[-1])
@@ -93,7 +92,7 @@ def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
             units = np.flatnonzero(grid.first == t)
             initial, which = dense.product(model._chain.initial, values, units, t)
             tau = initial[..., is_transient].sum(axis=-1)[:, which, grid.entry[units]]
-            transients[t, start : start + step] = tau @ animals[units]
+            transients[t, start : start + step] = tau @ grid.animals[units]
     new = np.bincount(data._first, data.counts, data.n_occasions).astype(data.counts.dtype)
     table = pd.DataFrame({"time": data.occasions, "newly_marked": new, "recaptured": caught - new})
     known = caught > 0

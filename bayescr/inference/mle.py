@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, sparse
+from scipy import sparse
 from scipy.special import expit, logit
 
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.hmm.links import Links
-from bayescr.inference.classes import order_coefficients
+from bayescr.inference.classes import ordering_swap
 from bayescr.inference.result import BOUNDARY, COLUMNS, REDUNDANT, Result, with_notes
 
 Z = 1.959963984540054
@@ -36,7 +36,6 @@ class MLE(Result):
     """
 
     c_hat: float
-    _root: Array
     _deviances: Array
 
     def __init__(self, model: Model, c_hat: float, starts: int | None, seed: Seed) -> None:
@@ -52,64 +51,43 @@ class MLE(Result):
         if starts is None:
             starts = 5 if model._recipe and not model._recipe.has_classes else 20
         self.model, self.c_hat = model, float(c_hat)
-        self._root = model._coefficients.standard_root
-        rng, size = generator(seed), len(self._root)
-        points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), size))
+        surface, rng = self._surface, generator(seed)
+        points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), surface.size))
         points[0] *= 0.2
-        ends = sorted((self._climb(point) for point in points), key=lambda end: end[0])
-        self._deviances = 2 * np.array([value for value, _ in ends])
-        point = np.linalg.solve(self._root, order_coefficients(model, self._root @ ends[0][1]))
-        self._finish(point)
-
-    def _objective(self, point: Array) -> tuple[float, Array]:
-        value, slope = self.model._likelihood(self._root @ point)
-        if not np.isfinite(value + slope.sum()):
-            return 1e100, np.zeros(len(point))
-        return -value, -slope @ self._root
-
-    def _climb(self, point: Array) -> tuple[float, Array]:
-        if len(point):
-            # Per animal, the first steps are of a sensible size whatever the amount of data.
-            scale = self.model.data.n_animals
-            options = {
-                "maxiter": 5000,
-                "maxfun": 20000,
-                "ftol": 1e-15,
-                "gtol": 1e-7 / scale,
-                "maxcor": 30,
-            }
-
-            def per_animal(x: Array) -> tuple[float, Array]:
-                value, slope = self._objective(x)
-                return value / scale, slope / scale
-
-            point = optimize.minimize(
-                per_animal, point, jac=True, method="L-BFGS-B", options=options
-            ).x
-        return self._objective(point)[0], point
+        ends = [surface.climb(point) for point in points]
+        deviances = np.array([2 * surface.objective(end)[0] for end in ends])
+        self._deviances, best = np.sort(deviances), ends[deviances.argmin()]
+        self._finish(surface.renumbered(best, ordering_swap(model, surface.beta(best))))
 
     def _curvature(self, point: Array) -> tuple[Array, Array]:
         steps = 1e-5 * np.eye(len(point))
-        rows = [self._objective(point + h)[1] - self._objective(point - h)[1] for h in steps]
+        rows = [
+            self._surface.objective(point + h)[1] - self._surface.objective(point - h)[1]
+            for h in steps
+        ]
         hessian = np.reshape(rows, steps.shape) / 2e-5
         return np.linalg.eigh((hessian + hessian.T) / 2)
 
     def _finish(self, point: Array) -> None:
         """Polish the maximum by Newton's method, and keep its curvature."""
-        value, slope = self._objective(point)
+        value, slope = self._surface.objective(point)
         for attempt in range(20):
             sizes, directions = self._curvature(point)
             curved = sizes > _FLAT
             spread = directions[:, curved] / np.sqrt(sizes[curved])
             step = spread @ (slope @ spread)
             gain = step @ slope
-            if gain < 1e-12 or attempt == 19 or (trial := self._objective(point - step))[0] > value:
+            if (
+                gain < 1e-12
+                or attempt == 19
+                or (trial := self._surface.objective(point - step))[0] > value
+            ):
                 break
             point, (value, slope) = point - step, trial
-        self._beta = self._root @ point
+        self._beta, self._root = self._surface.beta(point), self._surface.jacobian(point)
         self.deviance = 2 * float(value)
         self.n_parameters = self._redundancy.rank
-        self._converged = gain < 1e-3 and sizes.min(initial=0) > -1e-2 and value < 1e100
+        self._converged = gain < 1e-3 and sizes.min(initial=0) > -1e-2
         curved[: len(point) - self.n_parameters] = False
         self._spread = self._root @ directions[:, curved] * np.sqrt(self.c_hat / sizes[curved])
         self._flat = self._root @ directions[:, ~curved]

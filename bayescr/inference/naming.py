@@ -84,7 +84,9 @@ def points_of(model: Model, draws: xr.Dataset) -> Array:
         for effects in part.effects:
             label = effects.block.term.name
             sd = draws[f"{name}_sd"].sel({f"{name}_random": label}).values
-            points[..., effects.sd_at] = sd * effects.block.scale / effects.scale
+            points[..., effects.sd_at] = (
+                sd * effects.block.scale / coefficients.scale(effects, points)
+            )
             if effects.rho_at:
                 rho = draws[f"{name}_rho"].sel({f"{name}_ar1": label})
                 points[..., effects.rho_at] = np.arctanh(rho)

@@ -21,6 +21,7 @@ from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.redundancy import find_redundancy
+from bayescr.inference.surface import Surface
 
 _FEW = 200
 _MOST_CORRELATED = 24
@@ -97,6 +98,11 @@ def compile_model(model: Model, engine: str) -> Compiled:
     return Compiled(nutpie_model(kernel.density, kernel.keep_point, where, size, start), where)
 
 
+def _has_ridge(model: Model) -> bool:
+    surface = Surface(model)
+    return bool(find_redundancy(surface, np.zeros(surface.size)).null.size)
+
+
 def _defaults(model: Model) -> tuple[float, int, bool]:
     """The target acceptance, the thinning and whether to learn correlations while tuning."""
     coefficients, is_small = model._coefficients, model._coefficients.n_point < _FEW
@@ -106,7 +112,7 @@ def _defaults(model: Model) -> tuple[float, int, bool]:
         return 0.99 if has_funnel else 0.8, 3 if is_small else 1, False
     # Confounded parameters lie along a curved ridge, for which any one correlation is wrong.
     is_worth_it = coefficients.size <= _MOST_CORRELATED
-    low_rank = is_worth_it and not find_redundancy(model, coefficients.mean).null.size
+    low_rank = is_worth_it and not _has_ridge(model)
     # Learnt correlations allow steps so long that they diverge in a skewed tail; and with hidden
     # classes the curvature varies, so the step that suits most places is too long.
     has_classes = model._recipe and model._recipe.has_classes

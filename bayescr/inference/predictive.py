@@ -76,7 +76,7 @@ def next_captures(model: Model, values: Array) -> Array:
         waiting -= caught
         expected[:, t - 1] = caught.sum(axis=(0, 2))
         start, which = dense.product(chain.initial, values, units, t)
-        marked = np.bincount(grid.unit, model.data.counts) * (grid.first == t)
+        marked = grid.animals * (grid.first == t)
         new = marked[:, None] * start[which, grid.entry]
         waiting[:, t] = (caught.sum(axis=1) * (not model.data._is_split) + new) * (1 - removal[t])
     expected[:, -1] = waiting.sum(axis=(0, 2))

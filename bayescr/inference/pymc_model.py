@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from bayescr.builders.coefficients import Part
 from bayescr.builders.model import Model
 from bayescr.compat import import_pymc
+from bayescr.design.per_unit import NEAR_ONE, PerUnit
 from bayescr.errors import unknown
 from bayescr.hmm import scan
 from bayescr.inference import naming
@@ -42,6 +43,17 @@ def build(model: Model, engine: str) -> Any:
     return built
 
 
+def _per_unit(carry: PerUnit, gamma: Any) -> tuple[Any, Any]:
+    """As graphs: ``carry(gamma)``, and the stretch at typical survival."""
+    logits = (carry.anchors * gamma).sum(axis=1)
+    logged = -pt.softplus(-pt.minimum(logits, NEAR_ONE)) / carry.interval
+    per_unit = logged - pt.log1mexp(logged) + pt.maximum(logits - NEAR_ONE, 0)
+    typical = pt.minimum((carry.typical * gamma).sum(), NEAR_ONE)
+    dying = -pt.expm1(-pt.softplus(-typical) / carry.interval)
+    beta = gamma + (carry.spread.T * (per_unit - logits)).sum(axis=1)
+    return beta, pt.sigmoid(-typical) / carry.interval / dying
+
+
 def _coefficients(part: Part) -> Any:
     def named(make: Any, ending: str, *args: Any, **options: Any) -> Any:
         return make(
@@ -49,11 +61,18 @@ def _coefficients(part: Part) -> Any:
         )
 
     z = named(pm.Normal, "_z")
-    fixed = named(pm.Deterministic, "_coef", part.prior.mean + (part.prior.root * z).sum(axis=1))
+    fixed = part.prior.mean + (part.prior.root * z).sum(axis=1)
+    stretch = 1.0
+    if part.prior.per_unit:
+        fixed, stretch = _per_unit(part.prior.per_unit, fixed)
+    fixed = named(pm.Deterministic, "_coef", fixed)
     if not part.effects:
         return fixed
     of_sds, of_effects = naming.slope_scales(part)
-    sd = named(pm.HalfNormal, "_sd", np.array([e.scale for e in part.effects]) / of_sds)
+    scales = np.array(part.prior.scales) / of_sds
+    if any(part.prior.stretched):
+        scales = pt.where(np.array(part.prior.stretched), stretch, 1.0) * scales
+    sd = named(pm.HalfNormal, "_sd", scales)
     if any(effects.rho_at for effects in part.effects):
         rho = 2 * named(pm.Beta, "_rho_unit", 2, 2) - 1
         rho = named(pm.Deterministic, "_rho", rho)

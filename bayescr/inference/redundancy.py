@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.inference.surface import Surface
 
 _NEGLIGIBLE = 1e-9
 
@@ -28,33 +28,22 @@ class Redundancy:
         return along > 1e-5 * np.linalg.norm(gradients @ self.root[span], axis=1)
 
 
-def find_redundancy(model: Model, near: Array) -> Redundancy:
+def find_redundancy(surface: Surface, near: Array) -> Redundancy:
     """Look at ordinary points round `near`, since on a boundary the rank would seem too low.
 
     Random effects count as known: their prior ties them together, which is its purpose.
     """
-    coefficients, likelihood = model._coefficients, model._likelihood
-    fixed = np.array(
-        [i for p in coefficients.parts.values() for i in range(p.fixed.start, p.fixed.stop)], int
-    )
-    standard = coefficients.standard_root
-    root = np.zeros((coefficients.size, len(fixed)))
-    root[fixed] = standard
-    centre = np.linalg.solve(standard, near[fixed]).clip(-1.5, 1.5)
-    rng, n_histories = np.random.default_rng(0), len(model._sample.counts)
-    best = Redundancy(0, near, root, root)
+    likelihood, size = surface.model._likelihood, surface.size
+    rng, n_histories = np.random.default_rng(0), len(surface.model._sample.counts)
+    found = []
     for _ in range(3):
-        beta = root @ (centre + 0.3 * rng.standard_normal(len(fixed)))
+        point = surface.start(near.clip(-1.5, 1.5) + 0.3 * rng.standard_normal(size))
+        beta, root = surface.beta(point), surface.jacobian(point)
         # Random sums of the histories' gradients span the same space as the gradients do.
-        sums = [
-            likelihood(beta, rng.standard_normal(n_histories))[1] for _ in range(len(fixed) + 5)
-        ]
-        if not np.isfinite(sums).all():
-            continue
+        sums = [likelihood(beta, rng.standard_normal(n_histories))[1] for _ in range(size + 5)]
         _, sizes, directions = np.linalg.svd(np.array(sums) @ root)
         rank = int((sizes > _NEGLIGIBLE * max(sizes.max(initial=0), 1e-3)).sum())
-        if rank >= best.rank:
-            best = Redundancy(rank, beta, root, root @ directions[rank:].T)
-        if rank == len(fixed):
+        found.append(Redundancy(rank, beta, root, root @ directions[rank:].T))
+        if rank == size:
             break
-    return best
+    return max(found, key=lambda each: each.rank)

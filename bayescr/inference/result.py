@@ -21,6 +21,7 @@ from bayescr.hmm.links import Links
 from bayescr.inference import hidden
 from bayescr.inference.prediction import Prediction, predict
 from bayescr.inference.redundancy import Redundancy, find_redundancy
+from bayescr.inference.surface import Surface
 from bayescr.output import check_writable, write_text
 
 if TYPE_CHECKING:
@@ -72,8 +73,12 @@ class Result(ABC):
         """The coefficients on the logit scale."""
 
     @cached_property
+    def _surface(self) -> Surface:
+        return Surface(self.model)
+
+    @cached_property
     def _redundancy(self) -> Redundancy:
-        return find_redundancy(self.model, self._some(1)[0])
+        return find_redundancy(self._surface, self._surface.near(self._some(1)[0]))
 
     def _span(self, name: str) -> slice:
         parts = self.model._coefficients.parts

@@ -57,7 +57,7 @@ def log_prior(fit: "Fit") -> Array:
     )
     for effects in coefficients.effects:
         total += np.log1p(-(coefficients.rho(effects, points) ** 2))
-        total -= 0.5 * (coefficients.sd(effects, points) / effects.scale) ** 2
+        total -= 0.5 * points[:, effects.sd_at] ** 2
     return np.asarray(total)
 
 

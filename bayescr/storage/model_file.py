@@ -3,7 +3,9 @@
 import inspect
 import os
 import tomllib
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +14,19 @@ import pandas as pd
 import tomli_w
 
 from bayescr.arrays import number_or_text, plain
+from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.cjs import CJS
-from bayescr.builders.model import Model
+from bayescr.builders.model import Model, rebuilt
 from bayescr.builders.multievent import Multievent, Step
 from bayescr.builders.multistate import Multistate
 from bayescr.data.exchange import describe_column
 from bayescr.data.histories import Histories
 from bayescr.data.text import decode, read_bytes
 from bayescr.design.prior import Prior
-from bayescr.errors import InputError, unknown
+from bayescr.errors import InputError, unknown, warn, whole_number
+from bayescr.storage import format_1
 
-VERSION = 1
+VERSION = 2
 _FAMILIES: dict[str, Any] = {family.__name__: family for family in (CJS, Multistate, Multievent)}
 _PARTS = ("initial", "transitions", "observations")
 
@@ -65,33 +69,63 @@ def _time_table(occasions: list[Any], values: dict[str, Any], levels: Any = None
     )
 
 
-def from_toml(text: str, name: str, data: Histories, times: pd.DataFrame | None = None) -> Model:
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
     try:
-        options = tomllib.loads(text)
-        if (version := options.pop("format", VERSION)) != VERSION:
-            raise InputError(f"has format {version}, and this bayescr reads {VERSION}. Upgrade it.")
-        options.pop("published", None)
-        if (family := options.pop("family", "CJS")) not in _FAMILIES:
-            raise unknown("family", family, _FAMILIES)
-        for key, entry in options.get("priors", {}).items():
-            make = Prior.between if isinstance(entry, dict) and "lower" in entry else Prior
-            options["priors"][key] = _call(make, f"priors.{key}", entry)
-        for part in set(_PARTS) & set(options):
-            entries = options[part] if isinstance(options[part], list) else [options[part]]
-            options[part] = [_call(Step, part, entry) for entry in entries]
-        if "time_covariates" in options:
-            options["time_covariates"] = _call(
-                _time_table, "time_covariates", options["time_covariates"]
-            )
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(f"{name}: is not a model file that can be used ({error}).") from error
+
+
+def _arguments(options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The family that a file names, and its arguments."""
+    if (version := whole_number("format", options.pop("format", VERSION), 1)) > VERSION:
+        raise InputError(f"has format {version}, and this bayescr reads {VERSION}. Upgrade it.")
+    options.pop("published", None)
+    if (family := options.pop("family", "CJS")) not in _FAMILIES:
+        raise unknown("family", family, _FAMILIES)
+    for key, entry in options.get("priors", {}).items():
+        make = Prior.between if isinstance(entry, dict) and "lower" in entry else Prior
+        options["priors"][key] = _call(make, f"priors.{key}", entry)
+    for part in set(_PARTS) & set(options):
+        entries = options[part] if isinstance(options[part], list) else [options[part]]
+        options[part] = [_call(Step, part, entry) for entry in entries]
+    if "time_covariates" in options:
+        table = options["time_covariates"]
+        options["time_covariates"] = _call(_time_table, "time_covariates", table)
+    return family, options
+
+
+def from_toml(text: str, name: str, data: Histories, times: pd.DataFrame | None = None) -> Model:
+    """The model under today's rules and default priors."""
+    with _blaming(name):
+        entries = tomllib.loads(text)
+        if entries.get("format") == 1:
+            for written, read in format_1.bracketed(entries)[1]:
+                warn(
+                    f'{name}: "{written}" is now read as R and Python read it. bayescr 0.2.0 took '
+                    f'it for "{read}". If the new reading is right, set format = {VERSION}.'
+                )
+        family, options = _arguments(entries)
         if times is not None:
             if "time_covariates" in options:
                 raise InputError("has time_covariates of its own. Remove those, or give no others.")
             options["time_covariates"] = times
         return _call(_FAMILIES[family], family, options, data)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"{name}: is not a model file that can be used ({error}).") from error
+
+
+def as_it_was(text: str, name: str, data: Histories, saved: AsSaved) -> Model:
+    """The very model of a saved fit."""
+    with _blaming(name):
+        entries = tomllib.loads(text)
+        if entries["format"] == 1:
+            entries, changes = format_1.bracketed(entries)
+            faults = [f'The formula "{written}" was read as "{read}"' for written, read in changes]
+            saved = replace(saved, faults=tuple(faults))
+        family, options = _arguments(entries)
+        return rebuilt(_FAMILIES[family], data, options, saved)
 
 
 def read_model(

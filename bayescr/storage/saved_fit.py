@@ -4,23 +4,42 @@ import hashlib
 import io
 import json
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.model import Model
+from bayescr.builders.priors import ParameterPrior
 from bayescr.data.exchange import as_text
 from bayescr.data.read import from_bytes
 from bayescr.data.text import read_bytes
-from bayescr.errors import InputError, quiet
+from bayescr.design.per_unit import PerUnit
+from bayescr.errors import InputError, quiet, warn
+from bayescr.inference import naming
 from bayescr.inference.fit import Fit
 from bayescr.output import replacing
-from bayescr.storage.model_file import from_toml, to_toml
+from bayescr.storage.model_file import as_it_was, to_toml
 
-VERSION = 1
+VERSION = 2
 _GROUP = "bayescr"
+
+
+def _priors_text(model: Model) -> str:
+    priors = {name: asdict(part.prior) for name, part in model._coefficients.parts.items()}
+    return json.dumps(priors, default=np.ndarray.tolist)
+
+
+def _prior(entry: dict[str, Any]) -> ParameterPrior:
+    size = len(entry["mean"])
+    arrays = {"mean": np.array(entry["mean"]), "root": np.reshape(entry["root"], (size, size))}
+    if carry := entry["per_unit"]:
+        rows = {key: np.array(carry[key]) for key in ("anchors", "spread", "typical")}
+        entry = entry | {"per_unit": PerUnit(carry["interval"], **rows)}
+    return ParameterPrior(**entry | arrays)
 
 
 def _texts(model: Model) -> dict[str, str]:
@@ -29,15 +48,22 @@ def _texts(model: Model) -> dict[str, str]:
 
 def fingerprint(model: Model) -> str:
     """Text that is the same for the same model of the same data, and for no other."""
-    return hashlib.sha256(repr(_texts(model)).encode()).hexdigest()
+    identity = [_texts(model), model._coefficients.describe(), model._saved.format_1]
+    return hashlib.sha256(repr(identity).encode()).hexdigest()
 
 
 def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
-    texts = _texts(fit.model)
+    model = fit.model
+    texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
-    notes = json.dumps(fit.model.data._origin.notes)
-    tree[_GROUP] = xr.Dataset(variables, attrs={"format_version": VERSION, "notes": notes})
+    attrs = {
+        "format_version": VERSION,
+        "first_format": 1 if model._saved.format_1 else VERSION,
+        "notes": json.dumps(model.data._origin.notes),
+        "faults": json.dumps(model._saved.faults),
+    }
+    tree[_GROUP] = xr.Dataset(variables, attrs=attrs)
     # The checksums make a damaged file an error rather than other numbers.
     packing = {"zlib": True, "fletcher32": True}
     encoding = {
@@ -48,8 +74,44 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
+def _opened(raw: bytes, name: str) -> Fit:
+    with xr.open_datatree(io.BytesIO(raw), engine="h5netcdf") as opened:
+        tree = opened.load()
+    attrs = tree[_GROUP].attrs
+    if (found := int(attrs["format_version"])) > VERSION:
+        raise InputError(
+            f"{name}: has format {found}, and this bayescr reads {VERSION}. Upgrade it."
+        )
+
+    def text(key: str) -> bytes:
+        return np.asarray(tree[_GROUP][key]).tobytes()
+
+    saved = AsSaved(format_1=True)
+    if found > 1:
+        priors = {key: _prior(entry) for key, entry in json.loads(text("priors_json")).items()}
+        saved = AsSaved(priors, int(attrs["first_format"]) == 1, tuple(json.loads(attrs["faults"])))
+    with quiet():  # The warnings were given when it was made.
+        data = from_bytes(text("data_csv"), name)
+    notes = tuple(json.loads(attrs.get("notes", "[]")))
+    data = data._replace(_origin=replace(data._origin, notes=notes))
+    model = as_it_was(text("model_toml").decode(), name, data, saved)
+
+    idata, coords = tree.drop_nodes(_GROUP), naming.coordinates(model)
+    if found == 1 and model._saved.faults:  # Its terms have gained brackets.
+        idata["posterior"] = idata["posterior"].to_dataset().assign_coords(coords)
+    fit = Fit(model, idata)
+    for dimension, labels in coords.items():
+        theirs = fit._posterior[dimension].values.tolist()
+        if len(theirs) != len(labels) or (dimension.endswith("_term") and theirs != labels):
+            raise InputError(f"{name}: its draws are not those of its model ({dimension} differs).")
+    # Each draw is kept both as it was sampled and as coefficients, so the two check the prior.
+    if not np.allclose(model._coefficients.at(fit._points), fit._beta, rtol=1e-6, atol=1e-6):
+        raise InputError(f"{name}: its draws are not those of its model and priors.")
+    return fit
+
+
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that ``fit.save(path)`` wrote, with its data and its model.
+    """Open a fit that ``fit.save(path)`` wrote, with its data, its model and its priors.
 
     Parameters
     ----------
@@ -57,26 +119,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """
     raw, name = read_bytes(path, limited=False), Path(path).name
     try:
-        with xr.open_datatree(io.BytesIO(raw), engine="h5netcdf") as opened:
-            tree = opened.load()
-        found = int(tree[_GROUP].attrs["format_version"])
-        if found <= VERSION:
-            data, toml = (np.asarray(tree[_GROUP][n]).tobytes() for n in ("data_csv", "model_toml"))
+        fit = _opened(raw, name)
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # The HDF5 libraries have no one class of error for a damaged file.
         raise InputError(
             f"{name}: is not a whole fit saved by bayescr. If it was cut short, copy it again."
         ) from error
-    if found > VERSION:
-        raise InputError(
-            f"{name}: has format {found}, and this bayescr reads {VERSION}. Upgrade it."
-        )
-    with quiet():  # The warnings were given when it was made.
-        histories = from_bytes(data, name)
-        notes = tuple(json.loads(tree[_GROUP].attrs.get("notes", "[]")))
-        histories = histories._replace(_origin=replace(histories._origin, notes=notes))
-        fit = Fit(from_toml(toml.decode(), name, histories), tree.drop_nodes(_GROUP))
-    for parameter, part in fit.model._coefficients.parts.items():
-        terms = fit._posterior.coords.get(f"{parameter}_term")
-        if terms is None or terms.values.tolist() != part.design.names:
-            raise InputError(f"{name}: its draws of {parameter} are not those of its model.")
+    for message in fit.model._faults:
+        warn(f"{name}: {message}")
     return fit

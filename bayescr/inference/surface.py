@@ -1,0 +1,134 @@
+"""The likelihood in well-scaled coordinates, and how to climb it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, optimize
+
+from bayescr.arrays import Array
+from bayescr.builders.model import Model
+from bayescr.design import basis
+from bayescr.design.per_unit import PerUnit, per_unit
+from bayescr.errors import InputError
+
+IMPOSSIBLE = 1e100
+"""Stands for minus the log-likelihood where some history's probability underflows."""
+
+Objective = Callable[[Array], tuple[float, Array]]
+"""Something to minimise, with its gradient."""
+
+
+def minimise(objective: Objective, point: Array, animals: float, tolerance: float = 1e-7) -> Array:
+    """Per animal, the first steps are of a sensible size whatever the amount of data."""
+
+    def per_animal(x: Array) -> tuple[float, Array]:
+        value, gradient = objective(x)
+        if not np.isfinite(value + gradient.sum()):
+            return IMPOSSIBLE, np.zeros(len(x))
+        return value / animals, gradient / animals
+
+    if not len(point):
+        return point
+    options = {"maxiter": 5000, "maxfun": 20000, "ftol": 1e-15, "maxcor": 30}
+    options["gtol"] = tolerance / animals
+    return optimize.minimize(per_animal, point, jac=True, method="L-BFGS-B", options=options).x
+
+
+def possible_start(point: Array, upward: Array, is_possible: Callable[[Array], bool]) -> Array:
+    """The point itself, or one with milder effects and higher survival if the data need that."""
+    for attempt in range(25):
+        if is_possible(trial := point * 0.5**attempt + attempt * upward):
+            return trial
+    raise InputError(
+        "No starting values were found under which the histories are possible. Check the priors, "
+        "the fixed values and the intervals: survival is per unit of their time."
+    )
+
+
+def raising_survival(model: Model) -> Array:
+    """The change of coefficients that adds 1 to every logit of survival."""
+    change = np.zeros(model._coefficients.size)
+    for name, part in model._coefficients.parts.items():
+        if model._parameters[name].step.is_survival and part.design.has_constant:
+            change[part.fixed] = basis.directions(part.design)["Intercept"].centred[:, 0]
+    return change
+
+
+class Surface:
+    """A point is about standard normal wherever the probabilities are ordinary ones.
+
+    That holds whatever the covariates' units, the unit of time and the priors. It has one
+    coordinate for each coefficient that is not a random effect; those are held at 0.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, parts = model, model._coefficients.parts
+        roots: list[Array] = [np.zeros((0, 0))]
+        places: list[int] = []
+        self._per_unit: list[tuple[slice, PerUnit]] = []
+        for name, part in parts.items():
+            terms = basis.directions(part.design, plain=True)
+            roots.append(basis.gaussian(terms, {}).root)
+            places += range(part.fixed.start, part.fixed.stop)
+            if (interval := model._parameters[name].typical_interval) != 1:
+                self._per_unit.append((part.fixed, per_unit(part.design, terms, (), interval)))
+        self.size, self._places = len(places), np.array(places, int)
+        self._root = np.zeros((model._coefficients.size, self.size))
+        self._root[self._places] = linalg.block_diag(*roots)
+
+    def beta(self, point: Array) -> Array:
+        """The coefficients at a point."""
+        beta = self._root @ point
+        for own, carry in self._per_unit:
+            beta[own] = carry(beta[own])
+        return beta
+
+    def jacobian(self, point: Array) -> Array:
+        """Coefficients x coordinates."""
+        result, gamma = self._root.copy(), self._root @ point
+        for own, carry in self._per_unit:
+            result[own] = carry.jacobian(gamma[own]) @ result[own]
+        return result
+
+    def near(self, beta: Array) -> Array:
+        """A point with about these coefficients."""
+        gamma = beta.copy()
+        for own, carry in self._per_unit:
+            gamma[own] = carry.roughly_back(beta[own])
+        return self.direction(gamma)
+
+    def direction(self, change: Array) -> Array:
+        """The step that makes a given change in the coefficients for a typical interval."""
+        return np.linalg.solve(self._root[self._places], change[self._places])
+
+    def renumbered(self, point: Array, swap: Array) -> Array:
+        """The point after a linear map of the coefficients that renumbers hidden classes."""
+        return self.direction(swap @ self._root @ point)
+
+    def by_point(self, point: Array, by_beta: Array) -> Array:
+        """A gradient in the coefficients, as one in the coordinates."""
+        by_gamma, gamma = by_beta.copy(), self._root @ point
+        for own, carry in self._per_unit:
+            by_gamma[own] = carry.pull_back(gamma[own], by_beta[own])
+        return by_gamma @ self._root
+
+    def objective(self, point: Array) -> tuple[float, Array]:
+        """Minus the log-likelihood, and its gradient."""
+        value, gradient = self.model._likelihood(self.beta(point))
+        if not np.isfinite(value + gradient.sum()):
+            return IMPOSSIBLE, np.zeros(len(point))
+        return -value, -self.by_point(point, gradient)
+
+    def start(self, point: Array) -> Array:
+        """A point at which the data are possible: this one, if it will do."""
+
+        def is_possible(trial: Array) -> bool:
+            return self.objective(trial)[0] < IMPOSSIBLE
+
+        if is_possible(point):
+            return point
+        return possible_start(point, self.direction(raising_survival(self.model)), is_possible)
+
+    def climb(self, point: Array) -> Array:
+        """The maximum of the likelihood that lies uphill of a point."""
+        return minimise(self.objective, self.start(point), self.model.data.n_animals)
