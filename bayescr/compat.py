@@ -4,6 +4,8 @@ import dataclasses
 import inspect
 import warnings
 from collections.abc import Callable
+from importlib import import_module
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
@@ -13,7 +15,16 @@ from bayescr.arrays import Array
 def _quietly_import_arviz() -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-        import arviz  # noqa: F401
+        try:
+            import_module("arviz")
+        except OSError:  # ArviZ 0.23 notes the date in the user's cache folder, or fails.
+            from unittest.mock import patch
+
+            with (
+                TemporaryDirectory() as folder,
+                patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                import_module("arviz")
 
 
 def import_pymc() -> ModuleType:

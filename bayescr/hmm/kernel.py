@@ -15,9 +15,19 @@ from numba import types
 from numba.extending import intrinsic
 
 from bayescr.arrays import Array
-from bayescr.hmm.packing import A_MOVES, BOTH_MOVE, HEADER, NEITHER_MOVES, SECTIONS
+from bayescr.hmm.cache import can_cache
+from bayescr.hmm.packing import (
+    A_MOVES,
+    BOTH_MOVE,
+    DRAWS,
+    HEADER,
+    NEITHER_MOVES,
+    OUT_OF_MEMORY,
+    SECTIONS,
+)
 
-_jit = numba.njit(cache=True, nogil=True, error_model="numpy")
+_CACHE = can_cache()
+_jit = numba.njit(cache=_CACHE, nogil=True, error_model="numpy")
 _INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _INNER["_nrt"] = False  # They allocate nothing, so they need not count references.
 _inner = numba.njit(**_INNER, fastmath={"contract"})
@@ -432,30 +442,36 @@ def _pointer(context: Any, address: Any) -> Any:
 
 
 def addresses(ints: Array, reals: Array) -> Array:
-    """Where a packed model is, which must outlive its use, and then a count of the draws."""
-    return np.array([ints.ctypes.data, len(ints), reals.ctypes.data, len(reals), 0], np.uint64)
+    """Where a packed model is, which must outlive its use."""
+    return np.array([ints.ctypes.data, len(ints), reals.ctypes.data, len(reals), 0, 0], np.uint64)
 
 
 _doubles = types.CPointer(types.double)
 
 
-@numba.cfunc(types.int64(types.uint64, _doubles, _doubles, _doubles, types.voidptr), cache=True)
+@numba.cfunc(types.int64(types.uint64, _doubles, _doubles, _doubles, types.voidptr), cache=_CACHE)
 def density(size: int, point: Any, gradient: Any, result: Any, model: Any) -> int:
-    """`log_posterior` as nutpie calls it. A positive status asks it to reject the point."""
-    where = numba.carray(model, 4, np.uint64)
+    """`log_posterior` as nutpie calls it. A positive status rejects the point; a negative stops."""
+    where = numba.carray(model, 6, np.uint64)
     ints = numba.carray(_pointer(where[0]), np.int64(where[1]), np.uint32)
     reals = numba.carray(_pointer(where[2]), np.int64(where[3]), np.float64)
     slope = numba.carray(gradient, np.int64(size))
-    total = result[0] = log_posterior(numba.carray(point, np.int64(size)), ints, reals, slope)
+    try:
+        total = result[0] = log_posterior(numba.carray(point, np.int64(size)), ints, reals, slope)
+    except Exception:  # An allocation failed. Uncaught, that would leave a C function as status 0.
+        where[OUT_OF_MEMORY] = 1
+        return -1
     for i in range(len(slope)):
         total += slope[i]
     return 0 if math.isfinite(total) else 3
 
 
-@numba.cfunc(types.int64(types.uint64, types.uint64, _doubles, _doubles, types.voidptr), cache=True)
+@numba.cfunc(
+    types.int64(types.uint64, types.uint64, _doubles, _doubles, types.voidptr), cache=_CACHE
+)
 def keep_point(size: int, kept: int, point: Any, result: Any, model: Any) -> int:
     """What nutpie stores of each draw: the point itself."""
     for i in range(size):
         result[i] = point[i]
-    numba.carray(model, 5, np.uint64)[4] += 1  # Chains may miss one another's, as progress can.
+    numba.carray(model, 6, np.uint64)[DRAWS] += 1  # Chains may miss one another's, as progress can.
     return 0

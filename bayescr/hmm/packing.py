@@ -19,6 +19,8 @@ HEADER, SECTIONS = 4, 7
 """How many numbers come before the directory, and how many sections each part has in each array."""
 SINGLY, A_MOVES, BOTH_MOVE, NEITHER_MOVES = range(4)
 """A stretch of tape is operations one by one, or one operation repeated with its target moving."""
+DRAWS, OUT_OF_MEMORY = 4, 5
+"""Where in `kernel.addresses` the draws are counted, and a failed allocation is noted."""
 _SHORTEST_RUN = 12
 Sections = tuple[list[Any], list[Any]]
 

@@ -14,10 +14,7 @@ class _Notice(event.Listener):
     def on_start(self, _: Any) -> None:
         if not self.given:
             self.given = True
-            print(
-                "bayescr: compiling its engine. This happens once, and takes seconds.",
-                file=sys.stderr,
-            )
+            print("bayescr: compiling its engine, which takes some seconds.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
         pass

@@ -12,7 +12,7 @@ from bayescr.arrays import Array
 from bayescr.design.formula import term_variables
 from bayescr.errors import InputError, listing, warn
 from bayescr.inference.fit import Fit
-from bayescr.inference.loo import stacking_weights
+from bayescr.inference.loo import LEAST_DRAWS, stacking_weights
 from bayescr.inference.mle import MLE, Z
 from bayescr.inference.prediction import Prediction, predict
 from bayescr.inference.result import COLUMNS, REDUNDANT, with_notes, without_categories
@@ -66,6 +66,12 @@ def _by_loo(fits: dict[str, Fit], counts: Array, rows: dict[str, Array]) -> pd.D
     def se(values: Array) -> Array:
         return np.sqrt(counts @ (values - np.average(values, 0, counts)) ** 2)
 
+    for name, fit in fits.items():
+        if len(fit._beta) < LEAST_DRAWS:
+            raise InputError(
+                f"{name!r} has {len(fit._beta)} draws in all, too few to leave animals out. "
+                "Fit it again with draws=1000."
+            )
     scores, ks = of("left_out"), of("k")
     differences = scores - scores[:, [np.argmax(counts @ scores)]]
     columns = {

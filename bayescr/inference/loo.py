@@ -10,6 +10,8 @@ from scipy.special import logsumexp, softmax
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
 
+LEAST_DRAWS = 25
+"""The fifth of them that is smoothed must be five or more."""
 _BLOCK = 20_000_000
 """How many histories x draws are held at a time."""
 
@@ -23,6 +25,14 @@ class Pointwise:
     k: Array
 
 
+def _smoothed(log_likelihoods: Array) -> tuple[Array, float]:
+    """Log weights and Pareto's k, which is infinite if the draws have no tail to fit."""
+    try:
+        return array_stats.psislw(log_likelihoods.copy())
+    except ValueError:
+        return -log_likelihoods, np.inf
+
+
 def leave_one_out(model: Model, beta: Array) -> Pointwise:
     """Animals with the same history have the same score, so each history is worked out once."""
     n_histories, step = len(model._sample.counts), max(1, _BLOCK // len(beta))
@@ -33,7 +43,7 @@ def leave_one_out(model: Model, beta: Array) -> Pointwise:
         for history, draws in enumerate(block, start):
             scores[:2, history] = logsumexp(draws) - np.log(len(draws))
             if np.ptp(draws) > 1e-12:
-                weights, scores[2, history] = array_stats.psislw(draws.copy())
+                weights, scores[2, history] = _smoothed(draws)
                 scores[0, history] = logsumexp(weights + draws) - logsumexp(weights)
     return Pointwise(*scores[:, model._sample.history])
 

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -18,10 +18,11 @@ from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
+from bayescr.hmm.packing import DRAWS, OUT_OF_MEMORY
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.redundancy import find_redundancy
-from bayescr.inference.surface import Surface
+from bayescr.inference.surface import Surface, possible_start, raising_survival
 
 _FEW = 200
 _MOST_CORRELATED = 24
@@ -78,10 +79,40 @@ def settings_of(idata: xr.DataTree) -> Settings:
 
 @dataclass(frozen=True)
 class Compiled:
-    """What nutpie samples, and where the kernel counts the draws, if it is the kernel."""
+    """What nutpie samples. If that is the kernel, it knows the `packed` model by `addresses`."""
 
     model: Any
     addresses: Array | None = None
+    packed: tuple[Array, Array] | None = None
+
+
+_ABANDONED: list[Compiled] = []
+"""When one chain fails, the others run on for a moment, so what they read must stay in memory."""
+
+
+def _starter(model: Model) -> Callable[[int], Array]:
+    """A function from a chain's seed to a point at which the data are possible."""
+    coefficients, likelihood = model._coefficients, model._likelihood
+    size = coefficients.n_point
+
+    def is_possible(point: Array) -> bool:
+        gradient = np.empty(size)
+        density = likelihood.kernel.log_posterior(point, *likelihood.packed, gradient)
+        return bool(np.isfinite(density + gradient.sum()))
+
+    upward, safe = np.zeros((2, size))
+    if not is_possible(safe):
+        change = raising_survival(model)
+        for part in coefficients.parts.values():
+            upward[part.fixed] = np.linalg.solve(part.prior.root, change[part.fixed])
+        safe = possible_start(safe, upward, is_possible)
+
+    def start(seed: int) -> Array:
+        step = np.random.default_rng(seed).uniform(-1, 1, size)
+        nearer = (safe + step * 0.5**k for k in range(40))
+        return next(filter(is_possible, nearer), safe)
+
+    return start
 
 
 def compile_model(model: Model, engine: str) -> Compiled:
@@ -90,12 +121,8 @@ def compile_model(model: Model, engine: str) -> Compiled:
     model._require_unknowns()
     kernel, packed = model._likelihood.kernel, model._likelihood.packed
     size, where = model._coefficients.n_point, kernel.addresses(*packed)
-
-    # `packed` is held here because the sampler knows it by address only.
-    def start(seed: int, _: Any = packed) -> Array:
-        return np.random.default_rng(seed).uniform(-1, 1, size)
-
-    return Compiled(nutpie_model(kernel.density, kernel.keep_point, where, size, start), where)
+    sampled = nutpie_model(kernel.density, kernel.keep_point, where, size, _starter(model))
+    return Compiled(sampled, where, packed)
 
 
 def _has_ridge(model: Model) -> bool:
@@ -128,10 +155,21 @@ def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> 
             try:
                 return sampler.wait(timeout=0.25)
             except TimeoutError:
-                bar.update(0 if counter is None else min(int(counter[-1]), total) - bar.n)
+                bar.update(0 if counter is None else min(int(counter[DRAWS]), total) - bar.n)
             except KeyboardInterrupt:  # Left to itself, nutpie would return a trace cut short.
+                _ABANDONED.append(compiled)
                 sampler.cancel()
                 raise
+            except RuntimeError as error:
+                _ABANDONED.append(compiled)
+                if compiled.addresses is not None and compiled.addresses[OUT_OF_MEMORY]:
+                    raise MemoryError(
+                        "The sampler ran out of memory. Try cores=1, or a smaller model."
+                    ) from None
+                raise InputError(
+                    f"The sampler could not go on ({str(error).splitlines()[0]}). Check the "
+                    "priors, the fixed values and the intervals, and see what mle() gives."
+                ) from None
 
 
 def _column(chains: list[Any], name: str, tune: int) -> Array:

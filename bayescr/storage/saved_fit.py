@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -75,6 +76,9 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
 
 
 def _opened(raw: bytes, name: str) -> Fit:
+    # h5netcdf prints a traceback as it cleans up after a file whose first attributes are damaged.
+    with h5py.File(io.BytesIO(raw)) as file:
+        dict(file.attrs), file.attrs.get("_nc3_strict"), list(file)
     with xr.open_datatree(io.BytesIO(raw), engine="h5netcdf") as opened:
         tree = opened.load()
     attrs = tree[_GROUP].attrs
