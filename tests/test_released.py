@@ -90,6 +90,8 @@ def test_a_fit_of_a_misread_model_opens_as_it_was_made_and_says_so(tmp_path):
             fit = cr.load(path)
         said = " ".join(str(warning.message) for warning in caught)
         assert 'was read as "~ exp((-(x - 2))^2 / 9)"' in said
+        for fault in ("only by rounding", "w was filled in", "age is both"):
+            assert fault in said
         for name in ("phi", "p"):
             stored = fit.idata["posterior"][name].mean(["chain", "draw"])
             np.testing.assert_allclose(fit.estimates(name)["estimate"], stored)

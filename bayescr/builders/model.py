@@ -88,7 +88,7 @@ class Model:
         self.data, self._structure = data, structure
         times = time_table(time_covariates)
         entry = self._entry(data)
-        self._grid = Grid(data, times, used, entry, initial_age)
+        self._grid = Grid(data, times, used, entry, initial_age, self._saved.format_1)
 
         self._parameters: dict[str, Parameter] = {}
         stages, offset = [], 2
@@ -109,7 +109,7 @@ class Model:
             "priors": self._coefficients.chosen,
             "fixed": {chosen.text: value for chosen, value in rules},
         }
-        self._sample = Sample(data, self._chain, self._grid.unit, entry)
+        self._sample = Sample(data, self._chain, self._grid.unit, entry, self._grid.blank)
         self._likelihood = Likelihood(self._sample, self._links, self._coefficients)
 
     @property
@@ -118,7 +118,7 @@ class Model:
         return [
             f"{fault} by the earlier bayescr that made this fit. The fit is shown as it was made, "
             "and should be run again from your data and formulas."
-            for fault in self._saved.faults
+            for fault in dict.fromkeys([*self._saved.faults, *self._grid.faults])
         ]
 
     def _entry(self, data: Histories) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.arrays import Array, codes_of, distinct, distinct_rows
-from bayescr.builders.schedule import ABSENT, ACTS, Schedule
+from bayescr.builders.schedule import ABSENT, ACTS, IDLE, Schedule
 from bayescr.builders.steps import COMPLEMENT, Pattern
 from bayescr.design.formula import blame
 from bayescr.design.grid import Cells, Grid
@@ -106,6 +106,12 @@ def bind(
         for name in used:
             grid.check(name, of_cells.columns, step.on_request)
         variables = {name: grid.variable(name, cells) for name in used if name not in of_cells}
+    # A covariate may be blank once its animal has been removed. The step has no value there.
+    known = np.all([np.ones(len(unit), bool), *(v.codes >= 0 for v in variables.values())], axis=0)
+    if not known.all():
+        mode[unit[~known], occasion[~known]] = IDLE
+        cells = Cells(unit[known], occasion[known], schedule.lag)
+        variables = {name: replace(v, codes=v.codes[known]) for name, v in variables.items()}
     interval = np.ones(len(cells.unit))
     if step.is_survival:
         interval = grid.data.intervals[cells.occasion - 1]

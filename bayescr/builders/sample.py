@@ -7,6 +7,7 @@ import numpy as np
 from bayescr.arrays import Array, distinct
 from bayescr.data.events import SIMULATED, Origin
 from bayescr.data.histories import Histories
+from bayescr.errors import InputError
 from bayescr.hmm import dense
 from bayescr.hmm.chain import Chain, Sightings
 
@@ -14,8 +15,10 @@ from bayescr.hmm.chain import Chain, Sightings
 class Sample:
     """Equal histories are pooled: row i of the data is history ``history[i]`` of `distinct`."""
 
-    def __init__(self, data: Histories, chain: Chain, unit: Array, entry: Array) -> None:
-        self.data, self.chain = data, chain
+    def __init__(
+        self, data: Histories, chain: Chain, unit: Array, entry: Array, blank: str = ""
+    ) -> None:
+        self.data, self.chain, self._blank = data, chain, blank
         end = np.where(data.removed, data._last, data.n_occasions - 1)
         self.rows = Sightings(data.events, data._first, end, unit, entry)
         self.history, self.example = distinct([unit, end, *data.events.T], len(unit))
@@ -39,6 +42,11 @@ class Sample:
 
     def draw(self, probabilities: Array, rng: np.random.Generator) -> Histories:
         """Simulated histories, one row per animal."""
+        if self._blank:
+            raise InputError(
+                f"{self._blank} is blank after the animal's removal. A simulated animal may live "
+                "on, so simulating needs a value there. Fill it in, or leave the covariate out."
+            )
         animals, rows = self._animals
         events, removed = dense.simulate(self.chain, probabilities, rows, self.removal, rng)
         if animals._is_split:  # A piece ends at its first recapture, unless it was never released.

@@ -111,7 +111,7 @@ def _may_be_first_interval(model: Model, table: pd.DataFrame) -> Array:
             flags |= np.asarray(table[name]) == mark
     if {"age", "Age"} & set(table) and model._options["initial_age"]:
         flags[:] = True
-    elapsed = dict(zip(model.data.occasions, model.data._elapsed, strict=True))
+    elapsed = dict(zip(model.data.occasions, model._grid.elapsed, strict=True))
     clocks = [
         np.asarray(table[factor].map(elapsed) if factor in table else table[factor.title()], float)
         for factor in ("cohort", "time")

@@ -196,7 +196,7 @@ class Histories:
     @property
     def _elapsed(self) -> Array:
         """The time of each occasion since the first."""
-        return np.concatenate([[0], np.cumsum(self.intervals)]).round(9)
+        return np.concatenate([[0], np.cumsum(self.intervals)])
 
     def _symbols(self) -> Array:
         """Rows x occasions, as they would be typed."""
@@ -299,6 +299,7 @@ class Histories:
         In the pieces, ``new`` means caught on the previous occasion, and the added covariate
         ``newly_marked`` is 1 for an animal's first piece. So ``phi="~ new:newly_marked"`` and
         ``p="~ time + new"`` on the pieces are ``"~ new"`` and ``"~ time + aware"`` on the whole.
+        The covariate ``time_since_marking`` is added as by `drop_first`.
         """
         return transform.split(self)
 

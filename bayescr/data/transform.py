@@ -6,13 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayescr.arrays import plain
+from bayescr.arrays import Array, plain
 from bayescr.errors import InputError, listing, noting, unknown, warn
 
 if TYPE_CHECKING:
     from bayescr.data.histories import Histories
 
 SINCE_MARKING = "time_since_marking"
+
+
+def _since_marking(data: "Histories", start: Array) -> dict[str, Array]:
+    """The covariate that keeps ages right when histories are made to start later."""
+    waited = data._elapsed[start] - data._elapsed[data._first]
+    return {SINCE_MARKING: (waited + data._covariates.get(SINCE_MARKING, 0)).round(12)}
 
 
 def split(data: "Histories") -> "Histories":
@@ -25,10 +31,13 @@ def split(data: "Histories") -> "Histories":
     kept = goes_on | is_first | ~data.removed[row]
     row, start, stop, goes_on, is_first = (x[kept] for x in (row, start, stop, goes_on, is_first))
     pieces, occasion = data._take(row), np.arange(data.n_occasions)
+    table = pieces._covariates.assign(
+        newly_marked=is_first.astype(int), **_since_marking(pieces, start)
+    )
     return pieces._replace(
         events=pieces.events * ((occasion == start[:, None]) | (occasion == stop[:, None])),
         removed=goes_on | pieces.removed,
-        _covariates=pieces._covariates.assign(newly_marked=is_first.astype(int)),
+        _covariates=table,
     )
 
 
@@ -41,10 +50,7 @@ def drop_first(data: "Histories") -> "Histories":
             warn(f"{once:,} animal(s) were seen only once, and are left out altogether.")
     rest = data._take(np.flatnonzero(again))._noting(notes)
     events = rest.events * (np.arange(data.n_occasions) > rest._first[:, None])
-    waited = data._elapsed[(events > 0).argmax(axis=1)] - data._elapsed[rest._first]
-    table = rest._covariates.assign(
-        **{SINCE_MARKING: waited + rest._covariates.get(SINCE_MARKING, 0)}
-    )
+    table = rest._covariates.assign(**_since_marking(rest, (events > 0).argmax(axis=1)))
     return rest._replace(events=events, _covariates=table)
 
 

@@ -15,11 +15,14 @@ from bayescr.data.transform import SINCE_MARKING
 from bayescr.errors import InputError, listing, unknown
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "new", "old", "first", "id")
+_RESULT_COLUMNS = ("estimate", "sd", "lower", "upper", "note")
+_SAME_AGE = 1e-4
+"""Ages are one age if they differ by less than this share of the shortest interval."""
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable's distinct values, and which of them holds in each cell."""
+    """A variable's distinct values, and which of them holds in each cell, or -1 if none does."""
 
     codes: Array
     values: pd.Index
@@ -68,7 +71,10 @@ def time_table(table: Any) -> pd.DataFrame:
 
 
 class Grid:
-    """Sorts animals into units that the model cannot tell apart, and gives their variables."""
+    """Sorts animals into units that the model cannot tell apart, and gives their variables.
+
+    With `format_1` it reads them as 0.2.0 did, for a fit saved then, and lists its `faults`.
+    """
 
     def __init__(
         self,
@@ -77,7 +83,11 @@ class Grid:
         used: Iterable[str],
         entry: Array,
         initial_age: str | None,
+        format_1: bool,
     ) -> None:
+        self._format_1, self.faults = format_1, list[str]()
+        self.blank = ""
+        """Where a covariate in use is blank after its animal's removal, if one is."""
         self.data, self._times, self._initial_age = data, time_covariates, initial_age
         table, size = data._covariates, len(data.counts)
         if initial_age is not None and initial_age not in table:
@@ -98,7 +108,7 @@ class Grid:
         self.schedule, self.schedule_units = distinct(
             [column[self.rows] for column in schedule], len(self.rows)
         )
-        self.elapsed = data._elapsed
+        self.elapsed = data._elapsed.round(9)
         cells = len(self.rows) * data.n_occasions
         remedy = "Round the individual covariates, so that more animals share a value."
         limits.check("Distinct animals x occasions", cells, limits.ANIMAL_OCCASIONS, remedy)
@@ -117,17 +127,23 @@ class Grid:
         if name not in (valid := [*self.names(), *of_states]):
             valid += [word for word in on_request if word != name]
             raise unknown("variable", name, dict.fromkeys(valid))
+        by_occasion = [column for column in varying_columns(self.data, name) if column]
+        is_varying = len(by_occasion) > 1 and name not in self.data._covariates
         meanings = {
             "a built-in variable": (name in BUILT_IN and name != "id") or name in of_states,
+            "a column of the tables of estimates": name in _RESULT_COLUMNS,
             "a covariate of the animals": name in self.data._covariates,
+            f"a covariate of the animals ({listing(by_occasion, 2)})": is_varying,
             "a column of time_covariates": name in self._times,
         }
         if sum(meanings.values()) > 1:
             both = " and ".join(meaning for meaning, holds in meanings.items() if holds)
-            raise InputError(f"{name} is both {both}. Give the column another name.")
+            if not self._format_1:
+                raise InputError(f"{name} is both {both}. Give the column another name.")
+            self.faults.append(f"{name} is both {both}, and the clash was passed over")
 
     def variable(self, name: str, cells: Cells) -> Variable:
-        """A variable in the given cells. A missing value there is an error."""
+        """A variable in the given cells. A missing value that the likelihood needs is an error."""
         first, clock = self.first[cells.unit], cells.occasion - cells.lag
         occasions = pd.Index(self.data.occasions)
         if name in self.data._covariates:
@@ -139,8 +155,7 @@ class Grid:
         if name in ("Time", "Cohort"):
             return Variable(clock if name == "Time" else first, _numbers(self.elapsed), False)
         if name in ("age", "Age"):
-            age = self.elapsed[clock] - self.elapsed[first] + self._age_at_marking(cells.unit)
-            codes, values = pd.factorize(age.round(9), sort=True)
+            codes, values = self._ages(cells.unit, clock)
             return Variable(codes, _numbers(values), name == "age")
         if name in ("new", "old", "first"):
             since = cells.occasion - first
@@ -148,7 +163,7 @@ class Grid:
             return Variable(holds.astype(np.int64), pd.Index([0, 1]), False)
         if name == "id":
             return Variable(self.rows[cells.unit], pd.RangeIndex(1, len(self.unit) + 1), True)
-        return self._varying(name, cells.unit, clock)
+        return self._varying(name, cells)
 
     def frequencies(self, name: str, variable: Variable, cells: Cells) -> pd.Series | None:
         """How often each value of a many-valued covariate occurs, by animals or by occasions."""
@@ -163,6 +178,19 @@ class Grid:
             once = np.unique(cells.unit, return_index=True)[1]
         counts = np.bincount(variable.codes[once], weights[once], len(variable.values))
         return pd.Series(counts, variable.values) if np.count_nonzero(counts) > 2 else None
+
+    def _ages(self, unit: Array, clock: Array) -> tuple[Array, Array]:
+        """Each cell's place among the distinct ages, and those. Twelfths do not add up exactly."""
+        first, start, elapsed = self.first[unit], self._age_at_marking(unit), self.data._elapsed
+        codes, ages = pd.factorize((elapsed[clock] - elapsed[first] + start).round(9), sort=True)
+        is_next = np.diff(ages, prepend=-np.inf) > _SAME_AGE * self.data.intervals.min()
+        if not self._format_1:
+            return (np.cumsum(is_next) - 1)[codes], ages[is_next]
+        rounded = self.elapsed[clock] - self.elapsed[first] + start
+        codes, ages = pd.factorize(rounded.round(9), sort=True)
+        if (np.diff(ages) < 1e-8).any():
+            self.faults.append("Ages that differ only by rounding were told apart")
+        return codes, ages
 
     def _age_at_marking(self, unit: Array) -> Any:
         if self._initial_age is None:
@@ -190,8 +218,9 @@ class Grid:
             "leave that animal out yourself; no animal is dropped for you."
         )
 
-    def _varying(self, name: str, unit: Array, clock: Array) -> Variable:
+    def _varying(self, name: str, cells: Cells) -> Variable:
         data, columns = self.data, varying_columns(self.data, name)
+        unit, clock = cells.unit, cells.occasion - cells.lag
         if absent := [data.occasions[t] for t in np.unique(clock) if columns[t] is None]:
             raise InputError(f"{name} is needed at {absent[0]}. Add a column {name}_{absent[0]}.")
         present = [column for column in columns if column]
@@ -200,13 +229,22 @@ class Grid:
         variable = _typed(stacked, name, self._place)
         codes = variable.codes[position[clock] * len(self.rows) + unit]
         # Nothing is known of an animal after its removal, and the likelihood does not ask.
-        needed_until = np.zeros(len(self.rows), np.int64)
-        np.maximum.at(needed_until, self.unit, np.where(data.removed, data._last, data.n_occasions))
-        lacking = (codes < 0) & (clock <= needed_until[unit] - (clock < data.n_occasions - 1))
-        if lacking.any():
+        followed_until = np.zeros(len(self.rows), np.int64)
+        np.maximum.at(
+            followed_until, self.unit, np.where(data.removed, data._last, data.n_occasions)
+        )
+        lacking = (codes < 0) & (cells.occasion <= followed_until[unit])
+        if self._format_1:
+            if lacking.any():
+                self.faults.append(f"A missing {name} was filled in with its lowest value")
+            codes = np.maximum(codes, 0)
+        elif lacking.any():
             cell = int(np.argmax(lacking))
             raise self._missing(str(columns[clock[cell]]), int(unit[cell]))
-        return Variable(np.maximum(codes, 0), variable.values, variable.is_factor)
+        elif (codes < 0).any():
+            cell = int(np.argmax(codes < 0))
+            self.blank = f"{self._place(int(unit[cell]))}: {columns[clock[cell]]}"
+        return Variable(codes, variable.values, variable.is_factor)
 
     def _by_time(self, name: str, clock: Array) -> Variable:
         index = [str(plain(label)) for label in self._times.index]

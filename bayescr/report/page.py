@@ -70,7 +70,9 @@ def _parameter(result: Result, name: str) -> dict[str, Any]:
 def _of_posterior(fit: Fit) -> dict[str, Any]:
     data = fit.model.data
     can_check = data.counts.dtype.kind == "i" and data.n_animals * data.n_occasions <= _MOST_CHECKED
-    checked = fit.check(100) if can_check and fit.model._recipe else None
+    checked = (
+        fit.check(100) if can_check and fit.model._recipe and not fit.model._grid.blank else None
+    )
     return {
         "mixing": fit._mixing.loc[list(fit._telling_draws())].nlargest(8, "r_hat"),
         "chains": _figure(lambda: plot_chains(fit), "The chains that agree least."),
