@@ -49,6 +49,9 @@ class CJS(Model):
         A `Prior` for a parameter (``"phi"``) or a term (``"phi:soi"``).
     fixed : dict, optional
         Probabilities that are not estimated, such as ``{"p[time=2005]": 0}``.
+    across_gaps : {"lasts", "fades"}, optional
+        Whether a trap effect lasts through an unsurveyed occasion to the next survey, or fades as
+        if the animal had been missed. If you do not say, it fades, with a warning.
 
     Examples
     --------
@@ -74,10 +77,12 @@ class CJS(Model):
         initial_age: str | None = None,
         priors: Mapping[str, Prior] | None = None,
         fixed: Mapping[str, float] | None = None,
+        across_gaps: str | None = None,
     ) -> None:
         require_histories(data)
         formulas = {"phi": phi, "p": p, "tau": tau, "pi": pi, "gamma": gamma}
         options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
+        options["across_gaps"] = across_gaps
         self._recipe = Recipe(formulas, share="pi", **options)
         with noting() as notes:
             if len(used := data._codes_used()) > 1:

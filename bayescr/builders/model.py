@@ -12,6 +12,7 @@ from bayescr.arrays import Array, Seed, generator
 from bayescr.builders import display, truth
 from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.coefficients import Coefficients
+from bayescr.builders.doubts import doubts
 from bayescr.builders.likelihood import Likelihood
 from bayescr.builders.parameter import Parameter, bind
 from bayescr.builders.sample import Sample
@@ -22,7 +23,7 @@ from bayescr.data.histories import Histories
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
-from bayescr.errors import InputError, quiet, unknown, whole_number
+from bayescr.errors import InputError, quiet, unknown, warn, whole_number
 from bayescr.hmm.chain import Chain
 from bayescr.hmm.links import join
 from bayescr.output import write_text
@@ -111,6 +112,9 @@ class Model:
         }
         self._sample = Sample(data, self._chain, self._grid.unit, entry, self._grid.blank)
         self._likelihood = Likelihood(self._sample, self._links, self._coefficients)
+        self._doubts = doubts(self._parameters, self._grid, self._recipe, bool(initial_age))
+        for message in self._doubts:
+            warn(message)
 
     @property
     def _faults(self) -> list[str]:

@@ -26,7 +26,7 @@ class Multistate(Model):
         The codes that occur in them are the states.
     phi, psi, p : str
         Formulas for survival, movement and capture. Those of `psi` are multinomial logits against
-        staying, from ``state`` to ``to``.
+        staying, from ``state`` to ``to``. Movement is from one occasion to the next, however long.
     pi : str, optional
         Formula for the shares of the states at first capture. By default the likelihood is
         conditional on that state.
@@ -38,6 +38,8 @@ class Multistate(Model):
         Moves that cannot happen, each as ``(from, to)``.
     tau, transience, classes, memory, gamma, time_covariates, initial_age, priors, fixed
         As for `CJS`.
+    across_gaps
+        Likewise.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class Multistate(Model):
         initial_age: str | None = None,
         priors: Mapping[str, Prior] | None = None,
         fixed: Mapping[str, float] | None = None,
+        across_gaps: str | None = None,
     ) -> None:
         require_histories(data)
         data = data._replace(
@@ -78,6 +81,7 @@ class Multistate(Model):
         formulas = {"phi": phi, "psi": psi, "p": p, "pi": pi, "tau": tau, "gamma": gamma}
         formulas["share"] = share
         options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
+        options["across_gaps"] = across_gaps
         self._recipe = Recipe(formulas, share="share", sites=sites, **options)
         options |= {"unobservable": sites.unobservable, "forbidden": sites.forbidden}
         super().__init__(

@@ -47,6 +47,10 @@ class Parameter:
     timed: Links
     typical_interval: float
     """For survival the median interval, in the data's unit of time; otherwise 1."""
+    lag: int = 0
+    """1 for a step over an interval, whose variables are those of the occasion before."""
+    in_context: Array | None = None
+    """Contexts x the step's places: the value that each has, or -1."""
 
     @property
     def name(self) -> str:
@@ -92,7 +96,7 @@ def bind(
     constant = np.where(schedule.open_cells, ONE, ZERO)
     mode = schedule.mode[grid.schedule]
     if step.formula is None:
-        return Stage(step.cells.shape, rows, columns, constant, mode), None
+        return Stage(step.cells.shape, *schedule.places, constant, mode), None
     of_cells = step.cell_variables()
     unit, occasion = np.nonzero(mode == ACTS)
     cells = Cells(unit, occasion, schedule.lag)
@@ -155,14 +159,16 @@ def bind(
     typical = float(np.median(grid.data.intervals)) if step.is_survival else 1.0
     parameter = _link(step, values, fixed, frequencies, typical)
 
+    parameter = replace(parameter, lag=schedule.lag, in_context=value_of)
     sizes = np.diff(parameter.timed.starts)[parameter.timed.group]
     share = parameter.timed.share[parameter.timed.group]
     slot = np.where((sizes == 1) & (share % 1 == 0), share, offset + np.arange(count))
     slots = np.where(value_of < 0, is_complement, slot[parameter.position][value_of])
     index = mode.astype(np.int32)
     index[cells.unit, cells.occasion] = ABSENT + 1 + context
+    slots = np.pad(slots, ((0, 0), (0, constant.shape[1] - len(rows))), constant_values=ZERO)
     slots = np.vstack([constant, slots]).astype(np.int32)
-    return Stage(step.cells.shape, rows, columns, slots, index), parameter
+    return Stage(step.cells.shape, *schedule.places, slots, index), parameter
 
 
 def _link(

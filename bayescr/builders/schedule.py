@@ -23,8 +23,10 @@ class Schedule:
 
     mode: Array
     reachable: Array
+    places: tuple[Array, Array]
+    """The step's own places, then any that it takes only where there is no survey."""
     open_cells: Array
-    """For each mode, the cells that are not zero."""
+    """For each mode, the places that are not zero."""
     lag: int
 
 
@@ -49,14 +51,17 @@ def schedules(structure: Structure, grid: Grid) -> list[Schedule]:
             mode[since == 0], at_first = SEEN, sure
         mode[since != 0 if is_initial else since < 0 if is_event else since <= 0] = ABSENT
         open_cells = np.array([complement | True, complement, at_first, complement])
+        places = step.places
+        if step.without_survey is not None:
+            places, open_cells = _with_idle_cells(step, step.without_survey, open_cells)
         reachable = np.zeros((*since.shape, len(step.rows)), bool)
         lag = int(not (is_initial or is_event or step.is_capture))
-        result.append(Schedule(mode, reachable, open_cells, lag))
+        result.append(Schedule(mode, reachable, places, open_cells, lag))
 
     def run(first: int, steps: tuple[Pattern, ...], rows: Array, states: Array, t: int) -> Array:
         for step, schedule in zip(steps, result[first:], strict=False):
             schedule.reachable[rows, t] = states
-            stage = Stage(step.cells.shape, *step.places, schedule.open_cells, schedule.mode)
+            stage = Stage(step.cells.shape, *schedule.places, schedule.open_cells, schedule.mode)
             states = stage.spread(states, schedule.mode[rows, t])
         return states
 
@@ -68,6 +73,18 @@ def schedules(structure: Structure, grid: Grid) -> list[Schedule]:
         states[new] = run(0, structure.initial, new, entries[new], t)
         run(-len(structure.observations), structure.observations, old | new, states[old | new], t)
     return result
+
+
+def _with_idle_cells(
+    step: Pattern, target: Array, open_cells: Array
+) -> tuple[tuple[Array, Array], Array]:
+    """The places and open cells of a step whose rows go to `target` when it is idle."""
+    rows, columns = step.places
+    further = np.flatnonzero(step.cells[np.arange(len(target)), target] == NOTHING)
+    rows, columns = np.append(rows, further), np.append(columns, target[further])
+    open_cells = np.pad(open_cells, ((0, 0), (0, len(further))))
+    open_cells[IDLE] = columns == target[rows]
+    return (rows, columns), open_cells
 
 
 def _sure_cells(observations: tuple[Pattern, ...]) -> Array | None:

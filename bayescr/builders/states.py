@@ -56,6 +56,7 @@ class Recipe:
         transience: str,
         classes: int,
         memory: int | str,
+        across_gaps: str | None,
         share: str,
         sites: Sites | None = None,
     ) -> None:
@@ -73,7 +74,12 @@ class Recipe:
         if transience not in ("transition", "state"):
             raise unknown("value", transience, ("transition", "state"), "transience=")
         self.has_transients = transience == "state"
+        if across_gaps not in (None, "lasts", "fades"):
+            raise unknown("value", across_gaps, ("lasts", "fades"), "across_gaps=")
+        self.across_gaps = across_gaps
+        can_fade = self.has_trap and not self.permanent
         for idle, option, need in (
+            (across_gaps and not can_fade, "across_gaps", "a trap effect that is not permanent"),
             (memory != 1 and not self.has_trap, "memory", "aware or since in a formula"),
             (classes != 2 and not self.has_classes, "classes", "mixture in a formula"),
             (
@@ -93,6 +99,11 @@ class Recipe:
         size = len(self.site_labels) * (self.classes if self.has_classes else 1) * (self.memory + 1)
         limits.check("States", size, limits.STATES, "Use fewer sites, classes or a shorter memory.")
         self.states = [*self._living(), DEAD]
+
+    @property
+    def awareness(self) -> tuple[int, bool, bool]:
+        """All that decides when an animal is trap-aware."""
+        return self.memory, self.permanent, self.across_gaps == "lasts"
 
     def _living(self) -> list[Alive]:
         traps: list[tuple[Any, Any]] = [(None, None)]
@@ -241,7 +252,9 @@ class Recipe:
                 lambda s: (replace(s, away=0), [replace(s, away=1)]),
             )
         if self.has_trap:
-            step("p", "capture", self._capture, is_capture=True)
+            # Where the effect lasts, an occasion without a survey leaves every state as it is.
+            stays = np.arange(len(self.states)) if self.across_gaps == "lasts" else None
+            step("p", "capture", self._capture, is_capture=True, without_survey=stays)
         return steps
 
     def _move(self, state: Alive) -> Row:
@@ -265,4 +278,7 @@ class Recipe:
             return (event if state.since == 1 else 0, []) if self.has_trap else (0, [event])
 
         name, title = ("", "seen or not") if self.has_trap else ("p", "capture")
-        return self._step(name, title, self.states, events, observe, is_capture=True)
+        unseen = np.zeros(len(self.states), int) if self.across_gaps == "lasts" else None
+        return self._step(
+            name, title, self.states, events, observe, is_capture=True, without_survey=unseen
+        )

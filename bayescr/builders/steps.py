@@ -42,6 +42,8 @@ class Pattern:
     """It acts in the first interval after marking only."""
     is_hidden: bool = False
     """An initial step that only later occasions can tell anything about."""
+    without_survey: Array | None = None
+    """For each row, the column that it takes where there is no survey, if not its complement."""
 
     @property
     def caption(self) -> str:

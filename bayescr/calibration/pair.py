@@ -62,7 +62,7 @@ class Pair:
         ours, theirs = source._grid._times, fitted._grid._times
         names = {c for c in ours if c in theirs and not ours[c].equals(theirs[c])}
         for words, meaning in (
-            (("aware", "since", "Since"), lambda m: m._options.get("memory")),
+            (("aware", "since", "Since"), lambda m: m._recipe and m._recipe.awareness),
             (("age", "Age"), lambda m: m._options["initial_age"]),
             (("mixture",), lambda m: (m._options.get("classes"), ordering_parameter(m))),
             (("state", "stratum", "to", "tostratum"), lambda m: m._options.get("states")),

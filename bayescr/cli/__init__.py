@@ -37,7 +37,7 @@ def _as_flags(message: Any) -> str:
     text = " ".join(str(message).split()).replace("pad=True", "--pad")
     text = text.replace("overwrite=True", "--overwrite")
     text = re.sub(
-        rf"\b({names}|encoding|target_accept|time_covariates)=",
+        rf"\b({names}|encoding|target_accept|time_covariates|across_gaps)=",
         lambda m: f"--{m[1].replace('_', '-')} ",
         text,
     )

@@ -138,6 +138,9 @@ def modelling(
     memory: Annotated[
         str | None, typer.Option(help="Occasions a trap effect lasts, or permanent.")
     ] = None,
+    across_gaps: Annotated[
+        str | None, typer.Option(help="A trap effect lasts, or fades, where there was no survey.")
+    ] = None,
     fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
     time_covariates: Times = None,
     initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
@@ -149,6 +152,7 @@ def modelling(
     stated: dict[str, Any] = options | {
         "transience": transience,
         "classes": classes,
+        "across_gaps": across_gaps,
         "memory": memory and as_number(memory),
         "fixed": assignments(fix) if fix else None,
         "initial_age": initial_age,

@@ -198,6 +198,14 @@ class Histories:
         """The time of each occasion since the first."""
         return np.concatenate([[0], np.cumsum(self.intervals)])
 
+    @property
+    def _gaps(self) -> list[Any]:
+        """The occasions on which a marked animal was not looked for, though it was later."""
+        before_a_survey = np.maximum.accumulate(self.surveyed[:, ::-1], axis=1)[:, ::-1]
+        is_marked = np.arange(self.n_occasions) > self._first[:, None]
+        skipped = (~self.surveyed & is_marked & before_a_survey).any(axis=0)
+        return [label for label, is_gap in zip(self.occasions, skipped, strict=True) if is_gap]
+
     def _symbols(self) -> Array:
         """Rows x occasions, as they would be typed."""
         symbols = np.array(["0", *map(str, self.codes), "."], object)

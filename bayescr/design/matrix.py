@@ -66,7 +66,7 @@ class Design:
         parts = [part for term in (*terms, *(r.slope for r in formula.random)) for part in term]
         self.columns = {part: Column(part, frame) for part in dict.fromkeys(parts)}
         self.blocks = self._lay_out()
-        self.full = self._encode_fixed(frame)
+        self.full = self.encode_all(frame)
         self.compressed = linear.compress(self.full)
         self.has_constant = () in terms or linear.spans(
             self.compressed[:, 1:], self.compressed[:, :1]
@@ -114,14 +114,19 @@ class Design:
                 present.add(frozenset())
         return blocks
 
-    def _encode_fixed(self, frame: pd.DataFrame) -> sparse.csr_array:
+    def encode_all(
+        self, frame: pd.DataFrame, instead: Mapping[Expression, Array] | None = None
+    ) -> sparse.csr_array:
+        """Every column of every term, with the values `instead` for some numeric expressions."""
         size, pieces = len(frame), []
         for block in self.blocks:
             index, value = np.zeros((size, 1), np.int64), np.ones((size, 1))
             for part, drop in zip(block.term, block.contrasts, strict=True):
                 column = self.columns[part]
                 if column.levels is None:
-                    own_value = column.values(frame)
+                    own_value = (
+                        instead[part] if instead and part in instead else column.values(frame)
+                    )
                     own_index = np.arange(column.width)[None]
                 else:
                     own_index = self._known_codes(part, frame)[:, None] - drop
@@ -212,7 +217,13 @@ class Design:
 
     def encode(self, frame: pd.DataFrame) -> sparse.csr_array:
         """The columns of the coefficients in `names`, for other rows."""
-        return self._encode_fixed(frame)[:, self.kept]
+        return self.encode_all(frame)[:, self.kept]
+
+    def spans(self, columns: sparse.csr_array | Array) -> bool:
+        """Whether the formula can give the logits in each of these columns, for its own rows."""
+        own = self.full[:, self.spanning]
+        both = linear.compress(sparse.hstack([own, sparse.csr_array(columns)], format="csr"))
+        return linear.spans(both[:, : own.shape[1]], both[:, own.shape[1] :])
 
     def encode_random(
         self, block: RandomBlock, frame: pd.DataFrame

@@ -281,7 +281,7 @@ class Result(ABC):
     @cached_property
     def warnings(self) -> list[str]:
         """Everything that was found wrong with this fit, in words. Empty if all is well."""
-        found = self._problems()
+        found = [*self.model._faults, *self.model._doubts, *self._problems()]
         if redundant := self._flagged(REDUNDANT):
             found.append(
                 f"The data cannot determine {listing(redundant, 8)}: other values "
@@ -292,7 +292,8 @@ class Result(ABC):
 
     def _announce(self) -> None:
         for message in self.warnings:
-            warn(message)
+            if message not in self.model._doubts:  # Those were given when the model was made.
+                warn(message)
 
     def _heading(self) -> list[str]:
         formulas = ", ".join(f"{name} {text}" for name, text in display.formulas(self.model))

@@ -73,5 +73,6 @@ def fit_all(
     fits = fit_each(models, settings, Workers(executor, cores, folder, progressbar))
     for name, fit in fits.items():
         for message in fit.warnings:
-            warn(f"{name!r}: {message}")
+            if message not in fit.model._doubts:
+                warn(f"{name!r}: {message}")
     return fits
