@@ -270,7 +270,7 @@ def test_intervals_gaps_known_ages_and_covariates_that_change():
     covariates = pd.DataFrame(mass, columns=[f"mass_{t}" for t in range(1, 6)])
     marked_at, intervals = [0, 2, 1, 0, 5, 3], np.array([0.5, 1, 2, 1.5])
     data = cr.Histories(rows, covariates=covariates.assign(born=marked_at), intervals=intervals)
-    model = cr.CJS(data, "~ mass + Age", "~ aware", initial_age="born")
+    model = cr.CJS(data, "~ mass + Age", "~ aware", initial_age="born", across_gaps="fades")
     beta, expected = 0.5 * rng.normal(size=5), []
     for i, row in enumerate(data.events):
 

@@ -262,7 +262,9 @@ class Model:
         from bayescr.inference.fit import Fit
 
         prior = Fit._of_prior(self, whole_number("draws", draws, 2), seed)
-        return prior.estimates(name).drop(columns="note", errors="ignore")
+        parameter = self._parameter(name)
+        numbers = prior._summarise(name, parameter.links, parameter.entries)
+        return prior._table(parameter.table, numbers, np.full(len(numbers), ""))
 
     def simulate(
         self, values: Mapping[str, Any] | None = None, /, *, seed: Seed = None, **named: Any

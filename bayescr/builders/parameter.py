@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,13 @@ class Parameter:
 
     def labels(self) -> list[str]:
         return row_labels(self.table)
+
+    def full_labels(self, rows: Any = slice(None)) -> list[str]:
+        """Names such as ``phi[new=1]`` for some rows of `table`."""
+        table = self.table.iloc[rows]
+        if not table.shape[1]:
+            return [self.name] * len(table)
+        return [f"{self.name}[{label}]" for label in row_labels(table)]
 
 
 def bind(

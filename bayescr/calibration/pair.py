@@ -14,7 +14,6 @@ from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
 from bayescr.inference.fit import Fit
-from bayescr.inference.result import full_labels
 
 
 def require_model(name: str, model: Any) -> None:
@@ -86,12 +85,12 @@ class Pair:
                 found |= {k: v for k, v in truth.items() if k.startswith(f"{name}:")}
             if max(len(ours.entries), len(theirs.entries)) > Fit._MOST_SHOWN:
                 continue
-            values = np.array([truth[label] for label in full_labels(ours)])
+            values = np.array([truth[label] for label in ours.full_labels()])
             shared = [c for c in theirs.table if c in ours.table and c not in unlike]
             keys, rows = level_words(ours.table[shared]), level_words(theirs.table[shared])
             # Where only one has tau, the survival of the newly marked is another thing in each.
             skipped = _may_be_first_interval(fitted, theirs.table) & (tau_differs and name == "phi")
-            for label, row, skip in zip(full_labels(theirs), rows, skipped, strict=True):
+            for label, row, skip in zip(theirs.full_labels(), rows, skipped, strict=True):
                 alike = values[(keys == row).all(axis=1)]
                 if len(alike) and np.ptp(alike) < 1e-12 and not skip:
                     found[label] = float(alike[0])

@@ -19,8 +19,8 @@ from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
 from bayescr.inference.classes import ordering_parameter
 from bayescr.inference.fit import Fit, summarise
+from bayescr.inference.notes import REDUNDANT, with_notes
 from bayescr.inference.nuts import Settings
-from bayescr.inference.result import REDUNDANT, full_labels, with_notes
 from bayescr.parallel import Workers
 from bayescr.storage.saved_fit import fingerprint
 
@@ -76,7 +76,7 @@ class _Job:
         for parameter, predictor in zip(source._parameters.values(), predictors, strict=True):
             if len(parameter.entries) <= Fit._MOST_SHOWN:
                 reported = parameter.links.inverse(predictor)[parameter.entries]
-                true |= dict(zip(full_labels(parameter), reported.tolist(), strict=True))
+                true |= dict(zip(parameter.full_labels(), reported.tolist(), strict=True))
         model = self.pair.fitted(source._sample.draw(truth.probabilities(source, predictors), rng))
         fit = refit.fit(model, self.settings, rng)
         draws = refit.varying(fit)

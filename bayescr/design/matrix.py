@@ -219,6 +219,19 @@ class Design:
         """The columns of the coefficients in `names`, for other rows."""
         return self.encode_all(frame)[:, self.kept]
 
+    def is_determined(self, frame: pd.DataFrame) -> Array:
+        """Which other rows have a logit that follows from those of the design's own rows.
+
+        A column that is dropped is a combination of the kept ones, in the design's own rows. In a
+        row where it is not, as in an empty cell of an interaction, the formula says nothing.
+        """
+        every, start = self.encode_all(frame), 0 if self.has_constant else 1
+        dropped = np.setdiff1d(np.arange(start, every.shape[1]), self.spanning)
+        recode = linear.regress(self.compressed[:, self.spanning], self.compressed[:, dropped])
+        kept, actual = every[:, self.spanning], every[:, dropped].toarray()
+        size = abs(kept) @ np.abs(recode) + np.abs(actual)
+        return (np.abs(kept @ recode - actual) <= 1e-7 * (1 + size)).all(axis=1)
+
     def spans(self, columns: sparse.csr_array | Array) -> bool:
         """Whether the formula can give the logits in each of these columns, for its own rows."""
         own = self.full[:, self.spanning]

@@ -1,7 +1,7 @@
 """From coefficients to the probabilities that fill the matrices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -59,6 +59,12 @@ class Links:
         rows = np.arange(starts[-1]) + np.repeat(shift, sizes)
         links = Links(self.matrix[rows], starts, self.share[groups], self.power[groups])
         return links, entries - shift[which]
+
+    def over(self, interval: float) -> "Links":
+        """Survival over an interval, from links that give it per unit of time."""
+        if interval == 1:
+            return self
+        return replace(self, power=np.where(np.diff(self.starts) == 2, interval, 1.0))
 
     def logit_gradients(self, coefficients: Array) -> sparse.csr_array:
         """The gradient of the logit of each probability, taking no account of `power`."""

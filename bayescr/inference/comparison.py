@@ -14,8 +14,9 @@ from bayescr.errors import InputError, listing, warn
 from bayescr.inference.fit import Fit
 from bayescr.inference.loo import LEAST_DRAWS, stacking_weights
 from bayescr.inference.mle import MLE, Z
+from bayescr.inference.notes import REDUNDANT, with_notes
 from bayescr.inference.prediction import Prediction, predict
-from bayescr.inference.result import COLUMNS, REDUNDANT, with_notes, without_categories
+from bayescr.inference.result import COLUMNS, without_categories
 from bayescr.inference.same_data import require_comparable
 
 
@@ -204,4 +205,6 @@ def average(
         for t, w in zip(tables, weights, strict=True)
     ]
     numbers = pd.DataFrame(np.column_stack([mean, sd, ends]), columns=COLUMNS)
+    doubtful += [prediction.unreached for prediction in predictions]
+    numbers[np.isnan(mean)] = np.nan
     return with_notes(table.join(numbers), np.where(np.any(doubtful, axis=0), REDUNDANT, ""))

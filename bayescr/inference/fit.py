@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,8 +19,9 @@ from bayescr.hmm.links import Links
 from bayescr.inference import convergence, hidden, naming, predictive
 from bayescr.inference.classes import order_classes
 from bayescr.inference.loo import Pointwise, leave_one_out
+from bayescr.inference.notes import REDUNDANT, with_notes
 from bayescr.inference.prediction import Prediction, new_effects
-from bayescr.inference.result import COLUMNS, REDUNDANT, Result, full_labels, with_notes
+from bayescr.inference.result import COLUMNS, Result
 from bayescr.inference.sensitivity import Sensitivity, power_scale, refit
 from bayescr.inference.variance import explained_shares
 
@@ -98,8 +98,9 @@ class Fit(Result):
             np.linspace(0, len(self._beta) - 1, min(count, len(self._beta)), dtype=int)
         ]
 
-    def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
-        return np.vstack([summarise(d) for d in in_chunks(links, entries, self._beta[:, span])])
+    def _summarise(self, name: str, links: Links, entries: Array) -> Array:
+        beta = self._beta[:, self._span(name)]
+        return np.vstack([summarise(draws) for draws in in_chunks(links, entries, beta)])
 
     def _coefficient_draws(self) -> dict[str, Array]:
         draws: dict[str, Array] = {}
@@ -117,7 +118,7 @@ class Fit(Result):
         draws: dict[str, Array] = {}
         for name, parameter in self.model._parameters.items():
             if name in self._posterior:
-                draws |= dict(zip(full_labels(parameter), self._flat(name).T, strict=True))
+                draws |= dict(zip(parameter.full_labels(), self._flat(name).T, strict=True))
         return draws | self._coefficient_draws()
 
     def _shown_draws(self) -> dict[str, Array]:
@@ -160,11 +161,9 @@ class Fit(Result):
             differences from its first level. ``phi:sd(1|time)`` is the sd of a random effect.
         """
         table = _table_of(self._coefficient_draws())
-        redundant: list[str] = []
-        for part in self.model._coefficients.parts.values():
-            flags = self._redundancy.affects(np.eye(len(part.labels)), part.fixed)
-            redundant += list(np.array(part.labels)[flags])
-        return with_notes(table, np.where(table.index.isin(redundant), REDUNDANT, ""))
+        return with_notes(
+            table, self._ridge.coefficient_notes().reindex(table.index).fillna("").to_numpy()
+        )
 
     @cached_property
     def _mixing(self) -> pd.DataFrame:
@@ -197,11 +196,8 @@ class Fit(Result):
         beta = np.hstack([self._beta[:, self._span(name)], new])
         return in_chunks(prediction.links, prediction.entries, beta)
 
-    def _predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
-        numbers = np.vstack([summarise(d) for d in self._predicted_draws(name, prediction, seed)])
-        span, links = self._span(name), prediction.links
-        fitted = replace(links, matrix=links.matrix[:, : span.stop - span.start])
-        return self._table(prediction.table, fitted, prediction.entries, span, numbers)
+    def _predicted_numbers(self, name: str, prediction: Prediction, seed: Seed) -> Array:
+        return np.vstack([summarise(d) for d in self._predicted_draws(name, prediction, seed)])
 
     def draws(self, which: str) -> pd.DataFrame:
         """The posterior draws of some probabilities, for working out values of your own.
@@ -218,8 +214,8 @@ class Fit(Result):
         """
         parameter, rows = self._selected(which)
         links, entries, span = parameter.links, parameter.entries[rows], self._span(parameter.name)
-        labels = np.array(full_labels(parameter, rows))
-        if (doubtful := self._notes(links, entries, span) == REDUNDANT).any():
+        labels = np.array(parameter.full_labels(rows))
+        if (doubtful := self._notes(parameter.name, links, entries) == REDUNDANT).any():
             warn(f"{which} includes {listing(labels[doubtful])}, which the data cannot determine.")
         return pd.DataFrame(
             np.vstack(list(in_chunks(links, entries, self._beta[:, span]))).T, columns=labels

@@ -13,7 +13,9 @@ from bayescr.builders.model import Model
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.hmm.links import Links
 from bayescr.inference.classes import ordering_swap
-from bayescr.inference.result import BOUNDARY, COLUMNS, REDUNDANT, Result, with_notes
+from bayescr.inference.notes import BOUNDARY, REDUNDANT, with_notes
+from bayescr.inference.redundancy import estimable
+from bayescr.inference.result import COLUMNS, Result
 
 Z = 1.959963984540054
 _FLAT = 1e-4
@@ -30,7 +32,7 @@ class MLE(Result):
     deviance : float
         -2 log L, conditional on first capture. MARK calls this -2lnL.
     n_parameters : int
-        How many parameters the data can determine, which may be fewer than the coefficients.
+        How many parameters of the model are estimable, which may be fewer than its coefficients.
     c_hat : float
         The overdispersion that was given.
     """
@@ -86,7 +88,7 @@ class MLE(Result):
             point, (value, slope) = point - step, trial
         self._beta, self._root = self._surface.beta(point), self._surface.jacobian(point)
         self.deviance = 2 * float(value)
-        self.n_parameters = self._redundancy.rank
+        self.n_parameters = estimable(self._surface, self._ridge.level)
         self._converged = gain < 1e-3 and sizes.min(initial=0) > -1e-2
         curved[: len(point) - self.n_parameters] = False
         self._spread = self._root @ directions[:, curved] * np.sqrt(self.c_hat / sizes[curved])
@@ -109,21 +111,25 @@ class MLE(Result):
         along = np.linalg.norm(gradients @ self._flat[span], axis=1)
         return along > 1e-2 * np.linalg.norm(gradients @ self._root[span], axis=1)
 
-    def _notes(self, links: Links, entries: Array, span: slice) -> Array:
-        notes = super()._notes(links, entries, span)
+    def _notes(self, name: str, links: Links, entries: Array) -> Array:
+        notes, span = super()._notes(name, links, entries), self._span(name)
         if self._flat.size:
             flat = self._is_flat(links.logit_gradients(self._beta[span])[entries], span)
-            extreme = np.abs(links(self._beta[span])[entries] - 0.5) > 0.499
-            notes[flat & (notes == "")] = np.where(extreme, BOUNDARY, REDUNDANT)[
-                flat & (notes == "")
-            ]
+            parameter = self.model._parameters[name]
+            per_interval = links.over(parameter.typical_interval)
+            extreme = np.abs(per_interval(self._beta[span])[entries] - 0.5) > 0.499
+            # How far a value moves in an exactly level direction is known already.
+            traced = self._ridge.touches(parameter, links, entries)
+            notes[flat & ~extreme & ~traced & (notes == "")] = REDUNDANT
+            notes[flat & extreme & (notes == "")] = BOUNDARY
         return notes
 
-    def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
+    def _summarise(self, name: str, links: Links, entries: Array) -> Array:
+        span = self._span(name)
         value = links(self._beta[span])[entries]
         gradients = links.logit_gradients(self._beta[span])[entries]
         se = np.linalg.norm(gradients @ self._spread[span], axis=1)
-        se[np.isin(self._notes(links, entries, span), (BOUNDARY, REDUNDANT))] = np.nan
+        se[np.isin(self._notes(name, links, entries), (BOUNDARY, REDUNDANT))] = np.nan
         ends = [expit(logit(value) + side * Z * se) for side in (-1, 1)]
         return np.column_stack([value, se * value * (1 - value), *ends])
 
@@ -136,15 +142,13 @@ class MLE(Result):
             Indexed like ``p:aware``, with the columns of `estimates`. A factor's coefficients are
             differences from its first level.
         """
-        labels = [
-            label for part in self.model._coefficients.parts.values() for label in part.labels
-        ]
-        each, everything = sparse.eye_array(len(labels), format="csr"), slice(None)
-        notes = np.where(self._is_flat(each, everything), BOUNDARY, "").astype(object)
-        notes[self._redundancy.affects(each, everything)] = REDUNDANT
-        se = np.where(notes == "", np.linalg.norm(self._spread, axis=1), np.nan)
+        notes = self._ridge.coefficient_notes()
+        flat = self._is_flat(sparse.eye_array(len(notes), format="csr"), slice(None))
+        notes[flat & (notes == "")] = BOUNDARY
+        se = np.linalg.norm(self._spread, axis=1)
+        se[notes.isin([BOUNDARY, REDUNDANT])] = np.nan
         numbers = np.column_stack([self._beta, se, self._beta - Z * se, self._beta + Z * se])
-        return with_notes(pd.DataFrame(numbers, labels, COLUMNS), notes)
+        return with_notes(pd.DataFrame(numbers, notes.index, COLUMNS), notes.to_numpy())
 
     def _method(self) -> str:
         criterion = "AICc" if self.c_hat == 1 else f"c-hat {self.c_hat:g}, QAICc"

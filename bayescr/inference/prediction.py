@@ -29,6 +29,8 @@ class Prediction:
     links: Links
     entries: Array
     new: list[tuple[Effects, list[str]]]
+    unreached: Array
+    """The rows in a cell that no animal was in, and of which the formula says nothing."""
 
 
 def _completed(model: Model, newdata: Any, fitted: pd.DataFrame) -> pd.DataFrame:
@@ -152,7 +154,10 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
                 fresh.append(matrix[:, width:])
                 new.append((each, levels))
     links, position = arrange(values, fixed, free, sparse.hstack(known + fresh, format="csr"))
-    return Prediction(shown.iloc[asked].reset_index(drop=True), links, position[asked], new)
+    # The outcomes of a matrix row add up to 1, so one that is unknown leaves the others so.
+    unreached = np.isin(values.row, values.row[free[~design.is_determined(rows)]]) & np.isnan(fixed)
+    table = shown.iloc[asked].reset_index(drop=True)
+    return Prediction(table, links, position[asked], new, unreached[asked])
 
 
 def _steps_ahead(block: RandomBlock, labels: list[str]) -> list[float]:

@@ -1,4 +1,4 @@
-"""Find what the data cannot tell apart, from the rank of the likelihood's Jacobian."""
+"""Find the directions in which the likelihood is level, from the rank of its Jacobian."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
-from bayescr.inference.surface import Surface
+from bayescr.builders.likelihood import Likelihood
+from bayescr.builders.sample import Sample
+from bayescr.inference.surface import Surface, raising_survival
 
 _NEGLIGIBLE = 1e-9
 
@@ -21,29 +23,59 @@ class Redundancy:
     null: Array
 
     def affects(self, gradients: sparse.csr_array | Array, span: slice) -> Array:
-        """Which quantities are undetermined, given their gradients in the coefficients `span`."""
+        """Which quantities change that way, given their gradients in the coefficients `span`."""
         if not self.null.shape[1]:
             return np.zeros(gradients.shape[0], bool)
         along = np.linalg.norm(gradients @ self.null[span], axis=1)
-        return along > 1e-5 * np.linalg.norm(gradients @ self.root[span], axis=1)
+        return along > 1e-8 * np.linalg.norm(gradients @ self.root[span], axis=1)
 
 
-def find_redundancy(surface: Surface, near: Array) -> Redundancy:
-    """Look at ordinary points round `near`, since on a boundary the rank would seem too low.
+def find_redundancy(surface: Surface, near: Array, more: Likelihood | None = None) -> Redundancy:
+    """For the observed histories, and any `more`.
 
+    It looks at ordinary points round `near`, since on a boundary the rank would seem too low.
     Random effects count as known: their prior ties them together, which is its purpose.
     """
-    likelihood, size = surface.model._likelihood, surface.size
-    rng, n_histories = np.random.default_rng(0), len(surface.model._sample.counts)
-    found = []
+    likelihoods = [surface.model._likelihood, *([more] if more else [])]
+    rng, size, found = np.random.default_rng(0), surface.size, []
     for _ in range(3):
         point = surface.start(near.clip(-1.5, 1.5) + 0.3 * rng.standard_normal(size))
         beta, root = surface.beta(point), surface.jacobian(point)
         # Random sums of the histories' gradients span the same space as the gradients do.
-        sums = [likelihood(beta, rng.standard_normal(n_histories))[1] for _ in range(size + 5)]
-        _, sizes, directions = np.linalg.svd(np.array(sums) @ root)
+        sums = np.array(
+            [
+                likelihood(beta, rng.standard_normal(likelihood.pieces.shape[0]))[1]
+                for likelihood in likelihoods
+                for _ in range(size + 5)
+            ]
+        )
+        _, sizes, directions = np.linalg.svd(sums[np.isfinite(sums).all(axis=1)] @ root)
         rank = int((sizes > _NEGLIGIBLE * max(sizes.max(initial=0), 1e-3)).sum())
         found.append(Redundancy(rank, beta, root, root @ directions[rank:].T))
         if rank == size:
             break
     return max(found, key=lambda each: each.rank)
+
+
+def _possible_histories(surface: Surface) -> Likelihood:
+    """That of many histories which these animals could have had, simulated with high survival."""
+    model, grid = surface.model, surface.model._grid
+    rng = np.random.default_rng(0)
+    units = np.resize(rng.permutation(len(grid.rows)), 1000 + 40 * surface.size)
+    rows = model.data._take(grid.rows[units])._replace(counts=np.ones(len(units), np.int64))
+    plan = Sample(rows, model._chain, units, grid.entry[units])
+    long_lived = np.log(2 * model.data.n_occasions) * surface.direction(raising_survival(model))
+    data = plan.draw(model._links(surface.beta(long_lived)), rng)
+    sample = Sample(data, model._chain, units, grid.entry[units])
+    return Likelihood(sample, model._links, model._coefficients)
+
+
+def estimable(surface: Surface, observed: Redundancy) -> int:
+    """How many parameters the model has that data can determine.
+
+    Where capture is high only a few kinds of history occur, and their rank is lower than that.
+    """
+    if observed.rank == surface.size:
+        return observed.rank
+    more = _possible_histories(surface)
+    return max(observed.rank, find_redundancy(surface, np.zeros(surface.size), more).rank)

@@ -3,6 +3,7 @@
 import html
 import os
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +14,12 @@ import xarray as xr
 from bayescr.arrays import Array, Seed
 from bayescr.builders import display
 from bayescr.builders.model import Model
-from bayescr.builders.parameter import Parameter
-from bayescr.design.selectors import row_labels
 from bayescr.errors import InputError, listing, warn, whole_number
 from bayescr.findings import as_html, as_text
 from bayescr.hmm.links import Links
 from bayescr.inference import hidden
+from bayescr.inference.notes import REDUNDANT, Ridge, with_notes
 from bayescr.inference.prediction import Prediction, predict
-from bayescr.inference.redundancy import Redundancy, find_redundancy
 from bayescr.inference.surface import Surface
 from bayescr.output import check_writable, write_text
 
@@ -28,16 +27,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLUMNS = ["estimate", "sd", "lower", "upper"]
-FIXED, REDUNDANT, BOUNDARY = "fixed", "not identifiable", "on a boundary"
 
 
 def without_categories(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: np.asarray(table[name]) for name in table}, index=table.index)
-
-
-def with_notes(table: pd.DataFrame, notes: Array) -> pd.DataFrame:
-    """Add the column ``note``, if there is anything to say."""
-    return table.assign(note=notes) if (notes != "").any() else table
 
 
 class Result(ABC):
@@ -57,8 +50,8 @@ class Result(ABC):
         """Up to `count` rows of coefficients that stand for the fit."""
 
     @abstractmethod
-    def _summarise(self, links: Links, entries: Array, span: slice) -> Array:
-        """`COLUMNS` for some of the probabilities that the coefficients in `span` give."""
+    def _summarise(self, name: str, links: Links, entries: Array) -> Array:
+        """`COLUMNS` for some of the probabilities that a parameter's coefficients give."""
 
     @abstractmethod
     def _method(self) -> str:
@@ -77,26 +70,24 @@ class Result(ABC):
         return Surface(self.model)
 
     @cached_property
-    def _redundancy(self) -> Redundancy:
-        return find_redundancy(self._surface, self._surface.near(self._some(1)[0]))
+    def _ridge(self) -> Ridge:
+        return Ridge(self._surface, self._some(1)[0])
 
     def _span(self, name: str) -> slice:
         parts = self.model._coefficients.parts
         return parts[name].span if name in parts else slice(0, 0)
 
-    def _notes(self, links: Links, entries: Array, span: slice) -> Array:
-        notes = np.where(np.diff(links.starts)[links.group[entries]] == 1, FIXED, "").astype(object)
-        if self._redundancy.null.size:
-            gradients = links.logit_gradients(self._redundancy.beta[span])[entries]
-            notes[self._redundancy.affects(gradients, span)] = REDUNDANT
-        return notes
+    def _notes(self, name: str, links: Links, entries: Array) -> Array:
+        return self._ridge.notes(self.model._parameters[name], links, entries)
 
-    def _table(
-        self, design: pd.DataFrame, links: Links, entries: Array, span: slice, numbers: Any = None
-    ) -> pd.DataFrame:
-        numbers = self._summarise(links, entries, span) if numbers is None else numbers
+    @cached_property
+    def _all_notes(self) -> dict[str, Array]:
+        parameters = self.model._parameters.items()
+        return {name: self._notes(name, p.links, p.entries) for name, p in parameters}
+
+    def _table(self, design: pd.DataFrame, numbers: Array, remarks: Array) -> pd.DataFrame:
         table = without_categories(design).assign(**dict(zip(COLUMNS, numbers.T, strict=True)))
-        return with_notes(table, self._notes(links, entries, span))
+        return with_notes(table, remarks)
 
     def estimates(self, name: str) -> pd.DataFrame:
         """A parameter as probabilities, with one row for each distinct value.
@@ -112,9 +103,11 @@ class Result(ABC):
             The variables that the formula uses, then ``estimate``, ``sd``, ``lower`` and
             ``upper`` (95%). A column ``note`` follows if some value is fixed, on a boundary, or
             not identifiable. The last kind must not be reported: the data do not determine it.
+            A value that equally good fits move only slightly has a note that says how far.
         """
         parameter = self.model._parameter(name)
-        return self._table(parameter.table, parameter.links, parameter.entries, self._span(name))
+        values = name, parameter.links, parameter.entries
+        return self._table(parameter.table, self._summarise(*values), self._notes(*values))
 
     def predict(
         self, name: str, newdata: Any = None, *, random: bool | None = None, seed: Seed = 0
@@ -138,7 +131,8 @@ class Result(ABC):
         Returns
         -------
         DataFrame
-            As `estimates`.
+            As `estimates`. A combination of levels that an interaction has no estimate for,
+            because no animal was ever in it, has no numbers and is marked not identifiable.
         """
         prediction = predict(self.model, name, newdata, random)
         valid = [*self.model._grid.names(), *self.model._parameter(name).step.cell_variables()]
@@ -147,7 +141,16 @@ class Result(ABC):
         return self._predicted(name, prediction, seed)
 
     def _predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
-        return self._table(prediction.table, prediction.links, prediction.entries, self._span(name))
+        numbers, span = self._predicted_numbers(name, prediction, seed), self._span(name)
+        fitted = replace(
+            prediction.links, matrix=prediction.links.matrix[:, : span.stop - span.start]
+        )
+        remarks = self._notes(name, fitted, prediction.entries)
+        numbers[prediction.unreached], remarks[prediction.unreached] = np.nan, REDUNDANT
+        return self._table(prediction.table, numbers, remarks)
+
+    def _predicted_numbers(self, name: str, prediction: Prediction, seed: Seed) -> Array:
+        return self._summarise(name, prediction.links, prediction.entries)
 
     def summary(self) -> pd.DataFrame:
         """All estimates in one table, indexed like ``phi[new=1]``.
@@ -161,7 +164,7 @@ class Result(ABC):
                 tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
             else:
                 table = self.estimates(name).iloc[:, parameter.table.shape[1] :]
-                tables.append(table.set_axis(full_labels(parameter)))
+                tables.append(table.set_axis(parameter.full_labels()))
         return pd.concat(tables).fillna({"note": ""})
 
     def plot(
@@ -274,21 +277,24 @@ class Result(ABC):
     def _flagged(self, note: str) -> list[str]:
         names: list[str] = []
         for name, parameter in self.model._parameters.items():
-            rows = self._notes(parameter.links, parameter.entries, self._span(name)) == note
-            names += full_labels(parameter, rows) if rows.any() else []
+            rows = self._all_notes[name] == note
+            names += parameter.full_labels(rows) if rows.any() else []
         return names
 
     @cached_property
     def warnings(self) -> list[str]:
         """Everything that was found wrong with this fit, in words. Empty if all is well."""
-        found = [*self.model._faults, *self.model._doubts, *self._problems()]
-        if redundant := self._flagged(REDUNDANT):
-            found.append(
-                f"The data cannot determine {listing(redundant, 8)}: other values "
-                f"fit exactly as well. These are marked '{REDUNDANT}' and must not be reported; "
-                "the other estimates are not affected. Simplify the formula, or fix one of them."
-            )
-        return found
+        of_model = [*self.model._faults, *self.model._doubts]
+        return [
+            *of_model,
+            *self._problems(),
+            *self._pulled(),
+            *self._ridge.warning(self._all_notes),
+        ]
+
+    def _pulled(self) -> list[str]:
+        """Where a prior holds the fit away from the data."""
+        return []
 
     def _announce(self) -> None:
         for message in self.warnings:
@@ -313,11 +319,3 @@ class Result(ABC):
         problems = "".join(f"<p><b>Warning:</b> {html.escape(m)}</p>" for m in self.warnings)
         heading = "<br>".join(map(html.escape, self._heading()))
         return f"<div><p>{heading}</p>{as_html(self.summary())}{problems}</div>"
-
-
-def full_labels(parameter: Parameter, rows: Any = slice(None)) -> list[str]:
-    """Names such as ``phi[new=1]`` for the rows of a parameter's table."""
-    table = parameter.table.iloc[rows]
-    if not table.shape[1]:
-        return [parameter.name] * len(table)
-    return [f"{parameter.name}[{label}]" for label in row_labels(table)]

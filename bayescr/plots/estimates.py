@@ -11,7 +11,8 @@ from bayescr.builders.parameter import Parameter
 from bayescr.data.histories import Histories
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
-from bayescr.inference.result import REDUNDANT, Result
+from bayescr.inference.notes import REDUNDANT
+from bayescr.inference.result import Result
 from bayescr.plots import labels
 from bayescr.plots.style import GREY, as_text, legend_above, new_axes, styles
 

@@ -11,7 +11,8 @@ from bayescr.errors import listing
 from bayescr.gof.report import Report
 from bayescr.inference.fit import Fit
 from bayescr.inference.mle import MLE
-from bayescr.inference.result import REDUNDANT, Result
+from bayescr.inference.notes import REDUNDANT
+from bayescr.inference.result import Result
 
 _REFERENCES = {
     "Burnham and Anderson 2002": "Burnham KP, Anderson DR (2002) Model selection and multimodel "
