@@ -41,7 +41,8 @@ def test_transients_among_animals_and_in_the_population(shearwaters):
     new, caught = np.bincount(shearwaters._first), shearwaters.events.sum(axis=0)
     columns = ["estimate", "lower", "upper"]
     expected = np.outer(new / caught, fit.estimates("tau")[columns])
-    np.testing.assert_allclose(fit.transient_share()[columns], expected)
+    with pytest.warns(cr.BayesCRWarning, match="not equally catchable"):
+        np.testing.assert_allclose(fit.transient_share()[columns], expected)
 
 
 def test_nothing_is_said_of_the_last_cohort_where_its_transience_has_no_estimate(shearwaters):

@@ -11,12 +11,10 @@ import xarray as xr
 
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
-from bayescr.builders.parameter import Parameter
 from bayescr.design.prior import Prior
-from bayescr.design.selectors import selector
-from bayescr.errors import InputError, listing, warn, whole_number
+from bayescr.errors import whole_number
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, hidden, naming, predictive
+from bayescr.inference import convergence, derived, hidden, naming, predictive
 from bayescr.inference.classes import order_classes
 from bayescr.inference.loo import Pointwise, leave_one_out
 from bayescr.inference.notes import REDUNDANT, with_notes
@@ -212,32 +210,33 @@ class Fit(Result):
         DataFrame
             A row for each draw, and a column for each of the values.
         """
-        parameter, rows = self._selected(which)
-        links, entries, span = parameter.links, parameter.entries[rows], self._span(parameter.name)
-        labels = np.array(parameter.full_labels(rows))
-        if (doubtful := self._notes(parameter.name, links, entries) == REDUNDANT).any():
-            warn(f"{which} includes {listing(labels[doubtful])}, which the data cannot determine.")
-        return pd.DataFrame(
-            np.vstack(list(in_chunks(links, entries, self._beta[:, span]))).T, columns=labels
-        )
-
-    def _selected(self, which: str) -> tuple[Parameter, Array]:
-        chosen = selector(which, list(self.model._parameters), "this fit")
-        parameter = self.model._parameters[chosen.parameter]
-        return parameter, chosen.matches(parameter.table)
+        _, parameter, rows = derived.chosen(self, which)
+        derived.warn_if_undetermined(self, which, parameter, rows)
+        beta = self._beta[:, self._span(parameter.name)]
+        values = np.vstack(list(in_chunks(parameter.links, parameter.entries[rows], beta)))
+        return pd.DataFrame(values.T, columns=parameter.full_labels(rows))
 
     def mean(self, which: str) -> pd.DataFrame:
-        """The plain mean of some values, such as survival over the years, with its interval.
+        """The mean of some values, such as survival over the years, with its interval.
+
+        Each occasion on which they occur counts once; for survival, by its interval's length.
+        Within an occasion, groups, ages and states count by the marked animals expected to be
+        alive in them.
 
         Parameters
         ----------
         which : str
-            As for `draws`. Every distinct value counts once, however many animals have it.
+            As for `draws`.
         """
-        return _table_of({f"mean of {which}": self.draws(which).mean(axis=1)})
+        return _table_of({f"mean of {which}": derived.mean(self, which)})
 
     def contrast(self, first: str, second: str) -> pd.DataFrame:
-        """How two values differ, each being the `mean` of what it names.
+        """How two values differ when all else is equal.
+
+        Both sides are worked out for the same animals, with the same covariates, on the occasions
+        and at the ages at which both occur, and are weighted as in `mean`. What goes with a named
+        variable stays with it, as a year's climate does with the year. A part against its whole,
+        or one parameter against another, is simply one `mean` against the other.
 
         Parameters
         ----------
@@ -247,45 +246,35 @@ class Fit(Result):
         Returns
         -------
         DataFrame
-            The ``difference`` (first less second), ``ratio`` and ``odds ratio``, with the
-            posterior probability that the first is the higher.
+            The ``difference`` (first less second) and ``ratio`` of the means, and the geometric
+            mean of the ``odds ratio``, with the posterior probability that the first is the higher.
         """
-        a, b = (self.draws(which).mean(axis=1) for which in (first, second))
-        table = _table_of(
-            {"difference": a - b, "ratio": a / b, "odds ratio": a / b * (1 - b) / (1 - a)}
-        )
-        return table.assign(probability_higher=(a > b).mean())
+        draws = derived.contrast(self, first, second)
+        higher = [(x > level).mean() for x, level in zip(draws.values(), (0, 1, 1), strict=True)]
+        with np.errstate(invalid="ignore"):  # A side that is fixed at 0 or 1 has infinite odds.
+            return _table_of(draws).assign(probability_higher=higher)
 
     def life_expectancy(self, which: str = "phi") -> pd.DataFrame:
-        """The expected time left, ``-1 / log(phi)``, if survival stayed at its geometric mean.
+        """The expected time left, in the unit of the intervals, if mortality stayed at its mean.
 
-        Emigration counts as death. The ``estimate`` is the posterior median, since the mean is
-        unstable where survival can be near 1.
+        That is one over the mean of ``-log(phi)``, weighted as in `mean`: by the length of each
+        interval, and within one by the animals alive. Emigration counts as death. The ``estimate``
+        is the posterior median, since the mean is unstable where survival can be near 1.
 
         Parameters
         ----------
         which : str
             As for `draws`. It must name one age class, such as ``"phi[new=0]"``.
         """
-        parameter, rows = self._selected(which)
-        kinds = {"new", "old", "age", "Age", "mixture", "state", "stratum"} & set(parameter.table)
-        if mixed := sorted(k for k in kinds if parameter.table[k][rows].nunique() > 1):
-            raise InputError(
-                f"{which} varies with {mixed[0]}, so it has no single life expectancy. Name one "
-                f'level, as "{parameter.name}[{mixed[0]}={parameter.table[mixed[0]].iloc[0]}]".'
-            )
-        if parameter.name != "phi" and not parameter.step.is_survival:
-            raise InputError(f"Life expectancy needs survival, which {parameter.name} is not.")
-        if (draws := self.draws(which)).eq(1).all(axis=None):
-            raise InputError(f"{which} is fixed at 1, so there is no end to expect.")
-        years = -1 / np.log(draws.clip(lower=1e-300)).mean(axis=1)
-        return _table_of({f"life expectancy at {which}": years}).assign(estimate=years.median())
+        time = derived.life_expectancy(self, which)
+        return _table_of({f"life expectancy at {which}": time}).assign(estimate=np.median(time))
 
     def explained_variance(self, name: str) -> pd.DataFrame:
         """The share of a parameter's variance between occasions that each time covariate explains.
 
         On the logit scale, it is the variance of the covariate's effect over the occasions,
-        divided by that of all time covariates together plus that of the year effect.
+        divided by that of all time covariates together plus that of the year effect. Each
+        occasion counts once.
 
         Parameters
         ----------
@@ -373,10 +362,12 @@ class Fit(Result):
         return predictive.check(self.model, beta, generator(seed))
 
     def transient_share(self) -> pd.DataFrame:
-        """The share of transients in the population on each occasion: T, where `tau` is of the new.
+        """The share of transients in the population on each occasion.
 
-        It is ``tau * newly_marked / (newly_marked + recaptured)``, which holds if transients and
-        residents are equally catchable. The numbers caught are taken as known.
+        `tau` is their share among the newly marked only. This is ``tau * newly_marked /
+        (newly_marked + recaptured)``, their share of the catch. That is the population's if all
+        animals are equally catchable, so it warns if the model says that they are not. The numbers
+        caught are taken as known.
         """
         table, draws = hidden.transient_shares(self.model, self._beta)
         return table.join(pd.DataFrame(summarise(draws), columns=COLUMNS))

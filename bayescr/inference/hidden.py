@@ -10,7 +10,7 @@ from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.builders.schedule import IDLE
 from bayescr.builders.states import DEAD
-from bayescr.errors import InputError, unknown
+from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.hmm import dense
 
 
@@ -78,9 +78,24 @@ def likeliest_paths(model: Model, beta: Array) -> pd.DataFrame:
     return pd.DataFrame(names[path[model._sample.history]], columns=list(model.data.occasions))
 
 
+def _warn_of_unequal_capture(model: Model) -> None:
+    of_occasions = {"time", "Time", *model._grid._times}
+    causes = [name for name in model._parameters["p"].table if name not in of_occasions]
+    causes += ["being away"] if "gamma" in model._parameters else []
+    if model._recipe and model._recipe.sites and model._recipe.sites.unobservable:
+        causes.append("states that are never seen")
+    if causes:
+        warn(
+            f"Capture depends on {listing(causes)}, so animals are not equally catchable. These "
+            "are the shares of transients in the catch, and not in the population: where marked "
+            "residents are the easier to catch, the population's share is higher."
+        )
+
+
 def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
     """The catch on each occasion, and occasions x draws of the share of transients in it."""
     model = _with_transients(model)
+    _warn_of_unequal_capture(model)
     data, grid = model.data, model._grid
     is_transient = np.array(_groups(model, "transient")) == "transient"
     caught = data.counts @ (data.events > 0)

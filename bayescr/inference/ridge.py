@@ -44,7 +44,7 @@ def _weighted_sum(surface: Surface, links: Links, weights: Array) -> Objective:
         terms = weights * share * within ** links.power[group]
         by_log = terms * links.power[group]
         by_predictor = by_log - within * np.bincount(group, by_log)[group]
-        return float(np.sum(terms)), surface.by_point(point, transposed @ by_predictor)
+        return float(terms.sum()), surface.by_point(point, transposed @ by_predictor)
 
     return at
 
@@ -54,7 +54,7 @@ def _inside(surface: Surface, near: Array) -> Array:
 
     def penalised(point: Array) -> tuple[float, Array]:
         value, gradient = surface.objective(point)
-        return value + point @ point / 18, gradient + point / 9
+        return value + float(point @ point) / 18, gradient + point / 9
 
     return minimise(penalised, surface.start(near.clip(-3, 3)), surface.model.data.n_animals, 1e-4)
 

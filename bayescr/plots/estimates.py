@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayescr.builders.parameter import Parameter
-from bayescr.data.histories import Histories
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.inference.notes import REDUNDANT
@@ -44,7 +43,7 @@ def plot_estimates(
     if yearly is not None and not (x in of_time and x in smooth):
         raise InputError(f"yearly= goes with a time covariate of {name}. Name one with x=.")
 
-    held = {column: _mean(model.data, design[column]) for column in smooth if column != x}
+    held = {column: _mean(parameter, column) for column in smooth if column != x}
     if x in smooth:
         along = np.linspace(design[x].min(), design[x].max(), 60)
         table = _predicted(result, parameter, {x: along}, held, [])
@@ -77,11 +76,12 @@ def _has_values_between(parameter: Parameter, name: str) -> bool:
     return not as_factor and name not in ("Age", "Cohort", "Since")
 
 
-def _mean(data: Histories, values: pd.Series) -> float:
-    """Over the animals for a covariate of theirs, and else over the distinct values."""
-    if (own := data._covariates.get(values.name)) is None:
-        return values.drop_duplicates().mean()
-    return np.average(own.dropna(), weights=data.counts[own.notna()])
+def _mean(parameter: Parameter, name: str) -> float:
+    """Over the animals for a covariate of theirs, and else over the occasions."""
+    if parameter.design and name in parameter.design.frequencies:
+        counts = parameter.design.frequencies[name]
+        return float(np.average(counts.index, weights=counts))
+    return parameter.table[name].drop_duplicates().mean()
 
 
 def _in_terms(parameter: Parameter) -> list[str]:

@@ -1,0 +1,152 @@
+"""Means, contrasts and life expectancy, draw by draw."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import logit
+
+from bayescr.arrays import Array
+from bayescr.builders.parameter import Parameter
+from bayescr.design.selectors import Selector, selector
+from bayescr.errors import InputError, listing, quiet, warn
+from bayescr.hmm.links import Links
+from bayescr.inference import at_risk, matching
+from bayescr.inference.notes import FIXED, REDUNDANT
+from bayescr.inference.prediction import predict
+
+if TYPE_CHECKING:
+    from bayescr.inference.fit import Fit
+
+_AT_ONCE, _IN_ALL, _LEAST_DRAWS = 1_000_000, 20_000_000, 500
+"""Kinds of animal x occasions x draws, and the draws that are used however large that is."""
+
+
+def chosen(fit: "Fit", which: str) -> tuple[Selector, Parameter, Array]:
+    """What `which` says, and the parameter and the rows of its table that it names."""
+    named = selector(which, list(fit.model._parameters), "this fit")
+    parameter = fit.model._parameters[named.parameter]
+    return named, parameter, named.matches(parameter.table)
+
+
+def warn_if_undetermined(fit: "Fit", which: str, parameter: Parameter, rows: Array) -> None:
+    if (doubtful := rows & (fit._all_notes[parameter.name] == REDUNDANT)).any():
+        labels = listing(parameter.full_labels(doubtful))
+        warn(f"{which} includes {labels}, which the data cannot determine.")
+
+
+def _values(fit: "Fit", name: str, links: Links, entries: Array) -> Callable[[Array], Array]:
+    """A function from draws x coefficients to values x draws."""
+    some, where = links.around(entries)
+    return lambda beta: some(beta[:, fit._span(name)].T)[where]
+
+
+def _averaged(
+    fit: "Fit",
+    parameter: Parameter,
+    rows: Array,
+    values: Callable[[Array], Array],
+    occasions: set[int] | None = None,
+) -> Array:
+    """The weighted mean of some ... x rows x draws, in each draw."""
+    model = fit.model
+    cells = model._grid.surveyed.size
+    beta = fit._some(max(_LEAST_DRAWS, _IN_ALL // cells))
+    occasions = occasions or at_risk.occasions_of(model, parameter, rows, beta)
+    if not occasions:
+        raise InputError(f"No animal can be alive to have these values of {parameter.name}.")
+    if rows.sum() == 1:
+        return values(fit._beta)[..., 0, :]
+    step, means = max(1, _AT_ONCE // cells), []
+    for some in np.split(beta, range(step, len(beta), step)):
+        weights = at_risk.weights(model, parameter, rows, some, occasions)
+        means.append((np.where(weights > 0, values(some), 0) * weights).sum(axis=-2))
+    return np.concatenate(means, axis=-1)
+
+
+def mean(fit: "Fit", which: str) -> Array:
+    _, parameter, rows = chosen(fit, which)
+    warn_if_undetermined(fit, which, parameter, rows)
+    values = _values(fit, parameter.name, parameter.links, parameter.entries[rows])
+    return _averaged(fit, parameter, rows, values)
+
+
+def life_expectancy(fit: "Fit", which: str) -> Array:
+    _, parameter, rows = chosen(fit, which)
+    table = parameter.table
+    kinds = {"new", "old", "age", "Age", "mixture", "state", "stratum"} & set(table)
+    if mixed := sorted(k for k in kinds if table[k][rows].nunique() > 1):
+        raise InputError(
+            f"{which} varies with {mixed[0]}, so it has no single life expectancy. Name one "
+            f'level, as "{parameter.name}[{mixed[0]}={table[mixed[0]].iloc[0]}]".'
+        )
+    if parameter.name != "phi" and not parameter.step.is_survival:
+        raise InputError(f"Life expectancy needs survival, which {parameter.name} is not.")
+    warn_if_undetermined(fit, which, parameter, rows)
+    # Survival per unit of time can underflow, but that over a typical interval does not.
+    links, entries = parameter.links.over(parameter.typical_interval), parameter.entries[rows]
+    survival, length = (
+        _values(fit, parameter.name, links, entries),
+        links.power[links.group[entries]],
+    )
+
+    def hazard(beta: Array) -> Array:
+        return -np.log(survival(beta).clip(min=1e-300)) / length[:, None]
+
+    if not (rate := _averaged(fit, parameter, rows, hazard)).any():
+        raise InputError(f"{which} is fixed at 1, so there is no end to expect.")
+    return 1 / rate.clip(min=1e-300)
+
+
+def _like_with_like(fit: "Fit", first: str, second: str) -> Array | None:
+    """Each side's mean, and the mean difference of their logits; None if nothing can be paired."""
+    (a, parameter, ours), (b, _, theirs) = chosen(fit, first), chosen(fit, second)
+    model, name = fit.model, parameter.name
+    pairs = matching.pairs(parameter, a, b)
+    if not pairs.rows.any():
+        return None
+    with quiet():
+        sides = [predict(model, name, table, None) for table in (pairs.first, pairs.second)]
+    notes = [fit._notes(name, side.links, side.entries) for side in sides]
+    values = [_values(fit, name, side.links, side.entries) for side in sides]
+    # A pair that is fixed at one value, as on an occasion without a survey, says nothing.
+    is_equal = values[0](fit._some(1))[:, 0] == values[1](fit._some(1))[:, 0]
+    is_idle = (notes[0] == FIXED) & (notes[1] == FIXED) & is_equal
+    usable = ~(sides[0].unreached | sides[1].unreached | is_idle)
+    if not usable.any():
+        return None
+    if any((each[usable] == REDUNDANT).any() for each in notes):
+        warn(f"{first} against {second} rests on values which the data cannot determine.")
+    rows = pairs.rows.copy()
+    rows[rows] = usable
+
+    def compared(beta: Array) -> Array:
+        one, other = (side(beta)[usable] for side in values)
+        return np.array([one, other, logit(one) - logit(other)])
+
+    both = [
+        at_risk.occasions_of(model, parameter, rows & side, fit._beta) for side in (ours, theirs)
+    ]
+    return _averaged(fit, parameter, rows, compared, both[0] & both[1])
+
+
+def contrast(fit: "Fit", first: str, second: str) -> dict[str, Array]:
+    (a, parameter, _), (b, other, _) = chosen(fit, first), chosen(fit, second)
+    ours, theirs = set(a.levels.items()), set(b.levels.items())
+    with np.errstate(all="ignore"):
+        found = None
+        # A part beside its whole, or two parameters, are not meant to be alike.
+        if parameter is other and parameter.design and not (ours <= theirs or theirs <= ours):
+            if set(a.levels) == set(b.levels):
+                found = _like_with_like(fit, first, second)
+            if found is None:
+                warn(
+                    f"{first} and {second} cannot be set side by side with all else equal, so each "
+                    "is its own mean(), and they may differ for other reasons. Name the same "
+                    "variables on both sides, with every one that they differ in."
+                )
+        if found is None:
+            one, two = mean(fit, first), mean(fit, second)
+            found = np.array([one, two, logit(one) - logit(two)])
+        one, two, log_odds = found
+        return {"difference": one - two, "ratio": one / two, "odds ratio": np.exp(log_odds)}

@@ -1,0 +1,68 @@
+"""Pair the values on the two sides of a contrast, so that they differ in nothing else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array, distinct_rows
+from bayescr.builders.parameter import Parameter
+from bayescr.design.formula import term_variables
+from bayescr.design.grid import BUILT_IN
+from bayescr.design.selectors import Selector
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Each of the `rows` of the parameter's table, as it would be on the first and second side."""
+
+    rows: Array
+    first: pd.DataFrame
+    second: pd.DataFrame
+
+
+def _covariates(parameter: Parameter) -> set[str]:
+    """What belongs to animals or years, and not to the model's own occasions, ages and states."""
+    return set(parameter.table) - {*BUILT_IN, *parameter.step.cell_variables()}
+
+
+def _following(parameter: Parameter, named: list[str]) -> list[str]:
+    """The variables that go with those named, as a year's climate goes with the year.
+
+    That a value of a numeric covariate occurs in only one year or animal is chance, and ties nothing.
+    """
+    table = parameter.table
+    numbers = {name for name in _covariates(parameter) if table[name].dtype != "category"}
+    causes = [name for name in named if name not in numbers]
+    kinds = len(distinct_rows(table[causes])[1])
+    others = [name for name in table if name not in named]
+    return [name for name in others if len(distinct_rows(table[[*causes, name]])[1]) == kinds]
+
+
+def _free(parameter: Parameter, named: list[str]) -> set[str]:
+    """The variables whose values the model can carry over to the other side."""
+    assert parameter.design is not None
+    formula = parameter.design.formula
+    groups = [set(term_variables(term.group)) for term in formula.random]
+    in_terms = {name for term in formula.terms for name in term_variables(term)}
+    in_rules = {name for rule, _ in parameter.rules for name in rule.levels}
+    only_groups = set().union(*groups) - in_terms - in_rules
+    # An effect for each colony and year exists only for the years in which a colony occurs.
+    crossed = {name for group in groups if group & set(named) for name in group}
+    return (_covariates(parameter) | {"Time"} | only_groups) - crossed
+
+
+def pairs(parameter: Parameter, first: Selector, second: Selector) -> Pairs:
+    """Occasions, ages and states are kept only if both sides occur with them."""
+    table, named = parameter.table, list(first.levels)
+    sides = first.matches(table), second.matches(table)
+    own = named + _following(parameter, named)
+    matched = [name for name in table if name not in own and name not in _free(parameter, named)]
+    kind = distinct_rows(table[matched])[0]
+    rows = (sides[0] | sides[1]) & np.isin(kind, np.intersect1d(kind[sides[0]], kind[sides[1]]))
+
+    def as_on(side: Array) -> pd.DataFrame:
+        example = np.full(rows.sum(), np.argmax(side))
+        return table[rows].assign(**{name: table[name].array[example] for name in own})
+
+    return Pairs(rows, as_on(sides[0]), as_on(sides[1]))
