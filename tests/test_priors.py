@@ -75,7 +75,8 @@ def test_power_scaling_is_the_same_for_pooled_histories(fit):
 
 
 def test_a_tight_wrong_prior_is_in_conflict_with_the_data(shearwaters):
-    fit = cr.CJS(shearwaters, priors={"phi": cr.Prior.between(0.45, 0.55)}).fit(**QUIET)
+    with pytest.warns(cr.BayesCRWarning, match="The prior on phi is in conflict"):
+        fit = cr.CJS(shearwaters, priors={"phi": cr.Prior.between(0.45, 0.55)}).fit(**QUIET)
     found = fit.sensitivity()
     assert found.table.loc["phi", "diagnosis"] == "prior-data conflict"
     assert "pull in different directions on phi" in str(found)
@@ -96,7 +97,8 @@ def test_refitting_over_a_set_of_priors(fit):
     sets = {"vague": {"phi": cr.Prior(0, 5)}, "sceptic": {"p:aware": cr.Prior(0, 0.05)}}
     found = fit.compare_priors(sets)
     table = found.table.set_index(["quantity", "prior"])
-    direct = fit.model._changed(priors=sets["sceptic"]).fit(**QUIET).coefficients()
+    with pytest.warns(cr.BayesCRWarning, match="The prior on p:aware is in conflict"):
+        direct = fit.model._changed(priors=sets["sceptic"]).fit(**QUIET).coefficients()
     assert table.loc[("p:aware", "sceptic"), "estimate"] == pytest.approx(
         direct.loc["p:aware", "estimate"]
     )

@@ -175,7 +175,7 @@ class Model:
         progressbar: bool = True,
         engine: str = "tape",
     ) -> "Fit":
-        """Sample the posterior with NUTS, and warn if the draws should not be trusted.
+        """Sample the posterior with NUTS, and warn if the draws or priors are not to be trusted.
 
         Parameters
         ----------

@@ -19,8 +19,9 @@ from bayescr.inference.classes import order_classes
 from bayescr.inference.loo import Pointwise, leave_one_out
 from bayescr.inference.notes import REDUNDANT, with_notes
 from bayescr.inference.prediction import Prediction, new_effects
+from bayescr.inference.pull import Pull, find_pulls
 from bayescr.inference.result import COLUMNS, Result
-from bayescr.inference.sensitivity import Sensitivity, power_scale, refit
+from bayescr.inference.sensitivity import Sensitivity, power_scale, pull_in_words, refit
 from bayescr.inference.variance import explained_shares
 
 if TYPE_CHECKING:
@@ -291,7 +292,8 @@ class Fit(Result):
         Sensitivity
             Its ``table`` has, for each quantity, how much the posterior moves when the ``prior``
             or the ``likelihood`` is raised to a power (over 0.05 is notable), the ``overlap`` of
-            prior and posterior (from 0 to 1), and a ``diagnosis``.
+            prior and posterior (from 0 to 1), and a ``diagnosis``, which tells a conflict
+            with the data from weak data, and marks what else a conflict moves.
         """
         return power_scale(self)
 
@@ -393,6 +395,13 @@ class Fit(Result):
             f"{self._mixing['r_hat'].max():.3f}, smallest ESS {self._mixing['ess'].min():,.0f}, "
             f"{divergent} divergences"
         )
+
+    @cached_property
+    def _pulls(self) -> list[Pull]:
+        return find_pulls(self.model, self._points)
+
+    def _pulled(self) -> list[str]:
+        return [pull_in_words(self, pull) for pull in self._pulls]
 
     def _problems(self) -> list[str]:
         return convergence.problems(self._mixing, self.idata["sample_stats"].dataset)

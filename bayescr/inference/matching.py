@@ -29,7 +29,7 @@ def _covariates(parameter: Parameter) -> set[str]:
 def _following(parameter: Parameter, named: list[str]) -> list[str]:
     """The variables that go with those named, as a year's climate goes with the year.
 
-    That a value of a numeric covariate occurs in only one year or animal is chance, and ties nothing.
+    That a number occurs in only one year or animal is chance, and ties nothing to it.
     """
     table = parameter.table
     numbers = {name for name in _covariates(parameter) if table[name].dtype != "category"}

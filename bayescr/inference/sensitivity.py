@@ -1,5 +1,6 @@
 """Which conclusions depend on the prior."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from bayescr.design.prior import Prior
 from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
+from bayescr.inference.pull import LEAST_MOVE, Pull
 from bayescr.inference.result import COLUMNS
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ THRESHOLD = 0.05
 MOST_SHIFT = 0.5
 """A refit matters if it moves an estimate by more than this many posterior sds."""
 CONFLICT, DRIVEN, SENSITIVE = "prior-data conflict", "prior-driven", "prior-sensitive"
+DRAGGED = "moved by a conflict"
 _ALPHAS = (0.99, 1.01)
 
 
@@ -74,6 +77,50 @@ def _in_the_tail(prior: Array, posterior: Array) -> bool:
     return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.2)))
 
 
+def moved_by(fit: "Fit", pull: Pull) -> dict[str, tuple[float, float]]:
+    """What moves by over a posterior sd, the most first: its value without and with the prior."""
+    values: dict[str, Array] = {}
+    ends = np.column_stack([pull.freed, pull.held])
+    for name, part in fit.model._coefficients.parts.items():
+        parameter = fit.model._parameters[name]
+        values |= dict(zip(part.labels, ends[part.fixed], strict=True))
+        if len(parameter.entries) <= fit._MOST_SHOWN:
+            shown, judged = (
+                links(ends[part.span])[parameter.entries]
+                for links in (parameter.links, parameter.links.over(parameter.typical_interval))
+            )
+            rows = np.ptp(judged, axis=1) > LEAST_MOVE
+            values |= dict(zip(parameter.full_labels(rows), shown[rows], strict=True))
+    draws, undetermined = fit._telling_draws(), fit._redundant()
+    shifts = {
+        label: abs(values[label][0] - values[label][1]) / draws[label].std()
+        for label in draws
+        if label in values and label not in undetermined
+    }
+    moved = sorted((label for label in shifts if shifts[label] > 1), key=lambda k: -shifts[k])
+    return {label: (values[label][0], draws[label].mean()) for label in moved}
+
+
+def _parameter_of(label: str) -> str:
+    return label.split("[")[0].split(":")[0]
+
+
+def pull_in_words(fit: "Fit", pull: Pull) -> str:
+    moved, counts = [], Counter[str]()
+    for label, (freed, held) in moved_by(fit, pull).items():
+        counts[_parameter_of(label)] += 1
+        if counts[_parameter_of(label)] <= 2:
+            moved.append(f"{label} from {freed:.3g} to {held:.3g}")
+    advice = "Check that it says what you mean, and see how far it matters with compare_priors()."
+    if pull.key not in fit.model._coefficients.chosen:
+        advice = f'It is the default; give a wider one, as priors={{"{pull.key}": cr.Prior(...)}}.'
+    moves = f" It moves {listing(moved)}." if moved else ""
+    return (
+        f"The prior on {pull.key} is in conflict with the data, and pulls the fit well away from "
+        f"them: under a weak one the deviance is {pull.gain:,.0f} lower.{moves} {advice}"
+    )
+
+
 def power_scale(fit: "Fit") -> Sensitivity:
     model, chains = fit.model, fit._posterior.sizes["chain"]
     densities = {
@@ -102,11 +149,21 @@ def power_scale(fit: "Fit") -> Sensitivity:
         [DRIVEN, CONFLICT, DRIVEN, SENSITIVE],
         "",
     )
+    for pull in reversed(fit._pulls):
+        for label in moved_by(fit, pull):
+            if _parameter_of(label) == _parameter_of(pull.key):
+                result.loc[label, "diagnosis"] = CONFLICT
+            elif not any(_parameter_of(label) == _parameter_of(p.key) for p in fit._pulls):
+                result.loc[label, "diagnosis"] = DRAGGED
+        # The sd of a random effect has another label than its prior.
+        if (sd := pull.key.replace(":ar1(", ":(").replace(":(", ":sd(", 1)) in result.index:
+            result.loc[sd, "diagnosis"] = CONFLICT
     meanings = {
         CONFLICT: "The prior and the data pull in different directions on {}. Check that the prior "
         "says what you mean, and see how far it matters with compare_priors().",
-        DRIVEN: "The data say little about {}, so what you see is largely the prior. Report it as "
-        "such, or not at all.",
+        DRAGGED: "That conflict also moves {}.",
+        DRIVEN: "The data say little about {} beside what the prior says, so what you see is "
+        "largely the prior. Report it as such, or not at all.",
         SENSITIVE: "The prior has some say in {}. See how much with compare_priors().",
         "": "Not sensitive to the prior: {}.",
     }
@@ -115,7 +172,7 @@ def power_scale(fit: "Fit") -> Sensitivity:
         for diagnosis, meaning in meanings.items()
         if len(rows := result.index[result["diagnosis"] == diagnosis])
     ]
-    return Sensitivity(result, conclusions + _doubts({"This fit": fit}))
+    return Sensitivity(result, fit._pulled() + conclusions + _doubts({"This fit": fit}))
 
 
 def _doubts(fits: Mapping[str, "Fit"]) -> list[str]:
