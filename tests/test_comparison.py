@@ -146,3 +146,43 @@ def test_averaging_keeps_each_model_to_its_own_covariates_and_states(shearwaters
     )
     with pytest.raises(cr.InputError, match="differ in memory"):
         cr.average(same | {"longer": cr.CJS(shearwaters, p="~ since", memory=2).mle()}, "p")
+
+
+def test_an_average_needs_one_meaning(public):
+    birds = cr.read(public("dipper.csv"))
+    events, wing = birds.events, birds.covariates["wing_length"]
+
+    def fitted(phi, **options):
+        return cr.CJS(cr.Histories(events, **options), phi).mle()
+
+    yearly, monthly = fitted("~ 1"), fitted("~ 1", intervals=[12] * 6)
+    for one, other, message in (
+        (yearly, monthly, "not per the same unit of time"),
+        (fitted("~ time"), fitted("~ time", occasions=range(2, 9)), "label their occasions"),
+        (*(fitted("~ w", covariates={"w": wing * k}) for k in (1, 10)), "w has other values"),
+    ):
+        with pytest.raises(cr.InputError, match=message):
+            cr.average({"one": one, "other": other}, "phi")
+    capture = cr.average({"yearly": yearly, "monthly": monthly}, "p")["estimate"].item()
+    assert capture == pytest.approx(yearly.estimates("p")["estimate"].item())
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_anodev_refuses_models_that_differ_in_more_than_the_years(public):
+    birds = cr.read(public("dipper.csv"))
+    years = pd.DataFrame({"flood": np.isin(birds.occasions, [1982, 1983])}, birds.occasions)
+
+    def fitted(phi, p="~ 1", **options):
+        return cr.CJS(birds, phi, p, time_covariates=years, **options).mle()
+
+    constant, flood, time = fitted("~ 1"), fitted("~ flood"), fitted("~ time")
+    for fits, message in (
+        ((constant, flood, fitted("~ time", "~ time")), "differ in phi and p"),
+        ((fitted("~ 1", fixed={"p": 0.8}), flood, time), "one formula only"),
+        ((constant, flood, fitted("~ time + sex")), "only in how they follow the occasions"),
+        ((constant, fitted("~ sex"), time), "only in how they follow the occasions"),
+    ):
+        with pytest.raises(cr.InputError, match=message):
+            cr.anodev(*fits)
+    by_sex = cr.anodev(*(fitted(f"~ sex{term}") for term in ("", " * flood", " * time")))
+    assert by_sex[["df1", "df2"]].tolist() == [2, 8]

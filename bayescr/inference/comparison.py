@@ -18,6 +18,7 @@ from bayescr.inference.notes import REDUNDANT, with_notes
 from bayescr.inference.prediction import Prediction, predict
 from bayescr.inference.result import COLUMNS, without_categories
 from bayescr.inference.same_data import require_comparable
+from bayescr.inference.same_meaning import require_same_parameter
 
 
 def compare(fits: Mapping[str, Fit] | Mapping[str, MLE]) -> pd.DataFrame:
@@ -121,12 +122,6 @@ def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Predicti
     """Each model's prediction for one set of rows, which by default is the finest model's."""
     models = [fit.model for fit in fits.values()]
     parameters = [model._parameter(name) for model in models]
-    for option, words in (("memory", {"aware", "since", "Since"}), ("classes", {"mixture"})):
-        pairs = zip(models, parameters, strict=True)
-        if len({m._options.get(option) for m, p in pairs if words & set(p.table)}) > 1:
-            raise InputError(
-                f"The models differ in {option}, so their {name} are not the same thing."
-            )
     # One name may stand for different series, such as two lags. Each model then looks up its own.
     series = [(c, m._grid._times[c]) for m in models for c in m._grid._times]
     unlike = [c for c, values in series if not values.equals(dict(series)[c])]
@@ -161,7 +156,7 @@ def average(
     fits : dict
         As for `compare`.
     name : str
-        The parameter, which must mean the same in every model.
+        The parameter, which must mean the same in every model, in the same unit of time.
     newdata : DataFrame or dict, optional
         As for ``predict``. Needed where no one model has all the variables.
 
@@ -173,6 +168,7 @@ def average(
     """
     weights = compare(fits)["weight"][list(fits)].to_numpy()
     results: dict[str, Any] = dict(fits)
+    require_same_parameter({label: fit.model for label, fit in results.items()}, name)
     predictions = _predictions(results, name, newdata)
     table = without_categories(predictions[0].table)
     with_tau = ["tau" in fit.model._parameters for fit in results.values()]

@@ -10,6 +10,7 @@ from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError
 from bayescr.inference.mle import MLE
 from bayescr.inference.same_data import require_comparable
+from bayescr.inference.same_meaning import require_nested_in_time
 
 
 def explained_shares(model: Model, name: str, points: Array, beta: Array) -> dict[str, Array]:
@@ -48,7 +49,7 @@ def anodev(constant: MLE, covariate: MLE, time: MLE) -> pd.Series:
     ----------
     constant, covariate, time : MLE
         Nested fits in which the parameter is constant, follows the covariate, and is free on each
-        occasion.
+        occasion. They must be alike in everything else.
 
     Returns
     -------
@@ -62,6 +63,7 @@ def anodev(constant: MLE, covariate: MLE, time: MLE) -> pd.Series:
             "anodev needs three results of mle(). For fit(), use explained_variance()."
         )
     require_comparable(fits)
+    require_nested_in_time({name: fit.model for name, fit in fits.items()})
     explained, left = -np.diff([fit.deviance for fit in fits.values()])
     df1, df2 = np.diff([fit.n_parameters for fit in fits.values()])
     if min(df1, df2) < 1 or explained < -1e-6 or left <= 0:
