@@ -19,15 +19,15 @@ _File = Annotated[Path, typer.Argument(help="Capture histories: MARK, CSV, Excel
 def _as_command(call: str, file: Path, reading: dict[str, Any]) -> str:
     """A model that the tests advise, with the options that the file was read with."""
     given = {name: value for name, value in reading.items() if value is not None}
-    given |= dict(re.findall(r'(\w+)="([^"]*)"', call))
     given |= {"psi": "~ state:to"} if "Multistate" in call else {}
+    given |= dict(re.findall(r'(\w+)="([^"]*)"', call))
     words = ["bayescr", "fit", str(file)]
     for name, value in given.items():
         flag = f"--{name.replace('_', '-')}"
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         words += [flag] * value if name == "pad" else [flag, text]
     # Double quotes work in Windows too, but a shell would run what is in backquotes.
-    return " ".join(f'"{w}"' if re.fullmatch(r"~[\w +:]*", w) else shlex.quote(w) for w in words)
+    return " ".join(f'"{w}"' if re.fullmatch(r"~[\w +:*]*", w) else shlex.quote(w) for w in words)
 
 
 @takes(reading=options.reading)

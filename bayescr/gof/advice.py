@@ -1,87 +1,193 @@
 """Say in words what the tests found, and which models to fit."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
 import pandas as pd
-from scipy.special import ndtri
 
-from bayescr.errors import InputError
-
-LEVEL = 0.05
+from bayescr.errors import InputError, listing
+from bayescr.gof.signs import Signs
 
 
-def _call(family: str, groups: list[str], p: str = "", tau: bool = False) -> str:
-    terms = ["state"] * (family == "Multistate") + [
-        g if g.isidentifier() else f"`{g}`" for g in groups
-    ]
-    phi, capture = " + ".join(terms) or "1", " + ".join([*terms, "time", *filter(None, [p])])
-    return f'cr.{family}(data, phi="~ {phi}", p="~ {capture}"' + ', tau="~ 1"' * tau + ")"
+@dataclass(frozen=True)
+class _Model:
+    """What a suggested model has, beside capture that varies over time."""
+
+    aware: bool = False
+    tau: bool = False
+    classes_in: str = ""
+    by_age: bool = False
+    by_time: bool = False
 
 
-def advise(
-    table: pd.DataFrame, groups: list[str], c_hats: pd.Series, uneven: tuple[float, float] | None
-) -> tuple[list[str], list[str]]:
-    """What was found, and the calls of the models that are suggested."""
+def _call(model: _Model, signs: Signs, groups: list[str], has_gaps: bool) -> str:
+    family = "CJS" if signs.is_single else "Multistate"
+    kinds = [name if name.isidentifier() else f"`{name}`" for name in groups]
+    kinds = kinds if signs.is_single else ["state", *kinds]
+    joint = " * " if model.by_time else " + "
+    formulas = {"phi": [joint.join([*kinds, "time"] if model.by_time else kinds)]}
+    if model.by_time and not signs.is_single:
+        formulas["psi"] = [":".join([*kinds[1:], "state:to:time"])]
+    formulas["p"] = [joint.join([*kinds, "time"])]
+    for name, term, is_wanted in (
+        ("p", "aware", model.aware),
+        ("phi", "new", model.by_age),
+        (model.classes_in, "mixture", model.classes_in),
+    ):
+        if is_wanted:
+            formulas[name].append(term)
+    words = [f'{n}="~ {" + ".join(filter(None, terms)) or 1}"' for n, terms in formulas.items()]
+    if model.tau:
+        words.append('tau="~ 1"')
+    if model.aware and has_gaps:
+        words.append('across_gaps="lasts"')
+    return f"cr.{family}(data, {', '.join(words)})"
 
-    def fails(name: str) -> bool:
-        return name in table.index and bool(table.loc[name, "pvalue"] < LEVEL)
 
-    if not table.loc["total", "df"]:
-        return [
-            "These data are too few to test the plain model, so nothing is known of its fit."
-        ], []
-    is_single = "3.SR" in table.index
-    family, first = ("CJS", "3.SR") if is_single else ("Multistate", "3G.SR")
-    transience = bool(table.loc[first, "z"] > -ndtri(LEVEL))
-    trap_z = table.loc["2.CT", "z"] if is_single else 0.0
-    trap = bool(abs(trap_z) > -ndtri(LEVEL / 2)) if is_single else fails("M.ITEC")
-    lines, calls = [], []
-    if transience:
-        lines.append(f"Transience ({first}): newly marked animals are seen again less than others.")
-    if trap and is_single:
-        name, effect = ("happiness", "more") if trap_z < 0 else ("shyness", "less")
-        lines.append(f"Trap-{name} (2.CT): after a capture, the next is {effect} likely.")
-    elif trap:
-        lines.append("Trap-dependence (M.ITEC): a capture changes the chance of the next.")
-    if transience or trap:
-        calls.append(_call(family, groups, "aware" * trap, transience))
-
-    happy, mixture = trap and trap_z < 0, _call(family, groups, "mixture")
-    if fails("association") and not happy:
-        lines.append("Heterogeneity in capture (association): some animals are easier to catch.")
-        lines += ["That alone can also look like transience."] * transience
-        calls.insert(0, mixture)
-    elif fails("association") or (happy and transience):
-        # A trap effect of one occasion moves 2.CT far more than it moves the association.
-        likely = fails("association") and table.loc["association", "z"] > -trap_z / 2
-        lines.append(
-            "Heterogeneity in capture is the likelier cause of all this, as the association is "
-            "strong beside 2.CT. But the tests cannot tell it from trap-happiness: fit both."
-            if likely
-            else "Heterogeneity in capture could give the same signs, and the tests cannot tell it "
-            "from trap-happiness: fit both, and compare them."
+def _direct_causes(signs: Signs) -> Iterator[str]:
+    """What each test was made to find."""
+    if signs.transience:
+        yield (
+            f"Transience ({signs.first}): newly marked animals are seen again less than others. "
+            "Heterogeneity in survival gives the same sign, and so does a lower survival of the "
+            "young."
         )
-        calls.insert(0 if likely else 1, mixture)
-    if fails("WBWA"):
-        lines.append(
+    elif signs.new_do_better:
+        yield (
+            f"Newly marked animals are seen again more than others ({signs.first}), as when "
+            "survival falls with age."
+        )
+    if signs.trap and signs.is_single:
+        name, effect = ("happiness", "more") if signs.happy else ("shyness", "less")
+        yield f"Trap-{name} (2.CT): after a capture, the next is {effect} likely."
+    elif signs.trap:
+        yield "Trap-dependence (M.ITEC): a capture changes the chance of the next."
+    if signs.undirected:
+        yield (
+            f"{listing(signs.undirected)}: the test fails, but not in one direction. Its effect "
+            "may differ between occasions; see details()."
+        )
+    if signs.fails("WBWA"):
+        yield (
             "Memory (WBWA): where an animal goes depends on where it was before. Only a "
             "cr.Multievent model whose states hold the previous site can follow that."
         )
-    c_hat = c_hats.iloc[transience + 2 * trap]
-    if not lines and fails("total"):
-        lines.append("The plain model does not fit (total), but no one cause stands out.")
-    elif not lines and table.loc["total", "df"] < 5:
-        lines.append("Nothing was found wrong, but these data are too few to show much.")
-    elif not lines:
-        lines.append("The plain model fits: the tests find nothing wrong with it.")
-    if c_hat > 1 and (calls or fails("total")):
-        lines.append(f"For what is left unexplained, use c_hat={c_hat:.2f} in mle().")
-    if uneven and is_single:
-        lines.append(
-            f"Capture varies strongly over time ({uneven[0]:.2f} to {uneven[1]:.2f}), which "
-            "misleads the global test of association. Go by the tests by occasion, in "
-            "details('association')."
+
+
+def _heterogeneity(signs: Signs) -> tuple[str, bool, bool]:
+    """What to say of it in capture; whether to suggest its model, and whether as the likeliest."""
+    may_be_happy = signs.happy or (signs.trap and not signs.is_single)
+    if signs.association and not signs.happy:
+        words = "Heterogeneity in capture (association): some animals are easier to catch."
+        if signs.transience:
+            words += " That alone can also look like transience."
+        if not signs.trap:
+            words += " Trap-happiness gives the same sign, but 2.CT does not show it."
+        return words, True, True
+    # A trap effect of one occasion moves 2.CT far more than it moves the association.
+    if signs.association and signs.z("association") > -signs.z("2.CT") / 2:
+        words = (
+            "Heterogeneity in capture is the likelier cause of all this, as the association is "
+            "strong beside 2.CT. But the tests cannot tell it from trap-happiness: fit both."
         )
-    calls = calls or [_call(family, groups)]
-    return [*lines, "Fit:", *(f"  {call}" for call in calls)], calls
+        return words, True, True
+    if may_be_happy:
+        words = (
+            "Heterogeneity in capture could give the same signs, and the tests cannot tell it "
+            "from trap-happiness: fit both, and compare them."
+        )
+        # With no test of its own to go by, one cause for two signs is likelier than two.
+        return words, True, signs.is_single and signs.transience and signs.association_is_weak
+    if signs.lesser:
+        words = (
+            f"Heterogeneity in capture may be present, as it moves {listing(signs.lesser)}; but "
+            "among so many tests one can also fail by chance."
+        )
+        return words, True, False
+    if signs.transience:
+        words = f"Heterogeneity in capture also moves {signs.first}"
+        if signs.association_is_weak:
+            return f"{words}, and these data cannot rule it out.", True, False
+        return f"{words}, but the association does not show it.", False, False
+    return "", False, False
+
+
+def _limits(signs: Signs, has_gaps: bool) -> Iterator[str]:
+    """What the tests could not see."""
+    if untested := signs.untested():
+        yield f"Could not be tested: {'; '.join(untested)}."
+    if not signs.is_single:
+        yield (
+            "Heterogeneity in capture has no test of its own for several states; "
+            "check(data.binary()) makes those for the states pooled."
+        )
+    elif signs.association_is_weak:
+        yield (
+            "Heterogeneity in capture could hardly be tested: the association needs 30 or more "
+            "animals known to be alive on six occasions in a row."
+        )
+    if signs.is_single and signs.trap and not signs.happy:
+        yield "Trap-shyness can hide heterogeneity in capture from the association."
+    if signs.trap and has_gaps:
+        yield (
+            "The tests pass over unsurveyed occasions, so they do not show whether the trap effect "
+            'lasts across one. Fit across_gaps="fades" too, and compare.'
+        )
+    if signs.capture and (signs.fails("association") or signs.capture[1] - signs.capture[0] >= 0.3):
+        words = (
+            f"Capture varies over time ({signs.capture[0]:.2f} to {signs.capture[1]:.2f}), which "
+            "misleads the global test of association. This advice goes by Carothers' test and "
+            "those by occasion, in details('association')"
+        )
+        if signs.fails("association"):
+            words += ", which bear it out" if signs.association else ", which do not bear it out"
+        yield f"{words}."
+
+
+def _verdict(signs: Signs) -> str:
+    if signs.fails("total"):
+        return "The plain model does not fit (total), but no one cause stands out."
+    if signs.table.loc["total", "df"] < 5:
+        return "Nothing was found wrong, but these data are too few to show much."
+    return "The plain model fits: the tests that could be made find no clear fault."
+
+
+def advise(
+    signs: Signs, groups: list[str], c_hats: pd.Series, has_gaps: bool
+) -> tuple[list[str], list[str]]:
+    """What was found, and the calls of the models that are suggested."""
+    if not signs.table.loc["total", "df"]:
+        return [
+            "These data are too few to test the plain model, so nothing is known of its fit."
+        ], []
+    lines = list(_direct_causes(signs))
+    words, suggested, is_likeliest = _heterogeneity(signs)
+    has_fault = bool(lines) or is_likeliest
+    lines = [*(lines if has_fault else [_verdict(signs)]), *filter(None, [words])]
+    c_hat = c_hats.iloc[signs.transience + 2 * signs.trap]
+    if c_hat > 1 and (has_fault or signs.fails("total")):
+        lines.append(f"For what is left unexplained, use c_hat={c_hat:.2f} in mle().")
+    lines += _limits(signs, has_gaps)
+
+    main = _Model(signs.trap, signs.transience, by_age=signs.new_do_better)
+    models = [main, _Model(classes_in="p")] if suggested else [main]
+    if is_likeliest:
+        models.reverse()
+    if signs.transience:
+        models.append(_Model(signs.trap, classes_in="phi"))
+    # Nothing that was tested says that survival is constant.
+    tested = _Model(by_time=True)
+    if models[0] == _Model():
+        models.insert(0, tested)
+    else:
+        models = [model for model in models if model != _Model()]
+        models += [replace(models[0], by_time=True), tested]
+    lines.append(
+        "The tests let survival differ between occasions, and do not say whether it does. Fit "
+        "these, and rank them with cr.compare:"
+    )
+    calls = [_call(model, signs, groups, has_gaps) for model in models]
+    return [*lines, *(f"  {call}" for call in calls)], calls
 
 
 def choose_transience(*, interested: bool, drivers: bool, cause: str = "unknown") -> str:

@@ -149,12 +149,13 @@ def block_tests(s: Stratum, closed: bool) -> Iterator[tuple[str, Part]]:
 
 
 def capture_range(s: Stratum) -> tuple[float, float] | None:
-    """The lowest and highest share caught of those known alive, if they clearly differ by much."""
+    """The lowest and highest share caught of those known alive, if they differ beyond chance."""
     inner = range(1, len(s.occasions) - 1)
     counts = np.array(
         [s.cross((s.first < i) & (i < s.last), 0 * s.first, s.seen[:, i], (1, 2))[0] for i in inner]
     ).reshape(-1, 2)
     counts = counts[counts.sum(axis=1) >= 20]
-    if len(counts) < 2 or np.ptp(p := counts[:, 1] / counts.sum(axis=1)) < 0.3:
+    if len(counts) < 2 or not counts.any(axis=0).all():
         return None
+    p = counts[:, 1] / counts.sum(axis=1)
     return (p.min(), p.max()) if stats.chi2_contingency(counts).pvalue < 0.01 else None

@@ -13,6 +13,7 @@ from bayescr.errors import unknown
 from bayescr.findings import Findings
 from bayescr.gof import components, heterogeneity
 from bayescr.gof.advice import advise
+from bayescr.gof.signs import Signs
 from bayescr.gof.strata import Stratum, stratify
 from bayescr.gof.tables import Part, directional
 
@@ -34,7 +35,8 @@ class Report(Findings):
         Overdispersion of the plain model, and of models that treat transience, trap-dependence or
         both. NaN where no table is left to estimate it from.
     models : list of str
-        The model calls that `advice` suggests, the likeliest first.
+        The model calls that `advice` suggests, the likeliest first. The time-dependent model that
+        was tested is always among them.
     """
 
     c_hats: pd.Series
@@ -174,7 +176,7 @@ def check(
         rest = _summed([p for name in tests if name not in gone for p in parts[name]], "")
         c_hats[model] = rest["statistic"] / (rest["df"] or np.nan)
 
-    uneven = None
+    capture = None
     if tests is _SINGLE:
         rows |= _corrected(rows)
         details["association"] = _associations(data, strata, closed, permutation)
@@ -192,7 +194,9 @@ def check(
         for name in ("Leslie", heterogeneity.CAROTHERS):
             if not rows[name]["df"]:
                 rows[name] |= {"statistic": np.nan, "df": np.nan}
-        uneven = next(filter(None, map(heterogeneity.capture_range, strata)), None)
+        ranges = filter(None, map(heterogeneity.capture_range, strata))
+        capture = max(ranges, key=lambda ends: ends[1] - ends[0], default=None)
     table = pd.DataFrame.from_dict(rows, "index")
-    conclusions, models = advise(table, groups, c_hats, uneven)
+    signs = Signs(table, details.get("association"), capture)
+    conclusions, models = advise(signs, groups, c_hats, bool(data._gaps))
     return Report(table, conclusions, c_hats, models, details)

@@ -11,7 +11,7 @@ from bayescr.builders.model import Model
 from bayescr.data.histories import Histories
 from bayescr.findings import Findings
 from bayescr.gof import components, heterogeneity
-from bayescr.gof.advice import LEVEL
+from bayescr.gof.signs import LEVEL
 from bayescr.gof.strata import pooled, stratify
 from bayescr.gof.tables import directional
 from bayescr.hmm import dense

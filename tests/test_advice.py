@@ -1,0 +1,102 @@
+"""The advice names every cause that fits the signs. The data are simulated or invented."""
+
+import shlex
+
+import numpy as np
+import pytest
+from simulator import events_of, histories
+
+import bayescr as cr
+
+TESTED = 'cr.CJS(data, phi="~ time", p="~ time")'
+
+
+def reports(n_occasions, per_occasion, values, count=30):
+    rng, first = np.random.default_rng(1), np.repeat(range(n_occasions - 1), per_occasion)
+    made = (
+        histories(rng, first, n_occasions, *values(rng.random(len(first)) < 0.5))
+        for _ in range(count)
+    )
+    return [cr.gof.check(cr.Histories(events)) for events, _ in made]
+
+
+def has(report, words):
+    return any(words in call for call in report.models)
+
+
+@pytest.mark.parametrize("n_occasions", [5, 6])
+def test_heterogeneity_in_capture_is_named_in_a_short_study(n_occasions):
+    found = reports(n_occasions, 100, lambda half: (0.85, np.where(half, 0.2, 0.7)))
+    assert all("eterogeneity in capture" in report.advice for report in found)
+    with_signs = [r for r in found if "Transience" in r.advice or "Trap-happiness" in r.advice]
+    assert len(with_signs) > 15
+    assert all(has(report, 'time + mixture"') for report in with_signs)
+    if n_occasions == 5:
+        assert all("Could not be tested: association (no animal" in r.advice for r in found)
+
+
+def test_heterogeneity_in_survival_is_named_beside_transience():
+    found = reports(10, 100, lambda half: (np.where(half, 0.6, 0.95), 0.5))
+    with_sign = [report for report in found if "Transience" in report.advice]
+    assert len(with_sign) > 25
+    for report in with_sign:
+        assert "Heterogeneity in survival" in report.advice
+        assert has(report, 'phi="~ mixture"')
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "size", "each"), [(0.2, 0.85, 15, 100), (0.38, 0.62, 20, 300)]
+)
+def test_a_trend_in_capture_is_not_taken_for_heterogeneity(low, high, size, each):
+    trend = np.linspace(low, high, size)
+    found = reports(size, each, lambda _: (0.9, lambda t, _: trend[t]))
+    misled = [report for report in found if report.table.loc["association", "pvalue"] < 0.05]
+    assert len(misled) >= 8
+    assert all("misleads the global test" in report.advice for report in misled)
+    assert sum("mixture" in report.models[0] for report in found) <= 3
+
+
+def test_heterogeneity_is_still_found_under_a_trend():
+    trend = np.linspace(0.5, 1, 12)
+    found = reports(
+        12, 150, lambda half: (0.9, lambda t, _: trend[t] * np.where(half, 0.35, 0.85)), 5
+    )
+    assert all("mixture" in report.models[0] for report in found)
+
+
+def test_survival_that_falls_with_age():
+    events = events_of(1, [300] * 6, lambda _, age: np.where(age == 0, 0.9, 0.6), 0.7)
+    report = cr.gof.check(cr.Histories(events))
+    assert "survival falls with age" in report.advice
+    assert has(report, 'phi="~ new"')
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_the_model_that_was_tested_is_advised():
+    rows = ["1000", "1100", "1110", "1101", "1111", "1010", "1011", "1001"]
+    data = cr.Histories(rows, counts=[10, 300, 36, 14, 56, 2, 3, 1])
+    models = cr.gof.check(data).models
+    assert models[0] == TESTED
+    deviances = [eval(call, {"cr": cr, "data": data}).mle().deviance for call in models]
+    assert np.round(deviances, 1).tolist() == [842.6, 982.4]
+
+
+@pytest.mark.filterwarnings("ignore:(Estimated at|The data cannot|The likelihood has)")
+@pytest.mark.parametrize("sites", [1, 2])
+def test_every_advised_model_can_be_made_with_groups_and_a_gap(sites, run, tmp_path):
+    events = events_of(1, [400] * 6, 0.85, lambda _, c: 0.3 + 0.4 * c, tau=0.3)
+    events *= np.random.default_rng(1).integers(1, sites + 1, events.shape)
+    groups = {"group": np.resize(["f", "m"], len(events))}
+    data = cr.Histories(np.insert(events, 3, 0, axis=1), unsurveyed=[4], covariates=groups)
+    report = cr.gof.check(data)
+    assert 'across_gaps="lasts"' in report.models[0]
+    assert 'across_gaps="fades"' in report.advice
+    assert "group * time" in report.models[-1]
+    assert "aware" not in report.models[-1]
+    for call in report.models:
+        assert not eval(call, {"cr": cr, "data": data})._doubts
+    data.write(tmp_path / "birds.csv")
+    command = next(
+        x for x in run("check", tmp_path / "birds.csv")[1].split("\n") if "bayescr fit" in x
+    )
+    assert run(*shlex.split(command)[1:], "--mle")[0] == 0
