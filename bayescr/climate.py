@@ -4,11 +4,11 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescr.arrays import Array
 from bayescr.data.dates import month_number
 from bayescr.data.text import decode, read_bytes
 from bayescr.errors import InputError, listing, warn, whole_number
@@ -19,10 +19,51 @@ _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 _ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
 
 
-def _is_code(values: Any) -> Any:
-    """Whether numbers are one of the runs of nines that stand for a missing value."""
-    codes = [-9.9, -9.99, -9.999, -99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -9999]
-    return np.isin(values, [*codes, -9999.9, 99.99, 999.9, 999.99, 9999, 9999.9])
+_LARGE_CODES: tuple[float, ...] = (
+    -99,
+    -99.9,
+    -99.99,
+    -99.999,
+    -999,
+    -999.9,
+    -999.99,
+    -9999,
+    -9999.9,
+)
+_LARGE_CODES += (99.99, 999.9, 999.99, 9999, 9999.9)
+_SMALL_CODES = (-9.9, -9.99, -9.999)
+"""Some files mean "missing" by these, and in others they are ordinary values."""
+
+
+def _lies_apart(code: float, values: Array) -> bool:
+    """Whether a run of nines is over twice as far from 0 as any other value on its side."""
+    others = values[~np.isin(values, _LARGE_CODES + _SMALL_CODES) & ~np.isnan(values)]
+    return bool(code in values and (others / code).max(initial=0) < 0.5)
+
+
+def _large_codes(values: Array) -> list[float]:
+    """Among values of their own size, such as rainfall, only the least likely count as codes."""
+    return [c for c in _LARGE_CODES if c in values and (c <= -999 or _lies_apart(c, values))]
+
+
+def _codes(values: Array, declared: list[float], name: str) -> list[float]:
+    """What stands for a missing value in a file, given its months in order."""
+    if codes := [*_large_codes(values), *declared]:
+        return codes
+    values = values[~np.isnan(values)]
+    for code in _SMALL_CODES:
+        is_code = values == code
+        pads_an_end = is_code[:2].all() or is_code[-2:].all()
+        if pads_an_end or (is_code.sum() > 1 and _lies_apart(code, values)):
+            if not pads_an_end:
+                warn(f"{name}: {code} was taken to mean missing. Confirm that with missing={code}.")
+            return [code]
+        if _lies_apart(code, values):
+            warn(
+                f"{name}: {code} lies far from the other values, but was kept. If it means "
+                f"missing, pass missing={code}; if not, pass the file's own code, or missing=-999."
+            )
+    return []
 
 
 def read(
@@ -31,6 +72,7 @@ def read(
     """Read a monthly index in CRU's or NOAA's layout: a year, then twelve months, on each row.
 
     An annual column after December is left out. Codes such as -99.99 and -999.9 become NaN.
+    A value of -9.9 or -9.99 is kept unless it is the file's own code.
 
     Parameters
     ----------
@@ -39,7 +81,7 @@ def read(
         Which table to read, from 1, if the file has several. By default the one headed
         "standardized", with a notice.
     missing : float, optional
-        A further code for a missing value.
+        The file's code for a missing value.
 
     Returns
     -------
@@ -47,7 +89,8 @@ def read(
         Indexed by year, with the columns 1 to 12.
     """
     raw, name = read_bytes(path), Path(path).name
-    tables = _tables(decode(raw, name), name)
+    text = decode(raw, name)
+    tables = _tables(text, name)
     if not tables:
         raise InputError(f"{name}: no row has a year followed by twelve monthly values.")
     titles = listing(f"{k} ({title[:90]})" for k, (title, _) in enumerate(tables, 1))
@@ -61,7 +104,11 @@ def read(
         raise InputError(f"{name}: there is no table {table}, only {titles}.")
     rows = tables[(table or 1) - 1][1]
     frame = pd.DataFrame(list(rows.values()), pd.Index(rows, name="year"), range(1, 13))
-    return frame.mask(_is_code(frame) | (frame == missing))
+    # NOAA's PSL files give their code alone on a line under the table.
+    alone = re.findall(r"^[ \t]*(-9[9.]*0*)[ \t]*$", text, re.MULTILINE)
+    declared = [float(word) for word in alone if _NUMBER.fullmatch(word)]
+    declared += [] if missing is None else [missing]
+    return frame.mask(frame.isin(_codes(frame.to_numpy().ravel(), declared, name)))
 
 
 def _tables(text: str, name: str) -> list[tuple[str, dict[int, list[float]]]]:
@@ -131,7 +178,8 @@ def window(
     start, stop = month_number(first), month_number(last)
     lag = whole_number("lag", lag, -100)
     years = pd.RangeIndex(monthly.index.min(), monthly.index.max() + 2, name="year")
-    values = monthly.mask(_is_code(monthly)).reindex(years).to_numpy(float)
+    values = monthly.reindex(years).to_numpy(float)
+    values = np.where(np.isin(values, _large_codes(values.ravel())), np.nan, values)
     two_years = np.hstack([values[:-1], values[1:]])
     means = two_years[:, start - 1 : stop + 12 * (stop < start)].mean(axis=1)
     result = pd.DataFrame({name: means}, years[:-1] + lag)

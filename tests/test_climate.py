@@ -50,3 +50,23 @@ def test_the_public_layouts(public, soi):
         assert cr.climate.read(public("formats/soi_noaa.txt")).loc[1951, 1] == 1.5
     anomalies = cr.climate.read(public("formats/soi_noaa.txt"), table=1)
     assert anomalies.loc[2020].dropna().tolist() == [0.3, -0.1, -0.2]
+
+
+def test_minus_9_9_is_kept_unless_it_is_the_files_own_code(write):
+    def march_2000(text, **options):
+        monthly = cr.climate.read(write(text), **options)
+        return monthly.loc[2000, 3], cr.climate.window(monthly, 3, 3).loc[2000, "index"]
+
+    other_code = TEXT.replace(" 3.0", " -9.9")
+    no_code = other_code[: other_code.index("2002")]
+    for text in (other_code, no_code.replace(" 4.5", " -14.5")):
+        assert march_2000(text) == (-9.9, -9.9)
+    for text in (other_code.replace("-999.9", " -9.9"), f"{no_code}  -9.90\n"):
+        assert np.isnan(march_2000(text)).all()
+    with pytest.warns(cr.BayesCRWarning, match="was kept.*missing=-9.9"):
+        assert march_2000(no_code) == (-9.9, -9.9)
+    twice = no_code.replace(" 4.5", " -9.9")
+    with pytest.warns(cr.BayesCRWarning, match="taken to mean missing"):
+        assert np.isnan(march_2000(twice)).all()
+    assert np.isnan(march_2000(twice, missing=-9.9)).all()
+    assert march_2000(twice, missing=-999) == (-9.9, -9.9)
