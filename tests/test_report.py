@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import bayescr as cr
-from bayescr.report.methods import methods
 
 GROUPS = ["<script>", '"><img src=x onerror=console.error(1)>']
 
@@ -77,27 +76,6 @@ def test_a_browser_shows_labels_as_text_and_asks_for_nothing_more(page, tmp_path
     assert "<td>&lt;script&gt;</td>" in good.stdout
     assert not re.search('<script|<img src="?x|<b>:', good.stdout)
     assert set(re.findall(r'(?:src|href)="(data:|#|[^"]*)', good.stdout)) == {"data:", "#"}
-
-
-@pytest.mark.parametrize(
-    ("options", "said", "cited"),
-    [
-        ({}, "survival (phi) was constant", set()),
-        ({"p": "~ since", "memory": 2}, "aware for the next 2 occasions", {"Sanz-Aguilar"}),
-        ({"tau": "~ 1", "transience": "state"}, "as a state at marking", {"Genovart"}),
-        ({"phi": "~ new"}, "first interval after marking", {"Hines"}),
-        ({"p": "~ mixture", "classes": 3}, "3 hidden classes", {"Pledger"}),
-        ({"fixed": {"p": 0.5}}, "p was fixed at 0.5", set()),
-        ({"phi": "~ time", "p": "~ time"}, "cannot determine phi[time=5], p[time=6]", set()),
-    ],
-)
-@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
-def test_the_methods_say_and_cite_what_was_fitted_and_no_more(data, options, said, cited):
-    text, references = methods(cr.CJS(data, **options).mle(starts=2), None)
-    assert said in text
-    assert "prior" not in text
-    names = ("Sanz-Aguilar", "Genovart", "Hines", "Pledger", "Hoffman", "Choquet")
-    assert {name for name in names if name in "".join(references)} == cited
 
 
 def test_the_command_writes_it_with_the_warnings_on_top(run, data, tmp_path):

@@ -61,9 +61,7 @@ def _of_intervals(parameters: Mapping[str, Parameter], grid: Grid, ready: bool) 
     if (data.intervals == 1).all():
         return
     for name, parameter in parameters.items():
-        step = parameter.step
-        is_move = parameter.lag and not (step.is_survival or step.only_new)
-        if is_move and (name != "gamma" or "away" in parameter.table):
+        if parameter.is_move:
             yield (
                 f"{name} is from one occasion to the next, whatever the interval's length; only "
                 "survival is per unit of time. For moves per unit, give each unit an occasion, "

@@ -216,6 +216,7 @@ class Model:
         ----------
         c_hat : float
             Overdispersion. Variances are multiplied by it, and the deviance in QAICc divided.
+            A value under 1 gives a warning.
         starts : int, optional
             How many starting points to try: by default 5, or 20 with several living states
             that the events do not tell apart.

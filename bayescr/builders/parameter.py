@@ -62,6 +62,13 @@ class Parameter:
         return self.links.matrix.shape[1]
 
     @property
+    def is_move(self) -> bool:
+        """Whether it is a change of state that would be likelier over a longer interval."""
+        if self.name == "gamma" and "away" in self.step.of_rows:
+            return "away" in self.table
+        return bool(self.lag) and not (self.step.is_survival or self.step.only_new)
+
+    @property
     def is_multinomial(self) -> bool:
         """Whether some row has more than two outcomes."""
         return bool(np.bincount(self.values.row).max() > 2)

@@ -22,6 +22,8 @@ class Origin:
     lines: Array | None = None
     credit: str = ""
     notes: tuple[str, ...] = ()
+    seen_once: float = 0
+    """How many animals `drop_first` has left out."""
 
     def at(self, row: int) -> str:
         number = row + 1 if self.lines is None else int(self.lines[row])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,9 +50,10 @@ def drop_first(data: "Histories") -> "Histories":
         if once := plain(data.counts[~again].sum()):
             warn(f"{once:,} animal(s) were seen only once, and are left out altogether.")
     rest = data._take(np.flatnonzero(again))._noting(notes)
+    origin = replace(rest._origin, seen_once=rest._origin.seen_once + once)
     events = rest.events * (np.arange(data.n_occasions) > rest._first[:, None])
     table = rest._covariates.assign(**_since_marking(rest, (events > 0).argmax(axis=1)))
-    return rest._replace(events=events, _covariates=table)
+    return rest._replace(events=events, _covariates=table, _origin=origin)
 
 
 def rename_codes(data: "Histories", names: Mapping[Any, str]) -> "Histories":

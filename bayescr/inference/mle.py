@@ -159,6 +159,11 @@ class MLE(Result):
 
     def _problems(self) -> list[str]:
         found = []
+        if self.c_hat < 1:
+            found.append(
+                f"c_hat={self.c_hat:.3g} is under 1, which narrows every interval and favours "
+                "larger models. Such a value comes from sparse data or chance: use c_hat=1."
+            )
         if not self._converged:
             found.append(
                 "The optimiser did not reach a maximum, so these estimates are not reliable. "

@@ -2,73 +2,83 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from bayescr import __version__
 from bayescr.arrays import plain
+from bayescr.builders.doubts import frees_first_interval, misses_transients
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
+from bayescr.builders.states import Recipe
+from bayescr.data.histories import Histories
+from bayescr.data.transform import SINCE_MARKING
 from bayescr.errors import listing
 from bayescr.gof.report import Report
 from bayescr.inference.fit import Fit
 from bayescr.inference.mle import MLE
 from bayescr.inference.notes import REDUNDANT
 from bayescr.inference.result import Result
-
-_REFERENCES = {
-    "Burnham and Anderson 2002": "Burnham KP, Anderson DR (2002) Model selection and multimodel "
-    "inference: a practical information-theoretic approach. Springer.",
-    "Choquet et al. 2009": "Choquet R, Lebreton J-D, Gimenez O, Reboulet A-M, Pradel R (2009) "
-    "U-CARE: utilities for performing goodness of fit tests and manipulating capture-recapture "
-    "data. Ecography 32: 1071-1074.",
-    "Genovart and Pradel 2019": "Genovart M, Pradel R (2019) Transience effect in "
-    "capture-recapture studies: the importance of its biological meaning. Preprint hal-02293019.",
-    "Hoffman and Gelman 2014": "Hoffman MD, Gelman A (2014) The No-U-Turn sampler: adaptively "
-    "setting path lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15: "
-    "1593-1623.",
-    "Jeyam et al. 2018": "Jeyam A, McCrea RS, Bregnballe T, Frederiksen M, Pradel R (2018) A test "
-    "of positive association for detecting heterogeneity in capture for capture-recapture data. "
-    "Journal of Agricultural, Biological, and Environmental Statistics 23: 1-19.",
-    "Lebreton et al. 1992": "Lebreton J-D, Burnham KP, Clobert J, Anderson DR (1992) Modeling "
-    "survival and testing biological hypotheses using marked animals: a unified approach with case "
-    "studies. Ecological Monographs 62: 67-118.",
-    "Pledger et al. 2003": "Pledger S, Pollock KH, Norris JL (2003) Open capture-recapture models "
-    "with heterogeneity: I. Cormack-Jolly-Seber model. Biometrics 59: 786-794.",
-    "Pradel 2005": "Pradel R (2005) Multievent: an extension of multistate capture-recapture "
-    "models to uncertain states. Biometrics 61: 442-447.",
-    "Pradel and Sanz-Aguilar 2012": "Pradel R, Sanz-Aguilar A (2012) Modeling trap-awareness and "
-    "related phenomena in capture-recapture studies. PLoS ONE 7: e32666.",
-    "Pradel et al. 1997": "Pradel R, Hines JE, Lebreton J-D, Nichols JD (1997) Capture-recapture "
-    "survival models taking account of transients. Biometrics 53: 60-72.",
-    "Pradel et al. 2003": "Pradel R, Wintrebert CMA, Gimenez O (2003) A proposal for a "
-    "goodness-of-fit test to the Arnason-Schwarz multisite capture-recapture model. Biometrics 59: "
-    "43-53.",
-    "Vehtari et al. 2021": "Vehtari A et al. (2021) Rank-normalization, folding, and localization: "
-    "an improved R-hat for assessing convergence of MCMC. Bayesian Analysis 16(2). "
-    "doi:10.1214/20-BA1221.",
-}
+from bayescr.report.references import REFERENCES
 
 
-def _data(model: Model) -> list[str]:
-    data = model.data
+def _number(animals: Any) -> str:
+    return f"{plain(round(float(animals), 3)):,}"
+
+
+def _lacks_first_captures(data: Histories) -> bool:
+    return SINCE_MARKING in data._covariates and bool((data._covariates[SINCE_MARKING] > 0).all())
+
+
+def _animals(data: Histories) -> list[str]:
+    """Whose histories these are, and what was done to them."""
+    table, counts = data._covariates, data.counts
+    is_first = table["newly_marked"].to_numpy() == 1 if data._is_split else counts > 0
+    animals, lost = counts[is_first].sum(), counts[data.removed].sum()
+    if data._is_split:  # A piece that ends in a recapture is a loss only if no piece follows it.
+        lost -= counts[~is_first].sum()
     kind = "simulated capture histories" if data._is_simulated else "capture histories"
-    what = "pieces, cut after each capture," if data._is_split else "animals"
     lines = [
-        f"We analysed {kind} of {plain(round(data.n_animals, 3)):,} {what} on {data.n_occasions} "
-        f"occasions ({data.occasions[0]} to {data.occasions[-1]})."
+        f"We analysed {kind} of {_number(animals + data._origin.seen_once)} animals on "
+        f"{data.n_occasions} occasions ({data.occasions[0]} to {data.occasions[-1]})."
     ]
-    if data.removed.any():
-        lost = plain(round(float(data.counts[data.removed].sum()), 3))
-        lines.append(f"{lost:,} of them were not released after their last capture.")
-    if not data.surveyed.all():
-        gaps = [
-            t for t, done in zip(data.occasions, data.surveyed.T, strict=True) if not done.all()
-        ]
-        lines.append(f"Capture was set to zero where there was no survey ({listing(gaps)}).")
-    if (data.intervals != 1).any():
-        lengths = listing((f"{length:g}" for length in data.intervals), 40)
-        lines.append(f"Survival is per unit of time; the intervals were {lengths} units long.")
-    else:
-        lines.append("Survival is from one occasion to the next.")
+    if _lacks_first_captures(data):
+        lines.append(
+            "We dropped each animal's first capture and started its history at the next, which "
+            f"left {_number(animals)} animals."
+        )
+    if lost > 1e-6:
+        lines.append(f"{_number(lost)} of them were not released after their last capture.")
+    if data._is_split:
+        lines.append(
+            f"We cut the histories after each capture, into {_number(data.n_animals)} pieces."
+        )
+    return lines
+
+
+def _calendar(model: Model) -> list[str]:
+    data, lines = model.data, []
+    missed = ~data.surveyed & (np.arange(data.n_occasions) > data._first[:, None])
+    for_all, labels = ~data.surveyed.any(axis=0), np.array(data.occasions, object)
+    if for_all.any():
+        lines.append(
+            f"Capture was set to zero where there was no survey ({listing(labels[for_all], 40)})."
+        )
+    if (for_some := missed.any(axis=0) & ~for_all).any():
+        lines.append(
+            f"On some occasions ({listing(labels[for_some], 40)}) not all animals were looked for, "
+            "and the capture of those was set to zero."
+        )
+    if (data.intervals == 1).all():
+        what = "Survival is" if model._recipe else "Transitions are"
+        return [*lines, f"{what} from one occasion to the next."]
+    lengths = [f"{length:.4g}" for length in data.intervals]
+    long = f"all {lengths[0]}" if len(set(lengths)) == 1 else listing(lengths, 40)
+    lines.append(f"Survival is per unit of time; the intervals were {long} units long.")
+    moves = [p.step.caption for p in model._parameters.values() if p.is_move]
+    if moves:
+        lines.append(f"Whatever their length, {listing(moves)} was from one occasion to the next.")
     return lines
 
 
@@ -89,6 +99,38 @@ def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
     return [f"{line}."]
 
 
+def _trap_effect(model: Model, recipe: Recipe) -> list[str]:
+    if not recipe.has_trap:
+        return []
+    unit = "survey" if recipe.across_gaps == "lasts" else "occasion"
+    rule = f"for the next {unit}" if recipe.memory == 1 else f"for the next {recipe.memory} {unit}s"
+    if recipe.permanent:
+        rule = "for good from its first recapture"
+    elif model.data._gaps and recipe.across_gaps != "lasts":
+        rule += ", counting those without a survey"
+    return [
+        "Trap-dependence was modelled with trap-awareness states (Pradel and Sanz-Aguilar 2012): "
+        f"a captured animal was aware {rule}."
+    ]
+
+
+def _transience(model: Model, recipe: Recipe) -> list[str]:
+    if "tau" in model._parameters:
+        how = "a state at marking" if recipe.has_transients else "a transition after marking"
+        return [f"Transience was modelled as {how} (Genovart and Pradel 2019)."]
+    phi, data = model._parameters["phi"], model.data
+    if not frees_first_interval(phi, data):
+        return []
+    since = "the second capture" if _lacks_first_captures(data) else "marking"
+    start = f"Survival in the first interval after {since} was estimated apart"
+    if misses_transients(phi, data):
+        return [
+            f"{start}, per unit of time. As those intervals differed, transients were not "
+            "allowed for."
+        ]
+    return [f"{start}, which allows for transients (Pradel et al. 1997)."]
+
+
 def _family(model: Model) -> list[str]:
     recipe, states = model._recipe, listing(model.states, 20)
     if recipe is None:
@@ -105,21 +147,7 @@ def _family(model: Model) -> list[str]:
             lines.append(f"Animals could not be seen in {listing(sites.unobservable)}.")
         if moves := [f"{a} to {b}" for a, b in sites.forbidden]:
             lines.append(f"Moves from {listing(moves)} were ruled out.")
-    if recipe.has_trap:
-        span = "the next occasion" if recipe.memory == 1 else f"the next {recipe.memory} occasions"
-        rule = "for good from its first recapture" if recipe.permanent else f"for {span}"
-        lines.append(
-            "Trap-dependence was modelled with trap-awareness states (Pradel and Sanz-Aguilar "
-            f"2012): a captured animal was aware {rule}."
-        )
-    if "tau" in model._parameters:
-        how = "a state at marking" if recipe.has_transients else "a transition after marking"
-        lines.append(f"Transience was modelled as {how} (Genovart and Pradel 2019).")
-    elif {"new", "old"} & set(recipe.formulas["phi"].variables):
-        lines.append(
-            "Survival in the first interval after marking was estimated apart, which allows for "
-            "transients (Pradel et al. 1997)."
-        )
+    lines += _trap_effect(model, recipe) + _transience(model, recipe)
     if recipe.has_classes:
         lines.append(f"Animals belonged to {recipe.classes} hidden classes (Pledger et al. 2003).")
     if "gamma" in model._parameters:
@@ -141,6 +169,11 @@ def _formula(parameter: Parameter) -> str:
     )
     if not design.formula.variables and not step.shown:
         words = f"{name} was constant"
+    elif step.across:
+        words = f"{name} had a share for each {step.across.replace('mixture', 'class')}"
+        words += (
+            f", which followed {design.formula.text}" if len(design.formula.variables) > 1 else ""
+        )
     return words + f", except that {fixed}" * bool(fixed)
 
 
@@ -164,13 +197,17 @@ def _posterior(fit: Fit) -> list[str]:
 
 
 def _maximum(best: MLE) -> list[str]:
-    widened = f", widened for an overdispersion of {best.c_hat:g}" * (best.c_hat != 1)
+    scaled = ""
+    if best.c_hat > 1:
+        scaled = f", widened for an overdispersion of {best.c_hat:g}"
+    elif best.c_hat < 1:
+        scaled = f", narrowed by a variance inflation factor of {best.c_hat:.3g}"
     return [
         f"We maximised the likelihood with bayescr {__version__}, from {len(best._deviances)} "
         f"starting points. The model had {best.n_parameters} estimable parameters, a deviance of "
         f"{best.deviance:.2f} and {'an AICc' if best.c_hat == 1 else 'a QAICc'} (Burnham and "
         f"Anderson 2002) of {best.qaicc:.2f}.",
-        f"We report 95% Wald intervals, made on the logit scale{widened}.",
+        f"We report 95% Wald intervals, made on the logit scale{scaled}.",
     ]
 
 
@@ -180,16 +217,22 @@ def methods(
     """The paragraph, and the works that it cites."""
     model = result.model
     formulas = "; ".join(map(_formula, model._parameters.values()))
+    is_multinomial = any(p.is_multinomial and p.design for p in model._parameters.values())
+    scale = "logit or multinomial logit" if is_multinomial else "logit"
     lines = [
-        *_data(model),
+        *_animals(model.data),
+        *_calendar(model),
         *_tests(tests, groups),
         *_family(model),
-        f"With effects on the logit scale, {formulas}.",
+        f"With effects on the {scale} scale, {formulas}.",
     ]
-    if age := model._options["initial_age"]:
+    uses_age = any({"age", "Age"} & set(p.table) for p in model._parameters.values())
+    if uses_age and (age := model._options["initial_age"]):
         lines.append(f"Age at marking was given by {age}.")
     lines += _posterior(result) if isinstance(result, Fit) else _maximum(result)  # type: ignore[arg-type]
     if redundant := result._flagged(REDUNDANT):
         lines.append(f"The data cannot determine {listing(redundant, 8)}.")
+    if isinstance(result, Fit) and (keys := [pull.key for pull in result._pulls]):
+        lines.append(f"The data were in conflict with the prior on {listing(keys)}.")
     text = " ".join(lines)
-    return text, [full for short, full in _REFERENCES.items() if f"({short})" in text]
+    return text, [full for short, full in REFERENCES.items() if f"({short})" in text]

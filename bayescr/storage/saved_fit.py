@@ -62,6 +62,7 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
         "format_version": VERSION,
         "first_format": 1 if model._saved.format_1 else VERSION,
         "notes": json.dumps(model.data._origin.notes),
+        "seen_once": float(model.data._origin.seen_once),
         "faults": json.dumps(model._saved.faults),
     }
     tree[_GROUP] = xr.Dataset(variables, attrs=attrs)
@@ -97,7 +98,8 @@ def _opened(raw: bytes, name: str) -> Fit:
     with quiet():  # The warnings were given when it was made.
         data = from_bytes(text("data_csv"), name)
     notes = tuple(json.loads(attrs.get("notes", "[]")))
-    data = data._replace(_origin=replace(data._origin, notes=notes))
+    origin = replace(data._origin, notes=notes, seen_once=float(attrs.get("seen_once", 0)))
+    data = data._replace(_origin=origin)
     model = as_it_was(text("model_toml").decode(), name, data, saved)
 
     idata, coords = tree.drop_nodes(_GROUP), naming.coordinates(model)
