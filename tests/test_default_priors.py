@@ -122,3 +122,55 @@ def test_the_wolves_by_the_day_are_the_wolves_by_the_interval(public):
     assert daily.mle().deviance == pytest.approx(usual.mle().deviance, abs=1e-5)
     ours, theirs = daily.fit(**QUIET).draws("phi") ** 365, usual.fit(**QUIET).draws("phi")
     assert ours.mean().item() == pytest.approx(theirs.mean().item(), abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("formula", "term", "change"),
+    [
+        ("~ log(x) + I(log(x)^2)", "phi:I(log(x) ** 2)", lambda x: 1000 * x),
+        ("~ x + I(x^2) + I(x^3)", "phi:I(x ** 3)", lambda x: x + 20),
+        ("~ new + new:x + old:x", "phi:old:x", lambda x: x + 300),
+        ("~ C(min(Age, 1)) + new:x + old:x", "phi:new:x", lambda x: x + 300),
+        ("~ site:time + site:x", "phi:site[b]:x", lambda x: x + 300),
+    ],
+)
+def test_a_term_has_the_same_prior_wherever_its_model_is_the_same(formula, term, change):
+    events = np.tile(all_histories(4), (4, 1))
+    x, site = (
+        np.random.default_rng(1).uniform(0.6, 1.4, len(events)),
+        np.resize(list("ab"), len(events)),
+    )
+    sds = []
+    for values in (x, change(x)):
+        model = cr.CJS(cr.Histories(events, covariates={"x": values, "site": site}), formula)
+        part = model._coefficients.parts["phi"]
+        sds.append(np.linalg.norm(part.prior.root[part.labels.index(term)]))
+    assert sds[1] == pytest.approx(sds[0], rel=0.25 if "^" in formula else 1e-6)
+    assert sds[0] > 1
+
+
+def test_standard_errors_of_a_parabola_in_the_calendar_year():
+    data = cr.Histories(
+        events_of(1, [100] * 11, lambda t, _: expit(1.5 - 0.06 * (t - 5) ** 2), 0.6)
+    )
+    near, far = (
+        cr.CJS(
+            data,
+            "~ y + I(y^2)",
+            time_covariates=pd.DataFrame({"y": y + np.arange(12)}, range(1, 13)),
+        ).mle()
+        for y in (0, 2005)
+    )
+    np.testing.assert_allclose(far.estimates("phi")["sd"], near.estimates("phi")["sd"], rtol=1e-3)
+    assert "note" not in far.coefficients()
+
+
+@pytest.mark.parametrize(("interval", "vague"), [(365, 10), (12, 3), (1 / 12, 10)])
+def test_a_vague_prior_on_survival_leaves_the_year_effects_free(interval, vague):
+    yearly = expit(np.random.default_rng(1).normal(1, 0.9, 10))
+    data = cr.Histories(
+        events_of(1, [200] * 10, lambda t, _: yearly[t], 0.7), intervals=[interval] * 10
+    )
+    fit = cr.CJS(data, "~ (1 | time)", priors={"phi": cr.Prior(0, vague)}).fit(**QUIET)
+    draws = fit.draws("phi") ** interval
+    assert (abs(draws.mean() - yearly) < 3.5 * draws.std()).all()

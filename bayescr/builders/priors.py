@@ -75,14 +75,12 @@ def prior_of(parameter: Parameter, priors: Mapping[str, Prior], format_1: bool) 
     assert design is not None
     named = keys(parameter.name, design)
     chosen = {term: priors[key] for key, term in named.items() if key in priors}
-    terms = basis.directions(design, chosen, plain=format_1)
+    terms = basis.directions(design, chosen, "format 1" if format_1 else "usual values")
 
     interval = 1.0 if format_1 else parameter.typical_interval
     carry, widen = None, 1.0
     if interval != 1 and "Intercept" in chosen:
-        # The user's typical survival tells how large an ordinary effect is per unit of time.
-        over_interval = logit_per_unit(np.array(chosen["Intercept"].mean), 1 / interval)
-        widen = float(stretch(over_interval, interval))
+        widen = _widest_stretch(chosen["Intercept"], interval)
     elif interval != 1:
         carry = per_unit(design, terms, chosen, interval)
     normal = basis.gaussian(terms, {t: (p.mean, p.sd) for t, p in chosen.items()}, widen)
@@ -106,6 +104,14 @@ def prior_of(parameter: Parameter, priors: Mapping[str, Prior], format_1: bool) 
     note = f", for survival over {interval:.4g} units of time (default)" if carry else " (default)"
     words = {key: words[term] + ("" if term in chosen else note) for key, term in named.items()}
     return ParameterPrior(normal.mean, normal.root, carry, scales, stretched, words)
+
+
+def _widest_stretch(typical_survival: Prior, interval: float) -> float:
+    """How large an ordinary effect can be per unit of time, wherever the user's prior allows."""
+    ends = typical_survival.mean + np.array([-2, 2]) * typical_survival.sd
+    # A vague prior reaches survivals so low that nothing would be seen again. Those do not count.
+    over_interval = logit_per_unit(ends, 1 / interval).clip(min=0)
+    return float(stretch(over_interval, interval).max())
 
 
 def _typical_sd(design: Design, block: RandomBlock) -> float:
@@ -140,8 +146,9 @@ def _effects_in_words(
     if chosen:
         if np.allclose(means, chosen.mean) and np.allclose(sds, chosen.sd):
             return f"each coefficient ~ {chosen}"
-        what = "difference from the reference level" if is_factor else "effect"
-        return f"each {what}{averaged} ~ {chosen}"
+        if is_factor:
+            return f"each difference from the reference level{averaged} ~ {chosen}"
+        return f"each effect{averaged or ', averaged over the other terms,'} ~ {chosen}"
     if len(sds) == 1:
         return f"coefficient ~ {Prior(float(means[0].round(12)) + 0.0, float(sds[0]))}"
     if is_factor:

@@ -7,6 +7,8 @@ and the levels of a factor are exchangeable, whatever their units or order.
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
 
 import numpy as np
 from scipy import linalg, sparse
@@ -21,6 +23,11 @@ INTERCEPT_SD = 1.5
 
 EFFECT_SD = 1.25
 """Levels of a factor differ as if drawn independently with this sd."""
+
+
+Rule = Literal["usual values", "distinct values", "format 1"]
+"""What scales a covariate. Its distinct values, however far out, keep every logit moderate, which
+suits an optimiser. Format 1 used those too, and centred a term only on the terms that it names."""
 
 
 @dataclass(frozen=True)
@@ -42,18 +49,14 @@ class Directions:
 
 
 def directions(
-    design: Design, chosen: Collection[str] = (), *, plain: bool = False
+    design: Design, chosen: Collection[str] = (), rule: Rule = "usual values"
 ) -> dict[str, Directions]:
-    """Those of each term, by name. The terms in `chosen` have a prior of the user's.
-
-    With `plain`, every distinct value of a covariate counts once, however far out it lies. That
-    keeps every logit moderate, which suits an optimiser. It also gave the priors of format 1.
-    """
+    """Those of each term, by name. The terms in `chosen` have a prior of the user's."""
     recode = linear.regress(design.compressed[:, design.spanning], design.compressed)
     recode = recode[np.isin(design.spanning, design.kept)]
     found = {}
     for block in filter(design.is_estimated, design.blocks):
-        centred, spread = _centre(design, block, chosen, plain)
+        centred, spread = _centre(design, block, chosen, rule)
         default = centred * INTERCEPT_SD
         if block.term and (rank := centred.shape[1]):
             whitened = linalg.solve_triangular(spread, centred.T, trans="T").T
@@ -90,7 +93,11 @@ def _simpler_curves(design: Design, block: Block, blocks: Sequence[Block]) -> li
         return sum(part.variables != (part.text,) for part in other.term)
 
     def order(other: Block) -> tuple[int, ...]:
-        return len(other.term), functions(other), other.columns.min(initial=0)
+        return (
+            len(other.term),
+            functions(other),
+            [each.term for each in design.blocks].index(other.term),
+        )
 
     def covariates(other: Block) -> set[str]:
         numbers = tuple(part for part in other.term if design.columns[part].levels is None)
@@ -106,30 +113,67 @@ def _simpler_curves(design: Design, block: Block, blocks: Sequence[Block]) -> li
     ]
 
 
+def _unnamed_margins(design: Design, block: Block) -> Array:
+    """Columns x margins: the term without some of its numbers, where the other terms give that.
+
+    In ``new + new:x + old:x`` no term is ``old``, yet x can be centred among the old.
+    """
+    numbers = [
+        p for p in block.term if design.columns[p].levels is None and not design.is_switch(p)
+    ]
+    named, ones = (
+        {frozenset(other.term) for other in design.blocks},
+        np.ones((len(design.frame), 1)),
+    )
+    margins = []
+    for size in range(1, len(numbers) + 1):
+        for without in combinations(numbers, size):
+            if frozenset(block.term) - set(without) not in named:
+                every = design.encode_all(design.frame, dict.fromkeys(without, ones))
+                margins.append(every[:, block.columns])
+    if not margins:
+        return np.zeros((design.full.shape[1], 0))
+    blocks = design.blocks[0 if design.has_constant else 1 :]
+    simpler = [other for other in blocks if not set(numbers) <= set(other.term)]
+    others = np.array([j for other in simpler for j in other.columns], int)
+    both = linear.compress(sparse.hstack([design.full[:, others], *margins], format="csr"))
+    theirs, ours = both[:, : len(others)], both[:, len(others) :]
+    slopes = linear.regress(theirs, ours)
+    is_given = np.linalg.norm(theirs @ slopes - ours, axis=0) < 1e-8 * np.linalg.norm(ours, axis=0)
+    found = np.zeros((design.full.shape[1], is_given.sum()))
+    found[others] = slopes[:, is_given]
+    return found
+
+
 def _centre(
-    design: Design, block: Block, chosen: Collection[str], plain: bool
+    design: Design, block: Block, chosen: Collection[str], rule: Rule
 ) -> tuple[Array, Array]:
     """The term's columns less what inner terms explain, and a square root of their covariance."""
     blocks = design.blocks[0 if design.has_constant else 1 :]
     within = [other for other in blocks if set(other.term) < set(block.term)]
-    _, rows = distinct_rows(design.frame[term_variables(block.term)])
-    own, weights = block.columns, np.full(len(rows), 1 / len(rows))
-    if not plain:
+    own, margins = block.columns, np.zeros((design.full.shape[1], 0))
+    if rule != "format 1":
         defaults = [other for other in blocks if term_name(other.term) not in chosen]
         within += _simpler_curves(design, block, defaults)
-        weights = typical.weights(design, block.term, design.frame.iloc[rows])
+        margins = _unnamed_margins(design, block)
         # If one column is too many, the first goes: effects are differences from the first level.
         own = own[::-1]
-    inner = list(dict.fromkeys(j for other in within for j in other.columns))
-    columns = np.array([*inner, *own], int)
-    weighted = sparse.diags_array(np.sqrt(weights)) @ design.full[rows][:, columns]
+    _, rows = distinct_rows(design.frame[term_variables(block.term)])
+    weights = np.full(len(rows), 1 / len(rows))
+    if rule == "usual values":
+        weights = typical.weights(design, block.term, design.frame.iloc[rows])
+
+    # Each column of `picked` is a combination of the design's: the inner ones, then the term's own.
+    each = sparse.eye_array(design.full.shape[1], format="csc")
+    inner = np.array(list(dict.fromkeys(j for other in within for j in other.columns)), int)
+    picked = sparse.hstack([each[:, inner], sparse.csc_array(margins), each[:, own]], format="csc")
+    weighted = sparse.diags_array(np.sqrt(weights)) @ design.full[rows] @ picked
     compressed = linear.compress(sparse.csr_array(weighted))
-    kept = linear.independent(compressed)
-    n_inner = sum(j < len(inner) for j in kept)
+    kept = np.array(linear.independent(compressed), int)
+    n_inner = int((kept < len(inner) + margins.shape[1]).sum())
     r = linear.triangle(compressed[:, kept])
-    centred = np.zeros((design.full.shape[1], len(kept) - n_inner))
-    centred[columns[kept[n_inner:]]] = np.eye(len(kept) - n_inner)
+    centred = picked[:, kept[n_inner:]].toarray()
     if n_inner:
         slopes = linalg.solve_triangular(r[:n_inner, :n_inner], r[:n_inner, n_inner:])
-        centred[columns[kept[:n_inner]]] = -slopes
+        centred -= picked[:, kept[:n_inner]] @ slopes
     return centred, r[n_inner:, n_inner:]

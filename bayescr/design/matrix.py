@@ -87,6 +87,10 @@ class Design:
             return self.across in term_variables(block.term)
         return bool(block.term) or self.has_constant
 
+    def is_switch(self, part: Expression) -> bool:
+        """Whether a numeric expression is only ever 0 or 1, and so has no origin to choose."""
+        return bool(np.isin(self.columns[part].values(self.frame), (0, 1)).all())
+
     def _lay_out(self) -> list[Block]:
         blocks, start = [Block((), (), np.array([0]), ["Intercept"])], 1
         present = {frozenset(term) for term in self.formula.terms}
@@ -124,9 +128,9 @@ class Design:
             for part, drop in zip(block.term, block.contrasts, strict=True):
                 column = self.columns[part]
                 if column.levels is None:
-                    own_value = (
-                        instead[part] if instead and part in instead else column.values(frame)
-                    )
+                    own_value = column.values(frame)
+                    if instead and part in instead:
+                        own_value = np.broadcast_to(instead[part], own_value.shape)
                     own_index = np.arange(column.width)[None]
                 else:
                     own_index = self._known_codes(part, frame)[:, None] - drop

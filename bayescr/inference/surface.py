@@ -67,7 +67,7 @@ class Surface:
         places: list[int] = []
         self._per_unit: list[tuple[slice, PerUnit]] = []
         for name, part in parts.items():
-            terms = basis.directions(part.design, plain=True)
+            terms = basis.directions(part.design, rule="distinct values")
             roots.append(basis.gaussian(terms, {}).root)
             places += range(part.fixed.start, part.fixed.stop)
             if (interval := model._parameters[name].typical_interval) != 1:
