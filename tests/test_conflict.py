@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit
 from simulator import QUIET, events_of, histories
@@ -87,3 +88,25 @@ def test_ordinary_fits_stay_quiet(seed):
         {"priors": {"p": cr.Prior.between(0.9 * p, p + 0.1 * (1 - p))}},
     ][seed % 6]
     assert cr.CJS(data, **options).fit(150, 300, 2, **QUIET)._pulls == []
+
+
+def test_a_conflict_that_year_effects_take_up():
+    yearly = expit(np.random.default_rng(1).normal(1, 0.3, 12))
+    data = cr.Histories(events_of(1, [150] * 12, lambda t, _: yearly[t], 0.7))
+    soi = pd.DataFrame(
+        {"soi": [0.2, -0.5, -0.4, -2.4, 1.8, 1.1, -0.3, 0.8, 0.3, -0.6, 1, 0]}, range(1, 13)
+    )
+    priors = {"phi": cr.Prior.between(0.9, 0.95)}
+    with pytest.warns(cr.BayesCRWarning, match=r"typical phi from 0.7\d+ to 0.[89].*sd\(1\|time\)"):
+        fit = cr.CJS(data, "~ soi + (1 | time)", time_covariates=soi, priors=priors).fit(**QUIET)
+    assert [pull.key for pull in fit._pulls] == ["phi"]
+    assert fit.sensitivity().table["diagnosis"]["phi:sd(1|time)"] == "prior-data conflict"
+
+
+def test_defaults_that_hide_the_difference_of_two_nearly_equal_covariates():
+    rng, first = np.random.default_rng(1), np.repeat(range(3), 300)
+    before, gain = rng.normal(500, 100, 900).round(), rng.normal(0, 1, 900).round(1)
+    events, _ = histories(rng, first, 4, expit(0.5 + gain), 0.8)
+    data = cr.Histories(events, covariates={"before": before, "after": before + gain})
+    with pytest.warns(cr.BayesCRWarning, match="is in conflict.*It is the default"):
+        cr.CJS(data, "~ before + after").fit(**QUIET)

@@ -12,9 +12,11 @@ from scipy import sparse
 from scipy.special import chdtri
 
 from bayescr.arrays import Array
+from bayescr.builders.coefficients import Effects
 from bayescr.builders.model import Model
 from bayescr.builders.priors import keys
-from bayescr.design import basis
+from bayescr.design import basis, linear
+from bayescr.design.matrix import Design
 from bayescr.design.per_unit import stretch
 from bayescr.inference.surface import minimise
 
@@ -23,110 +25,181 @@ _WEAKER = 4.0
 """How many times wider than the default a very weak prior is."""
 LEAST_MOVE = 0.005
 """A probability that changes by less has not been moved, as from 0.9995 to 1."""
+_MOST_LEVELS = 200
+_SHRINKING = (0.5, 0.25, 0.1)
+"""A few random effects can take up what a prior forbids, so their sd is tried at these shares."""
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The highest point of a posterior, for given sds of the random effects."""
+
+    point: Array
+    beta: Array
+    sds: Array
+    """For each coefficient its random term's sd, or 0."""
+    deviance: float
+    marginal: float
+    """The deviance with the random effects roughly integrated out, and the prior on their sds."""
+    height: float
+    """The same with the other priors too. Lower is better."""
 
 
 @dataclass(frozen=True)
 class Pull:
-    """The coefficients at the mode, `held` by the prior under `key` and `freed` of it."""
+    """The mode as it is `held` by the prior under `key`, and as it is when `freed` of it."""
 
     key: str
     gain: float
     """How much lower the deviance is once freed."""
-    held: Array
-    freed: Array
+    held: Mode
+    freed: Mode
 
 
-class _Modes:
-    """The posterior with each random effect's sd held at its mean, which leaves it a mode."""
+class _Posterior:
+    """The posterior with the random effects' sds given, since that leaves it a mode."""
 
     def __init__(self, model: Model, points: Array) -> None:
         self.model, coefficients = model, model._coefficients
-        self.sds = np.zeros(coefficients.size)
+        self._sds, self._scales = np.zeros(coefficients.size), np.ones(coefficients.size)
+        self._few = [e for e in coefficients.effects if len(e.block.levels) <= _MOST_LEVELS]
         for effects in coefficients.effects:
-            self.sds[effects.span] = coefficients.sd(effects, points).mean()
-        self.root = sparse.csr_array(coefficients.root + sparse.diags_array(self.sds))
+            self._sds[effects.span] = coefficients.sd(effects, points).mean()
+            self._scales[effects.span] = np.mean(coefficients.scale(effects, points))
         # A posterior with two modes has none at its mean, so this starts from a draw.
-        self.start = points[0, : coefficients.size]
-        self.start, self.held, self.misfits = self.find(np.zeros((coefficients.size, 0)))
+        self._start, self._information = points[0, : coefficients.size], np.zeros(coefficients.size)
+        nothing = np.zeros((coefficients.size, 0))
+        self.as_sampled = self._mode(nothing, self._sds)
+        self._start = self.as_sampled.point
+        for effects in self._few:
+            for i in range(effects.span.start, effects.span.stop):
+                self._information[i] = self._curvature(i, 1e-3 * self._sds[i])
+        self.held = self.best(nothing)
 
-    def find(self, freedom: Array | sparse.csr_array) -> tuple[Array, Array, Array]:
-        """The mode with further standard normals that move the coefficients by `freedom`.
+    def _curvature(self, i: int, step: float) -> float:
+        shift = step * (np.arange(len(self._sds)) == i)
+        low, high = (
+            self.model._likelihood(self.as_sampled.beta + s)[1][i] for s in (-shift, shift)
+        )
+        return max((low - high) / (2 * step), 0.0)
 
-        Returns the point, its coefficients, and its deviance without and with the random effects'.
-        """
-        coefficients, size = self.model._coefficients, self.model._coefficients.size
-        root = sparse.hstack([self.root, sparse.csr_array(freedom)], format="csr")
+    def best(self, freedom: Array) -> Mode:
+        """The mode with further standard normals that move the coefficients by `freedom`."""
+        best = self._mode(freedom, self._sds)
+        for effects in self._few:
+            sds = best.sds
+            for share in _SHRINKING:
+                smaller = sds.copy()
+                smaller[effects.span] *= share
+                if (trial := self._mode(freedom, smaller)).height >= best.height:
+                    break
+                best = trial
+        return best
+
+    def wider(self, effects: Effects) -> Mode:
+        """The mode with a much larger sd of one random term."""
+        sds = self._sds.copy()
+        sds[effects.span] = max(_WEAKER * sds[effects.span.start], 1.0)
+        return self._mode(np.zeros((len(sds), 0)), sds)
+
+    def _mode(self, freedom: Array, sds: Array) -> Mode:
+        coefficients, size = self.model._coefficients, len(sds)
+        own = coefficients.root + sparse.diags_array(sds)
+        root = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
         back = sparse.csr_array(root.T)
         carries = [(coefficients.parts[n].fixed, c) for n, c in coefficients.per_unit.items()]
 
         def both(x: Array) -> tuple[Array, Array]:
             gamma = coefficients.mean + root @ x
             beta = gamma.copy()
-            for own, carry in carries:
-                beta[own] = carry(gamma[own])
+            for span, carry in carries:
+                beta[span] = carry(gamma[span])
             return gamma, beta
 
         def objective(x: Array) -> tuple[float, Array]:
             gamma, beta = both(x)
             value, gradient = self.model._likelihood(beta)
-            for own, carry in carries:
-                gradient[own] = carry.pull_back(gamma[own], gradient[own])
+            for span, carry in carries:
+                gradient[span] = carry.pull_back(gamma[span], gradient[span])
             return float(x @ x) / 2 - value, x - back @ gradient
 
-        start = np.append(self.start, np.zeros(root.shape[1] - size))
+        start = np.append(self._start, np.zeros(root.shape[1] - size))
         point = minimise(objective, start, self.model.data.n_animals, 1e-3)
-        beta, effects = both(point)[1], point[:size][self.sds > 0]
-        return point, beta, -2 * self.model._likelihood(beta)[0] + np.array([0, effects @ effects])
+        beta, effects = both(point)[1], point[:size][sds > 0]
+        deviance = -2 * self.model._likelihood(beta)[0]
+        # Laplace's approximation, taking the levels as independent.
+        volume = np.log1p(sds**2 * self._information).sum()
+        of_sds = sum((sds / self._scales)[each.span.start] ** 2 for each in self._few)
+        marginal = deviance + effects @ effects + volume + of_sds
+        return Mode(
+            point, beta, sds, deviance, marginal, marginal + point @ point - effects @ effects
+        )
 
 
-def _freedoms(model: Model) -> dict[str, Array]:
-    """For the prior of each term that is not random, coefficients x its effects."""
+def _apart_from_the_rest(design: Design, own: Array, others: list[Array]) -> Array:
+    """Coefficients x effects: changes of about 1 in the logits that the `others` cannot make.
+
+    Beside a term that is nearly the same, that takes far larger coefficients than the default has.
+    """
+    columns, rest = design.compressed[:, design.kept], np.hstack([own[:, :0], *others])
+    apart = own - rest @ linear.regress(columns @ rest, columns @ own)
+    sizes = np.linalg.norm(columns @ apart, axis=0) / np.sqrt(len(design.frame))
+    return apart[:, sizes > 1e-7] / sizes[sizes > 1e-7] / np.sqrt(own.shape[1])
+
+
+def _freedoms(model: Model) -> dict[str, tuple[Array, int]]:
+    """For each prior on a term that is not random: coefficients x changes, and its effects."""
     coefficients, found = model._coefficients, {}
     for name, part in coefficients.parts.items():
-        named = keys(name, part.design)
-        terms = basis.directions(part.design, [named[k] for k in named if k in coefficients.chosen])
+        design, named = part.design, keys(name, part.design)
+        chosen = [term for key, term in named.items() if key in coefficients.chosen]
+        terms = basis.directions(design, chosen)
         per_unit = float(stretch(np.zeros(()), model._parameters[name].typical_interval))
         for key, term in named.items():
-            if term in terms:
-                is_carried = part.prior.per_unit and key not in coefficients.chosen
-                found[key] = np.zeros((coefficients.size, terms[term].default.shape[1]))
-                found[key][part.fixed] = (
-                    terms[term].default * _WEAKER * (1 if is_carried else per_unit)
-                )
+            if term in terms and (changes := terms[term].default).size:
+                n_effects = changes.shape[1]
+                if term not in (*chosen, "Intercept") and design.frequencies:
+                    others = [terms[t].default for t in terms if t not in (*chosen, term)]
+                    changes = np.hstack([changes, _apart_from_the_rest(design, changes, others)])
+                is_carried = part.prior.per_unit and term not in chosen
+                freedom = np.zeros((coefficients.size, changes.shape[1]))
+                freedom[part.fixed] = changes * _WEAKER * (1 if is_carried else per_unit)
+                found[key] = freedom, n_effects
     return found
 
 
-def _is_moved(model: Model, held: Array, freed: Array) -> bool:
+def _is_moved(model: Model, held: Mode, freed: Mode) -> bool:
+    """Whether some probability changes, or that of a typical year or group does."""
+    ends = np.column_stack([held.beta, freed.beta])
     for name, part in model._coefficients.parts.items():
         parameter = model._parameters[name]
         links = parameter.links.over(parameter.typical_interval)
-        if np.abs(links(held[part.span]) - links(freed[part.span])).max() > LEAST_MOVE:
-            return True
+        for beta in (ends, ends * (held.sds == 0)[:, None]):
+            if np.ptp(links(beta[part.span]), axis=1).max() > LEAST_MOVE:
+                return True
     return False
 
 
 def find_pulls(model: Model, points: Array) -> list[Pull]:
     """The priors in conflict with the data, the worst first, given the sampler's points."""
-    coefficients, modes, found = model._coefficients, _Modes(model, points), []
-
-    def attempt(key: str, freedom: Array | sparse.csr_array, with_effects: bool) -> None:
-        _, freed, misfits = modes.find(freedom)
-        gain = float((modes.misfits - misfits)[int(with_effects)])
-        if gain > chdtri(freedom.shape[1], LEVEL) and _is_moved(model, modes.held, freed):
-            found.append(Pull(key, gain, modes.held, freed))
-
-    freedoms = _freedoms(model)
+    coefficients, posterior, found = model._coefficients, _Posterior(model, points), []
+    held, freedoms = posterior.held, _freedoms(model)
     # Most fits gain so little from freeing everything that no single prior can matter.
-    all_freed = modes.find(np.hstack(list(freedoms.values())))[2]
-    if (modes.misfits - all_freed)[1] > chdtri(1, LEVEL):
-        for key, freedom in freedoms.items():
-            attempt(key, freedom, with_effects=True)
+    all_freed = posterior.best(np.hstack([freedom for freedom, _ in freedoms.values()]))
+    if held.marginal - all_freed.marginal > chdtri(1, LEVEL):
+        for key, (freedom, n_effects) in freedoms.items():
+            freed = posterior.best(freedom)
+            if (gain := held.marginal - freed.marginal) > chdtri(n_effects, LEVEL):
+                found.append(Pull(key, gain, held, freed))
     for name, part in coefficients.parts.items():
         for effects in part.effects:
             key = f"{name}:{effects.block.term.name}"
             # A posterior well inside the prior of an sd is not held down by it.
-            if key in coefficients.chosen and points[:, effects.sd_at].mean() > 0.6:
-                wider = max(_WEAKER * modes.sds[effects.span.start], 1.0)
-                freedom = sparse.eye_array(coefficients.size, format="csr")[:, effects.span] * wider
-                attempt(key, freedom, with_effects=False)
-    return sorted(found, key=lambda pull: -pull.gain)
+            if points[:, effects.sd_at].mean() > (0.6 if key in coefficients.chosen else 2.5):
+                held, freed = posterior.as_sampled, posterior.wider(effects)
+                if (gain := held.deviance - freed.deviance) > chdtri(
+                    len(effects.block.levels), LEVEL
+                ):
+                    found.append(Pull(key, gain, held, freed))
+    moved = [pull for pull in found if _is_moved(model, pull.held, pull.freed)]
+    return sorted(moved, key=lambda pull: -pull.gain)

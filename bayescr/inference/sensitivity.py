@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from bayescr.arrays import Array
 from bayescr.design.prior import Prior
@@ -80,10 +80,15 @@ def _in_the_tail(prior: Array, posterior: Array) -> bool:
 def moved_by(fit: "Fit", pull: Pull) -> dict[str, tuple[float, float]]:
     """What moves by over a posterior sd, the most first: its value without and with the prior."""
     values: dict[str, Array] = {}
-    ends = np.column_stack([pull.freed, pull.held])
+    ends = np.column_stack([pull.freed.beta, pull.held.beta])
     for name, part in fit.model._coefficients.parts.items():
         parameter = fit.model._parameters[name]
         values |= dict(zip(part.labels, ends[part.fixed], strict=True))
+        for effects in part.effects:
+            label = f"{name}:sd{effects.block.term.name.removeprefix('ar1')}"
+            sds = [mode.sds[effects.span.start] for mode in (pull.freed, pull.held)]
+            if f"{name}:{effects.block.term.name}" != pull.key:  # That one was not estimated anew.
+                values[label] = np.array(sds) / effects.block.scale
         if len(parameter.entries) <= fit._MOST_SHOWN:
             shown, judged = (
                 links(ends[part.span])[parameter.entries]
@@ -107,6 +112,11 @@ def _parameter_of(label: str) -> str:
 
 def pull_in_words(fit: "Fit", pull: Pull) -> str:
     moved, counts = [], Counter[str]()
+    if (part := fit.model._coefficients.parts.get(pull.key)) and part.effects:
+        rows = part.design.matrix[:, : len(part.labels)]
+        freed, held = (expit((rows @ m.beta[part.fixed]).mean()) for m in (pull.freed, pull.held))
+        if not fit.model._parameters[pull.key].is_multinomial:
+            moved.append(f"typical {pull.key} from {freed:.3g} to {held:.3g}")
     for label, (freed, held) in moved_by(fit, pull).items():
         counts[_parameter_of(label)] += 1
         if counts[_parameter_of(label)] <= 2:
