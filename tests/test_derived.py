@@ -156,6 +156,13 @@ def test_moves_states_and_fixed_values_in_a_contrast():
     there, back = "psi[state=A, to=B]", "psi[state=B, to=A]"
     difference = fit.draws(there).squeeze() - fit.draws(back).squeeze()
     assert_is(fit.contrast(there, back).loc["difference"], difference)
+    for which in ("psi", "psi[state=A]", "psi[to=B]"):
+        with pytest.raises(cr.InputError, match="different outcomes"):
+            fit.mean(which)
+    with pytest.raises(cr.InputError, match=r'Name one, as "psi\[state=A, to=B\]"'):
+        fit.contrast("psi[state=A]", "psi[state=B]")
+    with pytest.warns(cr.BayesCRWarning, match="Animals move on from that state"):
+        cr.Multistate(data, **options).fit(**QUIET).life_expectancy("phi[state=A]")
     assert_is(fit.contrast("p[state=B]", "p[state=A]").loc["odds ratio"], odds(fit, "p:state[B]"))
 
 
@@ -163,3 +170,22 @@ def test_the_share_of_transients_says_when_it_is_not_the_populations():
     data = cr.Histories(events_of(1, [300] * 5, 0.85, lambda _, c: 0.3 + 0.4 * c, tau=0.3))
     with pytest.warns(cr.BayesCRWarning, match="depends on aware, so .* not equally catchable"):
         cr.CJS(data, tau="~ 1", p="~ time + aware").fit(**QUIET).transient_share()
+
+
+@pytest.mark.filterwarnings("ignore:The (data cannot|draws|chains)|.*divergent")
+def test_shares_of_transients_that_mean_nothing():
+    data = cr.Histories(events_of(1, [150] * 5, 0.85, 0.6, tau=0.3))
+    with pytest.warns(cr.BayesCRWarning, match="share of transients includes tau"):
+        cr.CJS(data, "~ new", tau="~ 1").fit(**QUIET).transient_share()
+    pieces = cr.CJS(data.split(), tau="~ 1", fixed={"tau[newly_marked=0]": 0}).fit(**QUIET)
+    with pytest.raises(cr.InputError, match="Fit the whole histories"):
+        pieces.transient_share()
+
+
+def test_life_expectancy_at_an_age_that_animals_leave():
+    data = cr.Histories(events_of(1, [200] * 5, lambda _, age: np.where(age, 0.85, 0.4), 0.6))
+    for phi, young, adult in (("~ new", "new=1", "new=0"), ("~ C(min(Age, 1))", "Age=0", "Age=1")):
+        fit = cr.CJS(data, phi).fit(**QUIET)
+        assert_near(fit.life_expectancy(f"phi[{adult}]"), -1 / np.log(0.85))
+        with pytest.warns(cr.BayesCRWarning, match="not their real one"):
+            fit.life_expectancy(f"phi[{young}]")

@@ -35,6 +35,46 @@ def warn_if_undetermined(fit: "Fit", which: str, parameter: Parameter, rows: Arr
         warn(f"{which} includes {labels}, which the data cannot determine.")
 
 
+def _require_one_outcome(which: str, parameter: Parameter, rows: Array) -> None:
+    """The outcomes of a matrix row add up to 1, so their mean says nothing."""
+    values, step = parameter.values, parameter.step
+    is_chosen = np.append(rows, False)[parameter.reported[0]]
+    mixes_staying = not step.across and len(set(values.is_complement[is_chosen])) > 1
+    if np.bincount(values.row, is_chosen).max() > 1 or mixes_staying:
+        example = parameter.table.loc[
+            np.argmax(rows & ~values.is_complement[parameter.reported[1]]), list(step.shown)
+        ]
+        named = ", ".join(f"{name}={level}" for name, level in example.items())
+        raise InputError(
+            f"{which} names different outcomes, whose mean says nothing. Name one, as "
+            f'"{parameter.name}[{named}]".'
+        )
+
+
+def _warn_if_passing(fit: "Fit", which: str, parameter: Parameter, rows: Array) -> None:
+    """An animal does not keep the survival of a class that it will leave."""
+    table, model = parameter.table, fit.model
+    values = parameter.links(fit._beta[0, fit._span(parameter.name)])[parameter.entries]
+    moves = any(other.is_move for other in model._parameters.values())
+    for name in table:
+        if table[name][rows].nunique() > 1 or table[name].nunique() == 1:
+            continue
+        later = np.ones(len(table), bool)
+        if name in ("new", "old", "age", "Age"):
+            ages = np.asarray(table[name], float) * (-1 if name == "new" else 1)
+            later = ages > ages[rows][0]
+        elif not (
+            name in ("aware", "since", "Since", "away") or (name in ("state", "stratum") and moves)
+        ):
+            continue
+        if not np.isin(values[later].round(12), values[rows].round(12)).all():
+            warn(
+                f"Animals move on from that {name}, and their survival changes. This is the life "
+                f"expectancy if it stayed at {which} for good, which is not their real one."
+            )
+            return
+
+
 def _values(fit: "Fit", name: str, links: Links, entries: Array) -> Callable[[Array], Array]:
     """A function from draws x coefficients to values x draws."""
     some, where = links.around(entries)
@@ -66,6 +106,7 @@ def _averaged(
 
 def mean(fit: "Fit", which: str) -> Array:
     _, parameter, rows = chosen(fit, which)
+    _require_one_outcome(which, parameter, rows)
     warn_if_undetermined(fit, which, parameter, rows)
     values = _values(fit, parameter.name, parameter.links, parameter.entries[rows])
     return _averaged(fit, parameter, rows, values)
@@ -83,6 +124,7 @@ def life_expectancy(fit: "Fit", which: str) -> Array:
     if parameter.name != "phi" and not parameter.step.is_survival:
         raise InputError(f"Life expectancy needs survival, which {parameter.name} is not.")
     warn_if_undetermined(fit, which, parameter, rows)
+    _warn_if_passing(fit, which, parameter, rows)
     # Survival per unit of time can underflow, but that over a typical interval does not.
     links, entries = parameter.links.over(parameter.typical_interval), parameter.entries[rows]
     survival, length = (
@@ -102,6 +144,8 @@ def _like_with_like(fit: "Fit", first: str, second: str) -> Array | None:
     """Each side's mean, and the mean difference of their logits; None if nothing can be paired."""
     (a, parameter, ours), (b, _, theirs) = chosen(fit, first), chosen(fit, second)
     model, name = fit.model, parameter.name
+    _require_one_outcome(first, parameter, ours)
+    _require_one_outcome(second, parameter, theirs)
     pairs = matching.pairs(parameter, a, b)
     if not pairs.rows.any():
         return None

@@ -265,7 +265,8 @@ class Fit(Result):
         Parameters
         ----------
         which : str
-            As for `draws`. It must name one age class, such as ``"phi[new=0]"``.
+            As for `draws`. It must name one age class, such as ``"phi[new=0]"``, and warns if
+            that is a class or state that animals leave.
         """
         time = derived.life_expectancy(self, which)
         return _table_of({f"life expectancy at {which}": time}).assign(estimate=np.median(time))
@@ -372,6 +373,10 @@ class Fit(Result):
         caught are taken as known.
         """
         table, draws = hidden.transient_shares(self.model, self._beta)
+        tau = self.model._parameters["tau"]
+        derived.warn_if_undetermined(
+            self, "The share of transients", tau, np.ones(len(tau.entries), bool)
+        )
         return table.join(pd.DataFrame(summarise(draws), columns=COLUMNS))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -95,6 +95,8 @@ def _warn_of_unequal_capture(model: Model) -> None:
 def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
     """The catch on each occasion, and occasions x draws of the share of transients in it."""
     model = _with_transients(model)
+    if model.data._is_split:
+        raise InputError("Split histories count each animal many times. Fit the whole histories.")
     _warn_of_unequal_capture(model)
     data, grid = model.data, model._grid
     is_transient = np.array(_groups(model, "transient")) == "transient"
