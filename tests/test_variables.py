@@ -97,3 +97,27 @@ def test_a_changing_covariate_and_a_time_covariate_of_one_name():
     data = cr.Histories(["111", "101"], covariates={"rain_1": [1, 2], "rain_2": [3, 5]})
     with pytest.raises(cr.InputError, match=r"rain is both .*rain_1, rain_2.* time_covariates"):
         cr.CJS(data, "~ rain", time_covariates=pd.DataFrame({"rain": [0, 1]}, [1, 2]))
+
+
+@pytest.mark.parametrize("n", [3, 12, 365])
+def test_a_time_is_equal_to_the_fraction_that_it_is(n):
+    events = events_of(1, [200] * 7, lambda _, age: np.where(age == 0, 0.5, 0.8), 0.6)
+    whole, parts = cr.Histories(events), cr.Histories(events, intervals=[1 / n] * 7)
+    for formula in (
+        "I(Age < 1{})",
+        "I(Age == 1{})",
+        "I(Age > 2{})",
+        "I(Time >= 4{})",
+        "C(min(Age, 2{}))",
+    ):
+        theirs, ours = (
+            cr.CJS(data, f"~ {formula.format(unit)}").mle()
+            for data, unit in ((whole, ""), (parts, f"/{n}"))
+        )
+        assert (ours.n_parameters, ours.deviance) == (
+            theirs.n_parameters,
+            pytest.approx(theirs.deviance),
+        )
+    assert ours.predict("phi", {"Age": [1 / n]})["estimate"].item() == pytest.approx(
+        ours.estimates("phi")["estimate"][1]
+    )

@@ -119,10 +119,13 @@ class Model:
     @property
     def _faults(self) -> list[str]:
         """In what way an earlier version made another model than the one that was asked for."""
+        parts = self._coefficients.parts.values()
+        in_terms = [column.fault for part in parts for column in part.design.columns.values()]
         return [
             f"{fault} by the earlier bayescr that made this fit. The fit is shown as it was made, "
             "and should be run again from your data and formulas."
-            for fault in dict.fromkeys([*self._saved.faults, *self._grid.faults])
+            for fault in dict.fromkeys([*self._saved.faults, *self._grid.faults, *in_terms])
+            if fault
         ]
 
     def _entry(self, data: Histories) -> Array:

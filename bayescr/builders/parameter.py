@@ -171,8 +171,7 @@ def bind(
     values = Values(frame, np.cumsum(ends) - ends, ends, interval[cell])
     often = {name: grid.frequencies(name, variable, cells) for name, variable in variables.items()}
     frequencies = {name: counts for name, counts in often.items() if counts is not None}
-    typical = float(np.median(grid.data.intervals)) if step.is_survival else 1.0
-    parameter = _link(step, values, fixed, frequencies, typical)
+    parameter = _link(step, values, fixed, frequencies, grid)
 
     parameter = replace(parameter, lag=schedule.lag, in_context=value_of)
     sizes = np.diff(parameter.timed.starts)[parameter.timed.group]
@@ -191,7 +190,7 @@ def _link(
     values: Values,
     rules: list[tuple[Selector, float]],
     frequencies: dict[str, pd.Series],
-    typical_interval: float,
+    grid: Grid,
 ) -> Parameter:
     """Apply the fixed values, and give the rest a linear predictor."""
     assert step.formula is not None
@@ -216,6 +215,7 @@ def _link(
                 step.across,
                 thinned,
                 frequencies,
+                grid.format_1,
             )
         matrix = design.matrix[number]
     links, position = arrange(values, fixed, estimated, matrix)
@@ -227,7 +227,8 @@ def _link(
         share=np.where(free | (interval == 1), share, raised),
         power=np.where(free, interval, 1.0),
     )
-    return Parameter(step, values, rules, fixed, position, design, links, timed, typical_interval)
+    typical = float(np.median(grid.data.intervals)) if step.is_survival else 1.0
+    return Parameter(step, values, rules, fixed, position, design, links, timed, typical)
 
 
 def arrange(

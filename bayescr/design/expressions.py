@@ -38,6 +38,8 @@ _NUMERIC: dict[str, tuple[Callable[..., Any], int]] = {
     "max": (np.maximum, 2),
 }
 _CURVES = ("bs", "poly")
+_CLOCKS = {"Age", "age", "Time", "Cohort"}
+"""Sums of intervals, kept to nine decimals: a month in years is then not quite 1/12."""
 FUNCTIONS = ("I", "C", "factor", "isin", *_NUMERIC, *_CURVES)
 
 
@@ -54,6 +56,10 @@ def expression(node: Any) -> Expression:
     """Check a piece of syntax, and find its variables."""
     variables: list[str] = []
     return Expression(_spell(node, variables), tuple(dict.fromkeys(variables)), node)
+
+
+def _same_time(one: Any, other: Any) -> Array:
+    return np.isclose(one, other, rtol=1e-6, atol=2e-9)
 
 
 def _name(node: Any) -> str | None:
@@ -90,9 +96,15 @@ def _spell(node: Any, variables: list[str]) -> str:
 
 
 class Column:
-    """An expression with what it learnt from the data: a factor's levels, a spline's knots."""
+    """An expression with what it learnt from the data: a factor's levels, a spline's knots.
 
-    def __init__(self, source: Expression, frame: pd.DataFrame) -> None:
+    With `format_1` it is worked out as 0.2.0 did, for a fit saved then, and notes any `fault`.
+    """
+
+    def __init__(self, source: Expression, frame: pd.DataFrame, format_1: bool = False) -> None:
+        self._format_1, self.fault = format_1, ""
+        self._has_clock = bool(_CLOCKS & set(source.variables))
+        self._times = np.zeros(0)
         self.text, self._node = source.text, source.node
         self._curve: Callable[[Array], Array] | None = None
         self._known = {name: frame[name].drop_duplicates() for name in source.variables}
@@ -113,15 +125,17 @@ class Column:
         """For a number or a curve, its columns."""
         values = self._number(self._node, frame)
         values = values[:, None] if values.ndim == 1 else values
-        self._refuse(~np.isfinite(values), frame)
+        self._refuse(~np.isfinite(values), frame, may_hide=False)
         return values
 
     def argument(self, frame: pd.DataFrame) -> Array:
         """The number that a curve is drawn along, or else the column itself."""
         return self._number(self._node.args[0] if self._curve else self._node, frame)
 
-    def _refuse(self, bad: Array, frame: pd.DataFrame) -> None:
-        if bad.any():
+    def _refuse(self, bad: Array, frame: pd.DataFrame, may_hide: bool = True) -> None:
+        if bad.any() and self._format_1 and may_hide:
+            self.fault = f"An undefined value in {self.text} was passed over"
+        elif bad.any():
             row = frame[list(self._known)].iloc[np.nonzero(bad)[0][0]]
             where = ", ".join(f"{name} = {plain(value)}" for name, value in row.items())
             raise InputError(f"{self.text} is not a finite number at {where}.")
@@ -159,7 +173,30 @@ class Column:
             if sign in ("==", "!="):
                 return self._among(node.left, [node.right], frame) == (sign == "==")
             left, right = self._number(node.left, frame), self._number(node.right, frame)
-            return _ARITHMETIC[sign](left, right)
+            return _ARITHMETIC[sign](
+                self._level(left, right) if sign in COMPARISONS else left, right
+            )
+
+    def _level(self, values: Array, others: Array) -> Array:
+        """The values, made equal to the others where times differ only by rounding."""
+        if not self._has_clock:
+            return values
+        levelled = np.where(_same_time(values, others), others, values)
+        if self._format_1 and (levelled != values).any():
+            self.fault = f"In {self.text}, times that differ only by rounding were told apart"
+        return values if self._format_1 else levelled
+
+    def _as_known_times(self, values: Array) -> Array:
+        """Times as the levels of a factor, each made equal to the first level that is near it."""
+        for time in np.unique(values.round(9)):
+            if not _same_time(self._times, time).any():
+                self._times = np.append(self._times, time)
+        levelled = values
+        for time in self._times:
+            levelled = np.where(_same_time(values, time), time, levelled)
+        if self._format_1 and len(np.unique(levelled)) < len(np.unique(values)):
+            self.fault = f"In {self.text}, times that differ only by rounding were told apart"
+        return values if self._format_1 else levelled
 
     def _among(self, node: Any, others: list[Any], frame: pd.DataFrame) -> Array:
         def evaluated(item: Any) -> Array:
@@ -173,7 +210,7 @@ class Column:
 
         def equal(left: Array, right: Array) -> Array:
             are_numbers = left.dtype.kind in "biuf" and right.dtype.kind in "biuf"
-            return left == right if are_numbers else words(left) == words(right)
+            return self._level(left, right) == right if are_numbers else words(left) == words(right)
 
         known = self._known.get(_name(node) or "")
         if known is not None and known.dtype == "category":
@@ -199,6 +236,8 @@ class Column:
             if name in ("C", "factor") and len(args) == 1:
                 levels = np.atleast_1d(self._evaluate(args[0], frame))
                 self._refuse(pd.isna(levels), frame)
+                if self._has_clock and levels.dtype.kind == "f":
+                    levels = self._as_known_times(levels)
                 return pd.Categorical(levels)
             if name in _NUMERIC and len(args) == _NUMERIC[name][1]:
                 return _NUMERIC[name][0](*(self._number(item, frame) for item in args))

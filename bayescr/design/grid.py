@@ -85,7 +85,7 @@ class Grid:
         initial_age: str | None,
         format_1: bool,
     ) -> None:
-        self._format_1, self.faults = format_1, list[str]()
+        self.format_1, self.faults = format_1, list[str]()
         self.blank = ""
         """Where a covariate in use is blank after its animal's removal, if one is."""
         self.data, self._times, self._initial_age = data, time_covariates, initial_age
@@ -138,7 +138,7 @@ class Grid:
         }
         if sum(meanings.values()) > 1:
             both = " and ".join(meaning for meaning, holds in meanings.items() if holds)
-            if not self._format_1:
+            if not self.format_1:
                 raise InputError(f"{name} is both {both}. Give the column another name.")
             self.faults.append(f"{name} is both {both}, and the clash was passed over")
 
@@ -184,7 +184,7 @@ class Grid:
         first, start, elapsed = self.first[unit], self._age_at_marking(unit), self.data._elapsed
         codes, ages = pd.factorize((elapsed[clock] - elapsed[first] + start).round(9), sort=True)
         is_next = np.diff(ages, prepend=-np.inf) > _SAME_AGE * self.data.intervals.min()
-        if not self._format_1:
+        if not self.format_1:
             return (np.cumsum(is_next) - 1)[codes], ages[is_next]
         rounded = self.elapsed[clock] - self.elapsed[first] + start
         codes, ages = pd.factorize(rounded.round(9), sort=True)
@@ -234,7 +234,7 @@ class Grid:
             followed_until, self.unit, np.where(data.removed, data._last, data.n_occasions)
         )
         lacking = (codes < 0) & (cells.occasion <= followed_until[unit])
-        if self._format_1:
+        if self.format_1:
             if lacking.any():
                 self.faults.append(f"A missing {name} was filled in with its lowest value")
             codes = np.maximum(codes, 0)

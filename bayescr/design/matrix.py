@@ -57,6 +57,7 @@ class Design:
         across: str | None,
         thinned: set[str],
         frequencies: Mapping[str, pd.Series],
+        format_1: bool,
     ) -> None:
         if across and formula.random:
             raise InputError("random effects are not available on shares of states or classes.")
@@ -64,7 +65,7 @@ class Design:
         self.frame, self.across, self.frequencies = frame, across, frequencies
         terms = self.formula.terms
         parts = [part for term in (*terms, *(r.slope for r in formula.random)) for part in term]
-        self.columns = {part: Column(part, frame) for part in dict.fromkeys(parts)}
+        self.columns = {part: Column(part, frame, format_1) for part in dict.fromkeys(parts)}
         self.blocks = self._lay_out()
         self.full = self.encode_all(frame)
         self.compressed = linear.compress(self.full)
