@@ -100,3 +100,17 @@ def test_every_advised_model_can_be_made_with_groups_and_a_gap(sites, run, tmp_p
         x for x in run("check", tmp_path / "birds.csv")[1].split("\n") if "bayescr fit" in x
     )
     assert run(*shlex.split(command)[1:], "--mle")[0] == 0
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_numbered_and_nested_groups_are_advised_as_groups():
+    truth = [0.85, 0.5, 0.85]
+    events = np.vstack([events_of(k, [200] * 4, phi, 0.6) for k, phi in enumerate(truth)])
+    colony = np.repeat([1, 2, 3], 800)
+    groups = {"colony": colony, "island": np.where(colony < 3, "a", "b"), "age": colony}
+    data = cr.Histories(events, covariates=groups)
+    for by in ("colony", ["colony", "island"]):
+        models = [eval(call, {"cr": cr, "data": data}) for call in cr.gof.check(data, by=by).models]
+        simple = next(model for model in models if "time" not in model._parameters["phi"].table)
+        np.testing.assert_allclose(simple.mle().estimates("phi")["estimate"], truth, atol=0.06)
+    assert "rename the column first" in cr.gof.check(data, by="age").advice

@@ -27,7 +27,7 @@ def _as_command(call: str, file: Path, reading: dict[str, Any]) -> str:
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         words += [flag] * value if name == "pad" else [flag, text]
     # Double quotes work in Windows too, but a shell would run what is in backquotes.
-    return " ".join(f'"{w}"' if re.fullmatch(r"~[\w +:*]*", w) else shlex.quote(w) for w in words)
+    return " ".join(f'"{w}"' if re.fullmatch(r"~[\w +:*()]*", w) else shlex.quote(w) for w in words)
 
 
 @takes(reading=options.reading)

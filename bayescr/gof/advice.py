@@ -1,12 +1,16 @@
 """Say in words what the tests found, and which models to fit."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from bayescr.design.grid import BUILT_IN
 from bayescr.errors import InputError, listing
 from bayescr.gof.signs import Signs
+
+_RESERVED = {*BUILT_IN, "aware", "since", "Since", "mixture"} - {"id"}
 
 
 @dataclass(frozen=True)
@@ -20,9 +24,9 @@ class _Model:
     by_time: bool = False
 
 
-def _call(model: _Model, signs: Signs, groups: list[str], has_gaps: bool) -> str:
+def _call(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> str:
     family = "CJS" if signs.is_single else "Multistate"
-    kinds = [name if name.isidentifier() else f"`{name}`" for name in groups]
+    kinds = [groups] if groups else []
     kinds = kinds if signs.is_single else ["state", *kinds]
     joint = " * " if model.by_time else " + "
     formulas = {"phi": [joint.join([*kinds, "time"] if model.by_time else kinds)]}
@@ -42,6 +46,15 @@ def _call(model: _Model, signs: Signs, groups: list[str], has_gaps: bool) -> str
     if model.aware and has_gaps:
         words.append('across_gaps="lasts"')
     return f"cr.{family}(data, {', '.join(words)})"
+
+
+def groups_term(covariates: pd.DataFrame) -> str:
+    """The term with a level for each group that was tested apart, numbered groups included."""
+    words = []
+    for name, column in covariates.items():
+        quoted = name if name.isidentifier() else f"`{name}`"
+        words.append(f"C({quoted})" if pd.api.types.is_numeric_dtype(column) else quoted)
+    return ":".join(words)
 
 
 def _direct_causes(signs: Signs) -> Iterator[str]:
@@ -153,7 +166,7 @@ def _verdict(signs: Signs) -> str:
 
 
 def advise(
-    signs: Signs, groups: list[str], c_hats: pd.Series, has_gaps: bool
+    signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool
 ) -> tuple[list[str], list[str]]:
     """What was found, and the calls of the models that are suggested."""
     if not signs.table.loc["total", "df"]:
@@ -168,6 +181,10 @@ def advise(
     if c_hat > 1 and (has_fault or signs.fails("total")):
         lines.append(f"For what is left unexplained, use c_hat={c_hat:.2f} in mle().")
     lines += _limits(signs, has_gaps)
+    if taken := sorted(set(re.findall(r"\w+", groups)) & _RESERVED):
+        lines.append(
+            f"In a formula {listing(taken)} has a meaning of its own: rename the column first."
+        )
 
     main = _Model(signs.trap, signs.transience, by_age=signs.new_do_better)
     models = [main, _Model(classes_in="p")] if suggested else [main]

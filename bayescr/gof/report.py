@@ -12,7 +12,7 @@ from bayescr.data.histories import Histories
 from bayescr.errors import unknown
 from bayescr.findings import Findings
 from bayescr.gof import components, heterogeneity
-from bayescr.gof.advice import advise
+from bayescr.gof.advice import advise, groups_term
 from bayescr.gof.signs import Signs
 from bayescr.gof.strata import Stratum, stratify
 from bayescr.gof.tables import Part, directional
@@ -198,5 +198,7 @@ def check(
         capture = max(ranges, key=lambda ends: ends[1] - ends[0], default=None)
     table = pd.DataFrame.from_dict(rows, "index")
     signs = Signs(table, details.get("association"), capture)
-    conclusions, models = advise(signs, groups, c_hats, bool(data._gaps))
+    conclusions, models = advise(
+        signs, groups_term(data._covariates[groups]), c_hats, bool(data._gaps)
+    )
     return Report(table, conclusions, c_hats, models, details)
