@@ -19,35 +19,33 @@ _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 _ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
 
 
-_LARGE_CODES: tuple[float, ...] = (
-    -99,
-    -99.9,
-    -99.99,
-    -99.999,
-    -999,
-    -999.9,
-    -999.99,
-    -9999,
-    -9999.9,
-)
-_LARGE_CODES += (99.99, 999.9, 999.99, 9999, 9999.9)
+_LARGE_CODES: tuple[float, ...] = (-99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -9999)
+_LARGE_CODES += (-9999.9, 99.99, 999.9, 999.99, 9999, 9999.9)
+"""These always mean "missing", and so does any other run of nines that lies apart."""
 _SMALL_CODES = (-9.9, -9.99, -9.999)
 """Some files mean "missing" by these, and in others they are ordinary values."""
 
 
+def _nines(values: Array) -> list[float]:
+    large = np.unique(values[np.abs(values) >= 99])
+    return [x for x in large.tolist() if set(f"{x:.6f}".rstrip("0")) <= set("-9.")]
+
+
 def _lies_apart(code: float, values: Array) -> bool:
     """Whether a run of nines is over twice as far from 0 as any other value on its side."""
-    others = values[~np.isin(values, _LARGE_CODES + _SMALL_CODES) & ~np.isnan(values)]
+    others = values[~np.isin(values, [*_nines(values), *_SMALL_CODES]) & ~np.isnan(values)]
     return bool(code in values and (others / code).max(initial=0) < 0.5)
 
 
 def _large_codes(values: Array) -> list[float]:
-    """Among values of their own size, such as rainfall, only the least likely count as codes."""
-    return [c for c in _LARGE_CODES if c in values and (c <= -999 or _lies_apart(c, values))]
+    return [code for code in _nines(values) if code in _LARGE_CODES or _lies_apart(code, values)]
 
 
 def _codes(values: Array, declared: list[float], name: str) -> list[float]:
     """What stands for a missing value in a file, given its months in order."""
+    for code in set(_large_codes(values)) - set(declared):
+        if (values / code > 1)[~np.isin(values, _nines(values))].any():
+            warn(f"{name}: {code:g} was taken to mean missing, though other values lie beyond it.")
     if codes := [*_large_codes(values), *declared]:
         return codes
     values = values[~np.isnan(values)]

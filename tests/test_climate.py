@@ -70,3 +70,11 @@ def test_minus_9_9_is_kept_unless_it_is_the_files_own_code(write):
         assert np.isnan(march_2000(twice)).all()
     assert np.isnan(march_2000(twice, missing=-9.9)).all()
     assert march_2000(twice, missing=-999) == (-9.9, -9.9)
+
+
+@pytest.mark.parametrize(
+    "code", ["-99.9", "-99.99", "-9999.99", "-999.999", "-99999", "999", "99.9"]
+)
+def test_a_run_of_nines_never_enters_a_mean(write, code):
+    text = TEXT.replace(" 3.0", f" {code}").replace(" 4.5", " -52")
+    assert np.isnan(cr.climate.window(cr.climate.read(write(text))).loc[2000, "index"])
