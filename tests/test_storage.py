@@ -173,3 +173,23 @@ def test_downloads_from_a_server_on_loopback(public, tmp_path, monkeypatch):
         with pytest.raises(cr.InputError, match=f"Download http.*save it as {name}.*BAYESCR_DATA"):
             cr.datasets.load(name, refresh=refresh)
     assert cr.datasets.load("wolf").n_animals == 160
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+@pytest.mark.parametrize(
+    "column",
+    [
+        pd.to_datetime(["2002-03-04", "2001-01-01"]),
+        pd.to_timedelta([2, 1], "D"),
+        pd.Categorical([True, False]),
+        pd.Categorical([2.5, 1.0]),
+        pd.cut([1, 9], 2),
+    ],
+    ids=lambda column: str(column[0]),
+)
+def test_a_fit_with_an_unusual_kind_of_covariate_opens_with_its_labels(column, tmp_path):
+    events = all_histories(4)
+    data = cr.Histories(events, covariates={"x": column[np.arange(len(events)) % 2]})
+    fit = cr.CJS(data, p="~ x").fit(20, 20, 1, seed=1, progressbar=False)
+    fit.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(cr.load(tmp_path / "fit.nc").summary(), fit.summary())

@@ -52,11 +52,13 @@ def _heads(occasions: list[Any]) -> list[str]:
 
 def describe_column(column: pd.Series) -> dict[str, Any]:
     """A covariate's kind, and its levels if it has any."""
-    if pd.api.types.is_bool_dtype(column) and not column.isna().any():
+    is_factor = column.dtype == "category"
+    if pd.api.types.is_bool_dtype(column) and not (is_factor or column.isna().any()):
         return {"kind": "bool"}
     if pd.api.types.is_numeric_dtype(column):
         return {"kind": "number"}
-    is_factor = column.dtype == "category"
+    if column.dtype.kind in "mM":  # Dates are levels, spelt as a formula spells them.
+        column = column.dropna().astype(str)
     levels = column.cat.categories if is_factor else column.dropna().unique()
     levels = list(map(number_or_text, levels))
     return {"kind": "factor" if is_factor else "text", "levels": levels}

@@ -102,18 +102,27 @@ def _opened(raw: bytes, name: str) -> Fit:
     data = data._replace(_origin=origin)
     model = as_it_was(text("model_toml").decode(), name, data, saved)
 
-    idata, coords = tree.drop_nodes(_GROUP), naming.coordinates(model)
-    if found == 1 and model._saved.faults:  # Its terms have gained brackets.
-        idata["posterior"] = idata["posterior"].to_dataset().assign_coords(coords)
+    # Labels may be spelt otherwise now, as a term that has gained brackets is. The numbers decide.
+    idata = tree.drop_nodes(_GROUP)
+    idata["posterior"] = idata["posterior"].to_dataset().assign_coords(naming.coordinates(model))
     fit = Fit(model, idata)
-    for dimension, labels in coords.items():
-        theirs = fit._posterior[dimension].values.tolist()
-        if len(theirs) != len(labels) or (dimension.endswith("_term") and theirs != labels):
-            raise InputError(f"{name}: its draws are not those of its model ({dimension} differs).")
-    # Each draw is kept both as it was sampled and as coefficients, so the two check the prior.
-    if not np.allclose(model._coefficients.at(fit._points), fit._beta, rtol=1e-6, atol=1e-6):
+    if not _is_of_its_model(fit, tree["posterior"]):
         raise InputError(f"{name}: its draws are not those of its model and priors.")
     return fit
+
+
+def _is_of_its_model(fit: Fit, stored: Any) -> bool:
+    """A draw is kept as it was sampled, as coefficients and as probabilities. They must agree."""
+    model = fit.model
+    again = naming.posterior(model, fit._points[None, :5])
+    for name, part in model._coefficients.parts.items():
+        is_named_alike = stored[f"{name}_term"].values.tolist() == part.design.names
+        if not (is_named_alike or name in again or model._saved.faults):
+            return False
+    return all(
+        np.allclose(values[0], fit._flat(str(name))[:5], rtol=1e-6, atol=1e-6)
+        for name, values in again.items()
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
