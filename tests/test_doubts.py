@@ -154,7 +154,13 @@ def test_the_origin_of_time_in_capture_is_another_in_rmark(two_sexes):
     kept, theirs = (cr.CJS(two_sexes, p=f"~ sex:I(Time - {k})") for k in (0, 1))
     deviances = [round(model.mle().deviance, 3) for model in (ours, kept, theirs)]
     assert deviances == [345.065, 345.065, 344.456]
-    for p in ("~ I(Time > 1)", "~ I(Time^2)", "~ 0 + Time", "~ C(min(Time, 2))"):
+    for p in (
+        "~ I(Time > 1)",
+        "~ I(Time^2)",
+        "~ 0 + Time",
+        "~ C(min(Time, 2))",
+        "~ I((Time - 3)^2)",
+    ):
         with pytest.warns(cr.BayesCRWarning, match="RMark counts it from the second"):
             cr.CJS(two_sexes, p=p)
 
@@ -165,3 +171,28 @@ def test_the_origin_of_time_in_capture_is_another_in_rmark(two_sexes):
 )
 def test_what_rmark_reads_alike_is_not_doubted(two_sexes, formula):
     assert not cr.CJS(two_sexes, formula, formula)._doubts
+
+
+def test_an_intercept_dropped_inside_brackets(two_sexes):
+    for phi in ("~ (Time - 1) * sex", "~ (0 + Time)"):
+        with pytest.warns(cr.BayesCRWarning, match="inside brackets has no effect"):
+            cr.CJS(two_sexes, phi)
+    assert not cr.CJS(two_sexes, "~ (sex + new) - 1 + (0 + Time | sex)")._doubts
+
+
+def test_other_ways_of_stating_a_gap_are_told_that_the_effect_fades(gaps):
+    zeros, fixed = cr.Histories(gaps[0].events), {"p[time=3]": 0, "p[time=6]": 0}
+    for choice in (None, "lasts"):
+        with pytest.warns(cr.BayesCRWarning, match="fixed at 0.* the trap effect fades"):
+            cr.CJS(zeros, p="~ aware", fixed=fixed, across_gaps=choice)
+    assert not cr.CJS(zeros, p="~ aware", fixed=fixed, across_gaps="fades")._doubts
+    with pytest.warns(cr.BayesCRWarning, match="In split histories a trap effect fades"):
+        cr.CJS(gaps[0].split(), p="~ new")
+
+
+def test_pieces_whose_time_since_marking_is_stale():
+    events = all_histories(5)
+    pieces = cr.Histories(events, covariates={"born": np.zeros(len(events))}).split()
+    stale = pieces._replace(_covariates=pieces.covariates.assign(time_since_marking=1))
+    with pytest.warns(cr.BayesCRWarning, match="age is that of a piece"):
+        cr.CJS(stale, "~ Age", initial_age="born")

@@ -41,18 +41,34 @@ def misses_transients(phi: Parameter, data: Histories) -> bool:
     return _first_intervals_differ(data) and not by_occasion
 
 
-def _of_gaps(recipe: Recipe, data: Histories) -> Iterator[str]:
-    gaps = data._gaps
-    if recipe.across_gaps == "fades" and not gaps and np.ptp(data.intervals):
+def _of_gaps(recipe: Recipe, p: Parameter, data: Histories) -> Iterator[str]:
+    gaps, inner = data._gaps, [str(label) for label in data.occasions[1:-1]]
+    # This is MARK's way of stating a gap, which the trap effect cannot tell from a miss.
+    zeros = [
+        rule.text for rule, value in p.rules if value == 0 and rule.levels.get("time") in inner
+    ]
+    if recipe.across_gaps == "fades" and not (gaps or zeros) and np.ptp(data.intervals):
         raise InputError(
             'across_gaps="fades" needs unsurveyed occasions: over a long interval a trap effect '
             "lasts. Give each missed occasion a column of 0, and name it in unsurveyed=."
         )
-    if gaps and recipe.has_trap and not recipe.permanent and recipe.across_gaps is None:
+    can_fade = recipe.has_trap and not recipe.permanent
+    if gaps and can_fade and recipe.across_gaps is None:
         yield (
             f"There was no survey at {listing(gaps)}, and the trap effect is taken to fade there "
             'as if every animal had been missed. Confirm that with across_gaps="fades", or let it '
             'last to the next survey with across_gaps="lasts". Survival depends on the choice.'
+        )
+    if zeros and can_fade and recipe.across_gaps != "fades":
+        yield (
+            f"With {listing(zeros)} fixed at 0, every animal counts as missed, and the trap effect "
+            'fades there. Confirm that with across_gaps="fades". For it to last, name the occasion '
+            'in unsurveyed= instead, with across_gaps="lasts".'
+        )
+    if (gaps or zeros) and data._is_split and {"new", "old"} & set(p.table):
+        yield (
+            "In split histories a trap effect fades where there was no survey. To choose whether "
+            "it does, fit the whole histories with aware and across_gaps=."
         )
 
 
@@ -77,13 +93,21 @@ def _of_intervals(parameters: Mapping[str, Parameter], grid: Grid, ready: bool) 
             )
 
 
+def _know_their_age(pieces: Histories) -> bool:
+    """Those split by 0.2.0 lack the time since marking, or repeat the first piece's."""
+    if SINCE_MARKING not in (table := pieces._covariates):
+        return False
+    later = table["newly_marked"] == 0
+    return not (later.any() and (table[SINCE_MARKING].diff()[later] == 0).all())
+
+
 def _of_pieces(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> Iterator[str]:
     covariates = grid.data._covariates
     for name, parameter in parameters.items():
         used = set(parameter.table)
         is_piecewise = {
             "id": "id" not in covariates,
-            "age": SINCE_MARKING not in covariates if has_age else not parameter.step.is_capture,
+            "age": not _know_their_age(grid.data) if has_age else not parameter.step.is_capture,
             "cohort": True,
         }
         for variable, holds in is_piecewise.items():
@@ -97,6 +121,7 @@ def _of_pieces(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -
 def _of_formula(parameter: Parameter, data: Histories) -> Iterator[str]:
     if design := parameter.design:
         yield from rmark.tests_as_factors(design)
+        yield from rmark.intercept_in_brackets(design.formula.text)
         if parameter.step.is_capture:
             yield from rmark.origin_of_time(design, data.intervals[0])
         for name in design.formula.variables:
@@ -112,7 +137,9 @@ def doubts(
     parameters: Mapping[str, Parameter], grid: Grid, recipe: Recipe | None, has_age: bool
 ) -> list[str]:
     """Each in words, with what settles it."""
-    found = list(_of_gaps(recipe, grid.data)) if recipe else []
+    found: list[str] = []
+    if recipe:
+        found += _of_gaps(recipe, parameters["p"], grid.data)
     found += _of_intervals(parameters, grid, recipe is not None)
     if grid.data._is_split:
         found += _of_pieces(parameters, grid, has_age)

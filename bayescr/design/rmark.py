@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
+
+from formulae import expr
 
 from bayescr.design.expressions import Expression
 from bayescr.design.matrix import Design
-from bayescr.design.syntax import COMPARISONS, sign_of
+from bayescr.design.syntax import COMPARISONS, sign_of, tree
 from bayescr.errors import InputError
 
 
@@ -31,14 +34,38 @@ def tests_as_factors(design: Design) -> Iterator[str]:
             )
 
 
+def _drops_intercept(node: Any, in_brackets: bool) -> bool:
+    if isinstance(node, expr.Grouping):
+        return _drops_intercept(node.expression, True)
+    sign = sign_of(node)
+    if sign in ("", "|"):
+        return in_brackets and isinstance(node, expr.Literal) and node.value == 0
+    if in_brackets and sign == "-" and getattr(node.right, "value", None) == 1:
+        return True
+    sides = [node.right, node.left] if isinstance(node, expr.Binary) else [node.right]
+    return any(_drops_intercept(side, in_brackets) for side in sides)
+
+
+def intercept_in_brackets(text: str) -> Iterator[str]:
+    """R heeds a ``0 +`` or ``- 1`` wherever it stands."""
+    if _drops_intercept(tree(text.removeprefix("~")), False):
+        yield (
+            "a 0 or - 1 inside brackets has no effect here, but in RMark it drops the intercept. "
+            "For that, put it outside them. Arithmetic goes inside I(...)."
+        )
+
+
 def origin_of_time(design: Design, first_interval: float) -> Iterator[str]:
     """For capture, RMark's Time is 0 at the first recapture, and ours at the first occasion."""
+    # Curves centre themselves, and an origin that is spelt out is meant.
+    same = r"^(poly|bs|C|factor)\(Time[,)]"
+    stated = ("(Time - 0)", f"(Time - {first_interval:.9g})")
     parts = [
         part
         for part in design.columns
         if "Time" in part.variables
-        and not part.text.startswith(("poly(", "bs("))  # These centre themselves.
-        and not re.search(r"\(Time [-+] [\d.]+\)|^(C|factor)\(Time\)$", part.text)
+        and not re.match(same, part.text)
+        and not any(origin in part.text for origin in stated)
     ]
     if parts and not _is_the_same_when_shifted(design, parts, first_interval):
         yield (
