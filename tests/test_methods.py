@@ -62,6 +62,11 @@ def test_dropped_first_captures_are_owned_up_to(data, tmp_path):
     assert "histories of 500 animals" in text
     assert "dropped each animal's first capture" in text
     assert f"left {(data.events.sum(axis=1) > 1).sum()} animals" in text
+    data.drop_first().write(tmp_path / "rest.csv")
+    text = paragraph(cr.CJS(cr.read(tmp_path / "rest.csv")))
+    assert "first capture, and these are the animals that were seen again" in text
+    with pytest.raises(cr.InputError, match="and then split"):
+        data.split().drop_first()
     assert "dropped" not in paragraph(cr.CJS(data.split()))
 
 

@@ -43,6 +43,8 @@ def split(data: "Histories") -> "Histories":
 
 
 def drop_first(data: "Histories") -> "Histories":
+    if data._is_split:
+        raise InputError("These histories are split. Drop the first captures, and then split.")
     again = data._last > data._first
     if not again.any():
         raise InputError("No animal was seen twice, so nothing is left without the first captures.")

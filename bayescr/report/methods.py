@@ -44,10 +44,13 @@ def _animals(data: Histories) -> list[str]:
         f"{data.n_occasions} occasions ({data.occasions[0]} to {data.occasions[-1]})."
     ]
     if _lacks_first_captures(data):
-        lines.append(
-            "We dropped each animal's first capture and started its history at the next, which "
-            f"left {_number(animals)} animals."
+        # Histories that come from a file no longer know how many animals there were.
+        left = (
+            f"which left {_number(animals)} animals"
+            if data._origin.seen_once
+            else "and these are the animals that were seen again"
         )
+        lines.append(f"We dropped each animal's first capture, {left}.")
     if lost > 1e-6:
         lines.append(f"{_number(lost)} of them were not released after their last capture.")
     if data._is_split:
@@ -102,7 +105,7 @@ def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
 def _trap_effect(model: Model, recipe: Recipe) -> list[str]:
     if not recipe.has_trap:
         return []
-    unit = "survey" if recipe.across_gaps == "lasts" else "occasion"
+    unit = "survey" if recipe.across_gaps == "lasts" and model.data._gaps else "occasion"
     rule = f"for the next {unit}" if recipe.memory == 1 else f"for the next {recipe.memory} {unit}s"
     if recipe.permanent:
         rule = "for good from its first recapture"
@@ -121,8 +124,8 @@ def _transience(model: Model, recipe: Recipe) -> list[str]:
     phi, data = model._parameters["phi"], model.data
     if not frees_first_interval(phi, data):
         return []
-    since = "the second capture" if _lacks_first_captures(data) else "marking"
-    start = f"Survival in the first interval after {since} was estimated apart"
+    where = "of each history" if _lacks_first_captures(data) else "after marking"
+    start = f"Survival in the first interval {where} was estimated apart"
     if misses_transients(phi, data):
         return [
             f"{start}, per unit of time. As those intervals differed, transients were not "
