@@ -189,6 +189,7 @@ def test_the_kernels_own_exponential_and_logarithm_are_exact_at_every_size():
     assert np.isnan(by_row(model, [np.nan])).all()
 
 
+@pytest.mark.filterwarnings("ignore:psi is from one occasion")
 def test_gradient_with_intervals_and_fixed_moves():
     data = cr.Histories(all_histories(4, 4), intervals=[0.5, 1, 2.5])
     model = cr.Multistate(data, fixed={"psi[state=1, to=2]": 0.2, "phi[state=3]": 0.7})

@@ -15,7 +15,7 @@ from bayescr.data.transform import SINCE_MARKING
 from bayescr.errors import InputError, listing, unknown
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "new", "old", "first", "id")
-_RESULT_COLUMNS = ("estimate", "sd", "lower", "upper", "note")
+_RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""
 
