@@ -1,5 +1,6 @@
 """What is called not identifiable is so, and nothing else is."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,3 +130,11 @@ def test_an_added_effect_speaks_of_every_cell_but_an_average_with_an_interaction
 def test_no_animal_is_unaware_on_the_second_occasion(shearwaters, p):
     table = cr.CJS(shearwaters, "~ new", p).mle().predict("p", {"time": [2002]}).set_index("aware")
     assert table["estimate"].isna().to_dict() == {0: True, 1: False}
+
+
+def test_a_plot_leaves_out_the_empty_cells(colonies):
+    x = np.resize(np.arange(7), len(colonies.counts))
+    data = cr.Histories(colonies.events, covariates=colonies.covariates.assign(x=x))
+    ax = cr.CJS(data, "~ colony * time + x").mle().plot("phi", "time")
+    assert [len(line.get_xdata()) for line in ax.lines] == [5, 3]
+    plt.close("all")

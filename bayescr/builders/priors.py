@@ -129,7 +129,7 @@ def _typical_in_words(parameter: Parameter, chosen: Prior | None) -> str:
     if parameter.is_multinomial:
         return f"typical log odds against what the row has left ~ {prior}"
     low, high = expit(prior.mean + 1.96 * prior.sd * np.array([-1, 1]))
-    digits = 2 if low > 0.005 and high < 0.995 else 4
+    digits = 2 if min(low, 1 - high) > 0.005 and high - low > 0.05 else 4
     return f"typical logit ~ {prior}, 95% from {low:.{digits}f} to {high:.{digits}f}"
 
 

@@ -311,7 +311,7 @@ def log_likelihood(beta: Array, weights: Array, ints: Array, reals: Array, slope
 @_inner
 def _per_unit(x: float, interval: float) -> tuple[float, float, float]:
     """g(x) of `design/per_unit.py`, its derivative, and the derivative of that one's logarithm."""
-    if x > 30.0:
+    if x > 30.0:  # NEAR_ONE there.
         return x + math.log(interval), 1.0, 0.0
     logged = (min(x, 0.0) - math.log1p(math.exp(-abs(x)))) / interval
     dying, dying_in_interval = -math.expm1(logged), 1.0 / (1.0 + math.exp(x))

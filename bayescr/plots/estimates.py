@@ -100,7 +100,9 @@ def _predicted(
     if others:
         grid = parameter.table[others].drop_duplicates().merge(grid, how="cross")
     with quiet():
-        return result.predict(parameter.name, grid.assign(**held)).drop(columns=list(held))
+        table = result.predict(parameter.name, grid.assign(**held))
+    # The grid may cross levels that no animal had together, and those have no estimate.
+    return table.dropna(subset="estimate").drop(columns=list(held))
 
 
 def _by_year(result: Result, yearly: Result, name: str, x: str) -> pd.DataFrame:
