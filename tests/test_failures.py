@@ -6,10 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.inference.surface import raising_survival
 
 DATA = 'cr.Histories(["111", "110", "101", "100"], counts=[16, 24, 4, 56])'
 
@@ -84,3 +86,9 @@ def test_a_saved_fit_whose_tail_is_zeroed(share, write):
     lost = int(len(raw) * share)
     with pytest.raises(cr.InputError, match="is not a whole fit"):
         cr.load(write(raw[:-lost] + bytes(lost), "fit.nc"))
+
+
+def test_survival_can_be_raised_for_a_start_without_an_intercept():
+    model = cr.CJS(cr.Histories(["111", "101"], covariates={"x": [1, 2]}), "~ 0 + x")
+    # The least-squares slope of (1, 1) on (1, 2).
+    np.testing.assert_allclose(raising_survival(model), [3 / 5, 0])

@@ -7,7 +7,7 @@ from scipy import linalg, optimize
 
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
-from bayescr.design import basis
+from bayescr.design import basis, linear
 from bayescr.design.per_unit import PerUnit, per_unit
 from bayescr.errors import InputError
 
@@ -46,11 +46,12 @@ def possible_start(point: Array, upward: Array, is_possible: Callable[[Array], b
 
 
 def raising_survival(model: Model) -> Array:
-    """The change of coefficients that adds 1 to every logit of survival."""
+    """The change of coefficients that adds 1 to every logit of survival, or as near as can be."""
     change = np.zeros(model._coefficients.size)
     for name, part in model._coefficients.parts.items():
-        if model._parameters[name].step.is_survival and part.design.has_constant:
-            change[part.fixed] = basis.directions(part.design)["Intercept"].centred[:, 0]
+        if model._parameters[name].step.is_survival:
+            columns = part.design.compressed  # The first is the column of ones.
+            change[part.fixed] = linear.regress(columns[:, part.design.kept], columns[:, :1])[:, 0]
     return change
 
 
