@@ -204,7 +204,7 @@ class Histories:
         before_a_survey = np.maximum.accumulate(self.surveyed[:, ::-1], axis=1)[:, ::-1]
         is_marked = np.arange(self.n_occasions) > self._first[:, None]
         skipped = (~self.surveyed & is_marked & before_a_survey).any(axis=0)
-        return [label for label, is_gap in zip(self.occasions, skipped, strict=True) if is_gap]
+        return [self.occasions[t] for t in np.flatnonzero(skipped)]
 
     def _symbols(self) -> Array:
         """Rows x occasions, as they would be typed."""

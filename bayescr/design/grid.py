@@ -170,7 +170,7 @@ class Grid:
         if name in BUILT_IN or variable.is_factor:
             return None
         once: Any = slice(None)
-        weights = self.animals[cells.unit]
+        weights: Array = self.animals[cells.unit]
         if name in self._times:
             once = np.unique(cells.occasion, return_index=True)[1]
             weights = np.ones(len(cells.unit))
