@@ -65,3 +65,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def evenly_spaced(draws: Array, count: int) -> Array:
+    """Up to `count` of the draws, from the first to the last."""
+    return draws[np.linspace(0, len(draws) - 1, min(count, len(draws)), dtype=int)]

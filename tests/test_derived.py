@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 from simulator import QUIET, events_of, histories
 
 import bayescr as cr
+from bayescr.inference import derived
 
 ENDS = ["estimate", "lower", "upper"]
 
@@ -189,3 +190,16 @@ def test_life_expectancy_at_an_age_that_animals_leave():
         assert_near(fit.life_expectancy(f"phi[{adult}]"), -1 / np.log(0.85))
         with pytest.warns(cr.BayesCRWarning, match="not their real one"):
             fit.life_expectancy(f"phi[{young}]")
+
+
+def test_a_mean_over_some_draws_is_compared_with_the_same_draws_of_a_single_value(
+    sexes, monkeypatch
+):
+    """In a large model a weighted mean uses only some of the draws."""
+    monkeypatch.setattr("bayescr.inference.derived._IN_ALL", 0)
+    monkeypatch.setattr("bayescr.inference.derived._LEAST_DRAWS", 2)
+    table = sexes.contrast("phi", "p")
+    capture = expit(sexes._coefficient_draws()["p:Intercept"].ravel()[[0, -1]])
+    survival = derived.mean(sexes, "phi")
+    assert_is(table.loc["difference"], survival - capture)
+    assert_is(sexes.contrast("p", "phi").loc["ratio"], capture / survival)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import logit
 
-from bayescr.arrays import Array
+from bayescr.arrays import Array, evenly_spaced
 from bayescr.builders.parameter import Parameter
 from bayescr.design.selectors import Selector, selector
 from bayescr.errors import InputError, listing, quiet, warn
@@ -191,6 +191,8 @@ def contrast(fit: "Fit", first: str, second: str) -> dict[str, Array]:
                 )
         if found is None:
             one, two = mean(fit, first), mean(fit, second)
+            # In a large model a single value has every draw, and a weighted mean only some.
+            one, two = evenly_spaced(one, len(two)), evenly_spaced(two, len(one))
             found = np.array([one, two, logit(one) - logit(two)])
         one, two, log_odds = found
         return {"difference": one - two, "ratio": one / two, "odds ratio": np.exp(log_odds)}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescr.arrays import Array, Seed, generator
+from bayescr.arrays import Array, Seed, evenly_spaced, generator
 from bayescr.builders.model import Model
 from bayescr.design.prior import Prior
 from bayescr.errors import whole_number
@@ -93,9 +93,7 @@ class Fit(Result):
         return np.hstack(pieces)
 
     def _some(self, count: int) -> Array:
-        return self._beta[
-            np.linspace(0, len(self._beta) - 1, min(count, len(self._beta)), dtype=int)
-        ]
+        return evenly_spaced(self._beta, count)
 
     def _summarise(self, name: str, links: Links, entries: Array) -> Array:
         beta = self._beta[:, self._span(name)]
