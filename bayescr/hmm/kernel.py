@@ -320,22 +320,24 @@ def _per_unit(x: float, interval: float) -> tuple[float, float, float]:
 
 
 @_inner
+def _unit_map(shapes: Array, maps: Array, j: int, at: Any) -> tuple[Any, ...]:
+    """The parts of map `j`, whose reals start at `at`, and where those of the next one start."""
+    first, m, k = np.int64(shapes[3 * j]), np.int64(shapes[3 * j + 1]), np.int64(shapes[3 * j + 2])
+    typical, anchors, spread = maps[at + 1 :], maps[at + 1 + k :], maps[at + 1 + k + m * k :]
+    return first, m, k, maps[at], typical, anchors, spread, at + 1 + k + 2 * m * k
+
+
+@_inner
 def _to_unit(shapes: Array, maps: Array, gamma: Array, beta: Array, stretches: Array) -> None:
     """Apply each map to `beta`, which starts as `gamma`, and note its typical stretch."""
     at = np.int64(0)
     for j in range(len(shapes) // 3):
-        first, m, k = (
-            np.int64(shapes[3 * j]),
-            np.int64(shapes[3 * j + 1]),
-            np.int64(shapes[3 * j + 2]),
-        )
-        interval, anchors, spread = maps[at], maps[at + 1 + k :], maps[at + 1 + k + m * k :]
+        first, m, k, interval, typical, anchors, spread, at = _unit_map(shapes, maps, j, at)
         own = gamma[first : first + k]
-        stretches[j + 1] = _per_unit(_dot(own, maps[at + 1 :]), interval)[1]
+        stretches[j + 1] = _per_unit(_dot(own, typical), interval)[1]
         for a in range(m):
             x = _dot(own, anchors[a * k :])
             _add_multiple(beta[first : first + k], spread[a * k :], _per_unit(x, interval)[0] - x)
-        at += 1 + k + 2 * m * k
 
 
 @_inner
@@ -345,20 +347,14 @@ def _from_unit(
     """The reverse for gradients. `by_gamma` starts as `by_beta`; `by_stretch` is by logarithms."""
     at = np.int64(0)
     for j in range(len(shapes) // 3):
-        first, m, k = (
-            np.int64(shapes[3 * j]),
-            np.int64(shapes[3 * j + 1]),
-            np.int64(shapes[3 * j + 2]),
-        )
-        interval, anchors, spread = maps[at], maps[at + 1 + k :], maps[at + 1 + k + m * k :]
+        first, m, k, interval, typical, anchors, spread, at = _unit_map(shapes, maps, j, at)
         own, out = gamma[first : first + k], by_gamma[first : first + k]
-        bend = _per_unit(_dot(own, maps[at + 1 :]), interval)[2]
-        _add_multiple(out, maps[at + 1 :], by_stretch[j + 1] * bend)
+        bend = _per_unit(_dot(own, typical), interval)[2]
+        _add_multiple(out, typical, by_stretch[j + 1] * bend)
         for a in range(m):
             extra = _per_unit(_dot(own, anchors[a * k :]), interval)[1] - 1.0
             along = _dot(by_beta[first : first + k], spread[a * k :])
             _add_multiple(out, anchors[a * k :], extra * along)
-        at += 1 + k + 2 * m * k
 
 
 @_jit
