@@ -296,10 +296,10 @@ class Result(ABC):
         """Where a prior holds the fit away from the data."""
         return []
 
-    def _announce(self) -> None:
+    def _announce(self, prefix: str = "") -> None:
         for message in self.warnings:
             if message not in self.model._doubts:  # Those were given when the model was made.
-                warn(message)
+                warn(prefix + message)
 
     def _heading(self) -> list[str]:
         formulas = ", ".join(f"{name} {text}" for name, text in display.formulas(self.model))

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from bayescr.builders.model import Model
-from bayescr.errors import InputError, warn, whole_number
+from bayescr.errors import InputError, whole_number
 from bayescr.inference.fit import Fit
 from bayescr.inference.nuts import Settings, sample
 from bayescr.parallel import Workers
@@ -72,7 +72,5 @@ def fit_all(
     settings = Settings.of(sampler, seed=whole_number("seed", seed, 0))
     fits = fit_each(models, settings, Workers(executor, cores, folder, progressbar))
     for name, fit in fits.items():
-        for message in fit.warnings:
-            if message not in fit.model._doubts:
-                warn(f"{name!r}: {message}")
+        fit._announce(f"{name!r}: ")
     return fits
