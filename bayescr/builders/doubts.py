@@ -52,14 +52,13 @@ def _of_gaps(recipe: Recipe, p: Parameter, data: Histories) -> Iterator[str]:
             'across_gaps="fades" needs unsurveyed occasions: over a long interval a trap effect '
             "lasts. Give each missed occasion a column of 0, and name it in unsurveyed=."
         )
-    can_fade = recipe.has_trap and not recipe.permanent
-    if gaps and can_fade and recipe.across_gaps is None:
+    if gaps and recipe.can_fade and recipe.across_gaps is None:
         yield (
             f"There was no survey at {listing(gaps)}, and the trap effect is taken to fade there "
             'as if every animal had been missed. Confirm that with across_gaps="fades", or let it '
             'last to the next survey with across_gaps="lasts". Survival depends on the choice.'
         )
-    if zeros and can_fade and recipe.across_gaps != "fades":
+    if zeros and recipe.can_fade and recipe.across_gaps != "fades":
         yield (
             f"With {listing(zeros)} fixed at 0, every animal counts as missed, and the trap effect "
             'fades there. Confirm that with across_gaps="fades". For it to last, name the occasion '

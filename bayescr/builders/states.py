@@ -77,9 +77,13 @@ class Recipe:
         if across_gaps not in (None, "lasts", "fades"):
             raise unknown("value", across_gaps, ("lasts", "fades"), "across_gaps=")
         self.across_gaps = across_gaps
-        can_fade = self.has_trap and not self.permanent
+        self.can_fade = self.has_trap and not self.permanent
         for idle, option, need in (
-            (across_gaps and not can_fade, "across_gaps", "a trap effect that is not permanent"),
+            (
+                across_gaps and not self.can_fade,
+                "across_gaps",
+                "a trap effect that is not permanent",
+            ),
             (memory != 1 and not self.has_trap, "memory", "aware or since in a formula"),
             (classes != 2 and not self.has_classes, "classes", "mixture in a formula"),
             (
