@@ -16,9 +16,9 @@ import cloudpickle
 import loky
 from tqdm import tqdm
 
-from bayescr import __version__
 from bayescr.errors import InputError, quiet, whole_number
 from bayescr.output import make_folder
+from bayescr.version import __version__
 
 Key = TypeVar("Key")
 _IN_FLIGHT = 512

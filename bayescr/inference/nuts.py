@@ -13,7 +13,6 @@ import pyarrow
 import xarray as xr
 from tqdm import tqdm
 
-from bayescr import __version__
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
@@ -23,6 +22,7 @@ from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
+from bayescr.version import __version__
 
 _FEW = 200
 _MOST_CORRELATED = 24

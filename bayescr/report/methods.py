@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayescr import __version__
 from bayescr.arrays import plain
 from bayescr.builders.doubts import frees_first_interval, misses_transients
 from bayescr.builders.model import Model
@@ -21,6 +20,7 @@ from bayescr.inference.mle import MLE
 from bayescr.inference.notes import REDUNDANT
 from bayescr.inference.result import Result
 from bayescr.report.references import REFERENCES
+from bayescr.version import __version__
 
 
 def _number(animals: Any) -> str:

@@ -10,7 +10,6 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from markupsafe import Markup
 
-from bayescr import __version__
 from bayescr.builders import display
 from bayescr.builders.model import Model
 from bayescr.errors import InputError, quiet
@@ -20,6 +19,7 @@ from bayescr.inference.fit import Fit
 from bayescr.inference.result import Result
 from bayescr.plots.fits import plot_chains
 from bayescr.report.methods import methods
+from bayescr.version import __version__
 
 _MOST_CHECKED = 500_000
 """Animals x occasions up to which the predictive check is quick enough to be made unasked."""

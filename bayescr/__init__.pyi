@@ -1,0 +1,28 @@
+from . import climate as climate
+from . import datasets as datasets
+from . import gof as gof
+from . import models as models
+from .builders.cjs import CJS as CJS
+from .builders.multievent import Multievent as Multievent
+from .builders.multievent import Step as Step
+from .builders.multistate import Multistate as Multistate
+from .calibration.power import power as power
+from .calibration.recovery import recovery as recovery
+from .calibration.sbc import calibrate as calibrate
+from .data.histories import Histories as Histories
+from .data.read import read as read
+from .design.prior import Prior as Prior
+from .errors import BayesCRWarning as BayesCRWarning
+from .errors import InputError as InputError
+from .inference.comparison import average as average
+from .inference.comparison import compare as compare
+from .inference.distribution import HistoryDistribution as HistoryDistribution
+from .inference.fit import Fit as Fit
+from .inference.mle import MLE as MLE
+from .inference.sets import fit_all as fit_all
+from .inference.variance import anodev as anodev
+from .plots.fits import plot_comparison as plot_comparison
+from .storage.model_file import read_model as read_model
+from .storage.saved_fit import load as load
+
+__version__: str
