@@ -2,6 +2,8 @@ from . import climate as climate
 from . import datasets as datasets
 from . import gof as gof
 from . import models as models
+from .api.histories import Histories as Histories
+from .api.read import read as read
 from .builders.cjs import CJS as CJS
 from .builders.multievent import Multievent as Multievent
 from .builders.multievent import Step as Step
@@ -9,8 +11,6 @@ from .builders.multistate import Multistate as Multistate
 from .calibration.power import power as power
 from .calibration.recovery import recovery as recovery
 from .calibration.sbc import calibrate as calibrate
-from .data.histories import Histories as Histories
-from .data.read import read as read
 from .design.prior import Prior as Prior
 from .errors import BayesCRWarning as BayesCRWarning
 from .errors import InputError as InputError

@@ -67,6 +67,16 @@ def plain(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def as_word(value: Any) -> str:
+    """A label as text, by which labels are compared: 2001, 2001.0 and "2001" are one."""
+    return str(plain(value))
+
+
+def as_count(animals: Any) -> str:
+    """A number of animals, which need not be whole, as it is printed."""
+    return f"{plain(round(float(animals), 3)):,}"
+
+
 def evenly_spaced(draws: Array, count: int) -> Array:
     """Up to `count` of the draws, from the first to the last."""
     return draws[np.linspace(0, len(draws) - 1, min(count, len(draws)), dtype=int)]

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from bayescr import climate
+from bayescr.api.facade import unwrap, wrap
+from bayescr.api.histories import Histories
+from bayescr.api.read import read
 from bayescr.data.events import SIMULATED
-from bayescr.data.read import read
 from bayescr.errors import InputError, unknown
 
 __all__ = ["credit", "load", "names", "path"]
@@ -167,4 +169,5 @@ def load(name: str, *, refresh: bool = False) -> Any:
         return table
     else:
         data = read(_find(_SOURCES[name], refresh), **_SOURCES[name].options)
-    return data._replace(_origin=replace(data._origin, credit=words))
+    histories = unwrap(data)
+    return wrap(Histories, replace(histories, origin=replace(histories.origin, credit=words)))

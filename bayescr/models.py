@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayescr.data.histories import Histories
+from bayescr.api.histories import Histories, table_of
 from bayescr.errors import unknown
 from bayescr.findings import Findings
 
@@ -61,10 +61,9 @@ def load(name: str, data: Histories, *, time_covariates: pd.DataFrame | None = N
     -------
     CJS or Multievent
     """
-    from bayescr.builders.model import require_histories
     from bayescr.storage.model_file import from_toml
 
-    require_histories(data)
+    table_of(data)
     text = _text(name)
     is_split = tomllib.loads(text)["published"].get("split_histories", False)
     return from_toml(text, name, data.split() if is_split else data, time_covariates)

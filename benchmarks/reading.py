@@ -10,6 +10,8 @@ from pathlib import Path
 
 from gof import simulated
 
+from bayescr.api.facade import unwrap
+
 READ = """
 import re, sys, time, bayescr as cr
 read = cr.read
@@ -23,7 +25,7 @@ print(time.perf_counter() - start, int(peak) / 1e6)
 def measure(size: int, folder: Path) -> tuple[float, float]:
     """The best of three times, each in a new process, and the peak memory in GB (Linux only)."""
     path = folder / f"{size}.inp"
-    path.write_text("".join(f"{row} 1;\n" for row in simulated(size, 20)._strings()))
+    path.write_text("".join(f"{row} 1;\n" for row in unwrap(simulated(size, 20)).strings()))
     command = [sys.executable, "-c", READ, path]
     seconds, peak = min(
         tuple(map(float, subprocess.check_output(command).split())) for _ in range(3)

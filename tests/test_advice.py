@@ -4,7 +4,7 @@ import shlex
 
 import numpy as np
 import pytest
-from simulator import events_of, histories
+from support.simulator import events_of, histories
 
 import bayescr as cr
 

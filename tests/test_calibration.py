@@ -1,5 +1,6 @@
 """Calibration passes what is right and rejects what is wrong. All data here are simulated."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 import bayescr as cr
+from bayescr.api.facade import unwrap, wrap
 from bayescr.calibration import refit, sbc, uniformity
 from bayescr.calibration.pair import Pair
 from bayescr.calibration.papers.ranks import MODELS
@@ -233,7 +235,9 @@ def test_power_is_that_of_an_exact_binomial_test():
         (lambda m: cr.calibrate(m, executor=4), "give cores"),
         (lambda m: cr.calibrate(m, fitted=cr.CJS(cr.Histories(["11"]))), "occasions differ"),
         (
-            lambda m: cr.calibrate(m, fitted=cr.CJS(PLAN._replace(intervals=np.full(5, 2)))),
+            lambda m: cr.calibrate(
+                m, fitted=cr.CJS(wrap(cr.Histories, replace(unwrap(PLAN), intervals=np.full(5, 2))))
+            ),
             "intervals",
         ),
         (lambda m: cr.recovery(m, {"phi": 0.8}), "no value was given for p"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories, by_row, enumerated, random_coefficients
+from support.oracle import all_histories, by_row, enumerated, random_coefficients
 
 import bayescr as cr
 

@@ -5,8 +5,9 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import by_row
 from scipy.special import logsumexp
+from support.inside import changed, one_row_each
+from support.oracle import by_row
 
 import bayescr as cr
 from bayescr.inference.loo import stacking_weights
@@ -27,7 +28,7 @@ def test_loo_prefers_the_trap_effect_and_is_the_same_for_pooled_histories(fits, 
     np.testing.assert_allclose(table["p_loo"], [10, 9], atol=1.5)
     events, counts = np.unique(shearwaters.events, axis=0, return_counts=True)
     data = cr.Histories(events, counts=counts, occasions=shearwaters.occasions)
-    pooled = {name: cr.Fit(fit.model._changed(data), fit.idata) for name, fit in fits.items()}
+    pooled = {name: cr.Fit(changed(fit.model, data), fit.idata) for name, fit in fits.items()}
     for others in (pooled, {"plain": pooled["plain"], "trap": fits["trap"]}):
         pd.testing.assert_frame_equal(cr.compare(others), table, atol=1e-5)
 
@@ -54,7 +55,7 @@ def test_stacking_finds_the_mixture_that_made_the_data():
 
 
 def test_loo_of_the_geese_needs_little_memory(public):
-    fit = cr.Multistate(cr.read(public("geese.inp"))._one_row_each("")).fit(**QUIET)
+    fit = cr.Multistate(one_row_each(cr.read(public("geese.inp")))).fit(**QUIET)
     tracemalloc.start()
     table = cr.compare({"geese": fit})
     peak = tracemalloc.get_traced_memory()[1]

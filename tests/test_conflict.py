@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from simulator import QUIET, events_of, histories
+from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
 

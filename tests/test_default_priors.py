@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories, slopes
 from scipy import stats
 from scipy.special import expit, logit
-from simulator import QUIET, events_of, histories
+from support.oracle import all_histories, slopes
+from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
 from bayescr.inference import naming

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, logit
-from simulator import QUIET, events_of, histories
+from support.inside import changed
+from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.inference import derived
 
 ENDS = ["estimate", "lower", "upper"]
@@ -63,7 +65,7 @@ def test_the_sexes_are_compared_at_equal_mass_and_masses_at_equal_sex(sexes):
 def test_a_mean_is_over_the_living_animals_not_over_distinct_masses(sexes):
     data, (a, male, slope) = sexes.model.data, sexes._beta[:, :3].T
     is_male, mass = (data.covariates[name].to_numpy()[:, None] for name in ("sex", "mass"))
-    phi, first = expit(a + male * (is_male == "M") + slope * mass), data._first[:, None]
+    phi, first = expit(a + male * (is_male == "M") + slope * mass), unwrap(data).first[:, None]
     alive = [(first <= t) * phi ** (t - first) for t in range(4)]
     yearly = [(n * phi).sum(axis=0) / n.sum(axis=0) for n in alive]
     assert_is(sexes.mean("phi"), np.mean(yearly, axis=0))
@@ -93,7 +95,7 @@ def test_intervals_count_by_their_length():
 def test_hidden_classes_count_by_their_shares():
     plan = cr.CJS(cr.Histories.from_releases([1500] + [0] * 9), p="~ mixture")
     data = plan.simulate(phi=0.9, p=[0.2, 0.8], pi=[0.15, 0.85], seed=1)
-    fit = plan._changed(data).fit(**QUIET)
+    fit = changed(plan, data).fit(**QUIET)
     assert_is(fit.mean("p"), (fit.draws("p").to_numpy() * fit.draws("pi").to_numpy()).sum(axis=1))
     assert_near(fit.mean("p"), 0.71)
 
@@ -103,7 +105,9 @@ def test_mean_capture_with_a_trap_effect_and_losses_is_the_share_caught():
     rng, first = np.random.default_rng(1), np.repeat([0, 1, 2], 20_000)
     events, removed = histories(rng, first, 5, 1.0, lambda _, c: 0.3 + 0.4 * c, loss=0.3)
     data = cr.Histories(events, removed=removed)
-    shares = [events[(first < t) & ~(removed & (data._last < t)), t].mean() for t in range(1, 5)]
+    shares = [
+        events[(first < t) & ~(removed & (unwrap(data).last < t)), t].mean() for t in range(1, 5)
+    ]
     fit = cr.CJS(data, p="~ aware", fixed={"phi": 1}).fit(**QUIET)
     assert fit.mean("p")["estimate"].item() == pytest.approx(np.mean(shares), abs=0.003)
 

@@ -1,13 +1,15 @@
 """A model that may not be the one meant warns, and what the warning names settles it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import all_histories, by_row, enumerated, random_coefficients
-from simulator import QUIET, events_of
+from support.oracle import all_histories, by_row, enumerated, random_coefficients
+from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.api.facade import unwrap, wrap
 
 SURVEYS, INTERVALS = [0, 1, 3, 4, 6, 7], [1, 2, 1, 2, 1]
 
@@ -193,6 +195,9 @@ def test_other_ways_of_stating_a_gap_are_told_that_the_effect_fades(gaps):
 def test_pieces_whose_time_since_marking_is_stale():
     events = all_histories(5)
     pieces = cr.Histories(events, covariates={"born": np.zeros(len(events))}).split()
-    stale = pieces._replace(_covariates=pieces.covariates.assign(time_since_marking=1))
+    stale = wrap(
+        cr.Histories,
+        replace(unwrap(pieces), covariates=pieces.covariates.assign(time_since_marking=1)),
+    )
     with pytest.warns(cr.BayesCRWarning, match="age is that of a piece"):
         cr.CJS(stale, "~ Age", initial_age="born")

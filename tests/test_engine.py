@@ -7,10 +7,11 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from oracle import all_histories, by_row, enumerated, paths, slopes
 from scipy.special import logit, logsumexp
+from support.oracle import all_histories, by_row, enumerated, paths, slopes
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.hmm import packing, scan, tape
 
 FORMULAS = ["~ 1", "~ Time", "~ Age", "~ x", "~ x + Time", "~ Age + x:Time"]
@@ -116,7 +117,7 @@ def test_the_possible_histories_of_a_cohort_sum_to_one(seed):
     possible = random.possible()
     x = np.repeat([0.5, -1.0], len(possible))
     model, beta = random.bind(np.vstack([possible, possible]), x)
-    cohort = 2 * model.data._first + (x > 0)
+    cohort = 2 * unwrap(model.data).first + (x > 0)
     np.testing.assert_allclose(np.bincount(cohort, np.exp(by_row(model, beta))), 1, atol=1e-12)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from simulator import QUIET, events_of
+from support.simulator import QUIET, events_of
 
 import bayescr as cr
 from bayescr.inference.surface import raising_survival

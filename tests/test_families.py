@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories, by_row, enumerated, random_coefficients
 from scipy.special import expit
+from support.inside import changed
+from support.oracle import all_histories, by_row, enumerated, random_coefficients
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.inference.classes import ordering_swap
 
 ENDS = ["estimate", "lower", "upper"]
@@ -157,7 +159,7 @@ def test_split_histories_cjs_and_case_1_have_the_same_deviance(shearwaters):
 def test_split_and_drop_first():
     data = cr.Histories(["1011", "0110", "0100"], removed=[0, 1, 1])
     pieces = data.split()
-    assert pieces._strings() == ["1010", "0011", "0001", "0110", "0100"]
+    assert unwrap(pieces).strings() == ["1010", "0011", "0001", "0110", "0100"]
     assert pieces.removed.tolist() == [True, True, False, True, True]
     assert pieces.covariates["newly_marked"].tolist() == [1, 0, 0, 1, 1]
     with pytest.warns(cr.BayesCRWarning, match=r"1 animal\(s\) were seen only once"):
@@ -296,7 +298,7 @@ def test_a_fixed_move_leaves_rows_that_sum_to_one(public):
         assert psi["note"].tolist() == ["", "fixed"] + [""] * 7
     assert model.mle().n_parameters == 11
     with pytest.raises(cr.InputError, match="add up to 1.1"):
-        model._changed(fixed={"psi[state=1, to=2]": 0.2, "psi[state=1, to=3]": 0.9})
+        changed(model, fixed={"psi[state=1, to=2]": 0.2, "psi[state=1, to=3]": 0.9})
 
 
 def test_an_unsurveyed_occasion_has_no_parameter(shearwaters):

@@ -12,6 +12,7 @@ import pytest
 from test_data import FORMS, SAVINGS
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 RECORDS = (
     "Ring,Date,State,sex,mass\nB7,2001-05-20,Né,F,1.5\nA1,2002-06-01,Sud,M,2.5\n"
@@ -111,7 +112,7 @@ def test_seasons_across_the_new_year_conflicts_and_losses(write):
         cr.read(path, **options)
     with pytest.warns(**outside):
         data = cr.read(path, conflict="last", **options)
-    assert (data._strings(), data.occasions, data.removed.tolist()) == (
+    assert (unwrap(data).strings(), data.occasions, data.removed.tolist()) == (
         ["BA"],
         (2001, 2002),
         [True],
@@ -243,7 +244,9 @@ def test_mangled_files_give_histories_or_our_own_error(write, tmp_path):
 @pytest.mark.filterwarnings("ignore:.*was taken as the number of animals")
 def test_public_files_that_hold_the_same_animals(public, name, same_as):
     a, b = (cr.read(public(file)) for file in (f"formats/{name}", same_as))
-    assert sorted(a._one_row_each("")._strings()) == sorted(b._one_row_each("")._strings())
+    assert sorted(unwrap(a).one_row_each("").strings()) == sorted(
+        unwrap(b).one_row_each("").strings()
+    )
 
 
 def test_doubtful_readings_are_pointed_out(write):

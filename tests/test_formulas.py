@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories
+from support.oracle import all_histories
 
 import bayescr as cr
 

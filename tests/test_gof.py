@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support.inside import one_row_each
 
 import bayescr as cr
-from bayescr.gof import heterogeneity
-from bayescr.gof.strata import pooled
+from bayescr.api.facade import unwrap
+from bayescr.goodness import heterogeneity
+from bayescr.goodness.strata import pooled
 from bayescr.inference.predictive import next_captures
 
 
@@ -64,14 +66,14 @@ def test_groups_are_tested_apart_and_summed(datasets):
 
 
 def test_table_1_of_the_2018_paper():
-    toy = pooled(cr.Histories(["0100000000", "1001111100", "0010001010"]))
+    toy = pooled(unwrap(cr.Histories(["0100000000", "1001111100", "0010001010"])))
     for at, previous, future in ((5, [2 / 4, 0], [1, 1 / 3]), (None, [1 / 3, 0], [1, 1 / 2])):
         np.testing.assert_allclose(heterogeneity.shares(toy, at), [[1, 2], previous, future])
         assert heterogeneity.pairs(heterogeneity.ranked(toy, at)) == (1, 0)
 
 
 def test_gamma_and_tau_against_all_pairs(shearwaters):
-    animals = pooled(shearwaters)
+    animals = pooled(unwrap(shearwaters))
     who, *shares = heterogeneity.shares(animals, None)
     x, y = (np.repeat(share, animals.counts[who].astype(int)) for share in shares)
     signs = np.array(
@@ -136,7 +138,7 @@ def test_choosing_a_parametrisation(cause, letter):
 
 @pytest.mark.parametrize("key", ["geese_multistate", "corys"])
 def test_counts_give_the_same_as_one_row_per_animal(datasets, key):
-    single = datasets[key]._one_row_each("")
+    single = one_row_each(datasets[key])
     events, counts = np.unique(single.events, axis=0, return_counts=True)
     a, b = cr.gof.check(single), cr.gof.check(cr.Histories(events, counts=counts))
     pd.testing.assert_frame_equal(a.table, b.table)

@@ -4,10 +4,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from oracle import enumerated, paths
+from support.oracle import enumerated, paths
 from test_engine import RandomModel
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.inference import hidden
 
 
@@ -30,15 +31,15 @@ def test_state_probabilities_and_paths_match_enumeration(seed):
 def test_transients_among_animals_and_in_the_population(shearwaters):
     model = cr.CJS(shearwaters, tau="~ 1", p="~ aware")
     result, fit = model.mle(), model.fit(seed=1, progressbar=False)
-    at_marking = np.arange(519), shearwaters._first
+    at_marking = np.arange(519), unwrap(shearwaters).first
     chances = result.states("transient").sel(state="transient").values[at_marking]
-    assert chances[shearwaters._last > shearwaters._first].max() == 0
+    assert chances[unwrap(shearwaters).last > unwrap(shearwaters).first].max() == 0
     # At the maximum, the expected share of transients is the estimate itself.
     assert chances.mean() == pytest.approx(result.estimates("tau")["estimate"].item(), abs=1e-6)
     alive = fit.states("alive", draws=20).sel(state="alive").values
     np.testing.assert_allclose(alive[shearwaters.events > 0], 1)
     assert set(fit.paths()[2008]) == {"aware", "unaware", "dead"}
-    new, caught = np.bincount(shearwaters._first), shearwaters.events.sum(axis=0)
+    new, caught = np.bincount(unwrap(shearwaters).first), shearwaters.events.sum(axis=0)
     columns = ["estimate", "lower", "upper"]
     expected = np.outer(new / caught, fit.estimates("tau")[columns])
     with pytest.warns(cr.BayesCRWarning, match="not equally catchable"):
@@ -48,7 +49,7 @@ def test_transients_among_animals_and_in_the_population(shearwaters):
 def test_nothing_is_said_of_the_last_cohort_where_its_transience_has_no_estimate(shearwaters):
     fit = cr.CJS(shearwaters, tau="~ time").fit(seed=1, progressbar=False)
     assert fit.transient_share()["time"].tolist() == list(range(2001, 2008))
-    assert fit.states("transient", draws=2)[shearwaters._first == 7].isnull().all()
+    assert fit.states("transient", draws=2)[unwrap(shearwaters).first == 7].isnull().all()
 
 
 @pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories, slopes
 from scipy import stats
 from scipy.special import expit, logit
+from support.inside import changed
+from support.oracle import all_histories, slopes
 
 import bayescr as cr
 
@@ -90,7 +91,7 @@ def test_colony_effects_and_random_slopes_are_recovered():
 def test_individual_effects_are_recovered():
     plan = cr.CJS(cr.Histories.from_releases([300] + [0] * 11), p="~ (1 | id)")
     data = plan.simulate({"phi": 0.93, "p:Intercept": 0, "p:sd(1|id)": 1.2}, seed=1)
-    fit = plan._changed(data).fit(**QUIET)
+    fit = changed(plan, data).fit(**QUIET)
     assert_covers(fit.coefficients(), {"p:sd(1|id)": 1.2, "phi:Intercept": logit(0.93)})
     assert fit.coefficients().loc["p:sd(1|id)", "lower"] > 0.5
     with pytest.warns(cr.BayesCRWarning) as caught:

@@ -4,8 +4,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories, enumerated, slopes
-from simulator import QUIET, events_of
+from support.inside import changed
+from support.oracle import all_histories, enumerated, slopes
+from support.simulator import QUIET, events_of
 
 import bayescr as cr
 
@@ -34,7 +35,7 @@ def test_a_value_that_moves_slightly_along_a_ridge_says_how_far(shearwaters):
     model = cr.CJS(shearwaters, "~ time", "~ time + aware")
     best = model.mle()
     # Along the ridge by another road: the last survival, held at one value after another.
-    along = [model._changed(fixed={"phi[time=2007]": x}).mle() for x in (0.648, 0.8, 0.99999)]
+    along = [changed(model, fixed={"phi[time=2007]": x}).mle() for x in (0.648, 0.8, 0.99999)]
     np.testing.assert_allclose([each.deviance for each in along], best.deviance, atol=1e-4)
     first = [each.estimates("phi")["estimate"][0] for each in along]
     note = f"moves from {min(first):.4f} to {max(first):.4f}"

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from oracle import all_histories, by_row
 from scipy import stats
 from scipy.special import expit, logit
+from support.inside import changed
+from support.oracle import all_histories, by_row
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.inference import convergence, naming
 
 TRUTH = {"tau": 0.25, "phi": 0.85, "p[aware=0]": 0.35, "p[aware=1]": 0.7}
@@ -19,7 +21,7 @@ TRUTH = {"tau": 0.25, "phi": 0.85, "p[aware=0]": 0.35, "p[aware=1]": 0.7}
 
 def simulated(size, seed=1):
     plan = cr.CJS(cr.Histories.from_releases([size] * 5 + [0]), p="~ aware", tau="~ 1")
-    return plan._changed(plan.simulate(TRUTH, seed=seed))
+    return changed(plan, plan.simulate(TRUTH, seed=seed))
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def test_simulated_histories_have_the_frequencies_of_the_likelihood():
     model = cr.CJS(cr.Histories.from_releases([40_000, 0, 0, 0, 0]), p="~ aware", tau="~ 1")
     observed = np.unique(model.simulate(TRUTH, seed=3).events, axis=0, return_counts=True)[1]
     beta = logit([0.25, 0.85, 0.35, 0.7]) - [0, 0, 0, logit(0.35)]
-    chances = np.exp(by_row(model._changed(cr.Histories(all_histories(5, first=0))), beta))
+    chances = np.exp(by_row(changed(model, cr.Histories(all_histories(5, first=0))), beta))
     assert stats.chisquare(observed, 40_000 * chances).pvalue > 0.001
 
 
@@ -141,7 +143,7 @@ def test_plots_show_the_estimates(fit):
 class TestThePyMCModel:
     @pytest.mark.parametrize("engine", ["tape", "scan"])
     def test_it_has_the_density_that_fit_samples(self, fit, engine):
-        model = fit.model._changed(phi="~ Time + (Age | cohort) + ar1(time)")
+        model = changed(fit.model, phi="~ Time + (Age | cohort) + ar1(time)")
         coefficients, likelihood, built = (
             model._coefficients,
             model._likelihood,
@@ -184,7 +186,7 @@ class TestThePyMCModel:
             pm.compute_log_likelihood(trace, progressbar=False)
         before = prior["prior_predictive"]["histories"].values
         after = after["posterior_predictive"]["histories"].values
-        assert ((before > 0).argmax(axis=-1) == model.data._first).all()
+        assert ((before > 0).argmax(axis=-1) == unwrap(model.data).first).all()
         assert after.sum(axis=(2, 3)).mean() == pytest.approx(events.sum(), rel=0.03)
         assert before.sum(axis=(2, 3)).std() > 3 * after.sum(axis=(2, 3)).std()
         each = trace["log_likelihood"]["histories"].values

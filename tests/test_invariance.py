@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from simulator import QUIET, histories
+from support.simulator import QUIET, histories
 
 import bayescr as cr
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from simulator import QUIET, events_of, histories
+from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
 from bayescr.report.methods import methods

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from oracle import by_row
 from scipy import stats
+from support.inside import changed
+from support.oracle import by_row
 
 import bayescr as cr
 
@@ -68,7 +69,7 @@ def test_power_scaling_is_that_of_arviz_and_adult_survival_is_not_flagged(fit):
 
 def test_power_scaling_is_the_same_for_pooled_histories(fit):
     events, counts = np.unique(fit.model.data.events, axis=0, return_counts=True)
-    pooled = fit.model._changed(cr.Histories(events, counts=counts, occasions=range(2001, 2009)))
+    pooled = changed(fit.model, cr.Histories(events, counts=counts, occasions=range(2001, 2009)))
     pd.testing.assert_frame_equal(
         cr.Fit(pooled, fit.idata).sensitivity().table, fit.sensitivity().table, atol=1e-6
     )
@@ -98,7 +99,7 @@ def test_refitting_over_a_set_of_priors(fit):
     found = fit.compare_priors(sets)
     table = found.table.set_index(["quantity", "prior"])
     with pytest.warns(cr.BayesCRWarning, match="The prior on p:aware is in conflict"):
-        direct = fit.model._changed(priors=sets["sceptic"]).fit(**QUIET).coefficients()
+        direct = changed(fit.model, priors=sets["sceptic"]).fit(**QUIET).coefficients()
     assert table.loc[("p:aware", "sceptic"), "estimate"] == pytest.approx(
         direct.loc["p:aware", "estimate"]
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracle import all_histories, by_row, enumerated, random_coefficients
+from support.oracle import all_histories, by_row, enumerated, random_coefficients
 from test_families import uncertain_states
 
 import bayescr as cr

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from simulator import QUIET, events_of
+from support.inside import changed
+from support.simulator import QUIET, events_of
 
 import bayescr as cr
 from bayescr.design import basis
@@ -64,7 +65,7 @@ def test_a_model_file_gets_todays_defaults_and_a_refit_keeps_the_old():
     saved = cr.load(RELEASE / "hierarchical.nc").model
     fresh = cr.read_model(RELEASE / "hierarchical.toml", saved.data)
     assert prior_of_survival(fresh)[0] > 0.85  # About a half over twelve months.
-    refit = saved._changed(priors={"p:aware": cr.Prior(0, 2)})
+    refit = changed(saved, priors={"p:aware": cr.Prior(0, 2)})
     np.testing.assert_allclose(prior_of_survival(refit), EXPECTED["hierarchical"]["prior_phi"])
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pooch
 import pytest
 import xarray as xr
-from oracle import all_histories
+from support.oracle import all_histories
 from test_families import uncertain_states
 
 import bayescr as cr

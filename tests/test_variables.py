@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import all_histories
 from scipy.special import expit
-from simulator import QUIET, events_of, histories
+from support.oracle import all_histories
+from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
+from bayescr.api.facade import unwrap, wrap
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +72,10 @@ def test_ages_are_not_split_by_rounding(interval):
 def test_split_histories_keep_their_ages():
     events = events_of(1, [1500] * 9, lambda _, age: expit(2.5 - 0.3 * age), 0.5)
     data = cr.Histories(events, covariates={"start": np.zeros(len(events))})
-    for whole in (data, data._take(np.flatnonzero(events.sum(axis=1) > 1)).drop_first()):
+    for whole in (
+        data,
+        wrap(cr.Histories, unwrap(data).take(np.flatnonzero(events.sum(axis=1) > 1))).drop_first(),
+    ):
         ours, theirs = (
             cr.CJS(each, "~ Age", initial_age="start").mle().coefficients().loc["phi:Age"]
             for each in (whole.split(), whole)

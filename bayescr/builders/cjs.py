@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayescr.builders.model import Model, require_histories
+from bayescr.api.histories import Histories, table_of
+from bayescr.builders.model import Model
 from bayescr.builders.states import Recipe
-from bayescr.data.histories import Histories
 from bayescr.design.prior import Prior
 from bayescr.errors import listing, noting, warn
 
@@ -79,20 +79,20 @@ class CJS(Model):
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
     ) -> None:
-        require_histories(data)
+        table = table_of(data)
         formulas = {"phi": phi, "p": p, "tau": tau, "pi": pi, "gamma": gamma}
         options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
         options["across_gaps"] = across_gaps
         self._recipe = Recipe(formulas, share="pi", **options)
         with noting() as notes:
-            if len(used := data._codes_used()) > 1:
+            if len(used := table.codes_used) > 1:
                 warn(
                     f"The histories have several codes ({listing(used)}), which CJS all counts as "
                     "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
                     "(on the command line, --psi)."
                 )
         super().__init__(
-            data.binary()._noting(notes),
+            table.binary().with_notes(notes),
             self._recipe.structure(),
             formulas | options,
             time_covariates=time_covariates,

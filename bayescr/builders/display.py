@@ -22,9 +22,9 @@ def _matrix(step: Pattern) -> pd.DataFrame:
 
 
 def headline(model: "Model") -> str:
-    animals, occasions = plain(round(model.data.n_animals, 3)), model.data.n_occasions
-    kind = "simulated animals" if model.data._is_simulated else "animals"
-    if model.data._is_split:
+    animals, occasions = plain(round(model._table.n_animals, 3)), model._table.n_occasions
+    kind = "simulated animals" if model._table.is_simulated else "animals"
+    if model._table.is_split:
         kind = kind.replace("animals", "pieces of histories")
     return f"{type(model).__name__} model of {animals:,} {kind} on {occasions} occasions"
 

@@ -6,32 +6,31 @@ import numpy as np
 
 from bayescr.builders.parameter import Parameter
 from bayescr.builders.states import Recipe
-from bayescr.data.histories import Histories
-from bayescr.data.transform import SINCE_MARKING
+from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.design import rmark
 from bayescr.design.formula import term_variables
 from bayescr.design.grid import Grid, varying_columns
 from bayescr.errors import InputError, listing
 
 
-def _first_intervals_differ(data: Histories) -> bool:
+def _first_intervals_differ(data: HistoryTable) -> bool:
     """Whether the interval after marking is longer for some animals than for others."""
-    lengths = data.intervals[data._first[data._first < data.n_occasions - 1]]
+    lengths = data.intervals[data.first[data.first < data.n_occasions - 1]]
     return bool(np.ptp(lengths) > 0.01 * lengths.max())
 
 
-def frees_first_interval(phi: Parameter, data: Histories) -> bool:
+def frees_first_interval(phi: Parameter, data: HistoryTable) -> bool:
     """Whether the newly marked have a survival of their own, by ``new`` or ``old``."""
     if not phi.design or not (names := {"new", "old"} & set(phi.design.frame)):
         return False
     frame = phi.design.frame
     is_new = frame["new"] if "new" in names else 1 - frame["old"]
-    if data._is_split:
-        is_new = is_new * frame.get("newly_marked", 0)
+    if data.is_split:
+        is_new = is_new * frame.get(NEWLY_MARKED, 0)
     return bool(is_new.any()) and phi.design.spans(is_new.to_numpy(float)[:, None])
 
 
-def misses_transients(phi: Parameter, data: Histories) -> bool:
+def misses_transients(phi: Parameter, data: HistoryTable) -> bool:
     """Transients leave all at once, but ``new`` makes that a rate, which grows with the wait."""
     terms = phi.design.formula.terms if phi.design else ()
     by_occasion = any(
@@ -41,8 +40,8 @@ def misses_transients(phi: Parameter, data: Histories) -> bool:
     return _first_intervals_differ(data) and not by_occasion
 
 
-def _of_gaps(recipe: Recipe, p: Parameter, data: Histories) -> Iterator[str]:
-    gaps, inner = data._gaps, [str(label) for label in data.occasions[1:-1]]
+def _of_gaps(recipe: Recipe, p: Parameter, data: HistoryTable) -> Iterator[str]:
+    gaps, inner = data.gaps, [str(label) for label in data.occasions[1:-1]]
     # This is MARK's way of stating a gap, which the trap effect cannot tell from a miss.
     zeros = [
         rule.text for rule, value in p.rules if value == 0 and rule.levels.get("time") in inner
@@ -64,7 +63,7 @@ def _of_gaps(recipe: Recipe, p: Parameter, data: Histories) -> Iterator[str]:
             'fades there. Confirm that with across_gaps="fades". For it to last, name the occasion '
             'in unsurveyed= instead, with across_gaps="lasts".'
         )
-    if (gaps or zeros) and data._is_split and {"new", "old"} & set(p.table):
+    if (gaps or zeros) and data.is_split and {"new", "old"} & set(p.table):
         yield (
             "In split histories a trap effect fades where there was no survey. To choose whether "
             "it does, fit the whole histories with aware and across_gaps=."
@@ -92,16 +91,16 @@ def _of_intervals(parameters: Mapping[str, Parameter], grid: Grid, ready: bool) 
             )
 
 
-def _know_their_age(pieces: Histories) -> bool:
+def _know_their_age(pieces: HistoryTable) -> bool:
     """Those split by 0.2.0 lack the time since marking, or repeat the first piece's."""
-    if SINCE_MARKING not in (table := pieces._covariates):
+    if SINCE_MARKING not in (table := pieces.covariates):
         return False
-    later = table["newly_marked"] == 0
+    later = table[NEWLY_MARKED] == 0
     return not (later.any() and (table[SINCE_MARKING].diff()[later] == 0).all())
 
 
 def _of_pieces(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> Iterator[str]:
-    covariates = grid.data._covariates
+    covariates = grid.data.covariates
     for name, parameter in parameters.items():
         used = set(parameter.table)
         is_piecewise = {
@@ -117,7 +116,7 @@ def _of_pieces(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -
                 )
 
 
-def _of_formula(parameter: Parameter, data: Histories) -> Iterator[str]:
+def _of_formula(parameter: Parameter, data: HistoryTable) -> Iterator[str]:
     if design := parameter.design:
         yield from rmark.tests_as_factors(design)
         yield from rmark.intercept_in_brackets(design.formula.text)
@@ -125,7 +124,7 @@ def _of_formula(parameter: Parameter, data: Histories) -> Iterator[str]:
             yield from rmark.origin_of_time(design, data.intervals[0])
         for name in design.formula.variables:
             by_occasion = [column for column in varying_columns(data, name) if column]
-            if name in data._covariates and len(by_occasion) > 1:
+            if name in data.covariates and len(by_occasion) > 1:
                 yield (
                     f"{name} is the column of that name, not {listing(by_occasion, 2)}. Rename it "
                     "to use those, or to be rid of this warning."
@@ -140,7 +139,7 @@ def doubts(
     if recipe:
         found += _of_gaps(recipe, parameters["p"], grid.data)
     found += _of_intervals(parameters, grid, recipe is not None)
-    if grid.data._is_split:
+    if grid.data.is_split:
         found += _of_pieces(parameters, grid, has_age)
     for name, parameter in parameters.items():
         text = parameter.design.formula.text if parameter.design else ""

@@ -24,7 +24,7 @@ class Likelihood:
         except ImpossibleHistoryError as error:
             row = sample.example[error.history]
             raise InputError(
-                f"{data._origin.at(row)}: the history {data._take(np.array([row]))._strings()[0]} "
+                f"{data.origin.at(row)}: the history {data.take(np.array([row])).strings()[0]} "
                 f"is impossible under this model: no state can give what was recorded at occasion "
                 f"{data.occasions[error.occasion]}. Check the record, the fixed values, and the "
                 "moves that the model allows."

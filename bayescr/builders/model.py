@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.api.facade import wrap
+from bayescr.api.histories import Histories
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders import display, truth
 from bayescr.builders.as_saved import AsSaved
@@ -19,7 +21,7 @@ from bayescr.builders.sample import Sample
 from bayescr.builders.schedule import schedules
 from bayescr.builders.states import Recipe
 from bayescr.builders.steps import Structure
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
@@ -35,38 +37,24 @@ if TYPE_CHECKING:
     from bayescr.inference.mle import MLE
 
 
-def require_histories(data: Any) -> None:
-    if not isinstance(data, Histories):
-        raise InputError(
-            f"A model needs Histories, not a {type(data).__name__}. Make them with "
-            "bayescr.read(path) or bayescr.Histories(events)."
-        )
-
-
-def rebuilt(family: Any, data: Histories, options: dict[str, Any], saved: AsSaved) -> Any:
+def rebuilt(family: Any, data: HistoryTable, options: dict[str, Any], saved: AsSaved) -> Any:
     """A model that was made before, so that its warnings have been given."""
     model = object.__new__(family)
     model._saved = saved
     with quiet():
-        model.__init__(data, **options)
+        model.__init__(wrap(Histories, data), **options)
     return model
 
 
 class Model:
-    """A multievent model bound to its data.
-
-    Attributes
-    ----------
-    data : Histories
-        The histories as the model sees them.
-    """
+    """A multievent model bound to its data."""
 
     _recipe: Recipe | None = None
     _saved = AsSaved()
 
     def __init__(
         self,
-        data: Histories,
+        data: HistoryTable,
         structure: Structure,
         options: dict[str, Any],
         *,
@@ -84,9 +72,9 @@ class Model:
         ]
         used = {name for formula in formulas.values() for name in formula.variables}
         used |= {name for chosen, _ in rules for name in chosen.levels}
-        if "id" in used and "id" not in data._covariates and (data.counts != 1).any():
-            data = data._one_row_each("a formula with id")
-        self.data, self._structure = data, structure
+        if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
+            data = data.one_row_each("a formula with id")
+        self._table, self._structure = data, structure
         times = time_table(time_covariates)
         entry = self._entry(data)
         self._grid = Grid(data, times, used, entry, initial_age, self._saved.format_1)
@@ -128,11 +116,11 @@ class Model:
             if fault
         ]
 
-    def _entry(self, data: Histories) -> Array:
+    def _entry(self, data: HistoryTable) -> Array:
         """For each history, the row of the first initial step at which it starts."""
         if len(self._structure.initial[0].rows) == 1:
             return np.zeros(len(data.counts), np.int64)
-        return data.events[np.arange(len(data.counts)), data._first].astype(np.int64) - 1
+        return data.events[np.arange(len(data.counts)), data.first].astype(np.int64) - 1
 
     def _parameter(self, name: str) -> Parameter:
         if name not in self._parameters:
@@ -143,23 +131,28 @@ class Model:
         if not self._coefficients.size:
             raise InputError("Every value of this model is fixed, so there is nothing to estimate.")
 
-    def _changed(self, data: Histories | None = None, **options: Any) -> Self:
+    def _changed(self, data: HistoryTable | None = None, **options: Any) -> Self:
         """The same model with other data or options."""
         saved = replace(self._saved, priors={})
-        data = self.data if data is None else data
+        data = self._table if data is None else data
         return rebuilt(type(self), data, self._options | options, saved)
 
-    def _observing(self, data: Histories) -> Self:
+    def _observing(self, data: HistoryTable) -> Self:
         """The same design with other events for the same rows, as from `simulate`."""
         other, rows = object.__new__(type(self)), self._sample.rows
         sample = Sample(data, self._chain, rows.unit, rows.entry)
-        vars(other).update(vars(self), data=data, _sample=sample)
+        vars(other).update(vars(self), _table=data, _sample=sample)
         other._likelihood = Likelihood(sample, self._links, self._coefficients)
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the formulas were made into cannot all be pickled, and is quickly made again.
-        return rebuilt, (type(self), self.data, self._options, self._saved)
+        return rebuilt, (type(self), self._table, self._options, self._saved)
+
+    @property
+    def data(self) -> Histories:
+        """The histories as the model sees them."""
+        return wrap(Histories, self._table)
 
     @property
     def states(self) -> list[Any]:
@@ -304,7 +297,7 @@ class Model:
         """
         rng = generator(seed)
         predictors = truth.predictors(self, truth.named(values) | named, rng)
-        return self._sample.draw(truth.probabilities(self, predictors), rng)
+        return wrap(Histories, self._sample.draw(truth.probabilities(self, predictors), rng))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the states, and the steps that lead from marking to what is recorded.

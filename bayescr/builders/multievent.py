@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescr import limits
+from bayescr.api.histories import Histories, table_of
 from bayescr.arrays import Array, plain
-from bayescr.builders.model import Model, require_histories
+from bayescr.builders.model import Model
 from bayescr.builders.steps import COMPLEMENT, ESTIMATED, NOTHING, Pattern, Structure, factor
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.design.formula import parse
 from bayescr.design.prior import Prior
 from bayescr.errors import InputError, listing
@@ -144,7 +145,7 @@ class Multievent(Model):
         priors: Mapping[str, Prior] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        require_histories(data)
+        table = table_of(data)
         states, events = _names("states", states), _names("events", events)
         given = {"initial": initial, "transitions": transitions, "observations": observations}
         steps = {part: _steps(part, value) for part, value in given.items()}
@@ -153,9 +154,9 @@ class Multievent(Model):
             _chained("transitions", steps["transitions"], states, states),
             _chained("observations", steps["observations"], states, events),
         )
-        _check(structure, data)
+        _check(structure, table)
         super().__init__(
-            _recoded(data, events),
+            _recoded(table, events),
             structure,
             {"states": states, "events": events} | steps,
             time_covariates=time_covariates,
@@ -224,7 +225,7 @@ def _chained(part: str, steps: list[Step], rows: list[Any], end: list[Any]) -> t
     return tuple(patterns)
 
 
-def _check(structure: Structure, data: Histories) -> None:
+def _check(structure: Structure, data: HistoryTable) -> None:
     """Refuse what would otherwise give a wrong answer without a sign."""
     names = [step.name for step in structure.steps if step.formula]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -247,9 +248,9 @@ def _check(structure: Structure, data: Histories) -> None:
         )
 
 
-def _recoded(data: Histories, events: list[Any]) -> Histories:
+def _recoded(data: HistoryTable, events: list[Any]) -> HistoryTable:
     """The histories with event k standing for ``events[k]``."""
-    words, used = [str(event) for event in events], data._codes_used()
+    words, used = [str(event) for event in events], data.codes_used
     are_codes = all(len(word) == 1 or word.isdecimal() for word in words[1:]) and (
         words[0] == "0" or any(str(code) in words for code in used)
     )
@@ -264,8 +265,8 @@ def _recoded(data: Histories, events: list[Any]) -> Histories:
     if (recoded < 0).any():
         row, column = np.argwhere(recoded < 0)[0]
         raise InputError(
-            f"{data._origin.at(row)}: unknown code {data.codes[data.events[row, column] - 1]!r} at "
+            f"{data.origin.at(row)}: unknown code {data.codes[data.events[row, column] - 1]!r} at "
             f"occasion {data.occasions[column]}. The model's events are {listing(events)}."
         )
     padding = range(len(codes) + 1, len(events))
-    return data._replace(events=recoded, codes=(*codes, *padding))
+    return replace(data, events=recoded, codes=(*codes, *padding))

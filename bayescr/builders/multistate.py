@@ -1,15 +1,16 @@
 """The Arnason-Schwarz model: survival, movement and capture in several sites or states."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescr.api.histories import Histories, table_of
 from bayescr.arrays import plain
-from bayescr.builders.model import Model, require_histories
+from bayescr.builders.model import Model
 from bayescr.builders.states import DEAD, Recipe, Sites
-from bayescr.data.histories import Histories
 from bayescr.design.prior import Prior
 from bayescr.errors import InputError, unknown
 
@@ -71,12 +72,12 @@ class Multistate(Model):
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
     ) -> None:
-        require_histories(data)
-        data = data._replace(
-            events=data._renumbering()[data.events], codes=tuple(data._codes_used())
+        table = table_of(data)
+        table = replace(
+            table, events=table.renumbering()[table.events], codes=tuple(table.codes_used)
         )
         sites = _sites(
-            list(data.codes), () if unobservable is None else unobservable, forbidden or ()
+            list(table.codes), () if unobservable is None else unobservable, forbidden or ()
         )
         formulas = {"phi": phi, "psi": psi, "p": p, "pi": pi, "tau": tau, "gamma": gamma}
         formulas["share"] = share
@@ -85,7 +86,7 @@ class Multistate(Model):
         self._recipe = Recipe(formulas, share="share", sites=sites, **options)
         options |= {"unobservable": sites.unobservable, "forbidden": sites.forbidden}
         super().__init__(
-            data,
+            table,
             self._recipe.structure(),
             formulas | options,
             time_covariates=time_covariates,

@@ -1,12 +1,13 @@
 """The animals of a data set as a chain sees them, and new histories for those animals."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from bayescr.arrays import Array, distinct
 from bayescr.data.events import SIMULATED, Origin
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
 from bayescr.hmm import dense
 from bayescr.hmm.chain import Chain, Sightings
@@ -16,11 +17,11 @@ class Sample:
     """Equal histories are pooled: row i of the data is history ``history[i]`` of `distinct`."""
 
     def __init__(
-        self, data: Histories, chain: Chain, unit: Array, entry: Array, blank: str = ""
+        self, data: HistoryTable, chain: Chain, unit: Array, entry: Array, blank: str = ""
     ) -> None:
         self.data, self.chain, self._blank = data, chain, blank
-        end = np.where(data.removed, data._last, data.n_occasions - 1)
-        self.rows = Sightings(data.events, data._first, end, unit, entry)
+        end = np.where(data.removed, data.last, data.n_occasions - 1)
+        self.rows = Sightings(data.events, data.first, end, unit, entry)
         self.history, self.example = distinct([unit, end, *data.events.T], len(unit))
         self.distinct = self.rows.take(self.example)
         self.counts = np.bincount(self.history, data.counts)
@@ -29,18 +30,18 @@ class Sample:
     def removal(self) -> Array:
         """The share of each occasion's captures that were lost; a split piece's end is no loss."""
         data = self.data
-        if data._is_split:
+        if data.is_split:
             return np.zeros(data.n_occasions)
-        lost = np.bincount(data._last, data.counts * data.removed, data.n_occasions)
-        return lost / np.maximum(data.counts @ (data.events > 0), 1)
+        lost = np.bincount(data.last, data.counts * data.removed, data.n_occasions)
+        return lost / np.maximum(data.caught, 1)
 
     @cached_property
-    def _animals(self) -> tuple[Histories, Sightings]:
+    def _animals(self) -> tuple[HistoryTable, Sightings]:
         """The data with one row per animal, and the same for the engine."""
-        animals, counts = self.data._one_row_each("simulating"), self.data.counts
+        animals, counts = self.data.one_row_each("simulating"), self.data.counts
         return animals, self.rows.take(np.repeat(np.arange(len(counts)), counts))
 
-    def draw(self, probabilities: Array, rng: np.random.Generator) -> Histories:
+    def draw(self, probabilities: Array, rng: np.random.Generator) -> HistoryTable:
         """Simulated histories, one row per animal."""
         if self._blank:
             raise InputError(
@@ -49,8 +50,8 @@ class Sample:
             )
         animals, rows = self._animals
         events, removed = dense.simulate(self.chain, probabilities, rows, self.removal, rng)
-        if animals._is_split:  # A piece ends at its first recapture, unless it was never released.
-            lost = animals.removed & (animals._first == animals._last)
+        if animals.is_split:  # A piece ends at its first recapture, unless it was never released.
+            lost = animals.removed & (animals.first == animals.last)
             events *= (events > 0).cumsum(axis=1) <= 2 - lost[:, None]
             removed = lost | ((events > 0).sum(axis=1) == 2)
-        return animals._replace(events=events, removed=removed, _origin=Origin(credit=SIMULATED))
+        return replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))

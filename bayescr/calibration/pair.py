@@ -9,7 +9,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.builders.cjs import CJS
 from bayescr.builders.model import Model
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
@@ -24,14 +24,14 @@ def require_model(name: str, model: Any) -> None:
         )
 
 
-def _require_same_plan(ours: Histories, theirs: Histories) -> None:
+def _require_same_plan(ours: HistoryTable, theirs: HistoryTable) -> None:
     """The fitted model gets the simulated data, so anything else that it says would be lost."""
     for what, is_same in {
         "occasions": ours.occasions == theirs.occasions,
         "intervals": np.array_equal(ours.intervals, theirs.intervals),
-        "first captures": np.array_equal(ours._first, theirs._first),
+        "first captures": np.array_equal(ours.first, theirs.first),
         "surveys": np.array_equal(ours.surveyed, theirs.surveyed),
-        "covariates": ours._covariates.equals(theirs._covariates),
+        "covariates": ours.covariates.equals(theirs.covariates),
     }.items():
         if not is_same:
             raise InputError(
@@ -44,13 +44,13 @@ class Pair:
 
     def __init__(self, model: Model, fitted: Model | None) -> None:
         require_model("model", model)
-        self.source, self.other = model._changed(model.data._one_row_each("a study")), fitted
+        self.source, self.other = model._changed(model._table.one_row_each("a study")), fitted
         if fitted is not None:
             require_model("fitted", fitted)
-            _require_same_plan(self.source.data, fitted.data._one_row_each("a study"))
+            _require_same_plan(self.source._table, fitted._table.one_row_each("a study"))
         (fitted or model)._require_unknowns()
 
-    def fitted(self, data: Histories) -> Model:
+    def fitted(self, data: HistoryTable) -> Model:
         if self.other is None:
             return self.source._observing(data)
         return self.other._changed(data.binary() if isinstance(self.other, CJS) else data)
@@ -110,7 +110,7 @@ def _may_be_first_interval(model: Model, table: pd.DataFrame) -> Array:
             flags |= np.asarray(table[name]) == mark
     if {"age", "Age"} & set(table) and model._options["initial_age"]:
         flags[:] = True
-    elapsed = dict(zip(model.data.occasions, model._grid.elapsed, strict=True))
+    elapsed = dict(zip(model._table.occasions, model._grid.elapsed, strict=True))
     clocks = [
         np.asarray(table[factor].map(elapsed) if factor in table else table[factor.title()], float)
         for factor in ("cohort", "time")

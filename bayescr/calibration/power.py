@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayescr.api.histories import Histories
 from bayescr.builders import truth
 from bayescr.builders.model import Model
 from bayescr.calibration import study
 from bayescr.calibration.pair import require_model
-from bayescr.data.histories import Histories
 from bayescr.errors import InputError, listing, require_fraction, whole_number
 from bayescr.findings import Findings
-from bayescr.gof.report import check
+from bayescr.gof import check
 from bayescr.parallel import Workers
 from bayescr.storage.saved_fit import fingerprint
 

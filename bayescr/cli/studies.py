@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.cli import options
 from bayescr.cli.options import CHat, Mle, Overwrite, Times, as_list, takes
 from bayescr.errors import InputError
@@ -78,7 +79,7 @@ def simulate(
     data = make(plan).simulate(options.assignments(value), seed=seed)
     from bayescr.data.write import write
 
-    write(data, output, None, overwrite, always_described=True)  # The comment says "simulated".
+    write(unwrap(data), output, None, overwrite, always_described=True)  # It says "simulated".
     print(data)
 
 

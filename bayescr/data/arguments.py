@@ -1,16 +1,17 @@
 """Check the arguments of `Histories`, and put them in the form that it keeps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array, as_word, plain
 from bayescr.data.dates import positions
-from bayescr.data.events import Origin
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.data.events import Origin, parse_events
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import InputError, listing, noting, unknown, warn
 
 
 def checked_numbers(name: str, values: Any, size: int | None = None, each: str = "row") -> Array:
@@ -23,7 +24,7 @@ def checked_numbers(name: str, values: Any, size: int | None = None, each: str =
     return array
 
 
-def checked_counts(counts: Any, n_rows: int, origin: Origin) -> Array:
+def _counts(counts: Any, n_rows: int, origin: Origin) -> Array:
     if counts is None:
         return np.ones(n_rows, np.int64)
     values = checked_numbers("counts", counts, n_rows)
@@ -37,7 +38,7 @@ def checked_counts(counts: Any, n_rows: int, origin: Origin) -> Array:
     return values if (values % 1).any() else values.astype(np.int64)
 
 
-def checked_removed(removed: Any, n_rows: int, origin: Origin) -> Array:
+def _removed(removed: Any, n_rows: int, origin: Origin) -> Array:
     if removed is None:
         return np.zeros(n_rows, bool)
     values = checked_numbers("removed", removed, n_rows)
@@ -48,7 +49,7 @@ def checked_removed(removed: Any, n_rows: int, origin: Origin) -> Array:
     return values.astype(bool)
 
 
-def checked_covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
+def _covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
     try:
         table = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
     except (TypeError, ValueError) as error:
@@ -69,9 +70,7 @@ def _gaps(labels: tuple[Any, ...]) -> Array:
     return np.ones(1) if places is None else np.diff(places)
 
 
-def checked_labels(
-    occasions: Iterable[Any] | None, n_occasions: int, origin: Origin
-) -> tuple[Any, ...]:
+def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -> tuple[Any, ...]:
     if occasions is None:
         return tuple(range(1, n_occasions + 1))
     if isinstance(occasions, str) or not isinstance(occasions, Iterable):
@@ -91,7 +90,7 @@ def checked_labels(
     return labels
 
 
-def checked_intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
+def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
     if intervals is None:
         gaps = _gaps(labels)
         # Dates of yearly or monthly surveys are never exactly as far apart.
@@ -107,15 +106,15 @@ def checked_intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]
     return values
 
 
-def checked_surveyed(
+def _surveyed(
     events: Array, dots: Array, skipped: Any, labels: tuple[Any, ...], origin: Origin
 ) -> Array:
     surveyed = ~dots
     names = [str(label) for label in labels]
     for label in [] if skipped is None else np.atleast_1d(np.array(skipped, object)):
-        if str(plain(label)) not in names:
+        if as_word(label) not in names:
             raise unknown("occasion", label, labels, "unsurveyed")
-        column = names.index(str(plain(label)))
+        column = names.index(as_word(label))
         if events[:, column].any():
             raise InputError(
                 f"{origin.at(int(np.argmax(events[:, column] > 0)))}: an animal was seen on "
@@ -123,3 +122,52 @@ def checked_surveyed(
             )
         surveyed[:, column] = False
     return surveyed
+
+
+def _without_unseen(data: HistoryTable) -> HistoryTable:
+    seen = data.events.any(axis=1)
+    if not seen.any():
+        raise InputError(f"{data.origin.file or 'The data'}: no animal was ever seen (all are 0).")
+    if seen.all():
+        return data
+    never = np.flatnonzero(~seen)
+    warn(
+        f"{data.origin.at(never[0])}: this history has no capture. {len(never):,} such row(s), "
+        f"{plain(data.counts[never].sum()):,} animal(s), are left out, since the models "
+        "start at first capture."
+    )
+    return data.take(np.flatnonzero(seen))
+
+
+def checked_table(
+    events: Any,
+    origin: Origin,
+    *,
+    counts: Any,
+    removed: Any,
+    covariates: Any,
+    occasions: Iterable[Any] | None,
+    intervals: Iterable[float] | None,
+    unsurveyed: Iterable[Any] | None,
+    codes: Sequence[Any] | None,
+) -> HistoryTable:
+    """The table for the arguments of `Histories`, with any warnings noted in its origin."""
+    with noting() as notes:
+        parsed = parse_events(events, origin, codes)
+        n_rows, n_occasions = parsed.numbers.shape
+        if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
+            occasions = None if list(events) == list(range(n_occasions)) else list(events)
+        labels = _labels(occasions, n_occasions, origin)
+        data = HistoryTable(
+            events=parsed.numbers,
+            surveyed=_surveyed(parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin),
+            counts=_counts(counts, n_rows, origin),
+            removed=_removed(removed, n_rows, origin),
+            occasions=labels,
+            intervals=_intervals(intervals, labels),
+            codes=parsed.codes,
+            covariates=_covariates(covariates, n_rows),
+            origin=origin,
+        )
+        data = _without_unseen(data)
+    return data.with_notes(notes)

@@ -3,15 +3,15 @@
 import numpy as np
 
 from bayescr.arrays import plain
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.data.sightings import ANIMAL_NAMES
 from bayescr.errors import listing, warn
 
 
-def raise_doubts(data: Histories) -> None:
-    origin = data._origin
+def raise_doubts(data: HistoryTable) -> None:
+    origin = data.origin
     nobody = np.flatnonzero(data.surveyed.any(axis=0) & ~data.events.any(axis=0))
-    if labels := [data.occasions[t] for t in nobody if t > data._first.min()]:
+    if labels := [data.occasions[t] for t in nobody if t > data.first.min()]:
         warn(
             f"{origin.file}: no animal was seen on occasion {listing(labels)}, which counts as a "
             f"survey that found none. If there was no survey, say so with unsurveyed={labels}."
@@ -21,7 +21,7 @@ def raise_doubts(data: Histories) -> None:
             f"{origin.file}: no cell says 'not seen', so every animal seems to have been caught "
             "whenever it was looked for. If an empty cell means not seen, pass empty='0'."
         )
-    for name, column in data._covariates.items():
+    for name, column in data.covariates.items():
         twice = column.duplicated() & column.notna()
         # A column in which most values repeat names groups, not animals.
         if name.casefold() in ANIMAL_NAMES and 0 < twice.mean() < 0.5:

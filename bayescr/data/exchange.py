@@ -10,23 +10,21 @@ import json
 import re
 import string
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, number_or_text, plain
+from bayescr.arrays import Array, as_word, number_or_text, plain
 from bayescr.data.cells import MISSING, split_cells
 from bayescr.data.events import Origin
+from bayescr.data.histories import HistoryTable
 from bayescr.data.mark import statements
 from bayescr.data.records import Records, to_counts, to_numbers
 from bayescr.data.table import rectangle
 from bayescr.data.text import strip_comments
 from bayescr.errors import InputError
 from bayescr.output import inert
-
-if TYPE_CHECKING:
-    from bayescr.data.histories import Histories
 
 FORMATS = ("inp", "headed", "csv")
 VERSION = 1
@@ -74,18 +72,18 @@ def _cells(column: pd.Series, about: dict[str, Any], form: str) -> list[str]:
     return np.array([*about["tokens"], gap], object)[codes].tolist()
 
 
-def as_text(data: "Histories", form: str, described: bool = True) -> str:
+def as_text(data: HistoryTable, form: str, described: bool = True) -> str:
     symbols = [str(code) for code in data.codes]
     if not all(symbol in list(_SYMBOLS) for symbol in symbols):
         if form != "csv" and len(symbols) > len(_SYMBOLS):
             raise InputError(f"This format holds {len(_SYMBOLS)} codes at most. Write CSV instead.")
         numbers = [str(k + 1) for k in range(len(symbols))]
         symbols = numbers if form == "csv" else list(_SYMBOLS[: len(symbols)])
-    events = np.array(["0", *symbols, "."], object)[np.where(data.surveyed, data.events, -1)]
-    table = data._covariates
+    events = data.symbols(symbols)
+    table = data.covariates
     columns = [{"name": name} | describe_column(table[name]) for name in table]
     values = [_cells(table[about["name"]], about, form) for about in columns]
-    counts = [str(plain(x)) for x in np.where(data.removed, -data.counts, data.counts).tolist()]
+    counts = [as_word(x) for x in np.where(data.removed, -data.counts, data.counts).tolist()]
     weights = [counts]
     for about, cells in zip(columns, values, strict=True):
         if form == "inp" and about["name"] == "group" and "levels" in about and "." not in cells:
@@ -106,7 +104,7 @@ def as_text(data: "Histories", form: str, described: bool = True) -> str:
             "symbols": symbols,
         }
         facts |= {"intervals": data.intervals.tolist(), "codes": data.codes, "covariates": columns}
-        facts |= {"credit": data._origin.credit} if data._origin.credit else {}
+        facts |= {"credit": data.origin.credit} if data.origin.credit else {}
         comment = re.sub("[/*;]", lambda sign: f"\\u{ord(sign[0]):04x}", json.dumps(facts))
         out.write(f"/* bayescr {comment} */\n")
     if form == "csv":

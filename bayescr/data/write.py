@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 
 from bayescr.data.exchange import FORMATS, as_text, describe_column
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.data.read import from_bytes
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.output import write_text
 
 
 def write(
-    data: Histories,
+    data: HistoryTable,
     path: str | os.PathLike[str],
     form: str | None,
     overwrite: bool,
@@ -28,17 +28,17 @@ def write(
     write_text(path, text, overwrite)
 
 
-def _says_it_all(text: str, data: Histories) -> bool:
+def _says_it_all(text: str, data: HistoryTable) -> bool:
     try:
         with quiet():
             again = from_bytes(text.encode(), "")
     except InputError:
         return False
     return (
-        not again._origin.notes
-        and again == data
+        not again.origin.notes
+        and again.equals(data)
         and all(
-            describe_column(again._covariates[name]) == describe_column(column)
-            for name, column in data._covariates.items()
+            describe_column(again.covariates[name]) == describe_column(column)
+            for name, column in data.covariates.items()
         )
     )

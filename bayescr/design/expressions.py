@@ -14,7 +14,7 @@ import pandas as pd
 from formulae import expr
 from formulae.transforms import BSpline, Polynomial
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array, as_word, plain
 from bayescr.design.syntax import COMPARISONS, sign_of
 from bayescr.errors import InputError, unknown, whole_number
 
@@ -118,7 +118,7 @@ class Column:
         """For a factor, the position of each row's level, or -1 for one not met before."""
         values = pd.Categorical(self._evaluate(self._node, frame))
         position = {str(level): i for i, level in enumerate(self.levels or [])}
-        lookup = [position.get(str(plain(level)), -1) for level in values.categories]
+        lookup = [position.get(as_word(level), -1) for level in values.categories]
         return np.array([*lookup, -1])[values.codes]
 
     def values(self, frame: pd.DataFrame) -> Array:
@@ -206,7 +206,7 @@ class Column:
 
         def words(values: Array) -> Array:
             index, found = pd.factorize(values)
-            return np.array([str(plain(value)) for value in found], object)[index]
+            return np.array([as_word(value) for value in found], object)[index]
 
         def equal(left: Array, right: Array) -> Array:
             are_numbers = left.dtype.kind in "biuf" and right.dtype.kind in "biuf"
@@ -214,9 +214,9 @@ class Column:
 
         known = self._known.get(_name(node) or "")
         if known is not None and known.dtype == "category":
-            levels = [str(plain(level)) for level in known.cat.categories]
+            levels = [as_word(level) for level in known.cat.categories]
             for other in others:
-                if isinstance(other, expr.Literal) and str(plain(other.value)) not in levels:
+                if isinstance(other, expr.Literal) and as_word(other.value) not in levels:
                     raise unknown(f"level of {_name(node)}", other.value, levels)
         return np.any([equal(evaluated(node), evaluated(other)) for other in others], axis=0)
 

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayescr import limits
-from bayescr.arrays import Array, codes_of, distinct, plain
-from bayescr.data.histories import Histories
-from bayescr.data.transform import SINCE_MARKING
+from bayescr.arrays import Array, as_word, codes_of, distinct
+from bayescr.data.histories import SINCE_MARKING, HistoryTable
 from bayescr.errors import InputError, listing, unknown
 
 BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "new", "old", "first", "id")
@@ -43,9 +42,9 @@ class Cells:
     lag: int = 0
 
 
-def varying_columns(data: Histories, name: str) -> list[str | None]:
+def varying_columns(data: HistoryTable, name: str) -> list[str | None]:
     """For each occasion, the column that holds a covariate then: ``mass2001`` or ``mass_2001``."""
-    columns = data._covariates.columns
+    columns = data.covariates.columns
     return [
         next((c for c in (f"{name}_{label}", f"{name}{label}") if c in columns), None)
         for label in data.occasions
@@ -78,7 +77,7 @@ class Grid:
 
     def __init__(
         self,
-        data: Histories,
+        data: HistoryTable,
         time_covariates: pd.DataFrame,
         used: Iterable[str],
         entry: Array,
@@ -89,7 +88,7 @@ class Grid:
         self.blank = ""
         """Where a covariate in use is blank after its animal's removal, if one is."""
         self.data, self._times, self._initial_age = data, time_covariates, initial_age
-        table, size = data._covariates, len(data.counts)
+        table, size = data.covariates, len(data.counts)
         if initial_age is not None and initial_age not in table:
             raise unknown("covariate", initial_age, table.columns, "initial_age")
         used = set(used)
@@ -100,15 +99,15 @@ class Grid:
         if "id" in used and "id" not in table:
             individual.append(np.arange(size))
         gaps = np.flatnonzero(~data.surveyed.all(axis=0))
-        schedule = [data._first, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
+        schedule = [data.first, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
         self.unit, self.rows = distinct(schedule + individual, size)
-        self.first, self.entry = data._first[self.rows], entry[self.rows]
+        self.first, self.entry = data.first[self.rows], entry[self.rows]
         self.animals = np.bincount(self.unit, data.counts)
         self.surveyed = data.surveyed[self.rows]
         self.schedule, self.schedule_units = distinct(
             [column[self.rows] for column in schedule], len(self.rows)
         )
-        self.elapsed = data._elapsed.round(9)
+        self.elapsed = data.elapsed.round(9)
         cells = len(self.rows) * data.n_occasions
         remedy = "Round the individual covariates, so that more animals share a value."
         limits.check("Distinct animals x occasions", cells, limits.ANIMAL_OCCASIONS, remedy)
@@ -117,9 +116,9 @@ class Grid:
         """Every variable that can be named."""
         data = self.data
         ending = "|".join(re.escape(str(label)) for label in data.occasions)
-        stems = [re.sub(f"_?({ending})$", "", name) for name in data._covariates]
+        stems = [re.sub(f"_?({ending})$", "", name) for name in data.covariates]
         varying = [stem for stem in stems if stem and stems.count(stem) > 1]
-        return list(dict.fromkeys([*BUILT_IN, *data._covariates, *varying, *self._times]))
+        return list(dict.fromkeys([*BUILT_IN, *data.covariates, *varying, *self._times]))
 
     def check(self, name: str, of_states: Iterable[str], on_request: Iterable[str]) -> None:
         """Refuse a name that means nothing, or two things. `on_request` are only suggested."""
@@ -128,11 +127,11 @@ class Grid:
             valid += [word for word in on_request if word != name]
             raise unknown("variable", name, dict.fromkeys(valid))
         by_occasion = [column for column in varying_columns(self.data, name) if column]
-        is_varying = len(by_occasion) > 1 and name not in self.data._covariates
+        is_varying = len(by_occasion) > 1 and name not in self.data.covariates
         meanings = {
             "a built-in variable": (name in BUILT_IN and name != "id") or name in of_states,
             "a column of the tables of estimates": name in _RESULT_COLUMNS,
-            "a covariate of the animals": name in self.data._covariates,
+            "a covariate of the animals": name in self.data.covariates,
             f"a covariate of the animals ({listing(by_occasion, 2)})": is_varying,
             "a column of time_covariates": name in self._times,
         }
@@ -146,7 +145,7 @@ class Grid:
         """A variable in the given cells. A missing value that the likelihood needs is an error."""
         first, clock = self.first[cells.unit], cells.occasion - cells.lag
         occasions = pd.Index(self.data.occasions)
-        if name in self.data._covariates:
+        if name in self.data.covariates:
             return self._individual(name, cells.unit)
         if name in self._times:
             return self._by_time(name, clock)
@@ -174,14 +173,14 @@ class Grid:
         if name in self._times:
             once = np.unique(cells.occasion, return_index=True)[1]
             weights = np.ones(len(cells.unit))
-        elif name in self.data._covariates:
+        elif name in self.data.covariates:
             once = np.unique(cells.unit, return_index=True)[1]
         counts = np.bincount(variable.codes[once], weights[once], len(variable.values))
         return pd.Series(counts, variable.values) if np.count_nonzero(counts) > 2 else None
 
     def _ages(self, unit: Array, clock: Array) -> tuple[Array, Array]:
         """Each cell's place among the distinct ages, and those. Twelfths do not add up exactly."""
-        first, start, elapsed = self.first[unit], self._age_at_marking(unit), self.data._elapsed
+        first, start, elapsed = self.first[unit], self._age_at_marking(unit), self.data.elapsed
         codes, ages = pd.factorize((elapsed[clock] - elapsed[first] + start).round(9), sort=True)
         is_next = np.diff(ages, prepend=-np.inf) > _SAME_AGE * self.data.intervals.min()
         if not self.format_1:
@@ -198,11 +197,11 @@ class Grid:
         age = self._individual(self._initial_age, unit)
         if age.is_factor or age.values.min() < 0:
             raise InputError(f"initial_age needs ages from 0 up, not {listing(age.values, 5)}.")
-        waited = self.data._covariates.get(SINCE_MARKING, np.zeros(len(self.unit)))
+        waited = self.data.covariates.get(SINCE_MARKING, np.zeros(len(self.unit)))
         return age.column(np.arange(len(unit))) + np.asarray(waited)[self.rows[unit]]
 
     def _individual(self, name: str, unit: Array) -> Variable:
-        column = self.data._covariates[name].iloc[self.rows]
+        column = self.data.covariates[name].iloc[self.rows]
         variable = _typed(column, name, self._place)
         codes = variable.codes[unit]
         if (codes < 0).any():
@@ -210,7 +209,7 @@ class Grid:
         return Variable(codes, variable.values, variable.is_factor)
 
     def _place(self, unit: int) -> str:
-        return self.data._origin.at(self.rows[unit % len(self.rows)])
+        return self.data.origin.at(self.rows[unit % len(self.rows)])
 
     def _missing(self, name: str, unit: int) -> InputError:
         return InputError(
@@ -225,13 +224,13 @@ class Grid:
             raise InputError(f"{name} is needed at {absent[0]}. Add a column {name}_{absent[0]}.")
         present = [column for column in columns if column]
         position = np.cumsum([column is not None for column in columns]) - 1
-        stacked = pd.concat([data._covariates[column].iloc[self.rows] for column in present])
+        stacked = pd.concat([data.covariates[column].iloc[self.rows] for column in present])
         variable = _typed(stacked, name, self._place)
         codes = variable.codes[position[clock] * len(self.rows) + unit]
         # Nothing is known of an animal after its removal, and the likelihood does not ask.
         followed_until = np.zeros(len(self.rows), np.int64)
         np.maximum.at(
-            followed_until, self.unit, np.where(data.removed, data._last, data.n_occasions)
+            followed_until, self.unit, np.where(data.removed, data.last, data.n_occasions)
         )
         lacking = (codes < 0) & (cells.occasion <= followed_until[unit])
         if self.format_1:
@@ -247,7 +246,7 @@ class Grid:
         return Variable(codes, variable.values, variable.is_factor)
 
     def _by_time(self, name: str, clock: Array) -> Variable:
-        index = [str(plain(label)) for label in self._times.index]
+        index = [as_word(label) for label in self._times.index]
         variable = _typed(self._times[name], name, lambda row: f"time_covariates at {index[row]}")
         position = pd.Index(index).get_indexer([str(label) for label in self.data.occasions])
         codes = np.where(position < 0, -1, variable.codes[position]) if index else position

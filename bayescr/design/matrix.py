@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr import limits
-from bayescr.arrays import Array, distinct_rows, plain
+from bayescr.arrays import Array, as_word, distinct_rows
 from bayescr.design import linear
 from bayescr.design.expressions import Column, Expression
 from bayescr.design.formula import Formula, RandomTerm, Term, term_name, term_variables
@@ -200,7 +200,7 @@ class Design:
         if term.autocorrelated:
             order = self.frame[term.group[0].text].cat
             span = order.categories[order.codes.min() : order.codes.max() + 1]
-            levels = [str(plain(level)) for level in span]
+            levels = [as_word(level) for level in span]
         if len(levels) < 2:
             raise InputError(f"{term.name} needs at least two levels of {term_name(term.group)}.")
         if not term.slope:
@@ -266,4 +266,4 @@ def _group_labels(term: RandomTerm, frame: pd.DataFrame) -> pd.Categorical:
     table = frame[term_variables(term.group)]
     number, first = distinct_rows(table)
     rows = table.iloc[first].itertuples(index=False)
-    return pd.Categorical.from_codes(number, [":".join(str(plain(v)) for v in row) for row in rows])
+    return pd.Categorical.from_codes(number, [":".join(as_word(v) for v in row) for row in rows])

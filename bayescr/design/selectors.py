@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array, as_word, plain
 from bayescr.errors import InputError, unknown
 
 _SELECTOR = re.compile(r"\s*([^\[\]:]+?)\s*(?:\[(.*)\])?\s*")
@@ -27,7 +27,7 @@ class Selector:
         found = np.ones(len(frame), bool)
         for name, level in self.levels.items():
             index, values = pd.factorize(frame[name]) if name in frame else (-1, [])
-            found &= np.array([*(str(plain(value)) == level for value in values), False])[index]
+            found &= np.array([*(as_word(value) == level for value in values), False])[index]
         return found
 
     def matches(self, frame: pd.DataFrame) -> Array:
@@ -35,7 +35,7 @@ class Selector:
         for name, level in self.levels.items():
             if name not in frame:
                 raise unknown("variable", name, frame.columns, self.text)
-            labels = [str(plain(value)) for value in pd.factorize(frame[name], sort=True)[1]]
+            labels = [as_word(value) for value in pd.factorize(frame[name], sort=True)[1]]
             if level not in labels:
                 raise unknown(f"value of {name}", level, labels, self.text)
         if not (found := self.applies(frame)).any():
@@ -72,7 +72,7 @@ def probability(name: str, value: Any) -> float:
 
 def level_words(table: pd.DataFrame) -> Array:
     """Each level as a selector spells it, so that 2001 and 2001.0 are equal."""
-    return table.astype(object).map(lambda value: str(plain(value))).to_numpy(object)
+    return table.astype(object).map(lambda value: as_word(value)).to_numpy(object)
 
 
 def row_labels(table: pd.DataFrame) -> list[str]:

@@ -35,7 +35,7 @@ def _arriving(model: Model, values: Array, wanted: Stage) -> Iterator[tuple[int,
         return numbers
 
     states = np.zeros((units, chain.n_states, draws))
-    for t in range(model.data.n_occasions):
+    for t in range(model._table.n_occasions):
         found: list[Array] = []
         marked = np.repeat((entries * (grid.first == t)[:, None])[..., None], draws, axis=2)
         old, new = run(chain.transitions, states, t), run(chain.initial, marked, t)
@@ -43,7 +43,7 @@ def _arriving(model: Model, values: Array, wanted: Stage) -> Iterator[tuple[int,
             run(chain.observations, old + new, t)
         yield t, found[0]
         # A piece of a split history ends when it is caught again.
-        if lost := 1.0 if model.data._is_split else removal[t]:
+        if lost := 1.0 if model._table.is_split else removal[t]:
             seen = (
                 np.ones((units, chain.n_events, draws)) * (np.arange(chain.n_events) > 0)[:, None]
             )
@@ -89,6 +89,6 @@ def weights(
     for t, used, numbers in at_risk(model, parameter, beta):
         if t in occasions:
             own = numbers[rows[used]]
-            length = model.data.intervals[t - 1] if parameter.step.is_survival else 1.0
+            length = model._table.intervals[t - 1] if parameter.step.is_survival else 1.0
             result[used[rows[used]]] += length * own / np.maximum(own.sum(axis=0), 1e-300)
     return result[rows] / result.sum(axis=0)

@@ -7,10 +7,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
+from bayescr.api.facade import unwrap
+from bayescr.api.histories import Histories
 from bayescr.arrays import Array, distinct
 from bayescr.builders.sample import Sample
 from bayescr.compat import import_pymc
-from bayescr.data.histories import Histories
 from bayescr.errors import InputError
 from bayescr.hmm import scan
 from bayescr.hmm.chain import Chain, Stage
@@ -91,7 +92,7 @@ def HistoryDistribution(
     observed : Histories or array
         "Histories" above are its rows. Counts and losses on capture are taken into account.
     """
-    data = observed if isinstance(observed, Histories) else Histories(observed)
+    data = unwrap(observed if isinstance(observed, Histories) else Histories(observed))
     n_rows, n_occasions = data.events.shape
     tensors = [pt.as_tensor(x).astype("float64") for x in (initial, transition, event)]
     shapes = [tuple(map(int, x.shape.eval(mode="FAST_COMPILE"))) for x in tensors]

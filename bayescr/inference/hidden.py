@@ -23,7 +23,7 @@ def _with_transients(model: Model) -> Model:
 
 def _unknowable(model: Model) -> Array:
     """The units first seen on the last occasion, if there is no estimate of their kind then."""
-    last = model._grid.first == model.data.n_occasions - 1
+    last = model._grid.first == model._table.n_occasions - 1
     return last & np.any([stage.context[:, -1] == IDLE for stage in model._chain.initial], axis=0)
 
 
@@ -52,14 +52,14 @@ def state_probabilities(
     model = _with_transients(model) if by == "transient" else model
     labels = np.array(list(map(str, model.states)) if by is None else _groups(model, by))
     names = list(dict.fromkeys(labels.tolist()))
-    rows = np.arange(len(model.data.counts)) if rows is None else rows
+    rows = np.arange(len(model._table.counts)) if rows is None else rows
     histories, history = np.unique(model._sample.history[rows], return_inverse=True)
     data = model._sample.distinct.take(histories)
     total = sum(dense.smooth(model._chain, model._links(row), data) for row in beta)
     chances = total / len(beta) @ (labels[:, None] == names)
     if by not in ("alive", "state", "away"):
         chances[_unknowable(model)[data.unit]] = np.nan
-    coords = {"row": rows, "occasion": list(model.data.occasions)}
+    coords = {"row": rows, "occasion": list(model._table.occasions)}
     return xr.DataArray(
         chances[history],
         coords | {"state": names},  # type: ignore[operator]
@@ -75,7 +75,7 @@ def likeliest_paths(model: Model, beta: Array) -> pd.DataFrame:
     path = dense.viterbi(model._chain, np.asarray(values), data)
     path[_unknowable(model)[data.unit]] = -1
     names = np.array([*model.states, None], object)
-    return pd.DataFrame(names[path[model._sample.history]], columns=list(model.data.occasions))
+    return pd.DataFrame(names[path[model._sample.history]], columns=list(model._table.occasions))
 
 
 def _warn_of_unequal_capture(model: Model) -> None:
@@ -95,12 +95,12 @@ def _warn_of_unequal_capture(model: Model) -> None:
 def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
     """The catch on each occasion, and occasions x draws of the share of transients in it."""
     model = _with_transients(model)
-    if model.data._is_split:
+    if model._table.is_split:
         raise InputError("Split histories count each animal many times. Fit the whole histories.")
     _warn_of_unequal_capture(model)
-    data, grid = model.data, model._grid
+    data, grid = model._table, model._grid
     is_transient = np.array(_groups(model, "transient")) == "transient"
-    caught = data.counts @ (data.events > 0)
+    caught, new = data.caught, data.newly_marked
     transients = np.zeros((data.n_occasions, len(beta)))
     step = max(1, 2_000_000 // model._links.starts[-1])
     for start in range(0, len(beta), step):
@@ -110,7 +110,6 @@ def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
             initial, which = dense.product(model._chain.initial, values, units, t)
             tau = initial[..., is_transient].sum(axis=-1)[:, which, grid.entry[units]]
             transients[t, start : start + step] = tau @ grid.animals[units]
-    new = np.bincount(data._first, data.counts, data.n_occasions).astype(data.counts.dtype)
     table = pd.DataFrame({"time": data.occasions, "newly_marked": new, "recaptured": caught - new})
     known = caught > 0
     known[-1] &= not _unknowable(model).any()

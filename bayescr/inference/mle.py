@@ -100,8 +100,8 @@ class MLE(Result):
     @property
     def qaicc(self) -> float:
         """QAICc, with the number of releases as the sample size, as in MARK and E-SURGE."""
-        data, k = self.model.data, self.n_parameters
-        lost = data.removed & (data._last < data.n_occasions - 1)
+        data, k = self.model._table, self.n_parameters
+        lost = data.removed & (data.last < data.n_occasions - 1)
         releases = float(data.counts @ ((data.events[:, :-1] > 0).sum(axis=1) - lost))
         correction = 2 * k * (k + 1) / (releases - k - 1) if releases > k + 1 else np.inf
         return self.deviance / self.c_hat + 2 * k + correction

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayescr.arrays import Array, distinct_rows, plain
+from bayescr.arrays import Array, as_word, distinct_rows
 from bayescr.builders.coefficients import Effects
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter, Values, arrange, fix
@@ -54,12 +54,12 @@ def _completed(model: Model, newdata: Any, fitted: pd.DataFrame) -> pd.DataFrame
                 ) from None
     if not len(table):
         raise InputError("newdata has no rows.")
-    by_time = [grid._times, pd.DataFrame({"Time": grid.elapsed}, model.data.occasions)]
+    by_time = [grid._times, pd.DataFrame({"Time": grid.elapsed}, model._table.occasions)]
     for name in set(needed) - set(table):
         for source in by_time if "time" in table else []:
             if name in source:
-                lookup = {str(plain(label)): value for label, value in source[name].items()}
-                table[name] = [lookup.get(str(plain(label))) for label in table["time"]]
+                lookup = {as_word(label): value for label, value in source[name].items()}
+                table[name] = [lookup.get(as_word(label)) for label in table["time"]]
         if name in ("new", "old") and (other := "old" if name == "new" else "new") in table:
             table[name] = 1 - table[other]
     for name in set(needed) & set(table):
@@ -129,7 +129,7 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
         raise InputError(f"newdata needs a column for {listing(lacking)}, which {name} depends on.")
     for variable in {v for term in terms for v in term_variables(term)} - {"time", "cohort", "age"}:
         if design.frame[variable].dtype == "category":
-            levels = [str(plain(level)) for level in design.frame[variable].cat.categories]
+            levels = [as_word(level) for level in design.frame[variable].cat.categories]
             if odd := sorted(set(level_words(frame[[variable]]).ravel()) - set(levels)):
                 raise unknown(f"level of {variable}", odd[0], levels, "newdata")
     for rule, _ in parameter.rules:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.findings import Findings
-from bayescr.gof import components, heterogeneity
-from bayescr.gof.signs import LEVEL
-from bayescr.gof.strata import pooled, stratify
-from bayescr.gof.tables import directional
+from bayescr.goodness import components, heterogeneity
+from bayescr.goodness.signs import LEVEL
+from bayescr.goodness.strata import pooled, stratify
+from bayescr.goodness.tables import directional
 from bayescr.hmm import dense
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class PredictiveCheck(Findings):
         return plot_check(self)
 
 
-def _symptoms(data: Histories) -> tuple[Array, list[float]]:
+def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
     """The m-array and the directional statistics, with the states pooled."""
     data = data.binary()
     strata = stratify(data, None)[1]
@@ -63,7 +63,7 @@ def _symptoms(data: Histories) -> tuple[Array, list[float]]:
 
 def next_captures(model: Model, values: Array) -> Array:
     """The probabilities of the m-array's cells, row by row, with the states pooled."""
-    chain, grid, size = model._chain, model._grid, model.data.n_occasions
+    chain, grid, size = model._chain, model._grid, model._table.n_occasions
     units, removal = np.arange(len(grid.rows)), model._sample.removal
     # Unit x occasion of last release x state: the numbers not seen since.
     waiting = np.zeros((len(units), size, chain.n_states))
@@ -78,7 +78,7 @@ def next_captures(model: Model, values: Array) -> Array:
         start, which = dense.product(chain.initial, values, units, t)
         marked = grid.animals * (grid.first == t)
         new = marked[:, None] * start[which, grid.entry]
-        waiting[:, t] = (caught.sum(axis=1) * (not model.data._is_split) + new) * (1 - removal[t])
+        waiting[:, t] = (caught.sum(axis=1) * (not model._table.is_split) + new) * (1 - removal[t])
     expected[:, -1] = waiting.sum(axis=(0, 2))
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 
@@ -89,7 +89,7 @@ def _freeman_tukey(counts: Array, chances: Array) -> float:
 
 
 def check(model: Model, beta: Array, rng: np.random.Generator) -> PredictiveCheck:
-    counts, zs = _symptoms(model.data)
+    counts, zs = _symptoms(model._table)
     observed, replicated = np.empty((2, len(beta), len(_MEANINGS)))
     for k, row in enumerate(beta):
         values = model._links(row)

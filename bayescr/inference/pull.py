@@ -124,7 +124,7 @@ class _Posterior:
             return float(x @ x) / 2 - value, x - back @ gradient
 
         start = np.append(self._start, np.zeros(root.shape[1] - size))
-        point = minimise(objective, start, self.model.data.n_animals, 1e-3)
+        point = minimise(objective, start, self.model._table.n_animals, 1e-3)
         beta, effects = both(point)[1], point[:size][sds > 0]
         deviance = -2 * self.model._likelihood(beta)[0]
         # Laplace's approximation, taking the levels as independent.

@@ -1,6 +1,6 @@
 """Find the directions in which the likelihood is level, from the rank of its Jacobian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -62,9 +62,9 @@ def _possible_histories(surface: Surface) -> Likelihood:
     model, grid = surface.model, surface.model._grid
     rng = np.random.default_rng(0)
     units = np.resize(rng.permutation(len(grid.rows)), 1000 + 40 * surface.size)
-    rows = model.data._take(grid.rows[units])._replace(counts=np.ones(len(units), np.int64))
+    rows = replace(model._table.take(grid.rows[units]), counts=np.ones(len(units), np.int64))
     plan = Sample(rows, model._chain, units, grid.entry[units])
-    long_lived = np.log(2 * model.data.n_occasions) * surface.direction(raising_survival(model))
+    long_lived = np.log(2 * model._table.n_occasions) * surface.direction(raising_survival(model))
     data = plan.draw(model._links(surface.beta(long_lived)), rng)
     sample = Sample(data, model._chain, units, grid.entry[units])
     return Likelihood(sample, model._links, model._coefficients)

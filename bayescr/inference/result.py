@@ -220,9 +220,9 @@ class Result(ABC):
         """
         from bayescr.plots.fits import plot_states
 
-        data = self.model.data
+        data = self.model._table
         if isinstance(row, str):
-            if len(rows := np.flatnonzero((data._covariates.astype(str) == row).any(axis=1))) != 1:
+            if len(rows := np.flatnonzero((data.covariates.astype(str) == row).any(axis=1))) != 1:
                 raise InputError(
                     f"{row!r} stands in {len(rows)} rows of the covariates, not in one."
                 )
@@ -231,7 +231,7 @@ class Result(ABC):
             raise InputError(f"row must be from 0 to {len(data.counts) - 1}, not {row}.")
         chances = hidden.state_probabilities(self.model, self._some(200), by, np.array([row]))
         return plot_states(
-            chances[0].to_pandas(), data._take(np.array([row]))._symbols()[0].tolist(), ax
+            chances[0].to_pandas(), data.take(np.array([row])).symbols()[0].tolist(), ax
         )
 
     def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

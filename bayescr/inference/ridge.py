@@ -56,12 +56,14 @@ def _inside(surface: Surface, near: Array) -> Array:
         value, gradient = surface.objective(point)
         return value + float(point @ point) / 18, gradient + point / 9
 
-    return minimise(penalised, surface.start(near.clip(-3, 3)), surface.model.data.n_animals, 1e-4)
+    return minimise(
+        penalised, surface.start(near.clip(-3, 3)), surface.model._table.n_animals, 1e-4
+    )
 
 
 def _pushed(surface: Surface, aim: Objective, point: Array) -> Array:
     """Raise `aim`, ever more gently, so that the point ends where the ridge does."""
-    animals = surface.model.data.n_animals
+    animals = surface.model._table.n_animals
     for force in np.sqrt(animals) * np.array([0.1, 0.003, 0]):
 
         def objective(x: Array, force: float = force) -> tuple[float, Array]:

@@ -23,7 +23,7 @@ _SETTLED_BY: dict[str, tuple[set[str], Callable[[Model], Any]]] = {
 
 
 def _require_same_calendar(models: Mapping[str, Model]) -> None:
-    (first, base), *others = ((name, model.data) for name, model in models.items())
+    (first, base), *others = ((name, model._table) for name, model in models.items())
     for name, data in others:
         if not np.allclose(data.intervals, base.intervals, rtol=1e-6, atol=0):
             raise InputError(
@@ -34,8 +34,8 @@ def _require_same_calendar(models: Mapping[str, Model]) -> None:
 
 def _values(model: Model, name: str) -> set[str]:
     """Those of a covariate of the animals, whichever rows hold them."""
-    table = model.data._covariates
-    columns = [name] if name in table else list(filter(None, varying_columns(model.data, name)))
+    table = model._table.covariates
+    columns = [name] if name in table else list(filter(None, varying_columns(model._table, name)))
     return {
         str(value)
         for column in columns
@@ -50,7 +50,7 @@ def require_same_parameter(models: Mapping[str, Model], name: str) -> None:
     if of_time or any(model._parameter(name).step.is_survival for model in models.values()):
         _require_same_calendar(models)
     if (
-        len({model.data.occasions for model, table in tables if {"time", "cohort"} & set(table)})
+        len({model._table.occasions for model, table in tables if {"time", "cohort"} & set(table)})
         > 1
     ):
         raise InputError(

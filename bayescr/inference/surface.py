@@ -132,4 +132,4 @@ class Surface:
 
     def climb(self, point: Array) -> Array:
         """The maximum of the likelihood that lies uphill of a point."""
-        return minimise(self.objective, self.start(point), self.model.data.n_animals)
+        return minimise(self.objective, self.start(point), self.model._table.n_animals)

@@ -5,23 +5,23 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
-from bayescr.data.histories import Histories
-from bayescr.gof.strata import marray
+from bayescr.data.histories import HistoryTable
+from bayescr.goodness.strata import marray_table
 from bayescr.plots import labels, style
 
 _MOST_ROWS = 1500
 
 
-def plot_histories(data: Histories, ax: Axes | None) -> Axes:
+def plot_histories(data: HistoryTable, ax: Axes | None) -> Axes:
     """One line for each animal, by first and then last capture; of very many, every so manieth."""
-    order = np.lexsort([*data.events.T[::-1], -data._last, data._first])
+    order = np.lexsort([*data.events.T[::-1], -data.last, data.first])
     total, size = data.n_animals, min(_MOST_ROWS, int(np.ceil(data.n_animals)))
     rows = order[
         np.searchsorted(data.counts[order].cumsum(), (np.arange(size) + 0.5) * total / size)
     ]
     occasion, events = np.arange(data.n_occasions), data.events[rows]
-    is_marked = (data._first[rows, None] <= occasion) & ~(
-        data.removed[rows, None] & (data._last[rows, None] < occasion)
+    is_marked = (data.first[rows, None] <= occasion) & ~(
+        data.removed[rows, None] & (data.last[rows, None] < occasion)
     )
     cells = np.where(events > 0, events + 2, is_marked * (2 - data.surveyed[rows]))
     colours = ["white", style.PALE, style.GREY, *np.resize(style.COLOURS, len(data.codes))]
@@ -33,7 +33,7 @@ def plot_histories(data: Histories, ax: Axes | None) -> Axes:
         extent=extent, interpolation="nearest",
     )  # fmt: skip
     style.name_ticks(ax, data.occasions)
-    animals = "simulated animals" if data._is_simulated else "animals"
+    animals = "simulated animals" if data.is_simulated else "animals"
     ax.set(xlabel=labels.occasion_word(data.occasions), ylabel=f"{animals}, in order of marking")
     names, used = ["", "not seen", "no survey", *map(style.as_text, seen)], np.unique(cells)
     used = used[used > 0]
@@ -41,12 +41,12 @@ def plot_histories(data: Histories, ax: Axes | None) -> Axes:
     return style.legend_above(ax, handles=handles, labels=[names[k] for k in used])
 
 
-def plot_marray(data: Histories, ax: Axes | None) -> Axes:
+def plot_marray(data: HistoryTable, ax: Axes | None) -> Axes:
     """Each release's next captures, shaded by their share of it."""
-    table = marray(data)
+    table = marray_table(data)
     counts = table.iloc[:, 1:].to_numpy()
     shares = counts / np.maximum(table[["released"]].to_numpy(), 1e-9)
-    states = len(data._codes_used())
+    states = len(data.codes_used)
     rows, columns = np.indices(counts.shape) // states
     ax = style.new_axes(ax, min(7, 1.8 + 0.33 * len(table)))
     image = ax.imshow(
@@ -63,7 +63,7 @@ def plot_marray(data: Histories, ax: Axes | None) -> Axes:
     released = [f"{style.as_text(label)} ({n:,.0f})" for label, n in table["released"].items()]
     ax.set_yticks(range(0, len(table), step), released[::step])
     style.name_ticks(ax, list(table.columns[1:]), from_end=True)
-    simulated = "simulated " * data._is_simulated
+    simulated = "simulated " * data.is_simulated
     ax.set(xlabel="next caught", ylabel=f"released ({simulated}animals)")
     ax.figure.colorbar(image, ax=ax, label="share of those released")
     return ax

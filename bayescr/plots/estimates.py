@@ -52,7 +52,7 @@ def plot_estimates(
     else:
         held = {c: mean for c, mean in held.items() if x != "time" or c not in of_time}
         if x == "time" and (held or x not in design):
-            span = model.data.occasions[1:] if step.is_capture else model.data.occasions[:-1]
+            span = model._table.occasions[1:] if step.is_capture else model._table.occasions[:-1]
             times = design[x].unique() if x in design else span
             table = _predicted(result, parameter, {x: list(times)}, held, of_time)
         elif held:
@@ -61,10 +61,10 @@ def plot_estimates(
             table = result.estimates(name)
         ax = _points(table, x, name, ax)
     is_interval = any(step is s for s in model._structure.transitions) and not step.is_capture
-    label = labels.axis(x or "", model.data.occasions, is_interval)
+    label = labels.axis(x or "", model._table.occasions, is_interval)
     label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
     ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=(0, 1))
-    if model.data._is_simulated:
+    if model._table.is_simulated:
         ax.text(0.99, 0.02, "simulated data", ha="right", color=GREY, transform=ax.transAxes)
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
 
@@ -112,7 +112,7 @@ def _by_year(result: Result, yearly: Result, name: str, x: str) -> pd.DataFrame:
             f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
         )
     grid = result.model._grid
-    values = grid._times.get(x, pd.Series(grid.elapsed, result.model.data.occasions))
+    values = grid._times.get(x, pd.Series(grid.elapsed, result.model._table.occasions))
     lookup = {labels.tick("time", label): value for label, value in values.items()}
     at = [lookup.get(labels.tick("time", label), np.nan) for label in table["time"]]
     table = table.assign(**{x: at})

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescr.arrays import plain
+from bayescr.arrays import as_word, plain
 
 _LEVELS = {
     "new": ("marked before", "newly marked"),
@@ -38,7 +38,7 @@ def tick(name: str, value: Any) -> str:
     """A level, where the axis names its variable."""
     if name in _LEVELS and value in (0, 1):
         return _LEVELS[name][int(value)]
-    return f"{value:.4g}" if isinstance(plain(value), float) else str(plain(value))
+    return f"{value:.4g}" if isinstance(plain(value), float) else as_word(value)
 
 
 def series(table: pd.DataFrame) -> list[str]:

@@ -2,19 +2,17 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from bayescr.arrays import plain
+from bayescr.arrays import as_count
 from bayescr.builders.doubts import frees_first_interval, misses_transients
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
 from bayescr.builders.states import Recipe
-from bayescr.data.histories import Histories
-from bayescr.data.transform import SINCE_MARKING
+from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.errors import listing
-from bayescr.gof.report import Report
+from bayescr.goodness.check import Report
 from bayescr.inference.fit import Fit
 from bayescr.inference.mle import MLE
 from bayescr.inference.notes import REDUNDANT
@@ -23,46 +21,42 @@ from bayescr.report.references import REFERENCES
 from bayescr.version import __version__
 
 
-def _number(animals: Any) -> str:
-    return f"{plain(round(float(animals), 3)):,}"
+def _lacks_first_captures(data: HistoryTable) -> bool:
+    return SINCE_MARKING in data.covariates and bool((data.covariates[SINCE_MARKING] > 0).all())
 
 
-def _lacks_first_captures(data: Histories) -> bool:
-    return SINCE_MARKING in data._covariates and bool((data._covariates[SINCE_MARKING] > 0).all())
-
-
-def _animals(data: Histories) -> list[str]:
+def _animals(data: HistoryTable) -> list[str]:
     """Whose histories these are, and what was done to them."""
-    table, counts = data._covariates, data.counts
-    is_first = table["newly_marked"].to_numpy() == 1 if data._is_split else counts > 0
+    table, counts = data.covariates, data.counts
+    is_first = table[NEWLY_MARKED].to_numpy() == 1 if data.is_split else counts > 0
     animals, lost = counts[is_first].sum(), counts[data.removed].sum()
-    if data._is_split:  # A piece that ends in a recapture is a loss only if no piece follows it.
+    if data.is_split:  # A piece that ends in a recapture is a loss only if no piece follows it.
         lost -= counts[~is_first].sum()
-    kind = "simulated capture histories" if data._is_simulated else "capture histories"
+    kind = "simulated capture histories" if data.is_simulated else "capture histories"
     lines = [
-        f"We analysed {kind} of {_number(animals + data._origin.seen_once)} animals on "
+        f"We analysed {kind} of {as_count(animals + data.origin.seen_once)} animals on "
         f"{data.n_occasions} occasions ({data.occasions[0]} to {data.occasions[-1]})."
     ]
     if _lacks_first_captures(data):
         # Histories that come from a file no longer know how many animals there were.
         left = (
-            f"which left {_number(animals)} animals"
-            if data._origin.seen_once
+            f"which left {as_count(animals)} animals"
+            if data.origin.seen_once
             else "and these are the animals that were seen again"
         )
         lines.append(f"We dropped each animal's first capture, {left}.")
     if lost > 1e-6:
-        lines.append(f"{_number(lost)} of them were not released after their last capture.")
-    if data._is_split:
+        lines.append(f"{as_count(lost)} of them were not released after their last capture.")
+    if data.is_split:
         lines.append(
-            f"We cut the histories after each capture, into {_number(data.n_animals)} pieces."
+            f"We cut the histories after each capture, into {as_count(data.n_animals)} pieces."
         )
     return lines
 
 
 def _calendar(model: Model) -> list[str]:
-    data, lines = model.data, []
-    missed = ~data.surveyed & (np.arange(data.n_occasions) > data._first[:, None])
+    data, lines = model._table, []
+    missed = ~data.surveyed & (np.arange(data.n_occasions) > data.first[:, None])
     for_all, labels = ~data.surveyed.any(axis=0), np.array(data.occasions, object)
     if for_all.any():
         lines.append(
@@ -105,11 +99,11 @@ def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
 def _trap_effect(model: Model, recipe: Recipe) -> list[str]:
     if not recipe.has_trap:
         return []
-    unit = "survey" if recipe.across_gaps == "lasts" and model.data._gaps else "occasion"
+    unit = "survey" if recipe.across_gaps == "lasts" and model._table.gaps else "occasion"
     rule = f"for the next {unit}" if recipe.memory == 1 else f"for the next {recipe.memory} {unit}s"
     if recipe.permanent:
         rule = "for good from its first recapture"
-    elif model.data._gaps and recipe.across_gaps != "lasts":
+    elif model._table.gaps and recipe.across_gaps != "lasts":
         rule += ", counting those without a survey"
     return [
         "Trap-dependence was modelled with trap-awareness states (Pradel and Sanz-Aguilar 2012): "
@@ -121,7 +115,7 @@ def _transience(model: Model, recipe: Recipe) -> list[str]:
     if "tau" in model._parameters:
         how = "a state at marking" if recipe.has_transients else "a transition after marking"
         return [f"Transience was modelled as {how} (Genovart and Pradel 2019)."]
-    phi, data = model._parameters["phi"], model.data
+    phi, data = model._parameters["phi"], model._table
     if not frees_first_interval(phi, data):
         return []
     where = "of each history" if _lacks_first_captures(data) else "after marking"
@@ -223,7 +217,7 @@ def methods(
     is_multinomial = any(p.is_multinomial and p.design for p in model._parameters.values())
     scale = "logit or multinomial logit" if is_multinomial else "logit"
     lines = [
-        *_animals(model.data),
+        *_animals(model._table),
         *_calendar(model),
         *_tests(tests, groups),
         *_family(model),

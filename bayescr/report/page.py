@@ -12,11 +12,13 @@ from markupsafe import Markup
 
 from bayescr.builders import display
 from bayescr.builders.model import Model
+from bayescr.data import display as data_display
 from bayescr.errors import InputError, quiet
 from bayescr.findings import as_html
-from bayescr.gof.report import Report, check
+from bayescr.goodness.check import Report, run_tests
 from bayescr.inference.fit import Fit
 from bayescr.inference.result import Result
+from bayescr.plots.data import plot_histories, plot_marray
 from bayescr.plots.fits import plot_chains
 from bayescr.report.methods import methods
 from bayescr.version import __version__
@@ -41,15 +43,15 @@ def _figure(draw: Callable[[], Any], caption: str) -> dict[str, Any]:
 def _groups(model: Model) -> list[str]:
     """The covariates whose groups are tested apart."""
     used = {name for parameter in model._parameters.values() for name in parameter.table}
-    columns = model.data._covariates.items()
+    columns = model._table.covariates.items()
     return [name for name, column in columns if name in (*used, "group") and column.nunique() <= 5]
 
 
 def _tests(model: Model, groups: list[str]) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
-    if model.data._is_split or (not model._recipe and len(model.data._codes_used()) > 1):
+    if model._table.is_split or (not model._recipe and len(model._table.codes_used) > 1):
         return None
-    return check(model.data, by=groups)
+    return run_tests(model._table, by=groups)
 
 
 def _parameter(result: Result, name: str) -> dict[str, Any]:
@@ -68,7 +70,7 @@ def _parameter(result: Result, name: str) -> dict[str, Any]:
 
 
 def _of_posterior(fit: Fit) -> dict[str, Any]:
-    data = fit.model.data
+    data = fit.model._table
     can_check = data.counts.dtype.kind == "i" and data.n_animals * data.n_occasions <= _MOST_CHECKED
     checked = (
         fit.check(100) if can_check and fit.model._recipe and not fit.model._grid.blank else None
@@ -87,7 +89,7 @@ def _table(table: pd.DataFrame, index: bool = True) -> Markup:
 
 
 def page(result: Result) -> str:
-    model, data, is_fit = result.model, result.model.data, isinstance(result, Fit)
+    model, data, is_fit = result.model, result.model._table, isinstance(result, Fit)
     # Everything that goes into the template is escaped, unless pandas or `display` has done so.
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayescr.report", "."),
@@ -104,12 +106,15 @@ def page(result: Result) -> str:
             headline=display.headline(model),
             formulas=display.formulas(model),
             method=result._method(),
-            warnings=[*data._origin.notes, *result.warnings],
-            credit=data._origin.credit,
-            data=Markup(data._repr_html_()),
+            warnings=[*data.origin.notes, *result.warnings],
+            credit=data.origin.credit,
+            data=Markup(data_display.as_html(data)),
             data_figures=[
-                _figure(data.plot, "The capture histories."),
-                _figure(data.plot_marray, "When the animals of each release were next caught."),
+                _figure(lambda: plot_histories(data, None), "The capture histories."),
+                _figure(
+                    lambda: plot_marray(data, None),
+                    "When the animals of each release were next caught.",
+                ),
             ],
             tests=tests,
             groups=groups,

@@ -35,6 +35,6 @@ def fill(folder: Path, result: Result) -> None:
     export("coefficients", result.coefficients().reset_index(names="name"))
     for name in result.model._parameters:
         export(f"estimates_{name}", result.estimates(name))
-    warnings = [*result.model.data._origin.notes, *result.warnings]
+    warnings = [*result.model._table.origin.notes, *result.warnings]
     write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in warnings), True)
     result.report(folder / "report.html", overwrite=True)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from bayescr.api.histories import Histories
 from bayescr.arrays import number_or_text, plain
 from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.cjs import CJS
@@ -20,7 +21,7 @@ from bayescr.builders.model import Model, rebuilt
 from bayescr.builders.multievent import Multievent, Step
 from bayescr.builders.multistate import Multistate
 from bayescr.data.exchange import describe_column
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.data.text import decode, read_bytes
 from bayescr.design.prior import Prior
 from bayescr.errors import InputError, unknown, warn, whole_number
@@ -116,7 +117,7 @@ def from_toml(text: str, name: str, data: Histories, times: pd.DataFrame | None 
         return _call(_FAMILIES[family], family, options, data)
 
 
-def as_it_was(text: str, name: str, data: Histories, saved: AsSaved) -> Model:
+def as_it_was(text: str, name: str, data: HistoryTable, saved: AsSaved) -> Model:
     """The very model of a saved fit."""
     with _blaming(name):
         entries = tomllib.loads(text)

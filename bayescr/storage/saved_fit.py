@@ -44,7 +44,7 @@ def _prior(entry: dict[str, Any]) -> ParameterPrior:
 
 
 def _texts(model: Model) -> dict[str, str]:
-    return {"data_csv": as_text(model.data, "csv"), "model_toml": to_toml(model)}
+    return {"data_csv": as_text(model._table, "csv"), "model_toml": to_toml(model)}
 
 
 def fingerprint(model: Model) -> str:
@@ -61,8 +61,8 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
     attrs = {
         "format_version": VERSION,
         "first_format": 1 if model._saved.format_1 else VERSION,
-        "notes": json.dumps(model.data._origin.notes),
-        "seen_once": float(model.data._origin.seen_once),
+        "notes": json.dumps(model._table.origin.notes),
+        "seen_once": float(model._table.origin.seen_once),
         "faults": json.dumps(model._saved.faults),
     }
     tree[_GROUP] = xr.Dataset(variables, attrs=attrs)
@@ -98,8 +98,8 @@ def _opened(raw: bytes, name: str) -> Fit:
     with quiet():  # The warnings were given when it was made.
         data = from_bytes(text("data_csv"), name)
     notes = tuple(json.loads(attrs.get("notes", "[]")))
-    origin = replace(data._origin, notes=notes, seen_once=float(attrs.get("seen_once", 0)))
-    data = data._replace(_origin=origin)
+    origin = replace(data.origin, notes=notes, seen_once=float(attrs.get("seen_once", 0)))
+    data = replace(data, origin=origin)
     model = as_it_was(text("model_toml").decode(), name, data, saved)
 
     # Labels may be spelt otherwise now, as a term that has gained brackets is. The numbers decide.

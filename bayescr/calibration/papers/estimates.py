@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import logit
 
 from bayescr import climate, datasets, gof, models
+from bayescr.api.histories import Histories
 from bayescr.calibration.papers.ledger import (
     REAL,
     SHOWN,
@@ -17,7 +18,6 @@ from bayescr.calibration.papers.ledger import (
     not_run,
 )
 from bayescr.calibration.recovery import recovery
-from bayescr.data.histories import Histories
 from bayescr.errors import InputError
 
 REPLICATES = 300

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bayescr import models
+from bayescr.api.histories import Histories
 from bayescr.builders.cjs import CJS
 from bayescr.builders.model import Model
 from bayescr.builders.multistate import Multistate
 from bayescr.calibration.papers.estimates import shearwater_releases, yearly_soi
 from bayescr.calibration.papers.ledger import SIMULATED, Plan, Section, not_run
 from bayescr.calibration.sbc import calibrate
-from bayescr.data.histories import Histories
 from bayescr.errors import InputError
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bayescr.api.histories import Histories
 from bayescr.calibration import study
 from bayescr.calibration.papers.ledger import PASS, SHOWN, SIMULATED, Plan, Section
 from bayescr.calibration.power import rejections
-from bayescr.data.histories import Histories
-from bayescr.gof.heterogeneity import CAROTHERS, LEAST_FOR_NORMAL
-from bayescr.gof.report import check
+from bayescr.gof import check
+from bayescr.goodness.heterogeneity import CAROTHERS, LEAST_FOR_NORMAL
 from bayescr.parallel import Workers
 
 ANIMALS, OCCASIONS, DATA_SETS, LEVEL = 2000, 10, 250, 0.05

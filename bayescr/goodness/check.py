@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayescr.data.histories import Histories
+from bayescr.data.histories import HistoryTable
 from bayescr.errors import unknown
 from bayescr.findings import Findings
-from bayescr.gof import components, heterogeneity
-from bayescr.gof.advice import advise, groups_term
-from bayescr.gof.signs import Signs
-from bayescr.gof.strata import Stratum, stratify
-from bayescr.gof.tables import Part, directional
+from bayescr.goodness import components, heterogeneity
+from bayescr.goodness.advice import advise, groups_term
+from bayescr.goodness.signs import Signs
+from bayescr.goodness.strata import Stratum, stratify
+from bayescr.goodness.tables import Contribution, directional
 
 _SINGLE = {"3.SR": 3, "3.Sm": 4, "2.CT": 4, "2.CL": 5}
 _SEVERAL = {"3G.SR": 3, "3G.Sm": 3, "WBWA": 3, "M.ITEC": 4, "M.LTEC": 5}
@@ -71,12 +71,12 @@ def _row(statistic: float, df: int, z: float, why_not: str) -> dict[str, Any]:
     return row | {"pvalue": chdtrc(df, statistic), "note": ""} if df > 0 else row
 
 
-def _summed(parts: list[Part], why_not: str) -> dict[str, Any]:
+def _summed(parts: list[Contribution], why_not: str) -> dict[str, Any]:
     totals = sum((part.statistic for part in parts), 0.0), sum(part.df for part in parts)
     return _row(*totals, directional(parts), why_not)
 
 
-def _by_occasion(parts: list[Part]) -> pd.DataFrame:
+def _by_occasion(parts: list[Contribution]) -> pd.DataFrame:
     rows = [
         (
             p.group,
@@ -106,7 +106,7 @@ def _corrected(rows: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
 
 
 def _associations(
-    data: Histories, strata: list[Stratum], closed: bool, permute: bool | None
+    data: HistoryTable, strata: list[Stratum], closed: bool, permute: bool | None
 ) -> pd.DataFrame:
     rows = []
     for at in (None, *data.occasions[2 - closed : closed - 3]):
@@ -116,35 +116,17 @@ def _associations(
     return pd.DataFrame(rows)
 
 
-def check(
-    data: Histories,
-    *,
+def run_tests(
+    data: HistoryTable,
     by: str | Sequence[str] | None = None,
     closed: bool = False,
     permutation: bool | None = None,
 ) -> Report:
-    """Test the plain time-dependent model, and say what to fit.
-
-    Data with several codes get the multistate tests; ``check(data.binary())`` pools the states.
-
-    Parameters
-    ----------
-    data : Histories
-    by : str or list of str, optional
-        Covariates whose groups are tested apart and summed. By default ``group``, if there is one.
-    closed : bool
-        No animal dies or leaves, so the tests of heterogeneity can use whole histories.
-    permutation : bool, optional
-        Whether the test of association is by permutation. By default, with under 30 animals.
-
-    Returns
-    -------
-    Report
-    """
+    """As `gof.check`."""
     groups, strata = stratify(data, by)
-    states = data._codes_used()
+    states = data.codes_used
     tests = _SINGLE if len(states) == 1 else _SEVERAL
-    parts: dict[str, list[Part]] = {name: [] for name in tests}
+    parts: dict[str, list[Contribution]] = {name: [] for name in tests}
     if tests is _SINGLE:
         parts |= {"Leslie": [], heterogeneity.CAROTHERS: []}
     for s in strata:
@@ -199,6 +181,6 @@ def check(
     table = pd.DataFrame.from_dict(rows, "index")
     signs = Signs(table, details.get("association"), capture)
     conclusions, models = advise(
-        signs, groups_term(data._covariates[groups]), c_hats, bool(data._gaps)
+        signs, groups_term(data.covariates[groups]), c_hats, bool(data.gaps)
     )
     return Report(table, conclusions, c_hats, models, details)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescr.gof.heterogeneity import CAROTHERS, LEAST_FOR_NORMAL
+from bayescr.goodness.heterogeneity import CAROTHERS, LEAST_FOR_NORMAL
 
 LEVEL = 0.05
 

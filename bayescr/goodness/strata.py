@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, distinct, distinct_rows, plain
-from bayescr.data.histories import Histories
-from bayescr.errors import InputError, unknown
+from bayescr.arrays import Array, as_word, distinct, distinct_rows
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import unknown
 
 
 @dataclass(frozen=True)
@@ -74,24 +74,22 @@ class Stratum:
 
 
 def pooled(
-    data: Histories, rows: Any = slice(None), columns: Any = slice(None), name: str = "all"
+    data: HistoryTable, rows: Any = slice(None), columns: Any = slice(None), name: str = "all"
 ) -> Stratum:
     """Some rows and occasions of the data, with the codes in use numbered from 1."""
     events, removed = data.events[rows][:, columns], data.removed[rows]
     history, example = distinct([*np.asfortranarray(events).T, removed], len(events))
     labels = np.array(data.occasions, object)[columns].tolist()
     counts = np.bincount(history, data.counts[rows])
-    return Stratum(name, labels, data._renumbering()[events[example]], counts, removed[example])
+    return Stratum(name, labels, data.renumbering()[events[example]], counts, removed[example])
 
 
-def stratify(data: Histories, by: str | Sequence[str] | None) -> tuple[list[str], list[Stratum]]:
+def stratify(data: HistoryTable, by: str | Sequence[str] | None) -> tuple[list[str], list[Stratum]]:
     """The grouping covariates, and a stratum for each group and each pattern of surveys."""
-    if not isinstance(data, Histories):
-        raise InputError("The tests need Histories. Make them with bayescr.read(path).")
-    table = data._covariates
-    names = (
-        ["group"] * ("group" in table) if by is None else [by] if isinstance(by, str) else list(by)
-    )
+    table = data.covariates
+    if by is None:
+        by = ["group"] if "group" in table else []
+    names = [by] if isinstance(by, str) else list(by)
     for name in names:
         if name not in table:
             raise unknown("covariate", name, table.columns, "by=")
@@ -103,25 +101,14 @@ def stratify(data: Histories, by: str | Sequence[str] | None) -> tuple[list[str]
     for row, rows in zip(
         examples, np.split(order, np.cumsum(np.bincount(number))[:-1]), strict=True
     ):
-        name = ", ".join(str(plain(value)) for value in table[names].iloc[row]) or "all"
+        name = ", ".join(as_word(value) for value in table[names].iloc[row]) or "all"
         strata.append(pooled(data, rows, data.surveyed[row], name))
     return names, strata
 
 
-def marray(data: Histories) -> pd.DataFrame:
-    """The m-array: of the animals released on each occasion, when each was next caught.
-
-    Parameters
-    ----------
-    data : Histories
-
-    Returns
-    -------
-    DataFrame
-        ``released``, a column for each later occasion, and ``never``. With several states, rows and
-        columns are labelled ``occasion:state``. Groups are pooled.
-    """
-    states = data._codes_used()
+def marray_table(data: HistoryTable) -> pd.DataFrame:
+    """As `gof.marray`."""
+    states = data.codes_used
     labels = [t if len(states) == 1 else f"{t}:{s}" for t in data.occasions for s in states]
     counts = pooled(data).recaptures(len(states)).astype(data.counts.dtype)
     table = pd.DataFrame(counts, labels[: -len(states)], [*labels[len(states) :], "never"])

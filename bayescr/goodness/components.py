@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayescr.gof.strata import Stratum
-from bayescr.gof.tables import Part, independence, mixture, pool, pool_occasions
+from bayescr.goodness.strata import Stratum
+from bayescr.goodness.tables import Contribution, independence, mixture, pool, pool_occasions
 
 
-def single_state(s: Stratum) -> Iterator[tuple[str, Part]]:
+def single_state(s: Stratum) -> Iterator[tuple[str, Contribution]]:
     size = len(s.occasions)
     for i in range(1, size - 1):
         at, released, new, again = s.occasions[i], s.released(i), s.first == i, s.last > i
@@ -24,7 +24,7 @@ def single_state(s: Stratum) -> Iterator[tuple[str, Part]]:
             yield "2.CL", independence(s.name, at, pool_occasions(table))
 
 
-def several_states(s: Stratum, states: list[object]) -> Iterator[tuple[str, Part]]:
+def several_states(s: Stratum, states: list[object]) -> Iterator[tuple[str, Contribution]]:
     size, n = len(s.occasions), len(states)
     for i in range(1, size - 1):
         new, again, later = s.first == i, s.last > i, size - i - 1

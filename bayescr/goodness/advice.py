@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bayescr.design.grid import BUILT_IN
-from bayescr.errors import InputError, listing
-from bayescr.gof.signs import Signs
+from bayescr.errors import listing
+from bayescr.goodness.signs import Signs
 
 _RESERVED = {*BUILT_IN, "aware", "since", "Since", "mixture"} - {"id"}
 
@@ -205,44 +205,3 @@ def advise(
     )
     calls = [_call(model, signs, groups, has_gaps) for model in models]
     return [*lines, *(f"  {call}" for call in calls)], calls
-
-
-def choose_transience(*, interested: bool, drivers: bool, cause: str = "unknown") -> str:
-    """Choose how to model transience, by the three questions of Genovart and Pradel (2019).
-
-    Parameters
-    ----------
-    interested : bool
-        Are the animals that are never seen again of interest in themselves?
-    drivers : bool
-        Do you want to test what drives transience?
-    cause : {"age", "transients", "marking", "first breeding", "unknown"}
-        Its biological origin: animals marked young, animals passing through, an effect of
-        marking, or a cost of first breeding.
-
-    Returns
-    -------
-    str
-        The parametrisation, and its model call.
-
-    Examples
-    --------
-    >>> import bayescr as cr
-    >>> print(cr.gof.choose_transience(interested=True, drivers=False, cause="age"))
-    A, an age effect: cr.CJS(data, phi="~ new")
-    """
-    causes = ("age", "transients", "marking", "first breeding", "unknown")
-    if cause not in causes:
-        raise InputError(f"cause must be one of {', '.join(causes)}, not {cause!r}.")
-    if cause == "age":
-        choice, arguments = "A, an age effect", 'phi="~ new"'
-    elif cause == "transients":
-        choice, arguments = "B, a state", 'tau="~ 1", transience="state"'
-    else:
-        choice, arguments = "C, a transition", 'tau="~ 1"'
-    lines = [f"{choice}: cr.CJS(data, {arguments})"]
-    if drivers:
-        lines.append(f"Put a driver x in as {'new:x' if cause == 'age' else 'the formula of tau'}.")
-    elif not interested:
-        lines.append("Or leave these animals out, at some loss of information: data.drop_first().")
-    return "\n".join(lines)

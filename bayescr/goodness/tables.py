@@ -12,7 +12,7 @@ LEAST_EXPECTED = 2
 
 
 @dataclass(frozen=True)
-class Part:
+class Contribution:
     """One table's share of a test. `z` is its signed root, if it has a direction."""
 
     group: str
@@ -32,18 +32,18 @@ def _expected(counts: Array) -> Array:
     return np.outer(counts.sum(axis=1), counts.sum(axis=0)) / (counts.sum() or 1)
 
 
-def independence(group: str, at: Any, counts: Array, directed: bool = False) -> Part:
+def independence(group: str, at: Any, counts: Array, directed: bool = False) -> Contribution:
     """Pearson's test, or Fisher's as the chi-square of the same p-value if the table is sparse."""
     table = _filled(counts)
     if min(table.shape) < 2:
-        return Part(group, at, counts)
+        return Contribution(group, at, counts)
     expected, df = _expected(table), (len(table) - 1) * (table.shape[1] - 1)
     statistic, method = float(((table - expected) ** 2 / expected).sum()), "Pearson"
     if expected.min() < LEAST_EXPECTED:
         pvalue = stats.fisher_exact(table.round().astype(np.int64)).pvalue
         statistic, method = float(special.chdtri(df, np.clip(pvalue, 1e-300, 1))), "Fisher"
     z = np.sign(table[0, 0] - expected[0, 0]) * np.sqrt(statistic) if directed else np.nan
-    return Part(group, at, counts, statistic, df, z, method)
+    return Contribution(group, at, counts, statistic, df, z, method)
 
 
 def pool_occasions(counts: Array) -> Array:
@@ -83,14 +83,14 @@ def pool(counts: Array, n_base: int = 0) -> Array:
     return counts
 
 
-def mixture(group: str, at: Any, mixed: Array, bases: Array) -> Part:
+def mixture(group: str, at: Any, mixed: Array, bases: Array) -> Contribution:
     """Test that each row of `mixed` is a mixture of the rows of `bases`, all fitted by EM."""
     n_base = int(bases.any(axis=1).sum())
     counts = pool(_filled(np.vstack([mixed, bases])), n_base)
     n_mixed = len(counts) - n_base
     df = n_mixed * (counts.shape[1] - n_base)
     if not n_base or df < 1:
-        return Part(group, at, counts)
+        return Contribution(group, at, counts)
     mixed, bases, rng = counts[:n_mixed], counts[n_mixed:], np.random.default_rng(0)
     shares = rng.dirichlet(np.ones(n_base), (10, n_mixed))  # Ten starts at once.
     cells = np.tile((bases + 0.5) / (bases + 0.5).sum(axis=1, keepdims=True), (10, 1, 1))
@@ -106,10 +106,10 @@ def mixture(group: str, at: Any, mixed: Array, bases: Array) -> Part:
             break
     expected = np.maximum(fitted[scores.argmax()] * counts.sum(axis=1, keepdims=True), 1e-300)
     statistic = float(((counts - expected) ** 2 / expected).sum())
-    return Part(group, at, counts, statistic, df, method="mixture")
+    return Contribution(group, at, counts, statistic, df, method="mixture")
 
 
-def directional(parts: list[Part]) -> float:
+def directional(parts: list[Contribution]) -> float:
     """The signed roots of the tables that could be tested, as one standard normal."""
     roots = [part.z for part in parts if not np.isnan(part.z)]
     return float(np.sum(roots) / np.sqrt(len(roots))) if roots else np.nan

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special, stats
 
 from bayescr.arrays import Array, distinct
-from bayescr.gof.strata import Stratum
-from bayescr.gof.tables import Part
+from bayescr.goodness.strata import Stratum
+from bayescr.goodness.tables import Contribution
 
 LEAST_FOR_NORMAL = 30
 LEAST_IN_BLOCK = 20
@@ -109,7 +109,7 @@ def association(tables: list[Array], permute: bool | None = None) -> Association
     return Association(n, method, gamma, excess / untied, excess / most, z, float(pvalue))
 
 
-def block_tests(s: Stratum, closed: bool) -> Iterator[tuple[str, Part]]:
+def block_tests(s: Stratum, closed: bool) -> Iterator[tuple[str, Contribution]]:
     """Leslie's test by first release, and a reconstruction of Carothers'.
 
     A block is the animals with the same first and last capture, with three or more in between.
@@ -137,7 +137,9 @@ def block_tests(s: Stratum, closed: bool) -> Iterator[tuple[str, Part]]:
         df = round((size[own] - 1).sum())
         yield (
             "Leslie",
-            Part(s.name, s.occasions[max(release, 0)], size[own], statistic, df, method="Q"),
+            Contribution(
+                s.name, s.occasions[max(release, 0)], size[own], statistic, df, method="Q"
+            ),
         )
 
     alive = size @ between
@@ -145,7 +147,7 @@ def block_tests(s: Stratum, closed: bool) -> Iterator[tuple[str, Part]]:
     spread = between @ (p * (1 - p) * alive / np.maximum(alive - 1, 1))
     own = spread > 1e-12
     statistic, df = squares[own] @ (1 / spread[own]), round((size[own] - 1).clip(0).sum())
-    yield CAROTHERS, Part(s.name, "all", size[own], statistic, df, method="reconstruction")
+    yield CAROTHERS, Contribution(s.name, "all", size[own], statistic, df, method="reconstruction")
 
 
 def capture_range(s: Stratum) -> tuple[float, float] | None:

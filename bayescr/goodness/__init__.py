@@ -1,0 +1,1 @@
+"""The goodness-of-fit tests behind `bayescr.gof`. Imports neither PyMC nor Numba."""
