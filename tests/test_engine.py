@@ -12,7 +12,7 @@ from support.oracle import all_histories, by_row, enumerated, paths, slopes
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
-from bayescr.hmm import packing, scan, tape
+from bayescr.hmm import layout, packing, scan, tape
 
 FORMULAS = ["~ 1", "~ Time", "~ Age", "~ x", "~ x + Time", "~ Age + x:Time"]
 
@@ -172,7 +172,7 @@ def test_several_tapes_and_vector_runs_agree_with_the_scan(formulas, monkeypatch
     model = cr.CJS(data, **formulas)
     tapes = model._likelihood.tapes
     assert len(tapes) == 3
-    assert any(kind != packing.SINGLY for kind, *_ in packing._program(tapes[0].operations)[0])
+    assert any(run.kind != layout.SINGLY for run in packing.as_runs(tapes[0].operations)[0])
     beta = 0.3 * rng.normal(size=model._coefficients.size)
     each, scan_slope = scan_function(model)(beta)
     np.testing.assert_allclose(model._likelihood.pointwise(beta), each, rtol=0, atol=1e-9)

@@ -25,7 +25,7 @@ def test_fits_need_no_folder_for_a_cache(tmp_path):
     # A file where each folder should be stops even a user who may write anywhere.
     package = tmp_path / "bayescr"
     shutil.copytree(Path(cr.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in (package / "hmm" / "__pycache__", tmp_path / "home"):
+    for blocked in (package / "hmm" / "kernel" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), str(tmp_path / "home"))
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | home

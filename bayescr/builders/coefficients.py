@@ -14,6 +14,7 @@ from bayescr.builders.parameter import Parameter
 from bayescr.design.matrix import Design, RandomBlock
 from bayescr.design.per_unit import stretch
 from bayescr.design.prior import Prior
+from bayescr.hmm import layout
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,39 @@ class Coefficients:
             if effects.rho_at:
                 points[:, effects.rho_at] = np.arctanh(2 * rng.beta(2, 2, size) - 1)
         return points
+
+    def packed(self, weights: Array) -> layout.PackedPrior:
+        """For the kernel, with the weights of the tapes' outputs."""
+        names, maps, numbers = list(self.per_unit), [], np.zeros(0)
+        for name, carry in self.per_unit.items():
+            n_anchors, size = carry.anchors.shape
+            maps.append(layout.UnitMap(self.parts[name].fixed.start, size, n_anchors, len(numbers)))
+            own = [[carry.interval], carry.typical, carry.anchors.ravel(), carry.spread.ravel()]
+            numbers = np.concatenate([numbers, *own])
+        terms = [
+            layout.RandomTerm(
+                e.span.start,
+                e.span.stop,
+                e.sd_at,
+                bool(e.rho_at),
+                e.rho_at,
+                bool(e.stretched_by),
+                names.index(e.stretched_by) if e.stretched_by else 0,
+            )
+            for e in self.effects
+        ]
+        scales = np.array([effects.scale for effects in self.effects])
+        return layout.PackedPrior(
+            self.root.indptr,
+            self.root.indices,
+            np.array(terms),
+            np.array(maps),
+            self.root.data,
+            self.mean,
+            scales,
+            weights,
+            numbers,
+        )
 
     def describe(self) -> list[tuple[str, str]]:
         """Every prior in force, under the key that would change it."""

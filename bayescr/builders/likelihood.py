@@ -40,14 +40,14 @@ class Likelihood:
 
     @cached_property
     def packed(self) -> tuple[Array, Array]:
-        return pack(self.links, self.tapes, self.weights, self._prior)
+        return pack(self.links, self.tapes, self._prior.packed(self.weights))
 
     def __call__(self, beta: Array, counts: Array | None = None) -> tuple[float, Array]:
         """The log-likelihood and its gradient, optionally with other counts of each history."""
         weights = self.weights if counts is None else self.pieces.T @ counts
-        slope = np.empty(len(beta))
-        value = self.kernel.log_likelihood(np.array(beta, float), weights, *self.packed, slope)
-        return value, slope
+        gradient = np.empty(len(beta))
+        value = self.kernel.log_likelihood(np.array(beta, float), weights, *self.packed, gradient)
+        return value, gradient
 
     def pointwise(self, beta: Array) -> Array:
         """The log-likelihood of one animal with each history."""

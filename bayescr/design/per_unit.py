@@ -24,10 +24,9 @@ from bayescr.arrays import Array, distinct_rows
 from bayescr.design import linear, typical
 from bayescr.design.basis import INTERCEPT_SD, Directions
 from bayescr.design.matrix import Design
+from bayescr.hmm.layout import NEAR_ONE
 
 _MOST_ANCHORS = 400
-NEAR_ONE = 30.0
-"""Past this logit, g(x) is x + log(d) to the last digit."""
 
 
 def logit_per_unit(x: Array, interval: float) -> Array:

@@ -14,10 +14,10 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from bayescr.arrays import Array
 from bayescr.compat import gradient_method
 from bayescr.hmm import kernel
+from bayescr.hmm.kernel.compiling import DIGEST
 
 # PyTensor's cache does not look at a kernel's source, so the source is made part of its key.
-_SOURCE = Path(kernel.__file__).read_bytes() + Path(__file__).read_bytes()
-_VERSION = int(hashlib.sha256(_SOURCE).hexdigest()[:15], 16)
+_VERSION = int(hashlib.sha256(DIGEST.encode() + Path(__file__).read_bytes()).hexdigest()[:15], 16)
 
 
 def _pieces(beta: Array, ints: Array, reals: Array) -> Array:
@@ -27,15 +27,15 @@ def _pieces(beta: Array, ints: Array, reals: Array) -> Array:
 
 
 def _gradient(beta: Array, weights: Array, ints: Array, reals: Array) -> Array:
-    slope = np.empty(len(beta))
+    gradient = np.empty(len(beta))
     kernel.log_likelihood(
         np.ascontiguousarray(beta),
         np.ascontiguousarray(weights),
         np.ascontiguousarray(ints),
         np.ascontiguousarray(reals),
-        slope,
+        gradient,
     )
-    return slope
+    return gradient
 
 
 class _KernelOp(Op):
@@ -66,8 +66,8 @@ class TapePieces(_KernelOp):
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
         beta, *model = inputs
-        slope = TapeGradient()(beta, cotangents[0], *model)
-        return [slope, DisconnectedType()(), DisconnectedType()()]
+        gradient = TapeGradient()(beta, cotangents[0], *model)
+        return [gradient, DisconnectedType()(), DisconnectedType()()]
 
 
 @register_funcify_default_op_cache_key(_KernelOp)

@@ -1,53 +1,68 @@
-"""Lay out a model's tapes, links and prior as the two flat arrays that the kernel takes.
+"""Write a model's tapes, links and prior in the form that `layout` describes."""
 
-The integers start with the number of tapes, the most values in any, the number of outputs, and
-where the reals' directory is. A directory says where each section begins. Part 0 is the prior, and
-each tape is a further part; `_prior_sections` and `_sections` list the sections in order.
-"""
-
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
+from bayescr.hmm.layout import (
+    A_MOVES,
+    BOTH_MOVE,
+    HEADER,
+    NEITHER_MOVES,
+    PRIOR_INTS,
+    SECTIONS,
+    SINGLY,
+    TAPE_INTS,
+    Column,
+    Header,
+    PackedPrior,
+    PackedTape,
+    Run,
+    TapeSizes,
+)
 from bayescr.hmm.links import ZERO, Links
 from bayescr.hmm.tape import Tape
 
-HEADER, SECTIONS = 4, 7
-"""How many numbers come before the directory, and how many sections each part has in each array."""
-SINGLY, A_MOVES, BOTH_MOVE, NEITHER_MOVES = range(4)
-"""A stretch of tape is operations one by one, or one operation repeated with its target moving."""
-DRAWS, OUT_OF_MEMORY = 4, 5
-"""Where in `kernel.addresses` the draws are counted, and a failed allocation is noted."""
 _SHORTEST_RUN = 12
-Sections = tuple[list[Any], list[Any]]
+"""Below this, vector instructions gain nothing."""
+_KINDS = {(0, 0): NEITHER_MOVES, (1, 0): A_MOVES, (0, 1): A_MOVES, (1, 1): BOTH_MOVE}
+"""The kind of run, by how far factors a and b move. If only b does, the two change places."""
 
 
-def _program(operations: Array) -> tuple[list[tuple[int, int, int]], Array]:
-    """Stretches, each as its kind, its place in the operations that are kept, and its length."""
-    t, a, b = np.diff(operations.astype(np.int64), axis=0).T
-    products = operations[:, 1] != ZERO
-    regular = (t == 1) & ((a | b) >> 1 == 0) & products[1:] & products[:-1]
-    motion = np.where(regular, a + 2 * b, -1)
+def _regular_stretches(operations: Array) -> Iterator[tuple[int, int]]:
+    """The first and last operation of each long stretch in which each follows from the last."""
+    target_step, a_step, b_step = np.diff(operations.astype(np.int64), axis=0).T
+    is_product = operations[:, 1] != ZERO
+    is_regular = (target_step == 1) & np.isin(a_step, (0, 1)) & np.isin(b_step, (0, 1))
+    is_regular &= is_product[1:] & is_product[:-1]
+    motion = np.where(is_regular, a_step + 2 * b_step, -1)
     edges = np.flatnonzero(np.diff(motion, prepend=-2, append=-2))
-    long = (np.diff(edges) >= _SHORTEST_RUN) & (motion[edges[:-1]] >= 0)
+    is_long = (np.diff(edges) >= _SHORTEST_RUN) & (motion[edges[:-1]] >= 0)
+    return zip(edges[:-1][is_long], edges[1:][is_long], strict=True)
+
+
+def as_runs(operations: Array) -> tuple[list[Run], Array]:
+    """The runs, and the operations that are stored for them."""
     pieces: list[tuple[int, Array, int]] = []
     done = 0
-    for start, last in zip(edges[:-1][long], edges[1:][long], strict=True):
-        moves, start = motion[start], max(start, done)
+    for start, last in _regular_stretches(operations):
+        start = max(start, done)
         if operations[last, 1:].max() >= operations[start, 0]:
             continue  # It reads what it writes, so its order matters.
-        kind = (NEITHER_MOVES, A_MOVES, A_MOVES, BOTH_MOVE)[moves]
-        head = operations[start : start + 1, [0, 2, 1] if moves == 2 else [0, 1, 2]]
-        pieces += [(SINGLY, operations[done:start], start - done)]
-        pieces += [(kind, head, last + 1 - start)]
+        a_step, b_step = (operations[last, 1:] - operations[last - 1, 1:]).tolist()
+        order = [0, 2, 1] if b_step > a_step else [0, 1, 2]
+        pieces.append((SINGLY, operations[done:start], start - done))
+        pieces.append((_KINDS[a_step, b_step], operations[start, order][None], last + 1 - start))
         done = last + 1
-    pieces += [(SINGLY, operations[done:], len(operations) - done)]
-    places = np.cumsum([0, *(rows.size for _, rows, _ in pieces)])
-    program = [(kind, at, n) for (kind, _, n), at in zip(pieces, places, strict=False) if n]
-    return program, np.concatenate([rows for _, rows, _ in pieces])
+    pieces.append((SINGLY, operations[done:], len(operations) - done))
+    runs, at = [], 0
+    for kind, stored, length in pieces:
+        if length:
+            runs.append(Run(kind, at, length))
+        at += stored.size
+    return runs, np.concatenate([stored for _, stored, _ in pieces])
 
 
 def _arranged(links: Links, uses: Array) -> tuple[Array, Array, int]:
@@ -67,64 +82,56 @@ def _arranged(links: Links, uses: Array) -> tuple[Array, Array, int]:
     return np.argsort(order), np.flatnonzero(~is_plain), len(plain)
 
 
-def _sections(every: Links, tape: Tape, first_output: int) -> Sections:
+def _packed_tape(every: Links, tape: Tape, first_output: int) -> PackedTape:
     links, where = every.around(tape.probabilities)
     links.matrix.sort_indices()
     reads = tape.operations[:, 1:].ravel()
-    new, whole, n_plain = _arranged(links, where[reads[reads < len(where)]])
-    number = np.concatenate([new[where], len(new) + np.arange(tape.n_values - len(where))])
+    place, whole_rows, n_logits = _arranged(links, where[reads[reads < len(where)]])
+    n_intermediate = tape.n_values - len(where)
+    renumbered = np.concatenate([place[where], len(place) + np.arange(n_intermediate)])
+
     cells = links.matrix.tocoo()
-    columns, column = np.unique(cells.col, return_inverse=True)
-    matrix = sparse.csc_array((cells.data, (new[cells.row], column)), (len(new), len(columns)))
+    used, column = np.unique(cells.col, return_inverse=True)
+    matrix = sparse.csc_array((cells.data, (place[cells.row], column)), (len(place), len(used)))
     matrix.sort_indices()
     begin, end, rows = matrix.indptr[:-1], matrix.indptr[1:], matrix.indices
-    unbroken = (end - begin >= _SHORTEST_RUN) & (rows[end - 1] - rows[begin] == end - begin - 1)
-    return [
-        [len(new) + tape.n_values - len(where), n_plain, first_output],
-        np.column_stack([columns, begin, end, rows[begin] * unbroken]),
-        rows,
-        np.cumsum([0, *np.diff(links.starts)[whole]]),
-        *_program(number[tape.operations]),
-        number[tape.outputs],
-    ], [matrix.data, links.share[whole], links.power[whole]]
+    is_unbroken = (end - begin >= _SHORTEST_RUN) & (rows[end - 1] - rows[begin] == end - begin - 1)
 
-
-def _prior_sections(prior: Any, weights: Array) -> Sections:
-    """A random term is five integers, and a map to one unit of time three; see `log_posterior`."""
-    maps = list(prior.per_unit)
-    random = [
-        (e.span.start, e.span.stop, e.sd_at, e.rho_at, [None, *maps].index(e.stretched_by))
-        for e in prior.effects
-    ]
-    shapes, numbers = [], []
-    for name, carry in prior.per_unit.items():
-        shapes.append((prior.parts[name].fixed.start, *carry.anchors.shape))
-        numbers += [[carry.interval], carry.typical, carry.anchors.ravel(), carry.spread.ravel()]
-    scales = [effects.scale for effects in prior.effects]
-    return (
-        [prior.root.indptr, prior.root.indices, random, shapes],
-        [prior.root.data, prior.mean, scales, weights, np.concatenate([[], *numbers])],
+    runs, operations = as_runs(renumbered[tape.operations])
+    return PackedTape(
+        sizes=np.array(TapeSizes(len(place) + n_intermediate, n_logits, first_output)),
+        columns=np.column_stack(Column(used, begin, end, is_unbroken)),
+        rows=rows,
+        starts=np.cumsum([0, *np.diff(links.starts)[whole_rows]]),
+        runs=np.array(runs),
+        operations=operations,
+        outputs=renumbered[tape.outputs],
+        entries=matrix.data,
+        share=links.share[whole_rows],
+        power=links.power[whole_rows],
     )
 
 
-def pack(links: Links, tapes: Sequence[Tape], weights: Array, prior: Any) -> tuple[Array, Array]:
-    """The integers and the reals. `prior` is the model's `Coefficients`."""
-    firsts = np.cumsum([0, *(len(tape.outputs) for tape in tapes)])
-    parts: list[Sections] = [
-        _prior_sections(prior, weights),
-        *(_sections(links, tape, first) for tape, first in zip(tapes, firsts, strict=False)),
-    ]
-    integers, reals = (
-        [section for part in side for section in part + [[]] * (SECTIONS - len(part))]
-        for side in zip(*parts, strict=True)
-    )
-    entries = len(integers) + 1
-    head: list[Any] = [
-        [len(tapes), max(ints[0][0] for ints, _ in parts[1:]), firsts[-1], HEADER + entries],
-        HEADER + 2 * entries + np.cumsum([0, *map(np.size, integers)]),
-        np.cumsum([0, *map(np.size, reals)]),
-    ]
+def _padded(sections: Sequence[Array]) -> list[Array]:
+    return [*sections, *(np.zeros(0) for _ in range(SECTIONS - len(sections)))]
+
+
+def pack(links: Links, tapes: Sequence[Tape], prior: PackedPrior) -> tuple[Array, Array]:
+    """The integers and the reals."""
+    ints, reals = _padded(prior[:PRIOR_INTS]), _padded(prior[PRIOR_INTS:])
+    n_outputs = most_values = 0
+    for tape in tapes:
+        packed = _packed_tape(links, tape, n_outputs)
+        ints += _padded(packed[:TAPE_INTS])
+        reals += _padded(packed[TAPE_INTS:])
+        n_outputs += len(tape.outputs)
+        most_values = max(most_values, TapeSizes(*packed.sizes).n_values)
+    n_entries = len(ints) + 1  # In each directory, of which the last says where the end is.
+    header = Header(len(tapes), most_values, n_outputs, reals_directory=HEADER + n_entries)
+    ints_directory = HEADER + 2 * n_entries + np.cumsum([0, *map(np.size, ints)])
+    reals_directory = np.cumsum([0, *map(np.size, reals)])
+    ints = [np.array(header), ints_directory, reals_directory, *ints]
     return (
-        np.concatenate([np.ravel(section).astype(np.uint32) for section in head + integers]),
+        np.concatenate([np.ravel(section).astype(np.uint32) for section in ints]),
         np.concatenate([np.ravel(section).astype(np.float64) for section in reals]),
     )

@@ -17,7 +17,7 @@ from bayescr.arrays import Array, Seed, generator
 from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
-from bayescr.hmm.packing import DRAWS, OUT_OF_MEMORY
+from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
 from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.redundancy import find_redundancy
@@ -79,10 +79,10 @@ def settings_of(idata: xr.DataTree) -> Settings:
 
 @dataclass(frozen=True)
 class Compiled:
-    """What nutpie samples. If that is the kernel, it knows the `packed` model by `addresses`."""
+    """What nutpie samples. If that is the kernel, it knows the `packed` model by `handle`."""
 
     model: Any
-    addresses: Array | None = None
+    handle: Array | None = None
     packed: tuple[Array, Array] | None = None
 
 
@@ -120,7 +120,7 @@ def compile_model(model: Model, engine: str) -> Compiled:
         return Compiled(import_nutpie().compile_pymc_model(model.build(engine)))
     model._require_unknowns()
     kernel, packed = model._likelihood.kernel, model._likelihood.packed
-    size, where = model._coefficients.n_point, kernel.addresses(*packed)
+    size, where = model._coefficients.n_point, kernel.handle(*packed)
     sampled = nutpie_model(kernel.density, kernel.keep_point, where, size, _starter(model))
     return Compiled(sampled, where, packed)
 
@@ -148,7 +148,7 @@ def _defaults(model: Model) -> tuple[float, int, bool]:
 
 def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> Any:
     """Wait for the trace, showing progress if that takes a while."""
-    counter = compiled.addresses if progressbar else None
+    counter = compiled.handle if progressbar else None
     options = {"desc": "sampling", "unit": " draws", "delay": 3, "leave": False}
     with tqdm(total=total, disable=counter is None, **options) as bar:
         while True:
@@ -162,7 +162,7 @@ def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> 
                 raise
             except RuntimeError as error:
                 _ABANDONED.append(compiled)
-                if compiled.addresses is not None and compiled.addresses[OUT_OF_MEMORY]:
+                if compiled.handle is not None and compiled.handle[OUT_OF_MEMORY]:
                     raise MemoryError(
                         "The sampler ran out of memory. Try cores=1, or a smaller model."
                     ) from None
@@ -193,7 +193,7 @@ class Chains:
 def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Chains:
     usual, thin, low_rank = _defaults(model)
     accept, tune = settings.target_accept or usual, settings.tune
-    is_tape = compiled.addresses is not None
+    is_tape = compiled.handle is not None
     sampler = import_nutpie().sample(
         compiled.model,
         draws=settings.draws * thin,

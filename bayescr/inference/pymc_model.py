@@ -9,9 +9,10 @@ import pytensor.tensor as pt
 from bayescr.builders.coefficients import Part
 from bayescr.builders.model import Model
 from bayescr.compat import import_pymc
-from bayescr.design.per_unit import NEAR_ONE, PerUnit
+from bayescr.design.per_unit import PerUnit
 from bayescr.errors import unknown
 from bayescr.hmm import scan
+from bayescr.hmm.layout import NEAR_ONE
 from bayescr.inference import naming
 from bayescr.inference.distribution import observe
 

@@ -1,0 +1,133 @@
+"""The density that NUTS samples: the compiled form of `priors.coefficients.Coefficients`.
+
+The sampler's point has a standard normal z for each coefficient, and then the random terms' own
+parameters:
+
+    gamma = mean + cholesky z       the common effects; for survival, over a typical interval
+    beta  = per_unit(gamma)         the same per unit of time
+    beta  = scale * s * u           a random term's effects, where s is standard normal too,
+    u     = ar1(z, rho = tanh(r))   and u is z itself if the effects are independent
+
+A negative s is the same as turning every effect round. The sampler thus passes through an sd of 0
+instead of lingering near it.
+"""
+
+import math
+
+import numpy as np
+
+from bayescr.arrays import Array
+from bayescr.hmm import ar1
+from bayescr.hmm.kernel import likelihood, per_unit, unpacking, vectors
+from bayescr.hmm.kernel.compiling import entry_point, inner
+from bayescr.hmm.layout import PackedPrior, RandomTerm
+
+_ar1_step = inner(ar1.ar1_step)
+_ARRAYS = 7
+"""How many `_log_posterior` works in, each as long as the point."""
+
+
+@inner
+def _random_effects(term: RandomTerm, scale: float, point: Array, u: Array, beta: Array) -> None:
+    own, sd = slice(term.first, term.stop), scale * point[term.sd_at]
+    z, u, beta = point[own], u[own], beta[own]
+    for i in range(len(z)):
+        u[i] = z[i]
+    if term.is_autoregressive:
+        rho = math.tanh(point[term.rho_at])
+        for i in range(1, len(z)):
+            u[i] = _ar1_step(u[i - 1], z[i], rho)
+    for i in range(len(z)):
+        beta[i] = sd * u[i]
+
+
+@inner
+def _ar1_adjoint(rho: float, z: Array, u: Array, adjoint: Array) -> float:
+    """Turn the adjoints of u into those of z, and return that of r."""
+    fresh = math.sqrt(1.0 - rho * rho)
+    r_adjoint = 0.0
+    for i in range(len(z) - 1, 0, -1):
+        r_adjoint += adjoint[i] * fresh * (fresh * u[i - 1] - rho * z[i])
+        adjoint[i - 1] += rho * adjoint[i]
+        adjoint[i] *= fresh
+    return r_adjoint
+
+
+@inner
+def _add_random_gradient(
+    term: RandomTerm, scale: float, point: Array, u: Array, beta_adjoint: Array, gradient: Array
+) -> float:
+    """The reverse of `_random_effects`, with the priors of s and r. Returns the sd's adjoint.
+
+    The term's part of `beta_adjoint` is used up.
+    """
+    own, s = slice(term.first, term.stop), point[term.sd_at]
+    z, u, adjoint, z_gradient = point[own], u[own], beta_adjoint[own], gradient[own]
+    sd_adjoint = 0.0
+    for i in range(len(z) - 1, -1, -1):
+        sd_adjoint += adjoint[i] * u[i]
+        adjoint[i] *= scale * s
+    gradient[term.sd_at] = sd_adjoint * scale - s
+    if term.is_autoregressive:
+        rho = math.tanh(point[term.rho_at])
+        gradient[term.rho_at] = _ar1_adjoint(rho, z, u, adjoint) - 4.0 * rho
+    for i in range(len(z)):
+        z_gradient[i] += adjoint[i]
+    return sd_adjoint
+
+
+@inner
+def _scale(prior: PackedPrior, number: int, term: RandomTerm, stretches: Array) -> float:
+    """That of the half-normal prior on a random term's sd."""
+    return prior.scales[number] * (stretches[term.unit_map] if term.is_stretched else 1.0)
+
+
+@inner
+def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradient: Array) -> float:
+    prior, size = unpacking.prior(ints, reals), len(point)
+    n = len(prior.mean)
+    beta, beta_adjoint = space[:n], space[size : size + n]
+    gamma, gamma_adjoint = space[2 * size :], space[3 * size :]
+    stretches, log_stretch_adjoint = space[4 * size :], space[5 * size :]
+    u, spare = space[6 * size :], space[_ARRAYS * size :]
+
+    result = 0.0
+    for i in range(n):
+        total = prior.mean[i]
+        for k in range(prior.pointers[i], prior.pointers[i + 1]):
+            total += prior.cholesky[k] * point[prior.columns[k]]
+        beta[i] = gamma[i] = total
+        result -= 0.5 * point[i] * point[i]
+        gradient[i] = -point[i]
+    per_unit.to_unit(prior, gamma, beta, stretches)
+    for number in range(len(prior.scales)):
+        term = unpacking.random_term(prior, number)
+        _random_effects(term, _scale(prior, number, term, stretches), point, u, beta)
+
+    result += likelihood.weighted_sum(beta, prior.weights, ints, reals, spare, beta_adjoint)
+
+    vectors.clear(log_stretch_adjoint[: unpacking.n_unit_maps(prior)])
+    for number in range(len(prior.scales)):
+        term = unpacking.random_term(prior, number)
+        s, scale = point[term.sd_at], _scale(prior, number, term, stretches)
+        sd_adjoint = _add_random_gradient(term, scale, point, u, beta_adjoint, gradient)
+        if term.is_stretched:
+            log_stretch_adjoint[term.unit_map] += sd_adjoint * scale * s
+        result -= 0.5 * s * s
+        if term.is_autoregressive:  # (rho + 1) / 2 is Beta(2, 2), and tanh has a Jacobian.
+            rho = math.tanh(point[term.rho_at])
+            result += 4.0 * np.log(math.sqrt(1.0 - rho * rho))
+    for i in range(n):
+        gamma_adjoint[i] = beta_adjoint[i]
+    per_unit.add_adjoint(prior, gamma, beta_adjoint, log_stretch_adjoint, gamma_adjoint)
+    for i in range(n):
+        for k in range(prior.pointers[i], prior.pointers[i + 1]):
+            gradient[prior.columns[k]] += prior.cholesky[k] * gamma_adjoint[i]
+    return result
+
+
+@entry_point
+def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> float:
+    """The log density, up to a constant. Its gradient is written to `gradient`."""
+    space = np.empty(_ARRAYS * len(point) + likelihood.space_needed(ints))
+    return _log_posterior(point, ints, reals, space, gradient)

@@ -1,0 +1,149 @@
+"""The binary form in which a model reaches the kernel. `packing` writes it; the kernel reads it.
+
+A model is two flat arrays, `ints` (uint32) and `reals` (float64), so that one compiled kernel
+serves every model. It has a part for the prior, and then one for each tape:
+
+    ints:   Header | directory of ints | directory of reals | prior | tape 1 | tape 2 | ...
+    reals:                                                    prior | tape 1 | tape 2 | ...
+
+In each array a part has `SECTIONS` sections, of which the last may be empty. They are the fields of
+`PackedPrior` or `PackedTape`, in order. A directory says where each section starts. A section of
+records, such as `Run`, holds the fields of one record after another.
+"""
+
+from typing import Any, NamedTuple
+
+from bayescr.arrays import Array
+
+SECTIONS = 7
+NEAR_ONE = 30.0
+"""Past this logit, a `UnitMap` adds log(interval), which is right to the last digit."""
+
+
+class Header(NamedTuple):
+    n_tapes: int
+    most_values: int
+    """The largest `n_values` of any tape."""
+    n_outputs: int
+    reals_directory: int
+    """Where in `ints` the directory of reals starts."""
+
+
+class PackedTape(NamedTuple):
+    """A tape with the links that fill its first values.
+
+    Those are ordered as: whole matrix rows, by `starts`; then the probabilities that are plain
+    logits; then their complements. The intermediate values follow.
+    """
+
+    sizes: Array
+    """One `TapeSizes`."""
+    columns: Array
+    """A `Column` of the design matrix for each coefficient that the tape uses."""
+    rows: Array
+    """For each of `entries`, the probability whose logit it adds to."""
+    starts: Array
+    """Where each whole matrix row starts among the values, and where the last one ends."""
+    runs: Array
+    """A `Run` for each stretch of the tape."""
+    operations: Array
+    """Triples (target, a, b), as in `Tape`."""
+    outputs: Array
+    # The rest are reals.
+    entries: Array
+    """The design matrix's entries that are not 0, column by column."""
+    share: Array
+    """For each whole matrix row, as in `Links`."""
+    power: Array
+
+
+class TapeSizes(NamedTuple):
+    n_values: int
+    n_logits: int
+    """How many probabilities are plain logits."""
+    first_output: int
+    """Where this tape's outputs start among those of all tapes."""
+
+
+class Column(NamedTuple):
+    """Entries `begin` to `end`. Each field is a number, or an array of them for many columns."""
+
+    coefficient: Any
+    begin: Any
+    end: Any
+    is_unbroken: Any
+    """Whether its rows follow one another, so that vector instructions can add it."""
+
+
+class Run(NamedTuple):
+    """`length` operations. For `SINGLY` all are stored, from `at`; otherwise only the first is."""
+
+    kind: int
+    at: Any
+    length: Any
+
+
+SINGLY, A_MOVES, BOTH_MOVE, NEITHER_MOVES = range(4)
+"""The kinds of run. In the last three the target moves up by one with each operation, and so does
+factor a, or both factors, or neither."""
+
+
+class PackedPrior(NamedTuple):
+    """The map from the sampler's point to the coefficients, and the weights of the outputs."""
+
+    pointers: Array
+    """With `columns` and `cholesky`, a sparse matrix by rows."""
+    columns: Array
+    random_terms: Array
+    """A `RandomTerm` for each."""
+    unit_maps: Array
+    """A `UnitMap` for each."""
+    # The rest are reals.
+    cholesky: Array
+    mean: Array
+    scales: Array
+    """For each random term, that of its half-normal sd."""
+    weights: Array
+    """How many animals each output of each tape counts for."""
+    unit_numbers: Array
+    """For each `UnitMap`: its interval, typical, anchors and spread, as in `PerUnit`."""
+
+
+class RandomTerm(NamedTuple):
+    """Coefficients `first` to `stop`. `sd_at` and `rho_at` are places in the sampler's point."""
+
+    first: Any
+    stop: Any
+    sd_at: int
+    is_autoregressive: int
+    rho_at: int
+    is_stretched: int
+    """Whether map number `unit_map` carries the scale of its sd to one unit of time."""
+    unit_map: Any
+
+
+class UnitMap(NamedTuple):
+    """A map of `size` coefficients, from `first`, to survival per unit of time."""
+
+    first: Any
+    size: Any
+    n_anchors: Any
+    numbers_at: Any
+    """Where its reals start in `unit_numbers`."""
+
+
+class Handle(NamedTuple):
+    """What the sampler holds of a packed model, and what the kernel writes back to it."""
+
+    ints_address: int
+    n_ints: int
+    reals_address: int
+    n_reals: int
+    draws: int = 0
+    is_out_of_memory: int = 0
+
+
+HEADER = len(Header._fields)
+DRAWS, OUT_OF_MEMORY = map(Handle._fields.index, ("draws", "is_out_of_memory"))
+TAPE_INTS, PRIOR_INTS = PackedTape._fields.index("entries"), PackedPrior._fields.index("cholesky")
+"""How many of a part's sections are integers."""
