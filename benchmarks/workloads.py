@@ -82,7 +82,7 @@ WORKLOADS = {
 
 def peer_data(program: str, model: Any) -> dict[str, Any]:
     """What a peer's program reads, with occasions and rows counted from 1."""
-    histories, parameters = model._sample.distinct, model._parameters
+    histories, parameters = model._pooled.distinct, model._parameters
     y, first = histories.events, histories.first
     last = y.shape[1] - 1 - (y[:, ::-1] > 0).argmax(axis=1)
     data = {"H": len(y), "K": y.shape[1], "first": first + 1, "last": last + 1}
@@ -90,7 +90,7 @@ def peer_data(program: str, model: Any) -> dict[str, Any]:
         rows = parameters[name].links.matrix[parameters[name].entries]
         data[f"X_{name}"] = rows[:, : len(part.labels)] @ part.prior.root
     if program == "covariate":
-        mass = model.data.covariates["mass"].to_numpy()[model._sample.example]
+        mass = model.data.covariates["mass"].to_numpy()[model._pooled.example]
         data["X_phi"] = data["X_phi"][np.searchsorted(parameters["phi"].table["mass"], mass)]
         occasion = np.arange(1, y.shape[1])
         alive = (first[:, None] < occasion) & (occasion <= last[:, None])
@@ -99,7 +99,7 @@ def peer_data(program: str, model: Any) -> dict[str, Any]:
     elif program == "individual":
         data |= {"X_p": data["X_p"][:1], "recaptures": y.sum(axis=1) - 1}
     else:
-        data |= {"y": y, "count": model._sample.counts}
+        data |= {"y": y, "count": model._pooled.counts}
     if program == "trap_aware":
         table = parameters["p"].table
         data |= {"R": len(table), "p_row": np.ones((y.shape[1], 2), int)}

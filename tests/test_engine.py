@@ -86,10 +86,10 @@ class RandomModel:
 
 @pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 def scan_function(model):
-    beta, data = pt.dvector(), model._sample.distinct
+    beta, data = pt.dvector(), model._pooled.distinct
     values = scan.probabilities(model._links, beta)
-    each = scan.log_likelihoods(model._chain, values, data, data.events)
-    slope = pytensor.grad(each @ model._sample.counts, beta)
+    each = scan.log_likelihoods(model._hmm, values, data, data.events)
+    slope = pytensor.grad(each @ model._pooled.counts, beta)
     return pytensor.function([beta], [each, slope], mode=pytensor.compile.Mode("py", None))
 
 
@@ -105,7 +105,7 @@ def test_tape_scan_and_enumeration_agree(seed):
     each, scan_slope = scan_function(model)(beta)
     total, slope = model._likelihood(beta)
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(each[model._sample.history], expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(each[model._pooled.history], expected, rtol=0, atol=1e-9)
     assert total == pytest.approx(sum(expected), abs=1e-9)
     np.testing.assert_allclose(slope, scan_slope, rtol=0, atol=1e-9)
     np.testing.assert_allclose(slope, slopes(lambda b: model._likelihood(b)[0], beta), atol=1e-5)
@@ -176,7 +176,7 @@ def test_several_tapes_and_vector_runs_agree_with_the_scan(formulas, monkeypatch
     beta = 0.3 * rng.normal(size=model._coefficients.size)
     each, scan_slope = scan_function(model)(beta)
     np.testing.assert_allclose(model._likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
-    assert model._likelihood(beta)[0] == pytest.approx(each @ model._sample.counts, abs=1e-9)
+    assert model._likelihood(beta)[0] == pytest.approx(each @ model._pooled.counts, abs=1e-9)
     np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
 
 

@@ -186,7 +186,7 @@ def test_the_expected_m_array_is_that_of_simulated_data():
     model = cr.Multistate(plan, p="~ state + aware", tau="~ 1")
     rng = np.random.default_rng(1)
     values = model._links(rng.normal(size=model._coefficients.size))
-    counts = pooled(model._sample.draw(values, rng).binary()).recaptures(1)
+    counts = pooled(model._pooled.draw(values, rng).binary()).recaptures(1)
     np.testing.assert_allclose(
         next_captures(model, values), counts / counts.sum(axis=1, keepdims=True), atol=0.006
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import plain
-from bayescr.builders.steps import ESTIMATED, Pattern
+from bayescr.builders.structure import ESTIMATED, StepMatrix
 
 if TYPE_CHECKING:
     from bayescr.builders.model import Model
@@ -16,7 +16,7 @@ Section = tuple[str, pd.DataFrame | list[tuple[str, str]]]
 _LEGEND = "Matrices (from row to column; * is what the row has left, - is zero)"
 
 
-def _matrix(step: Pattern) -> pd.DataFrame:
+def _matrix(step: StepMatrix) -> pd.DataFrame:
     cells = np.where(step.cells == ESTIMATED, step.name, step.cells)
     return pd.DataFrame(cells, step.rows, step.columns)
 
@@ -46,7 +46,7 @@ def _sections(model: "Model", with_priors: bool = True) -> list[Section]:
     for part, steps in (
         ("Initial state", structure.initial),
         ("Transition", structure.transitions),
-        ("Event", structure.observations),
+        ("Event", structure.emissions),
     ):
         for number, step in enumerate(steps, 1):
             heading = f"{part}, step {number}" if len(steps) > 1 else part

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.builders.coefficients import Coefficients
-from bayescr.builders.sample import Sample
+from bayescr.builders.pooling import PooledHistories
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
 from bayescr.hmm.packing import pack
@@ -15,21 +15,21 @@ from bayescr.hmm.tape import ImpossibleHistoryError, compile_tapes
 
 
 class Likelihood:
-    """The tapes of a sample's distinct histories, and the kernel that runs them."""
+    """The tapes of the distinct histories, and the kernel that runs them."""
 
-    def __init__(self, sample: Sample, links: Links, prior: Coefficients) -> None:
-        self.links, self._prior, data = links, prior, sample.data
+    def __init__(self, pooled: PooledHistories, links: Links, prior: Coefficients) -> None:
+        self.links, self._prior, data = links, prior, pooled.data
         try:
-            self.tapes, self.pieces = compile_tapes(sample.chain, sample.distinct, links.starts[-1])
+            self.tapes, self.pieces = compile_tapes(pooled.hmm, pooled.distinct, links.starts[-1])
         except ImpossibleHistoryError as error:
-            row = sample.example[error.history]
+            row = pooled.example[error.history]
             raise InputError(
                 f"{data.origin.at(row)}: the history {data.take(np.array([row])).strings()[0]} "
                 f"is impossible under this model: no state can give what was recorded at occasion "
                 f"{data.occasions[error.occasion]}. Check the record, the fixed values, and the "
                 "moves that the model allows."
             ) from None
-        self.weights = self.pieces.T @ sample.counts
+        self.weights = self.pieces.T @ pooled.counts
 
     @property
     def kernel(self) -> ModuleType:

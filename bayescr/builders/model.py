@@ -17,16 +17,16 @@ from bayescr.builders.coefficients import Coefficients
 from bayescr.builders.doubts import doubts
 from bayescr.builders.likelihood import Likelihood
 from bayescr.builders.parameter import Parameter, bind
-from bayescr.builders.sample import Sample
+from bayescr.builders.pooling import PooledHistories
 from bayescr.builders.schedule import schedules
 from bayescr.builders.states import Recipe
-from bayescr.builders.steps import Structure
+from bayescr.builders.structure import Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
 from bayescr.errors import InputError, quiet, unknown, warn, whole_number
-from bayescr.hmm.chain import Chain
+from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import join
 from bayescr.output import write_text
 
@@ -89,7 +89,7 @@ class Model:
                 self._parameters[step.name] = parameter
                 offset += len(parameter.position)
         a, b = len(structure.initial), len(structure.initial) + len(structure.transitions)
-        self._chain = Chain(tuple(stages[:a]), tuple(stages[a:b]), tuple(stages[b:]))
+        self._hmm = HMM(tuple(stages[:a]), tuple(stages[a:b]), tuple(stages[b:]))
         self._links = join([parameter.timed for parameter in self._parameters.values()])
         self._coefficients = Coefficients(list(self._parameters.values()), priors, self._saved)
         self._options = options | {
@@ -98,8 +98,8 @@ class Model:
             "priors": self._coefficients.chosen,
             "fixed": {chosen.text: value for chosen, value in rules},
         }
-        self._sample = Sample(data, self._chain, self._grid.unit, entry, self._grid.blank)
-        self._likelihood = Likelihood(self._sample, self._links, self._coefficients)
+        self._pooled = PooledHistories(data, self._hmm, self._grid.unit, entry, self._grid.blank)
+        self._likelihood = Likelihood(self._pooled, self._links, self._coefficients)
         self._doubts = doubts(self._parameters, self._grid, self._recipe, bool(initial_age))
         for message in self._doubts:
             warn(message)
@@ -139,9 +139,9 @@ class Model:
 
     def _observing(self, data: HistoryTable) -> Self:
         """The same design with other events for the same rows, as from `simulate`."""
-        other, rows = object.__new__(type(self)), self._sample.rows
-        sample = Sample(data, self._chain, rows.unit, rows.entry)
-        vars(other).update(vars(self), _table=data, _sample=sample)
+        other, rows = object.__new__(type(self)), self._pooled.rows
+        sample = PooledHistories(data, self._hmm, rows.unit, rows.entry)
+        vars(other).update(vars(self), _table=data, _pooled=sample)
         other._likelihood = Likelihood(sample, self._links, self._coefficients)
         return other
 
@@ -297,7 +297,7 @@ class Model:
         """
         rng = generator(seed)
         predictors = truth.predictors(self, truth.named(values) | named, rng)
-        return wrap(Histories, self._sample.draw(truth.probabilities(self, predictors), rng))
+        return wrap(Histories, self._pooled.draw(truth.probabilities(self, predictors), rng))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the states, and the steps that lead from marking to what is recorded.

@@ -12,7 +12,7 @@ from bayescr import limits
 from bayescr.api.histories import Histories, table_of
 from bayescr.arrays import Array, plain
 from bayescr.builders.model import Model
-from bayescr.builders.steps import COMPLEMENT, ESTIMATED, NOTHING, Pattern, Structure, factor
+from bayescr.builders.structure import COMPLEMENT, ESTIMATED, NOTHING, StepMatrix, Structure, factor
 from bayescr.data.histories import HistoryTable
 from bayescr.design.formula import parse
 from bayescr.design.prior import Prior
@@ -181,8 +181,10 @@ def _steps(part: str, given: Any) -> list[Step]:
     return steps
 
 
-def _chained(part: str, steps: list[Step], rows: list[Any], end: list[Any]) -> tuple[Pattern, ...]:
-    patterns: list[Pattern] = []
+def _chained(
+    part: str, steps: list[Step], rows: list[Any], end: list[Any]
+) -> tuple[StepMatrix, ...]:
+    patterns: list[StepMatrix] = []
     ends = {"initial": "states", "transitions": "states", "observations": "events"}[part]
     for number, step in enumerate(steps, 1):
         cells, is_last = _cells(step), number == len(steps)
@@ -205,7 +207,7 @@ def _chained(part: str, steps: list[Step], rows: list[Any], end: list[Any]) -> t
         columns = end if named else list(range(1, width + 1))
         estimated = (cells == ESTIMATED).sum(axis=1)
         patterns.append(
-            Pattern(
+            StepMatrix(
                 step.name,
                 step.name,
                 rows,
@@ -236,7 +238,7 @@ def _check(structure: Structure, data: HistoryTable) -> None:
             "cr.Step(..., survival=True)."
         )
     event = np.arange(len(structure.states))
-    for step in structure.observations:
+    for step in structure.emissions:
         event = (step.cells == COMPLEMENT).argmax(axis=1)[event]
     has_capture = any(step.is_capture for step in structure.transitions)
     if not data.surveyed.all() and event.any() and not has_capture:

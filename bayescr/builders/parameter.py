@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.arrays import Array, codes_of, distinct, distinct_rows
-from bayescr.builders.schedule import ABSENT, ACTS, IDLE, Schedule
-from bayescr.builders.steps import COMPLEMENT, Pattern
+from bayescr.builders.schedule import ABSENT, ACTS, IDLE, StepSchedule
+from bayescr.builders.structure import COMPLEMENT, StepMatrix
 from bayescr.design.formula import blame
 from bayescr.design.grid import Cells, Grid
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import Selector, row_labels
 from bayescr.errors import InputError
-from bayescr.hmm.chain import Stage
+from bayescr.hmm.arrays import StepArrays
 from bayescr.hmm.links import ONE, ZERO, Links
 
 
@@ -38,7 +38,7 @@ class Parameter:
     which gives it for its interval. `fixed` is NaN where it is estimated.
     """
 
-    step: Pattern
+    step: StepMatrix
     values: Values
     rules: list[tuple[Selector, float]]
     fixed: Array
@@ -104,14 +104,18 @@ class Parameter:
 
 
 def bind(
-    step: Pattern, schedule: Schedule, grid: Grid, fixed: list[tuple[Selector, float]], offset: int
-) -> tuple[Stage, Parameter | None]:
+    step: StepMatrix,
+    schedule: StepSchedule,
+    grid: Grid,
+    fixed: list[tuple[Selector, float]],
+    offset: int,
+) -> tuple[StepArrays, Parameter | None]:
     """The step's stage and parameter, whose probabilities are numbered from `offset`."""
     rows, columns = step.places
     constant = np.where(schedule.open_cells, ONE, ZERO)
     mode = schedule.mode[grid.schedule]
     if step.formula is None:
-        return Stage(step.cells.shape, *schedule.places, constant, mode), None
+        return StepArrays(step.cells.shape, *schedule.places, constant, mode), None
     of_cells = step.cell_variables()
     unit, occasion = np.nonzero(mode == ACTS)
     cells = Cells(unit, occasion, schedule.lag)
@@ -182,11 +186,11 @@ def bind(
     index[cells.unit, cells.occasion] = ABSENT + 1 + context
     slots = np.pad(slots, ((0, 0), (0, constant.shape[1] - len(rows))), constant_values=ZERO)
     slots = np.vstack([constant, slots]).astype(np.int32)
-    return Stage(step.cells.shape, *schedule.places, slots, index), parameter
+    return StepArrays(step.cells.shape, *schedule.places, slots, index), parameter
 
 
 def _link(
-    step: Pattern,
+    step: StepMatrix,
     values: Values,
     rules: list[tuple[Selector, float]],
     frequencies: dict[str, pd.Series],
@@ -249,7 +253,7 @@ def arrange(
     return Links(placed, np.concatenate([[0], ends + 1]), share, np.ones(len(last))), position
 
 
-def fix(step: Pattern, values: Values, rules: list[tuple[Selector, float]]) -> Array:
+def fix(step: StepMatrix, values: Values, rules: list[tuple[Selector, float]]) -> Array:
     """Each value that is fixed, directly or because nothing else in its row is left to estimate."""
     fixed = np.full(len(values.row), np.nan)
     for selector, value in sorted(rules, key=lambda rule: len(rule[0].levels)):

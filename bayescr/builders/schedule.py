@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescr.arrays import Array
-from bayescr.builders.steps import COMPLEMENT, NOTHING, Pattern, Structure
+from bayescr.builders.structure import COMPLEMENT, NOTHING, StepMatrix, Structure
 from bayescr.design.grid import Grid
-from bayescr.hmm.chain import Stage
+from bayescr.hmm.arrays import StepArrays
 
 ACTS, IDLE, SEEN, ABSENT = range(4)
 """A step has its estimates; takes every complement; is a first capture; is not applied."""
 
 
 @dataclass(frozen=True)
-class Schedule:
+class StepSchedule:
     """For one step: its mode and its reachable rows, by the grid's schedule and occasion."""
 
     mode: Array
@@ -30,12 +30,12 @@ class Schedule:
     lag: int
 
 
-def schedules(structure: Structure, grid: Grid) -> list[Schedule]:
+def schedules(structure: Structure, grid: Grid) -> list[StepSchedule]:
     """One schedule for each of the structure's steps."""
     units, last = grid.schedule_units, grid.data.n_occasions - 1
     since = np.arange(last + 1) - grid.first[units, None]
     unsurveyed = ~grid.surveyed[units]
-    sure = _sure_cells(structure.observations)
+    sure = _sure_cells(structure.emissions)
     result = []
     for position, step in enumerate(structure.steps):
         position -= len(structure.initial)
@@ -56,12 +56,14 @@ def schedules(structure: Structure, grid: Grid) -> list[Schedule]:
             places, open_cells = _with_idle_cells(step, step.without_survey, open_cells)
         reachable = np.zeros((*since.shape, len(step.rows)), bool)
         lag = int(not (is_initial or is_event or step.is_capture))
-        result.append(Schedule(mode, reachable, places, open_cells, lag))
+        result.append(StepSchedule(mode, reachable, places, open_cells, lag))
 
-    def run(first: int, steps: tuple[Pattern, ...], rows: Array, states: Array, t: int) -> Array:
+    def run(first: int, steps: tuple[StepMatrix, ...], rows: Array, states: Array, t: int) -> Array:
         for step, schedule in zip(steps, result[first:], strict=False):
             schedule.reachable[rows, t] = states
-            stage = Stage(step.cells.shape, *schedule.places, schedule.open_cells, schedule.mode)
+            stage = StepArrays(
+                step.cells.shape, *schedule.places, schedule.open_cells, schedule.mode
+            )
             states = stage.spread(states, schedule.mode[rows, t])
         return states
 
@@ -71,12 +73,12 @@ def schedules(structure: Structure, grid: Grid) -> list[Schedule]:
         old, new = since[:, t] > 0, since[:, t] == 0
         states[old] = run(len(structure.initial), structure.transitions, old, states[old], t)
         states[new] = run(0, structure.initial, new, entries[new], t)
-        run(-len(structure.observations), structure.observations, old | new, states[old | new], t)
+        run(-len(structure.emissions), structure.emissions, old | new, states[old | new], t)
     return result
 
 
 def _with_idle_cells(
-    step: Pattern, target: Array, open_cells: Array
+    step: StepMatrix, target: Array, open_cells: Array
 ) -> tuple[tuple[Array, Array], Array]:
     """The places and open cells of a step whose rows go to `target` when it is idle."""
     rows, columns = step.places
@@ -87,7 +89,7 @@ def _with_idle_cells(
     return (rows, columns), open_cells
 
 
-def _sure_cells(observations: tuple[Pattern, ...]) -> Array | None:
+def _sure_cells(observations: tuple[StepMatrix, ...]) -> Array | None:
     """The cells that the first event step must take at first capture, if it has no choice.
 
     Then it cancels from the likelihood, which is conditional on being seen, and needs no value.

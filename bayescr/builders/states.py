@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr import limits
-from bayescr.builders.steps import COMPLEMENT, ESTIMATED, NOTHING, Pattern, Structure, factor
+from bayescr.builders.structure import COMPLEMENT, ESTIMATED, NOTHING, StepMatrix, Structure, factor
 from bayescr.design.formula import Formula, parse
 from bayescr.errors import InputError, unknown, whole_number
 
@@ -182,7 +182,7 @@ class Recipe:
     def _step(
         self, name: str, title: str, rows: list[Any], columns: list[Any],
         rule: Callable[[Alive], Row], **options: Any,
-    ) -> Pattern:  # fmt: skip
+    ) -> StepMatrix:  # fmt: skip
         place = {column: j for j, column in enumerate(columns)}
         cells = np.full((len(rows), len(columns)), NOTHING)
         for i, state in enumerate(rows):
@@ -195,12 +195,14 @@ class Recipe:
             beside = ["marked"]
         if self.states is rows:
             options["on_request"] = (*_TRAP_VARIABLES, "mixture")
-        return Pattern(name, title, beside, above, cells, formula, self.variables(rows), **options)
+        return StepMatrix(
+            name, title, beside, above, cells, formula, self.variables(rows), **options
+        )
 
     def structure(self) -> Structure:
         return Structure(tuple(self._initial()), tuple(self._transitions()), (self._events(),))
 
-    def _initial(self) -> list[Pattern]:
+    def _initial(self) -> list[StepMatrix]:
         kinds = [Alive(site) for site in self.sites.seen] if self.sites else [Alive()]
         steps = []
         if self.sites and "pi" in self.formulas:
@@ -221,7 +223,7 @@ class Recipe:
 
     def _shares(
         self, name: str, title: str, rows: list[Alive], columns: list[Alive], across: str
-    ) -> Pattern:
+    ) -> StepMatrix:
         def deal(row: Alive) -> Row:
             first, *others = (column for column in columns if row.site in (None, column.site))
             return first, others
@@ -231,7 +233,7 @@ class Recipe:
             shown=(across,), shows_complement=True, across=across, is_hidden=across == "mixture",
         )  # fmt: skip
 
-    def _transitions(self) -> list[Pattern]:
+    def _transitions(self) -> list[StepMatrix]:
         def step(name: str, title: str, rule: Callable[[Alive], Row], **options: Any) -> None:
             def for_residents(state: Alive) -> Row:
                 return (DEAD, []) if state.transient else rule(state)
@@ -240,7 +242,7 @@ class Recipe:
                 self._step(name, title, self.states, self.states, for_residents, **options)
             )
 
-        steps: list[Pattern] = []
+        steps: list[StepMatrix] = []
         if "tau" in self.formulas and not self.has_transients:
             step("tau", "transience, first interval only", lambda s: (s, [DEAD]), only_new=True)
         step("phi", "survival", lambda s: (DEAD, [s]), is_survival=True)
@@ -272,7 +274,7 @@ class Recipe:
         caught = [replace(state, since=1, aware=1)] if self._can_be_seen(state) else []
         return replace(state, since=since, aware=aware), caught
 
-    def _events(self) -> Pattern:
+    def _events(self) -> StepMatrix:
         events = [0, *(self.sites.seen if self.sites else [1])]
 
         def observe(state: Alive) -> Row:

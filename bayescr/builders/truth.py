@@ -56,7 +56,7 @@ def predictors(model: "Model", values: Mapping[str, Any], rng: np.random.Generat
 
 
 def probabilities(model: "Model", predictors: Sequence[Array]) -> Array:
-    """Every probability of the model, as its chain numbers them."""
+    """Every probability of the model, as its `HMM` numbers them."""
     pairs = zip(model._parameters.values(), predictors, strict=True)
     return np.concatenate([[0.0, 1.0], *(parameter.timed.inverse(x) for parameter, x in pairs)])
 

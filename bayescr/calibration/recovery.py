@@ -77,7 +77,7 @@ class _Job:
             if len(parameter.entries) <= Fit._MOST_SHOWN:
                 reported = parameter.links.inverse(predictor)[parameter.entries]
                 true |= dict(zip(parameter.full_labels(), reported.tolist(), strict=True))
-        model = self.pair.fitted(source._sample.draw(truth.probabilities(source, predictors), rng))
+        model = self.pair.fitted(source._pooled.draw(truth.probabilities(source, predictors), rng))
         fit = refit.fit(model, self.settings, rng)
         draws = refit.varying(fit)
         mean, _, lower, upper = summarise(np.array(list(draws.values()))).T.tolist()

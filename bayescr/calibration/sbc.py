@@ -95,7 +95,7 @@ class _Job:
         source = self.pair.source
         drawn = Fit._of_prior(source, 1, rng)
         beta = drawn._beta[0]
-        model = self.pair.fitted(source._sample.draw(source._links(beta), rng))
+        model = self.pair.fitted(source._pooled.draw(source._links(beta), rng))
         truth = self.pair.true_values(model, {k: v[0] for k, v in drawn._shown_draws().items()})
         if set(drawn._coefficient_draws()) <= set(truth) and model._coefficients.size == len(beta):
             truth[LOG_LIKELIHOOD] = model._likelihood(beta)[0]

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayescr.arrays import Array, distinct
-from bayescr.hmm.chain import Chain, Sightings, Stage
+from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays
 
 
-def product(stages: Sequence[Stage], values: Array, unit: Array, t: int) -> tuple[Array, Array]:
-    """The distinct products of the stages' matrices at occasion t, and which is each unit's.
+def product(steps: Sequence[StepArrays], values: Array, unit: Array, t: int) -> tuple[Array, Array]:
+    """The distinct products of the steps' matrices at occasion t, and which is each unit's.
 
     `values` may have leading axes, such as draws.
     """
-    contexts = [stage.context[unit, t] for stage in stages]
+    contexts = [step.context[unit, t] for step in steps]
     which, first = distinct(contexts, len(unit))
-    result = np.eye(stages[0].shape[0])
-    for stage, context in zip(stages, contexts, strict=True):
-        matrix = np.zeros((*values.shape[:-1], len(first), *stage.shape))
-        matrix[..., stage.rows, stage.columns] = values[..., stage.slots[context[first]]]
+    result = np.eye(steps[0].shape[0])
+    for step, context in zip(steps, contexts, strict=True):
+        matrix = np.zeros((*values.shape[:-1], len(first), *step.shape))
+        matrix[..., step.rows, step.columns] = values[..., step.slots[context[first]]]
         result = result @ matrix
     return result, which
 
@@ -39,7 +39,7 @@ def _choose(probabilities: Array, rng: np.random.Generator) -> Array:
 
 
 def simulate(
-    chain: Chain, values: Array, animals: Sightings, removal: Array, rng: np.random.Generator
+    hmm: HMM, values: Array, animals: HistoryArrays, removal: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """New events for the given animals from their first capture on, and who was removed.
 
@@ -50,13 +50,13 @@ def simulate(
     removed = np.zeros(len(events), bool)
     for t in range(animals.events.shape[1]):
         if (old := np.flatnonzero((animals.first < t) & ~removed)).size:
-            moves, which = product(chain.transitions, values, animals.unit[old], t)
+            moves, which = product(hmm.transitions, values, animals.unit[old], t)
             state[old] = _choose(moves[which, state[old]], rng)
-            emission, which = product(chain.observations, values, animals.unit[old], t)
+            emission, which = product(hmm.emissions, values, animals.unit[old], t)
             events[old, t] = _choose(emission[which, state[old]], rng)
         if (new := np.flatnonzero(animals.first == t)).size:
-            start, which = product(chain.initial, values, animals.unit[new], t)
-            emission, seen = product(chain.observations, values, animals.unit[new], t)
+            start, which = product(hmm.initial, values, animals.unit[new], t)
+            emission, seen = product(hmm.emissions, values, animals.unit[new], t)
             emission = _given_seen(emission)[seen]
             state[new] = _choose(start[which, animals.entry[new]] * emission.sum(axis=2), rng)
             events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
@@ -66,51 +66,51 @@ def simulate(
 
 
 def _arrivals(
-    chain: Chain, values: Array, data: Sightings, t: int
+    hmm: HMM, values: Array, data: HistoryArrays, t: int
 ) -> Iterator[tuple[Array, Array]]:
     """Histories under way, and the probability of each move to occasion t with the event there.
 
     First for those marked before, states x states; then for the newly marked, 1 x states.
     """
     old, new = (data.first < t) & (t <= data.end), data.first == t
-    for stages, rows in ((chain.transitions, old), (chain.initial, new)):
+    for steps, rows in ((hmm.transitions, old), (hmm.initial, new)):
         rows = np.flatnonzero(rows)
-        moves, which = product(stages, values, data.unit[rows], t)
-        emission, seen = product(chain.observations, values, data.unit[rows], t)
-        if stages is chain.initial:
+        moves, which = product(steps, values, data.unit[rows], t)
+        emission, seen = product(hmm.emissions, values, data.unit[rows], t)
+        if steps is hmm.initial:
             moves, emission = moves[which, data.entry[rows], None], _given_seen(emission)
         else:
             moves = moves[which]
         yield rows, moves * emission[seen, :, data.events[rows, t]][:, None]
 
 
-def smooth(chain: Chain, values: Array, data: Sightings) -> Array:
+def smooth(hmm: HMM, values: Array, data: HistoryArrays) -> Array:
     """Histories x occasions x states: the probability of each state given the whole history."""
     n_histories, n_occasions = data.events.shape
-    future = np.ones((n_occasions, n_histories, chain.n_states))
+    future = np.ones((n_occasions, n_histories, hmm.n_states))
     for t in range(n_occasions - 1, 0, -1):
-        rows, moves = next(_arrivals(chain, values, data, t))
+        rows, moves = next(_arrivals(hmm, values, data, t))
         future[t - 1, rows] = _shares((moves * future[t, rows, None]).sum(axis=2))
-    result = np.full((n_histories, n_occasions, chain.n_states), np.nan)
+    result = np.full((n_histories, n_occasions, hmm.n_states), np.nan)
     for t in range(n_occasions):
-        (old, moves), (new, start) = _arrivals(chain, values, data, t)
+        (old, moves), (new, start) = _arrivals(hmm, values, data, t)
         given_future = _shares(moves * future[t, old, None])
         result[old, t] = (result[old, t - 1, :, None] * given_future).sum(axis=1)
         result[new, t] = _shares(start[:, 0] * future[t, new])
     return result
 
 
-def viterbi(chain: Chain, values: Array, data: Sightings) -> Array:
+def viterbi(hmm: HMM, values: Array, data: HistoryArrays) -> Array:
     """Histories x occasions: the most likely path of states, and -1 outside a history."""
     n_histories, n_occasions = data.events.shape
-    best = np.zeros((n_occasions, n_histories, chain.n_states))
+    best = np.zeros((n_occasions, n_histories, hmm.n_states))
     path = np.full((n_histories, n_occasions), -1)
     with np.errstate(divide="ignore"):
         for t in range(n_occasions - 1, 0, -1):
-            rows, moves = next(_arrivals(chain, values, data, t))
+            rows, moves = next(_arrivals(hmm, values, data, t))
             best[t - 1, rows] = (np.log(moves) + best[t, rows, None]).max(axis=2)
         for t in range(n_occasions):
-            (old, moves), (new, start) = _arrivals(chain, values, data, t)
+            (old, moves), (new, start) = _arrivals(hmm, values, data, t)
             onward = moves[np.arange(len(old)), path[old, t - 1]]
             path[old, t] = (np.log(onward) + best[t, old]).argmax(axis=1)
             path[new, t] = (np.log(start[:, 0]) + best[t, new]).argmax(axis=1)

@@ -75,11 +75,11 @@ class Links:
         others = members @ members.T - sparse.eye_array(size)
         # Summing over the others, rather than taking from 1, stays exact beside a boundary.
         rest = others @ within
-        slopes = sparse.diags_array(rest) @ self.matrix - others @ (
+        gradients = sparse.diags_array(rest) @ self.matrix - others @ (
             sparse.diags_array(within) @ self.matrix
         )
         complement = 1 - self.share[group] + self.share[group] * rest
-        return sparse.csr_array(sparse.diags_array(1 / np.maximum(complement, 1e-300)) @ slopes)
+        return sparse.csr_array(sparse.diags_array(1 / np.maximum(complement, 1e-300)) @ gradients)
 
 
 def join(parts: Sequence[Links]) -> Links:

@@ -23,7 +23,7 @@ from bayescr.hmm.layout import (
     TapeSizes,
 )
 from bayescr.hmm.links import ZERO, Links
-from bayescr.hmm.tape import Tape
+from bayescr.hmm.recorder import Tape
 
 _SHORTEST_RUN = 12
 """Below this, vector instructions gain nothing."""

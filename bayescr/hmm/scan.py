@@ -8,7 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayescr.arrays import Array
-from bayescr.hmm.chain import Chain, Sightings, Stage
+from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays
 from bayescr.hmm.links import Links
 
 
@@ -32,29 +32,29 @@ def probabilities(links: Links, coefficients: Any) -> Any:
     return result
 
 
-def _product(stages: Sequence[Stage], tables: Sequence[Any], unit: Array, t: Any) -> Any:
-    """Histories x rows x columns: the stages' matrices at occasion t, multiplied."""
+def _product(steps: Sequence[StepArrays], tables: Sequence[Any], unit: Array, t: Any) -> Any:
+    """Histories x rows x columns: the steps' matrices at occasion t, multiplied."""
     result, *others = (
-        table[pt.as_tensor(stage.context.astype("int64"))[unit, t]]
-        for stage, table in zip(stages, tables, strict=True)
+        table[pt.as_tensor(step.context.astype("int64"))[unit, t]]
+        for step, table in zip(steps, tables, strict=True)
     )
     for matrix in others:
         result = (result[:, :, :, None] * matrix[:, None, :, :]).sum(axis=2)
     return result
 
 
-def log_likelihoods(chain: Chain, values: Any, data: Sightings, events: Any) -> Any:
+def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> Any:
     """Each history's log-likelihood given its first capture, where `values` are the probabilities.
 
     The recursion runs backward and is rescaled on every occasion, so that the dead state, which
     explains no later sighting, cannot swamp the living ones.
     """
-    rows, n_moves = np.arange(len(data.first)), len(chain.transitions)
+    rows, n_moves = np.arange(len(data.first)), len(hmm.transitions)
     first, end = pt.as_tensor(data.first[:, None]), pt.as_tensor(data.end[:, None])
 
     def step(t: Any, code: Any, future: Any, log_scale: Any, initial: Any, *tables: Any) -> Any:
-        transition = _product(chain.transitions, tables[:n_moves], data.unit, t)
-        emission = _product(chain.observations, tables[n_moves:], data.unit, t)
+        transition = _product(hmm.transitions, tables[:n_moves], data.unit, t)
+        emission = _product(hmm.emissions, tables[n_moves:], data.unit, t)
         onward = emission[rows, :, code] * future
         seen = emission[:, :, 1:].sum(axis=2)
         at_first = initial * onward / pt.switch(pt.eq(first, t) & (seen > 0), seen, 1)
@@ -69,16 +69,16 @@ def log_likelihoods(chain: Chain, values: Any, data: Sightings, events: Any) -> 
             log_scale.type.filter_variable(log_scale + pt.log(scale)),
         )
 
-    tables = [values[stage.dense_slots()] for stage in chain.initial]
-    initial = _product(chain.initial, tables, data.unit, data.first)[rows, data.entry]
-    tables = [values[stage.dense_slots()] for stage in chain.transitions + chain.observations]
+    tables = [values[step.dense_slots()] for step in hmm.initial]
+    initial = _product(hmm.initial, tables, data.unit, data.first)[rows, data.entry]
+    tables = [values[step.dense_slots()] for step in hmm.transitions + hmm.emissions]
     _, log_scale = pytensor.scan(
         step,
         sequences=[
             pt.arange(data.events.shape[1])[::-1],
             pt.as_tensor(events).astype("int64").T[::-1],
         ],
-        outputs_info=[pt.ones((len(rows), chain.n_states)), pt.zeros(len(rows))],
+        outputs_info=[pt.ones((len(rows), hmm.n_states)), pt.zeros(len(rows))],
         non_sequences=[initial, *tables],
         return_updates=False,
     )

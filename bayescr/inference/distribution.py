@@ -10,11 +10,11 @@ from pytensor.graph.basic import Constant
 from bayescr.api.facade import unwrap
 from bayescr.api.histories import Histories
 from bayescr.arrays import Array, distinct
-from bayescr.builders.sample import Sample
+from bayescr.builders.pooling import PooledHistories
 from bayescr.compat import import_pymc
 from bayescr.errors import InputError
 from bayescr.hmm import scan
-from bayescr.hmm.chain import Chain, Stage
+from bayescr.hmm.arrays import HMM, StepArrays
 from bayescr.hmm.links import ONE, ZERO
 
 pm = import_pymc()
@@ -22,7 +22,7 @@ pm = import_pymc()
 
 def observe(
     name: str,
-    sample: Sample,
+    pooled: PooledHistories,
     vector: Any,
     by_row: Callable[[Any], Any],
     links: tuple[Callable[[Any], Any], Callable[[Array], Array]],
@@ -31,9 +31,9 @@ def observe(
     """Declare the variable. Its rows are animals, so that leaving one out means an animal.
 
     `by_row` gives the log-likelihood of each row of the data from `vector`, and `links` the
-    chain's probabilities from it, as a graph and as numbers.
+    model's probabilities from it, as a graph and as numbers.
     """
-    data = sample.data
+    data = pooled.data
     whole = data.counts.dtype.kind == "i"
     rows = np.repeat(np.arange(len(data.counts)), data.counts if whole else 1)
     observed, weight = data.events[rows].astype(np.int64), 1.0 if whole else data.counts
@@ -43,13 +43,13 @@ def observe(
         if isinstance(value, Constant) and np.array_equal(value.data, observed):
             return by_row(vector)[rows] * weight
         # The pooled forms know the observed histories only.
-        animals = sample.rows.take(rows)
-        return scan.log_likelihoods(sample.chain, links[0](vector), animals, value) * weight
+        animals = pooled.rows.take(rows)
+        return scan.log_likelihoods(pooled.hmm, links[0](vector), animals, value) * weight
 
     def random(vector: Array, _: Array, rng: Any = None, size: Any = None) -> Array:
         vectors, shape = vector.reshape(-1, vector.shape[-1]), tuple(size or [len(rows)])
         repeats = range(int(np.prod(shape)) // len(rows))
-        draws = [sample.draw(links[1](vectors[i % len(vectors)]), rng).events for i in repeats]
+        draws = [pooled.draw(links[1](vectors[i % len(vectors)]), rng).events for i in repeats]
         return np.reshape(draws, (*shape, -1)).astype(np.int64)
 
     if dims:
@@ -113,7 +113,7 @@ def HistoryDistribution(
         len(shape) < len(full) for shape, full in zip(shapes, wanted.values(), strict=True)
     )
     unit = distinct(data.surveyed.T.astype(int), n_rows) if shared else (np.arange(n_rows),) * 2
-    stages, offset = [], ONE + 1
+    steps, offset = [], ONE + 1
     for what, shape in zip(wanted, shapes, strict=True):
         matrix = (1, n_states) if what == "initial" else shape[-2:]
         slots = offset + np.arange(np.prod(shape)).reshape(-1, np.prod(matrix))
@@ -128,9 +128,9 @@ def HistoryDistribution(
         if what == "event":
             context = np.where(data.surveyed[unit[1]], context, len(slots))
             slots = np.vstack([slots, np.where(columns == 0, ONE, ZERO)])
-        stages.append((Stage((matrix[0], matrix[1]), rows, columns, slots, context),))
-    sample = Sample(data, Chain(*stages), unit[0], np.zeros(n_rows, int))
-    history, pooled = sample.history, sample.distinct
+        steps.append((StepArrays((matrix[0], matrix[1]), rows, columns, slots, context),))
+    pooled = PooledHistories(data, HMM(*steps), unit[0], np.zeros(n_rows, int))
+    history, distinct_rows = pooled.history, pooled.distinct
 
     def by_row(values: Any) -> Any:
         ends = ONE + 1 + np.cumsum([0, *map(np.prod, shapes)])
@@ -139,11 +139,11 @@ def HistoryDistribution(
             for a, b, shape in zip(ends, ends[1:], shapes, strict=False)
         ]
         return pm.distributions.dist_math.check_parameters(
-            scan.log_likelihoods(sample.chain, values, pooled, pooled.events)[history],
+            scan.log_likelihoods(pooled.hmm, values, distinct_rows, distinct_rows.events)[history],
             values >= 0,
             pt.abs(pt.concatenate(sums) - 1) < 1e-6,
             msg=f"{name}: each row of initial, transition and event must add up to 1",
         )
 
     values = pt.concatenate([np.array([0.0, 1.0]), *(x.ravel() for x in tensors)])
-    return observe(name, sample, values, by_row, (lambda x: x, lambda x: x))
+    return observe(name, pooled, values, by_row, (lambda x: x, lambda x: x))

@@ -24,7 +24,7 @@ def _with_transients(model: Model) -> Model:
 def _unknowable(model: Model) -> Array:
     """The units first seen on the last occasion, if there is no estimate of their kind then."""
     last = model._grid.first == model._table.n_occasions - 1
-    return last & np.any([stage.context[:, -1] == IDLE for stage in model._chain.initial], axis=0)
+    return last & np.any([step.context[:, -1] == IDLE for step in model._hmm.initial], axis=0)
 
 
 def _groups(model: Model, by: str) -> list[Any]:
@@ -53,9 +53,9 @@ def state_probabilities(
     labels = np.array(list(map(str, model.states)) if by is None else _groups(model, by))
     names = list(dict.fromkeys(labels.tolist()))
     rows = np.arange(len(model._table.counts)) if rows is None else rows
-    histories, history = np.unique(model._sample.history[rows], return_inverse=True)
-    data = model._sample.distinct.take(histories)
-    total = sum(dense.smooth(model._chain, model._links(row), data) for row in beta)
+    histories, history = np.unique(model._pooled.history[rows], return_inverse=True)
+    data = model._pooled.distinct.take(histories)
+    total = sum(dense.smooth(model._hmm, model._links(row), data) for row in beta)
     chances = total / len(beta) @ (labels[:, None] == names)
     if by not in ("alive", "state", "away"):
         chances[_unknowable(model)[data.unit]] = np.nan
@@ -71,11 +71,11 @@ def state_probabilities(
 def likeliest_paths(model: Model, beta: Array) -> pd.DataFrame:
     """The most likely path of each history, with each probability at its mean over `beta`."""
     values = sum(model._links(row) for row in beta) / len(beta)
-    data = model._sample.distinct
-    path = dense.viterbi(model._chain, np.asarray(values), data)
+    data = model._pooled.distinct
+    path = dense.viterbi(model._hmm, np.asarray(values), data)
     path[_unknowable(model)[data.unit]] = -1
     names = np.array([*model.states, None], object)
-    return pd.DataFrame(names[path[model._sample.history]], columns=list(model._table.occasions))
+    return pd.DataFrame(names[path[model._pooled.history]], columns=list(model._table.occasions))
 
 
 def _warn_of_unequal_capture(model: Model) -> None:
@@ -107,7 +107,7 @@ def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
         values = model._links(beta[start : start + step].T).T
         for t in np.unique(grid.first):
             units = np.flatnonzero(grid.first == t)
-            initial, which = dense.product(model._chain.initial, values, units, t)
+            initial, which = dense.product(model._hmm.initial, values, units, t)
             tau = initial[..., is_transient].sum(axis=-1)[:, which, grid.entry[units]]
             transients[t, start : start + step] = tau @ grid.animals[units]
     table = pd.DataFrame({"time": data.occasions, "newly_marked": new, "recaptured": caught - new})

@@ -35,7 +35,7 @@ def _smoothed(log_likelihoods: Array) -> tuple[Array, float]:
 
 def leave_one_out(model: Model, beta: Array) -> Pointwise:
     """Animals with the same history have the same score, so each history is worked out once."""
-    n_histories, step = len(model._sample.counts), max(1, _BLOCK // len(beta))
+    n_histories, step = len(model._pooled.counts), max(1, _BLOCK // len(beta))
     scores = np.zeros((3, n_histories))
     for start in range(0, n_histories, step):
         some = slice(start, start + step)
@@ -45,7 +45,7 @@ def leave_one_out(model: Model, beta: Array) -> Pointwise:
             if np.ptp(draws) > 1e-12:
                 weights, scores[2, history] = _smoothed(draws)
                 scores[0, history] = logsumexp(weights + draws) - logsumexp(weights)
-    return Pointwise(*scores[:, model._sample.history])
+    return Pointwise(*scores[:, model._pooled.history])
 
 
 def stacking_weights(scores: Array, counts: Array) -> Array:

@@ -181,7 +181,7 @@ def _column(chains: list[Any], name: str, tune: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Chains:
+class Trace:
     """What the sampler gave, as chains x draws x ..., and how it was set."""
 
     points: Array
@@ -190,7 +190,7 @@ class Chains:
     thinning: int
 
 
-def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Chains:
+def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Trace:
     usual, thin, low_rank = _defaults(model)
     accept, tune = settings.target_accept or usual, settings.tune
     is_tape = compiled.handle is not None
@@ -219,7 +219,7 @@ def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Chai
         every = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
     kept: dict[str, Any] = {name: values[:, ::thin] for name, values in every.items()}
     kept["diverging"] = every["diverging"].reshape(settings.chains, -1, thin).any(axis=2)
-    return Chains(points[:, ::thin], kept, accept, thin)
+    return Trace(points[:, ::thin], kept, accept, thin)
 
 
 def sample(model: Model, settings: Settings) -> xr.DataTree:

@@ -63,19 +63,19 @@ def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
 
 def next_captures(model: Model, values: Array) -> Array:
     """The probabilities of the m-array's cells, row by row, with the states pooled."""
-    chain, grid, size = model._chain, model._grid, model._table.n_occasions
-    units, removal = np.arange(len(grid.rows)), model._sample.removal
+    hmm, grid, size = model._hmm, model._grid, model._table.n_occasions
+    units, removal = np.arange(len(grid.rows)), model._pooled.removal
     # Unit x occasion of last release x state: the numbers not seen since.
-    waiting = np.zeros((len(units), size, chain.n_states))
+    waiting = np.zeros((len(units), size, hmm.n_states))
     expected = np.zeros((size, size))
     for t in range(size):
-        moves, which = dense.product(chain.transitions, values, units, t)
-        emission, kind = dense.product(chain.observations, values, units, t)
+        moves, which = dense.product(hmm.transitions, values, units, t)
+        emission, kind = dense.product(hmm.emissions, values, units, t)
         seen = emission[kind, None, :, 1:].sum(axis=-1)
         caught = (waiting := waiting @ moves[which]) * seen
         waiting -= caught
         expected[:, t - 1] = caught.sum(axis=(0, 2))
-        start, which = dense.product(chain.initial, values, units, t)
+        start, which = dense.product(hmm.initial, values, units, t)
         marked = grid.animals * (grid.first == t)
         new = marked[:, None] * start[which, grid.entry]
         waiting[:, t] = (caught.sum(axis=1) * (not model._table.is_split) + new) * (1 - removal[t])
@@ -95,7 +95,7 @@ def check(model: Model, beta: Array, rng: np.random.Generator) -> PredictiveChec
         values = model._links(row)
         chances, (new_counts, new_zs) = (
             next_captures(model, values),
-            _symptoms(model._sample.draw(values, rng)),
+            _symptoms(model._pooled.draw(values, rng)),
         )
         observed[k] = _freeman_tukey(counts, chances), *zs
         replicated[k] = _freeman_tukey(new_counts, chances), *new_zs

@@ -35,7 +35,7 @@ def build(model: Model, engine: str) -> Any:
                 pm.Deterministic(name, values, dims=f"{name}_at")
         observe(
             "histories",
-            model._sample,
+            model._pooled,
             pt.concatenate(pieces),
             partial(_by_row, model, engine),
             (partial(scan.probabilities, model._links), model._links),
@@ -93,13 +93,13 @@ def _coefficients(part: Part) -> Any:
 
 def _by_row(model: Model, engine: str, beta: Any) -> Any:
     """The log-likelihood of one animal of each row of the data."""
-    sample, likelihood = model._sample, model._likelihood
+    pooled, likelihood = model._pooled, model._likelihood
     if engine == "scan":
         values = scan.probabilities(model._links, beta)
-        each = scan.log_likelihoods(sample.chain, values, sample.distinct, sample.distinct.events)
-        return each[sample.history]
+        each = scan.log_likelihoods(pooled.hmm, values, pooled.distinct, pooled.distinct.events)
+        return each[pooled.history]
     packed, pieces = likelihood.packed, likelihood.pieces.tocoo()
     from bayescr.hmm.op import TapePieces
 
     logs = TapePieces()(beta, *packed)[pieces.col] * pieces.data
-    return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)[sample.history]
+    return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)[pooled.history]

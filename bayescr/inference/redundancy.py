@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.builders.likelihood import Likelihood
-from bayescr.builders.sample import Sample
+from bayescr.builders.pooling import PooledHistories
 from bayescr.inference.surface import Surface, raising_survival
 
 _NEGLIGIBLE = 1e-9
@@ -63,10 +63,10 @@ def _possible_histories(surface: Surface) -> Likelihood:
     rng = np.random.default_rng(0)
     units = np.resize(rng.permutation(len(grid.rows)), 1000 + 40 * surface.size)
     rows = replace(model._table.take(grid.rows[units]), counts=np.ones(len(units), np.int64))
-    plan = Sample(rows, model._chain, units, grid.entry[units])
+    plan = PooledHistories(rows, model._hmm, units, grid.entry[units])
     long_lived = np.log(2 * model._table.n_occasions) * surface.direction(raising_survival(model))
     data = plan.draw(model._links(surface.beta(long_lived)), rng)
-    sample = Sample(data, model._chain, units, grid.entry[units])
+    sample = PooledHistories(data, model._hmm, units, grid.entry[units])
     return Likelihood(sample, model._links, model._coefficients)
 
 

@@ -22,7 +22,7 @@ def _records(model: Model, codes: list[str]) -> Array:
     # With one kind of sighting, its name does not matter.
     names = [codes.index(str(c)) + 1 if str(c) in used else 0 for c in data.codes]
     events = (data.events > 0) if len(used) == 1 else np.array([0, *names])[data.events]
-    return np.column_stack([events, model._sample.rows.end])
+    return np.column_stack([events, model._pooled.rows.end])
 
 
 def require_comparable(results: Mapping[str, Result]) -> tuple[Array, dict[str, Array]]:

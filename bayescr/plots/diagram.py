@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from bayescr.builders.model import Model
-from bayescr.builders.steps import ESTIMATED, NOTHING
+from bayescr.builders.structure import ESTIMATED, NOTHING
 from bayescr.errors import InputError
 from bayescr.plots import style
 
@@ -49,7 +49,7 @@ def plot_diagram(model: Model, ax: Axes | None) -> Axes:
     for k, step in enumerate(steps):
         has_choice = (step.cells == ESTIMATED).any(axis=1)
         is_open = step.cells != NOTHING
-        if k == len(steps) - len(structure.observations):  # Only where an animal can have got to.
+        if k == len(steps) - len(structure.emissions):  # Only where an animal can have got to.
             is_open &= (steps[k - 1].cells != NOTHING).any(axis=0)[:, None]
         for i, j in np.argwhere(is_open):
             kind = "otherwise" if has_choice[i] else "certain"
@@ -64,7 +64,7 @@ def plot_diagram(model: Model, ax: Axes | None) -> Axes:
         title = "" if step.title == step.name and formula else step.title.replace(", ", ",\n")
         words = "\n".join(filter(None, [title, _wrapped(formula)]))
         ax.text(k + 0.5, 0, style.as_text(words), ha="center", va="bottom", fontsize=9)
-    first, last = len(structure.initial), len(steps) - len(structure.observations)
+    first, last = len(structure.initial), len(steps) - len(structure.emissions)
     ax.axvspan(first, last, color="#F3F3F3", zorder=0)
     middle = (first + last) / 2
     ax.text(middle, tallest + 0.35, "from one occasion to the next", ha="center", color=style.GREY)

@@ -38,7 +38,7 @@ def all_histories(n_occasions, n_events=2, first=None):
 
 def by_row(model, beta):
     """The package's log-likelihood of each row of the model's data."""
-    return model._likelihood.pointwise(beta)[model._sample.history]
+    return model._likelihood.pointwise(beta)[model._pooled.history]
 
 
 def random_coefficients(model, rng):

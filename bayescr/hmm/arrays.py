@@ -9,7 +9,7 @@ from bayescr.hmm.links import ZERO
 
 
 @dataclass(frozen=True)
-class Stage:
+class StepArrays:
     """One step's matrix for every unit (kind of animal) and occasion.
 
     Only the cells ``(rows, columns)`` can be other than 0. On the way to occasion t, or at it,
@@ -20,7 +20,9 @@ class Stage:
     rows: Array
     columns: Array
     slots: Array
+    """Contexts x cells."""
     context: Array
+    """Units x occasions."""
 
     def dense_slots(self) -> Array:
         """The number of the probability in every cell: contexts x rows x columns."""
@@ -52,12 +54,20 @@ def _any_by(flags: Array, target: Array, width: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Chain:
-    """The steps of a multievent model, multiplied in order within each of its three parts."""
+class HMM:
+    """A hidden Markov model: steps that are multiplied in order within each of three parts.
 
-    initial: tuple[Stage, ...]
-    transitions: tuple[Stage, ...]
-    observations: tuple[Stage, ...]
+    `initial` leads from an entry to the states, `transitions` from states to states, and
+    `emissions` from states to events, of which event 0 is "not seen".
+    """
+
+    initial: tuple[StepArrays, ...]
+    transitions: tuple[StepArrays, ...]
+    emissions: tuple[StepArrays, ...]
+
+    @property
+    def steps(self) -> tuple[StepArrays, ...]:
+        return self.initial + self.transitions + self.emissions
 
     @property
     def n_states(self) -> int:
@@ -65,11 +75,11 @@ class Chain:
 
     @property
     def n_events(self) -> int:
-        return self.observations[-1].shape[1]
+        return self.emissions[-1].shape[1]
 
 
 @dataclass(frozen=True)
-class Sightings:
+class HistoryArrays:
     """Histories as the engine sees them.
 
     A history counts from occasion `first` to `end`, which is its last capture if it was removed.
@@ -77,10 +87,11 @@ class Sightings:
     """
 
     events: Array
+    """Histories x occasions. The others have one number for each history."""
     first: Array
     end: Array
     unit: Array
     entry: Array
 
-    def take(self, rows: Array) -> "Sightings":
-        return Sightings(*(array[rows] for array in vars(self).values()))
+    def take(self, rows: Array) -> "HistoryArrays":
+        return HistoryArrays(*(array[rows] for array in vars(self).values()))

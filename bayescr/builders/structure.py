@@ -13,7 +13,7 @@ NOTHING, ESTIMATED, COMPLEMENT = "-", "y", "*"
 
 
 @dataclass(frozen=True)
-class Pattern:
+class StepMatrix:
     """One step: a row-stochastic matrix whose cells are zero, estimated or their row's complement.
 
     `of_rows` and `of_columns` hold the variables that the formula can take from a cell's place.
@@ -71,13 +71,13 @@ class Pattern:
 class Structure:
     """The three parts of a multievent model."""
 
-    initial: tuple[Pattern, ...]
-    transitions: tuple[Pattern, ...]
-    observations: tuple[Pattern, ...]
+    initial: tuple[StepMatrix, ...]
+    transitions: tuple[StepMatrix, ...]
+    emissions: tuple[StepMatrix, ...]
 
     @property
-    def steps(self) -> tuple[Pattern, ...]:
-        return self.initial + self.transitions + self.observations
+    def steps(self) -> tuple[StepMatrix, ...]:
+        return self.initial + self.transitions + self.emissions
 
     @property
     def states(self) -> list[Any]:

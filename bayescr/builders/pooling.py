@@ -1,4 +1,4 @@
-"""The animals of a data set as a chain sees them, and new histories for those animals."""
+"""The animals of a data set as the engine sees them, and new histories for those animals."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -10,18 +10,18 @@ from bayescr.data.events import SIMULATED, Origin
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
 from bayescr.hmm import dense
-from bayescr.hmm.chain import Chain, Sightings
+from bayescr.hmm.arrays import HMM, HistoryArrays
 
 
-class Sample:
+class PooledHistories:
     """Equal histories are pooled: row i of the data is history ``history[i]`` of `distinct`."""
 
     def __init__(
-        self, data: HistoryTable, chain: Chain, unit: Array, entry: Array, blank: str = ""
+        self, data: HistoryTable, hmm: HMM, unit: Array, entry: Array, blank: str = ""
     ) -> None:
-        self.data, self.chain, self._blank = data, chain, blank
+        self.data, self.hmm, self._blank = data, hmm, blank
         end = np.where(data.removed, data.last, data.n_occasions - 1)
-        self.rows = Sightings(data.events, data.first, end, unit, entry)
+        self.rows = HistoryArrays(data.events, data.first, end, unit, entry)
         self.history, self.example = distinct([unit, end, *data.events.T], len(unit))
         self.distinct = self.rows.take(self.example)
         self.counts = np.bincount(self.history, data.counts)
@@ -36,7 +36,7 @@ class Sample:
         return lost / np.maximum(data.caught, 1)
 
     @cached_property
-    def _animals(self) -> tuple[HistoryTable, Sightings]:
+    def _animals(self) -> tuple[HistoryTable, HistoryArrays]:
         """The data with one row per animal, and the same for the engine."""
         animals, counts = self.data.one_row_each("simulating"), self.data.counts
         return animals, self.rows.take(np.repeat(np.arange(len(counts)), counts))
@@ -49,7 +49,7 @@ class Sample:
                 "on, so simulating needs a value there. Fill it in, or leave the covariate out."
             )
         animals, rows = self._animals
-        events, removed = dense.simulate(self.chain, probabilities, rows, self.removal, rng)
+        events, removed = dense.simulate(self.hmm, probabilities, rows, self.removal, rng)
         if animals.is_split:  # A piece ends at its first recapture, unless it was never released.
             lost = animals.removed & (animals.first == animals.last)
             events *= (events > 0).cumsum(axis=1) <= 2 - lost[:, None]
