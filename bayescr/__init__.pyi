@@ -11,7 +11,6 @@ from .builders.multistate import Multistate as Multistate
 from .calibration.power import power as power
 from .calibration.recovery import recovery as recovery
 from .calibration.sbc import calibrate as calibrate
-from .design.prior import Prior as Prior
 from .errors import BayesCRWarning as BayesCRWarning
 from .errors import InputError as InputError
 from .inference.comparison import average as average
@@ -22,6 +21,7 @@ from .inference.mle import MLE as MLE
 from .inference.sets import fit_all as fit_all
 from .inference.variance import anodev as anodev
 from .plots.fits import plot_comparison as plot_comparison
+from .priors.stated import Prior as Prior
 from .storage.model_file import read_model as read_model
 from .storage.saved_fit import load as load
 

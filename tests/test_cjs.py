@@ -134,7 +134,9 @@ def test_b_equals_c(tau, p):
     b, c = (cr.CJS(data, "~ Time", p, tau, kind) for kind in ("state", "transition"))
     beta = rng.normal(size=b._coefficients.size)
     np.testing.assert_allclose(by_row(b, beta), by_row(c, beta), rtol=0, atol=1e-9)
-    np.testing.assert_allclose(b._coefficients.root.toarray(), c._coefficients.root.toarray())
+    np.testing.assert_allclose(
+        b._coefficients.cholesky.toarray(), c._coefficients.cholesky.toarray()
+    )
 
 
 def test_a_equals_c_when_constant_and_differs_with_a_covariate():

@@ -22,7 +22,7 @@ def model_of(phi="~ 1", p="~ 1", mass=MASS, site=SITE, **options):
 def prior_covariance(model):
     """Of the logits of survival, row by row of the estimates."""
     parameter, part = model._parameters["phi"], model._coefficients.parts["phi"]
-    root = parameter.links.matrix[parameter.entries] @ part.prior.root
+    root = parameter.links.matrix[parameter.entries] @ part.common.prior.cholesky
     return root @ root.T
 
 
@@ -130,7 +130,7 @@ def test_the_same_model_written_two_ways_has_the_same_prior():
 @pytest.mark.parametrize("formula", ["~ 1", "~ time", "~ time + new", "~ soi"])
 def test_default_priors_are_nearly_flat_as_probabilities(formula):
     model = model_of(formula)
-    beta = model._coefficients.at(model._coefficients.draw(4000, np.random.default_rng(0)))
+    beta = model._coefficients.transform(model._coefficients.draw(4000, np.random.default_rng(0)))
     parameter = model._parameters["phi"]
     draws = parameter.links(beta[:, : parameter.n_columns].T)[parameter.entries]
     fifths = np.histogram(draws, 5, (0, 1))[0] / draws.size

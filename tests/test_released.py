@@ -13,7 +13,7 @@ from support.inside import changed
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
-from bayescr.design import basis
+from bayescr.priors import basis
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASE = FIXTURES / "released_0.2.0"

@@ -88,7 +88,7 @@ def test_fits_of_simulated_data_saved_in_format_1_still_open(stack, tmp_path):
     for name in ("phi", "p", "tau"):
         stored = fit.idata["posterior"][name].mean(["chain", "draw"])
         np.testing.assert_allclose(fit.estimates(name)["estimate"], stored)
-    np.testing.assert_allclose(fit.model._coefficients.at(fit._points), fit._beta, atol=1e-9)
+    np.testing.assert_allclose(fit.model._coefficients.transform(fit._points), fit._beta, atol=1e-9)
     assert fit.model.data.n_animals == 160
     fit.report(tmp_path / "report.html")
     assert "through bayescr 0.1.0" in (tmp_path / "report.html").read_text(encoding="utf-8")

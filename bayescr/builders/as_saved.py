@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from bayescr.builders.priors import ParameterPrior
+from bayescr.priors.common import ParameterPrior
 
 
 @dataclass(frozen=True)

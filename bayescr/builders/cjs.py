@@ -8,8 +8,8 @@ import pandas as pd
 from bayescr.api.histories import Histories, table_of
 from bayescr.builders.model import Model
 from bayescr.builders.states import Recipe
-from bayescr.design.prior import Prior
 from bayescr.errors import listing, noting, warn
+from bayescr.priors.stated import Prior
 
 
 class CJS(Model):

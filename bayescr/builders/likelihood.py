@@ -6,12 +6,12 @@ from types import ModuleType
 import numpy as np
 
 from bayescr.arrays import Array
-from bayescr.builders.coefficients import Coefficients
 from bayescr.builders.pooling import PooledHistories
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
 from bayescr.hmm.packing import pack
 from bayescr.hmm.tape import ImpossibleHistoryError, compile_tapes
+from bayescr.priors.coefficients import Coefficients
 
 
 class Likelihood:

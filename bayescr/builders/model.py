@@ -13,7 +13,6 @@ from bayescr.api.histories import Histories
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders import display, truth
 from bayescr.builders.as_saved import AsSaved
-from bayescr.builders.coefficients import Coefficients
 from bayescr.builders.doubts import doubts
 from bayescr.builders.likelihood import Likelihood
 from bayescr.builders.parameter import Parameter, bind
@@ -23,12 +22,13 @@ from bayescr.builders.states import Recipe
 from bayescr.builders.structure import Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
-from bayescr.design.prior import Prior
 from bayescr.design.selectors import probability, selector
 from bayescr.errors import InputError, quiet, unknown, warn, whole_number
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import join
 from bayescr.output import write_text
+from bayescr.priors.coefficients import Coefficients
+from bayescr.priors.stated import Prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,7 +91,12 @@ class Model:
         a, b = len(structure.initial), len(structure.initial) + len(structure.transitions)
         self._hmm = HMM(tuple(stages[:a]), tuple(stages[a:b]), tuple(stages[b:]))
         self._links = join([parameter.timed for parameter in self._parameters.values()])
-        self._coefficients = Coefficients(list(self._parameters.values()), priors, self._saved)
+        self._coefficients = Coefficients(
+            [p.predictor for p in self._parameters.values() if p.predictor],
+            priors,
+            self._saved.priors,
+            self._saved.format_1,
+        )
         self._options = options | {
             "time_covariates": None if time_covariates is None else times,
             "initial_age": initial_age,

@@ -15,8 +15,8 @@ from bayescr.builders.model import Model
 from bayescr.builders.structure import COMPLEMENT, ESTIMATED, NOTHING, StepMatrix, Structure, factor
 from bayescr.data.histories import HistoryTable
 from bayescr.design.formula import parse
-from bayescr.design.prior import Prior
 from bayescr.errors import InputError, listing
+from bayescr.priors.stated import Prior
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from bayescr.api.histories import Histories, table_of
 from bayescr.arrays import plain
 from bayescr.builders.model import Model
 from bayescr.builders.states import DEAD, Recipe, Sites
-from bayescr.design.prior import Prior
 from bayescr.errors import InputError, unknown
+from bayescr.priors.stated import Prior
 
 
 class Multistate(Model):

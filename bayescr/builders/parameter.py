@@ -18,6 +18,7 @@ from bayescr.design.selectors import Selector, row_labels
 from bayescr.errors import InputError
 from bayescr.hmm.arrays import StepArrays
 from bayescr.hmm.links import ONE, ZERO, Links
+from bayescr.priors.resolve import Predictor
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,16 @@ class Parameter:
         return self.step.name
 
     @property
-    def n_columns(self) -> int:
-        return self.links.matrix.shape[1]
+    def predictor(self) -> Predictor | None:
+        """What its prior is made from, unless every value is fixed."""
+        if self.design is None:
+            return None
+        return Predictor(self.name, self.design, self.typical_interval, self.is_multinomial)
+
+    @property
+    def typical(self) -> Links:
+        """As `links`, but survival is over the typical interval, where its size means something."""
+        return self.links.over(self.typical_interval)
 
     @property
     def is_move(self) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.builders.coefficients import Part
 from bayescr.builders.parameter import Parameter
 from bayescr.design.selectors import Selector, probability, selector
 from bayescr.errors import InputError, listing, unknown
+from bayescr.priors.coefficients import ParameterCoefficients
 
 if TYPE_CHECKING:
     from bayescr.builders.model import Model
@@ -61,28 +61,19 @@ def probabilities(model: "Model", predictors: Sequence[Array]) -> Array:
     return np.concatenate([[0.0, 1.0], *(parameter.timed.inverse(x) for parameter, x in pairs)])
 
 
-def _coefficients(part: Part, given: dict[str, Any], rng: np.random.Generator) -> Array:
-    spread = [
-        f"{part.name}:{kind}{effects.block.term.name.removeprefix('ar1')}"
-        for effects in part.effects
-        for kind in ("sd", "rho")[: 1 + bool(effects.rho_at)]
-    ]
+def _coefficients(
+    part: ParameterCoefficients, given: dict[str, Any], rng: np.random.Generator
+) -> Array:
+    needed = part.labels + [each.label for each in part.hyperparameters]
     for key, value in given.items():
-        if key not in part.labels + spread:
-            raise unknown("coefficient", key, part.labels + spread, "simulate")
+        if key not in needed:
+            raise unknown("coefficient", key, needed, "simulate")
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise InputError(f"simulate: {key} must be a finite number, not {value!r}.")
-    if missing := [key for key in part.labels + spread if key not in given]:
+    if missing := [key for key in needed if key not in given]:
         raise InputError(f"simulate: no value was given for {listing(missing)}.")
-    beta, numbers = [given[key] for key in part.labels], iter(given[key] for key in spread)
-    for effects in part.effects:
-        sd, rho = next(numbers) * effects.block.scale, next(numbers) if effects.rho_at else 0.0
-        if sd < 0 or abs(rho) >= 1:
-            raise InputError("simulate: an sd must be at least 0, and a rho between -1 and 1.")
-        shocks = sd * rng.standard_normal(len(effects.block.levels))
-        for i, shock in enumerate(shocks):
-            beta.append(rho * beta[-1] + np.sqrt(1 - rho**2) * shock if i else shock)
-    return np.array(beta, float)
+    common = np.array([given[key] for key in part.labels], float)
+    return np.concatenate([common, *(effects.simulate(given, rng) for effects in part.effects)])
 
 
 def _predictor(parameter: Parameter, rules: list[tuple[Selector, Any]]) -> Array:

@@ -53,7 +53,7 @@ def regress(matrix: Array, others: Array) -> Array:
     return coefficients
 
 
-def upper_root(factor: Array) -> Array:
+def upper_cholesky(factor: Array) -> Array:
     """The upper-triangular square matrix U, with a positive diagonal, such that UU' = FF'."""
-    root = triangle(factor[::-1].T).T[::-1, ::-1]
-    return root * np.where(np.diag(root) < 0, -1, 1)
+    upper = triangle(factor[::-1].T).T[::-1, ::-1]
+    return upper * np.where(np.diag(upper) < 0, -1, 1)

@@ -8,12 +8,14 @@ that depends on the class. Classes that fixed values or priors tell apart are le
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.design import linear
 from bayescr.design.matrix import Design
+
+_MOST_ROWS = 20_011
+"""About so many of a design's rows are enough to work out a swap; all would take long."""
 
 
 def _uses_classes(design: Design) -> bool:
@@ -34,15 +36,19 @@ def _swap(model: Model, order: Array) -> Array | None:
             continue
         if any("mixture" in str(block.term.name) for block in design.random):
             return None
-        frame = design.frame.iloc[:: max(1, len(design.frame) // 20_011)]
+        frame = design.frame.iloc[:: max(1, len(design.frame) // _MOST_ROWS)]
         before, after = design.encode(frame), design.encode(_renumbered(frame, order))
         if design.across == "mixture":
             after = after - design.encode(_renumbered(frame, order[np.zeros_like(order)]))
         if not linear.spans(before.toarray(), after.toarray()):
             return None
-        result[part.fixed, part.fixed] = linear.regress(before.toarray(), after.toarray())
+        result[part.common.span, part.common.span] = linear.regress(
+            before.toarray(), after.toarray()
+        )
     if model._options["fixed"]:
-        beta = model._coefficients.at(model._coefficients.draw(1, np.random.default_rng(0)))[0]
+        beta = model._coefficients.transform(model._coefficients.draw(1, np.random.default_rng(0)))[
+            0
+        ]
         each = model._likelihood.pointwise
         if not np.allclose(each(beta), each(result @ beta)):
             return None
@@ -80,7 +86,7 @@ def order_classes(model: Model, points: Array) -> Array:
     if not (model._recipe and model._recipe.has_classes):
         return points
     coefficients, flat = model._coefficients, points.reshape(-1, points.shape[-1]).copy()
-    beta = coefficients.at(flat)
+    beta = coefficients.transform(flat)
     ranks = _ranks(model, beta)
     if ranks is None:
         return points
@@ -90,13 +96,10 @@ def order_classes(model: Model, points: Array) -> Array:
         if swap is None:
             return points
         for part in coefficients.parts.values():
-            own, root, mean = swap[part.fixed, part.fixed], part.prior.root, part.prior.mean
-            turn = linalg.solve_triangular(root, own @ root)
-            if not (
-                np.allclose(turn @ turn.T, np.eye(len(turn))) and np.allclose(own @ mean, mean)
-            ):
+            own = part.common.span
+            if (rotation := part.common.rotation(swap[own, own])) is None:
                 return points
-            flat[rows, part.fixed] = flat[rows, part.fixed] @ turn.T
-        if not np.allclose(coefficients.at(flat[rows]), beta[rows] @ swap.T, atol=1e-6):
+            flat[rows, own] = flat[rows, own] @ rotation.T
+        if not np.allclose(coefficients.transform(flat[rows]), beta[rows] @ swap.T, atol=1e-6):
             return points
     return flat.reshape(points.shape)

@@ -126,7 +126,7 @@ def life_expectancy(fit: "Fit", which: str) -> Array:
     warn_if_undetermined(fit, which, parameter, rows)
     _warn_if_passing(fit, which, parameter, rows)
     # Survival per unit of time can underflow, but that over a typical interval does not.
-    links, entries = parameter.links.over(parameter.typical_interval), parameter.entries[rows]
+    links, entries = parameter.typical, parameter.entries[rows]
     survival, length = (
         _values(fit, parameter.name, links, entries),
         links.power[links.group[entries]],

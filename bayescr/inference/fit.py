@@ -11,7 +11,6 @@ import xarray as xr
 
 from bayescr.arrays import Array, Seed, evenly_spaced, generator
 from bayescr.builders.model import Model
-from bayescr.design.prior import Prior
 from bayescr.errors import whole_number
 from bayescr.hmm.links import Links
 from bayescr.inference import convergence, derived, hidden, naming, predictive
@@ -23,6 +22,8 @@ from bayescr.inference.pull import Pull, find_pulls
 from bayescr.inference.result import COLUMNS, Result
 from bayescr.inference.sensitivity import Sensitivity, power_scale, pull_in_words, refit
 from bayescr.inference.variance import explained_shares
+from bayescr.priors import variables
+from bayescr.priors.stated import Prior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,12 +86,9 @@ class Fit(Result):
     @cached_property
     def _beta(self) -> Array:
         """Draws x coefficients."""
-        pieces = []
-        for name, part in self.model._coefficients.parts.items():
-            pieces.append(self._flat(f"{name}_coef"))
-            if part.effects:
-                pieces.append(self._flat(f"{name}_effect") * naming.slope_scales(part)[1])
-        return np.hstack(pieces)
+        parts = self.model._coefficients.parts.values()
+        beta = np.concatenate([variables.beta_of(part, self._posterior) for part in parts], axis=-1)
+        return beta.reshape(-1, beta.shape[-1])
 
     def _some(self, count: int) -> Array:
         return evenly_spaced(self._beta, count)
@@ -101,13 +99,10 @@ class Fit(Result):
 
     def _coefficient_draws(self) -> dict[str, Array]:
         draws: dict[str, Array] = {}
-        for name, part in self.model._coefficients.parts.items():
-            draws |= dict(zip(part.labels, self._beta[:, part.fixed].T, strict=True))
-            for kind, dim in (("sd", "random"), ("rho", "ar1")):
-                if f"{name}_{kind}" in self._posterior:
-                    terms = self._posterior[f"{name}_{dim}"].values
-                    labels = [f"{name}:{kind}{term.removeprefix('ar1')}" for term in terms]
-                    draws |= dict(zip(labels, self._flat(f"{name}_{kind}").T, strict=True))
+        for part in self.model._coefficients.parts.values():
+            draws |= dict(zip(part.labels, self._beta[:, part.common.span].T, strict=True))
+            for each in part.hyperparameters:
+                draws[each.label] = variables.reported(each, self._posterior).ravel()
         return draws
 
     def _reported_draws(self) -> dict[str, Array]:
@@ -189,7 +184,7 @@ class Fit(Result):
         return leave_one_out(self.model, self._beta)
 
     def _predicted_draws(self, name: str, prediction: Prediction, seed: Seed) -> Iterator[Array]:
-        new = new_effects(prediction, self.model, self._points, self._beta, generator(seed))
+        new = new_effects(prediction, self._points, generator(seed))
         beta = np.hstack([self._beta[:, self._span(name)], new])
         return in_chunks(prediction.links, prediction.entries, beta)
 

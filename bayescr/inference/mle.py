@@ -56,7 +56,7 @@ class MLE(Result):
         surface, rng = self._surface, generator(seed)
         points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), surface.size))
         points[0] *= 0.2
-        ends = [surface.climb(point) for point in points]
+        ends = [surface.maximise(point) for point in points]
         deviances = np.array([2 * surface.objective(end)[0] for end in ends])
         self._deviances, best = np.sort(deviances), ends[deviances.argmin()]
         self._finish(surface.renumbered(best, ordering_swap(model, surface.beta(best))))

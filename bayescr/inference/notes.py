@@ -85,9 +85,9 @@ class Ridge:
         parts = self._coefficients.parts.values()
         found = pd.Series("", [label for part in parts for label in part.labels], object)
         for part in parts:
-            if (touched := self.level.affects(np.eye(len(part.labels)), part.fixed)).any():
-                ends = self._ends[:, part.fixed].T
-                scaled = ends / np.linalg.norm(self.level.root[part.fixed], axis=1)[:, None]
+            if (touched := self.level.affects(np.eye(len(part.labels)), part.common.span)).any():
+                ends = self._ends[:, part.common.span].T
+                scaled = ends / np.linalg.norm(self.level.root[part.common.span], axis=1)[:, None]
                 is_infinite = (scaled.min(axis=1) > _INFINITE) | (scaled.max(axis=1) < -_INFINITE)
                 width = np.ptp(scaled, axis=1)
                 moves = touched & ~is_infinite & (width > 4 * _STILL)

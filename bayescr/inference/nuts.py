@@ -104,7 +104,7 @@ def _starter(model: Model) -> Callable[[int], Array]:
     if not is_possible(safe):
         change = raising_survival(model)
         for part in coefficients.parts.values():
-            upward[part.fixed] = np.linalg.solve(part.prior.root, change[part.fixed])
+            upward[part.common.span] = part.common.standardised(change[part.common.span])
         safe = possible_start(safe, upward, is_possible)
 
     def start(seed: int) -> Array:

@@ -8,14 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.arrays import Array, as_word, distinct_rows
-from bayescr.builders.coefficients import Effects
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter, Values, arrange, fix
 from bayescr.design.formula import blame, term_variables
-from bayescr.design.matrix import RandomBlock
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.hmm.links import Links
+from bayescr.priors.random_effects import IndependentEffects
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Prediction:
     table: pd.DataFrame
     links: Links
     entries: Array
-    new: list[tuple[Effects, list[str]]]
+    new: list[tuple[IndependentEffects, list[str]]]
     unreached: Array
     """The rows in a cell that no animal was in, and of which the formula says nothing."""
 
@@ -160,38 +159,7 @@ def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Predi
     return Prediction(table, links, position[asked], new, unreached[asked])
 
 
-def _steps_ahead(block: RandomBlock, labels: list[str]) -> list[float]:
-    """How many occasions after the last fitted one each new level of an ar1 term lies."""
-    try:
-        before, last = map(float, block.levels[-2:])
-        ahead = [np.inf if x == "(new)" else (float(x) - last) / (last - before) for x in labels]
-    except ValueError:
-        ahead = [0]
-    if any(steps < 1 or (np.isfinite(steps) and steps % 1) for steps in ahead):
-        raise InputError(
-            f"{block.term.name} can only be carried forward, by whole occasions after "
-            f"{block.levels[-1]}, and not to {listing(labels)}."
-        )
-    return ahead
-
-
-def new_effects(
-    prediction: Prediction, model: Model, points: Array, beta: Array, rng: np.random.Generator
-) -> Array:
+def new_effects(prediction: Prediction, points: Array, rng: np.random.Generator) -> Array:
     """Draws x new levels: effects for levels that were not in the data."""
-    columns = [np.zeros((len(beta), 0))]
-    for effects, labels in prediction.new:
-        sd, rho = model._coefficients.sd(effects, points), model._coefficients.rho(effects, points)
-        draws = sd[:, None] * rng.standard_normal((len(beta), len(labels)))
-        if effects.rho_at:
-            ahead, previous, reached = (
-                _steps_ahead(effects.block, labels),
-                beta[:, effects.span.stop - 1],
-                0.0,
-            )
-            for k in np.argsort(ahead):
-                kept = rho ** (ahead[k] - reached)
-                previous = draws[:, k] = kept * previous + np.sqrt(1 - kept**2) * draws[:, k]
-                reached = ahead[k]
-        columns.append(draws)
-    return np.hstack(columns)
+    columns = [effects.extend(levels, points, rng) for effects, levels in prediction.new]
+    return np.hstack([np.zeros((len(points), 0)), *columns])

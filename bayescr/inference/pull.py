@@ -12,13 +12,14 @@ from scipy import sparse
 from scipy.special import chdtri
 
 from bayescr.arrays import Array
-from bayescr.builders.coefficients import Effects
 from bayescr.builders.model import Model
-from bayescr.builders.priors import keys
-from bayescr.design import basis, linear
+from bayescr.design import linear
 from bayescr.design.matrix import Design
-from bayescr.design.per_unit import stretch
 from bayescr.inference.surface import minimise
+from bayescr.priors import basis
+from bayescr.priors.per_unit import stretch
+from bayescr.priors.random_effects import IndependentEffects
+from bayescr.priors.stated import keys
 
 LEVEL = 0.01
 _WEAKER = 4.0
@@ -64,8 +65,8 @@ class _Posterior:
         self._sds, self._scales = np.zeros(coefficients.size), np.ones(coefficients.size)
         self._few = [e for e in coefficients.effects if len(e.block.levels) <= _MOST_LEVELS]
         for effects in coefficients.effects:
-            self._sds[effects.span] = coefficients.sd(effects, points).mean()
-            self._scales[effects.span] = np.mean(coefficients.scale(effects, points))
+            self._sds[effects.span] = effects.sd.value(points).mean()
+            self._scales[effects.span] = np.mean(effects.sd.scale(points))
         # A posterior with two modes has none at its mean, so this starts from a draw.
         self._start, self._information = points[0, : coefficients.size], np.zeros(coefficients.size)
         nothing = np.zeros((coefficients.size, 0))
@@ -96,7 +97,7 @@ class _Posterior:
                 best = trial
         return best
 
-    def wider(self, effects: Effects) -> Mode:
+    def wider(self, effects: IndependentEffects) -> Mode:
         """The mode with a much larger sd of one random term."""
         sds = self._sds.copy()
         sds[effects.span] = max(_WEAKER * sds[effects.span.start], 1.0)
@@ -104,28 +105,18 @@ class _Posterior:
 
     def _mode(self, freedom: Array, sds: Array) -> Mode:
         coefficients, size = self.model._coefficients, len(sds)
-        own = coefficients.root + sparse.diags_array(sds)
-        root = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
-        back = sparse.csr_array(root.T)
-        carries = [(coefficients.parts[n].fixed, c) for n, c in coefficients.per_unit.items()]
+        own = coefficients.cholesky + sparse.diags_array(sds)
+        cholesky = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
+        transposed, per_unit = sparse.csr_array(cholesky.T), coefficients.per_unit
 
-        def both(x: Array) -> tuple[Array, Array]:
-            gamma = coefficients.mean + root @ x
-            beta = gamma.copy()
-            for span, carry in carries:
-                beta[span] = carry(gamma[span])
-            return gamma, beta
+        def objective(z: Array) -> tuple[float, Array]:
+            gamma = coefficients.mean + cholesky @ z
+            value, gradient = self.model._likelihood(per_unit(gamma))
+            return float(z @ z) / 2 - value, z - transposed @ per_unit.pullback(gamma, gradient)
 
-        def objective(x: Array) -> tuple[float, Array]:
-            gamma, beta = both(x)
-            value, gradient = self.model._likelihood(beta)
-            for span, carry in carries:
-                gradient[span] = carry.pull_back(gamma[span], gradient[span])
-            return float(x @ x) / 2 - value, x - back @ gradient
-
-        start = np.append(self._start, np.zeros(root.shape[1] - size))
+        start = np.append(self._start, np.zeros(cholesky.shape[1] - size))
         point = minimise(objective, start, self.model._table.n_animals, 1e-3)
-        beta, effects = both(point)[1], point[:size][sds > 0]
+        beta, effects = per_unit(coefficients.mean + cholesky @ point), point[:size][sds > 0]
         deviance = -2 * self.model._likelihood(beta)[0]
         # Laplace's approximation, taking the levels as independent.
         volume = np.log1p(sds**2 * self._information).sum()
@@ -161,9 +152,9 @@ def _freedoms(model: Model) -> dict[str, tuple[Array, int]]:
                 if term not in (*chosen, "Intercept") and design.frequencies:
                     others = [terms[t].default for t in terms if t not in (*chosen, term)]
                     changes = np.hstack([changes, _apart_from_the_rest(design, changes, others)])
-                is_carried = part.prior.per_unit and term not in chosen
+                is_carried = part.common.prior.per_unit and term not in chosen
                 freedom = np.zeros((coefficients.size, changes.shape[1]))
-                freedom[part.fixed] = changes * _WEAKER * (1 if is_carried else per_unit)
+                freedom[part.common.span] = changes * _WEAKER * (1 if is_carried else per_unit)
                 found[key] = freedom, n_effects
     return found
 
@@ -173,7 +164,7 @@ def _is_moved(model: Model, held: Mode, freed: Mode) -> bool:
     ends = np.column_stack([held.beta, freed.beta])
     for name, part in model._coefficients.parts.items():
         parameter = model._parameters[name]
-        links = parameter.links.over(parameter.typical_interval)
+        links = parameter.typical
         for beta in (ends, ends * (held.sds == 0)[:, None]):
             if np.ptp(links(beta[part.span]), axis=1).max() > LEAST_MOVE:
                 return True
@@ -191,15 +182,12 @@ def find_pulls(model: Model, points: Array) -> list[Pull]:
             freed = posterior.best(freedom)
             if (gain := held.marginal - freed.marginal) > chdtri(n_effects, LEVEL):
                 found.append(Pull(key, gain, held, freed))
-    for name, part in coefficients.parts.items():
-        for effects in part.effects:
-            key = f"{name}:{effects.block.term.name}"
-            # A posterior well inside the prior of an sd is not held down by it.
-            if points[:, effects.sd_at].mean() > (0.6 if key in coefficients.chosen else 2.5):
-                held, freed = posterior.as_sampled, posterior.wider(effects)
-                if (gain := held.deviance - freed.deviance) > chdtri(
-                    len(effects.block.levels), LEVEL
-                ):
-                    found.append(Pull(key, gain, held, freed))
+    for effects in coefficients.effects:
+        # A posterior well inside the prior of an sd is not held down by it.
+        if points[:, effects.sd.at].mean() > (0.6 if effects.key in coefficients.chosen else 2.5):
+            held, freed = posterior.as_sampled, posterior.wider(effects)
+            gain = held.deviance - freed.deviance
+            if gain > chdtri(len(effects.block.levels), LEVEL):
+                found.append(Pull(effects.key, gain, held, freed))
     moved = [pull for pull in found if _is_moved(model, pull.held, pull.freed)]
     return sorted(moved, key=lambda pull: -pull.gain)

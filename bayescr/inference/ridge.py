@@ -27,7 +27,7 @@ def _touched(surface: Surface, level: Redundancy, rng: np.random.Generator) -> t
         parameter = surface.model._parameters[name]
         gradients = parameter.links.logit_gradients(level.beta[part.span])[parameter.entries]
         own = rng.permutation(parameter.entries[level.affects(gradients, part.span)])
-        pieces.append(parameter.links.over(parameter.typical_interval))
+        pieces.append(parameter.typical)
         entries.append(offset + own[:_MOST_PUSHED])
         offset += len(parameter.position)
     return join(pieces).around(np.concatenate(entries))
@@ -44,7 +44,7 @@ def _weighted_sum(surface: Surface, links: Links, weights: Array) -> Objective:
         terms = weights * share * within ** links.power[group]
         by_log = terms * links.power[group]
         by_predictor = by_log - within * np.bincount(group, by_log)[group]
-        return float(terms.sum()), surface.by_point(point, transposed @ by_predictor)
+        return float(terms.sum()), surface.pullback(point, transposed @ by_predictor)
 
     return at
 
@@ -78,7 +78,7 @@ def ridge_ends(surface: Surface, level: Redundancy, near: Array) -> Array:
     """Points x coefficients that all fit as well as the maximum uphill of the point `near`."""
     rng, inside = np.random.default_rng(0), _inside(surface, near)
     links, entries = _touched(surface, level, rng)
-    points = [surface.climb(near), surface.climb(inside)]
+    points = [surface.maximise(near), surface.maximise(inside)]
     for _ in range(min(2 + level.null.shape[1], 6) if len(entries) else 0):
         weights = np.zeros(len(links.group))
         weights[entries] = rng.standard_normal(len(entries))

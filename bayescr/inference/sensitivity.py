@@ -10,12 +10,12 @@ from arviz_stats.base import array_stats
 from scipy.special import expit, ndtri
 
 from bayescr.arrays import Array
-from bayescr.design.prior import Prior
 from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
 from bayescr.inference.pull import LEAST_MOVE, Pull
 from bayescr.inference.result import COLUMNS
+from bayescr.priors.stated import Prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,18 +52,6 @@ class Sensitivity(Findings):
         return plot_scaling(self.table, THRESHOLD, quantities, ax)
 
 
-def log_prior(fit: "Fit") -> Array:
-    """Each draw's log prior, up to a constant, without the random effects, which are the model."""
-    coefficients, points = fit.model._coefficients, fit._points
-    total = sum(
-        -0.5 * (points[:, part.fixed] ** 2).sum(axis=1) for part in coefficients.parts.values()
-    )
-    for effects in coefficients.effects:
-        total += np.log1p(-(coefficients.rho(effects, points) ** 2))
-        total -= 0.5 * points[:, effects.sd_at] ** 2
-    return np.asarray(total)
-
-
 def _overlap(prior: Array, posterior: Array) -> float:
     """The area that two densities share, in bins that each hold a 50th of all the draws."""
     edges = np.quantile(np.concatenate([prior, posterior]), np.linspace(0, 1, 51))
@@ -83,16 +71,15 @@ def moved_by(fit: "Fit", pull: Pull) -> dict[str, tuple[float, float]]:
     ends = np.column_stack([pull.freed.beta, pull.held.beta])
     for name, part in fit.model._coefficients.parts.items():
         parameter = fit.model._parameters[name]
-        values |= dict(zip(part.labels, ends[part.fixed], strict=True))
+        values |= dict(zip(part.labels, ends[part.common.span], strict=True))
         for effects in part.effects:
-            label = f"{name}:sd{effects.block.term.name.removeprefix('ar1')}"
             sds = [mode.sds[effects.span.start] for mode in (pull.freed, pull.held)]
-            if f"{name}:{effects.block.term.name}" != pull.key:  # That one was not estimated anew.
-                values[label] = np.array(sds) / effects.block.scale
+            if effects.key != pull.key:  # That one was not estimated anew.
+                values[effects.sd.label] = np.array(sds) / effects.block.scale
         if len(parameter.entries) <= fit._MOST_SHOWN:
             shown, judged = (
                 links(ends[part.span])[parameter.entries]
-                for links in (parameter.links, parameter.links.over(parameter.typical_interval))
+                for links in (parameter.links, parameter.typical)
             )
             rows = np.ptp(judged, axis=1) > LEAST_MOVE
             values |= dict(zip(parameter.full_labels(rows), shown[rows], strict=True))
@@ -114,7 +101,9 @@ def pull_in_words(fit: "Fit", pull: Pull) -> str:
     moved, counts = [], Counter[str]()
     if (part := fit.model._coefficients.parts.get(pull.key)) and part.effects:
         rows = part.design.matrix[:, : len(part.labels)]
-        freed, held = (expit((rows @ m.beta[part.fixed]).mean()) for m in (pull.freed, pull.held))
+        freed, held = (
+            expit((rows @ m.beta[part.common.span]).mean()) for m in (pull.freed, pull.held)
+        )
         if not fit.model._parameters[pull.key].is_multinomial:
             moved.append(f"typical {pull.key} from {freed:.3g} to {held:.3g}")
     for label, (freed, held) in moved_by(fit, pull).items():
@@ -134,7 +123,7 @@ def pull_in_words(fit: "Fit", pull: Pull) -> str:
 def power_scale(fit: "Fit") -> Sensitivity:
     model, chains = fit.model, fit._posterior.sizes["chain"]
     densities = {
-        "prior": log_prior(fit),
+        "prior": model._coefficients.log_density(fit._points),
         "likelihood": np.array([model._likelihood(beta)[0] for beta in fit._beta]),
     }
     reported, table = fit._telling_draws(), {}
@@ -165,9 +154,9 @@ def power_scale(fit: "Fit") -> Sensitivity:
                 result.loc[label, "diagnosis"] = CONFLICT
             elif not any(_parameter_of(label) == _parameter_of(p.key) for p in fit._pulls):
                 result.loc[label, "diagnosis"] = DRAGGED
-        # The sd of a random effect has another label than its prior.
-        if (sd := pull.key.replace(":ar1(", ":(").replace(":(", ":sd(", 1)) in result.index:
-            result.loc[sd, "diagnosis"] = CONFLICT
+        for effects in model._coefficients.effects:
+            if effects.key == pull.key and effects.sd.label in result.index:
+                result.loc[effects.sd.label, "diagnosis"] = CONFLICT
     meanings = {
         CONFLICT: "The prior and the data pull in different directions on {}. Check that the prior "
         "says what you mean, and see how far it matters with compare_priors().",

@@ -1,4 +1,4 @@
-"""The likelihood in well-scaled coordinates, and how to climb it."""
+"""The likelihood in well-scaled coordinates, and how to find its maximum."""
 
 from collections.abc import Callable
 
@@ -7,9 +7,10 @@ from scipy import linalg, optimize
 
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
-from bayescr.design import basis, linear
-from bayescr.design.per_unit import PerUnit, per_unit
+from bayescr.design import linear
 from bayescr.errors import InputError
+from bayescr.priors import basis
+from bayescr.priors.per_unit import PerUnit, UnitMaps, per_unit
 
 IMPOSSIBLE = 1e100
 """Stands for minus the log-likelihood where some history's probability underflows."""
@@ -51,7 +52,9 @@ def raising_survival(model: Model) -> Array:
     for name, part in model._coefficients.parts.items():
         if model._parameters[name].step.is_survival:
             columns = part.design.compressed  # The first is the column of ones.
-            change[part.fixed] = linear.regress(columns[:, part.design.kept], columns[:, :1])[:, 0]
+            change[part.common.span] = linear.regress(columns[:, part.design.kept], columns[:, :1])[
+                :, 0
+            ]
     return change
 
 
@@ -64,61 +67,56 @@ class Surface:
 
     def __init__(self, model: Model) -> None:
         self.model, parts = model, model._coefficients.parts
-        roots: list[Array] = [np.zeros((0, 0))]
+        blocks: list[Array] = [np.zeros((0, 0))]
         places: list[int] = []
-        self._per_unit: list[tuple[slice, PerUnit]] = []
+        maps: list[tuple[slice, PerUnit]] = []
         for name, part in parts.items():
             terms = basis.directions(part.design, rule="distinct values")
-            roots.append(basis.gaussian(terms, {}).root)
-            places += range(part.fixed.start, part.fixed.stop)
+            blocks.append(basis.gaussian(terms, {}).cholesky)
+            places += range(part.common.span.start, part.common.span.stop)
             if (interval := model._parameters[name].typical_interval) != 1:
-                self._per_unit.append((part.fixed, per_unit(part.design, terms, (), interval)))
+                maps.append((part.common.span, per_unit(part.design, terms, (), interval)))
+        self._per_unit = UnitMaps(maps)
         self.size, self._places = len(places), np.array(places, int)
-        self._root = np.zeros((model._coefficients.size, self.size))
-        self._root[self._places] = linalg.block_diag(*roots)
+        self._basis = np.zeros((model._coefficients.size, self.size))
+        self._basis[self._places] = linalg.block_diag(*blocks)
 
     def beta(self, point: Array) -> Array:
         """The coefficients at a point."""
-        beta = self._root @ point
-        for own, carry in self._per_unit:
-            beta[own] = carry(beta[own])
-        return beta
+        return self._per_unit(self._basis @ point)
 
     def jacobian(self, point: Array) -> Array:
         """Coefficients x coordinates."""
-        result, gamma = self._root.copy(), self._root @ point
-        for own, carry in self._per_unit:
-            result[own] = carry.jacobian(gamma[own]) @ result[own]
+        result, gamma = self._basis.copy(), self._basis @ point
+        for own, unit_map in self._per_unit.maps:
+            result[own] = unit_map.jacobian(gamma[own]) @ result[own]
         return result
 
     def near(self, beta: Array) -> Array:
         """A point with about these coefficients."""
         gamma = beta.copy()
-        for own, carry in self._per_unit:
-            gamma[own] = carry.roughly_back(beta[own])
+        for own, unit_map in self._per_unit.maps:
+            gamma[own] = unit_map.roughly_back(beta[own])
         return self.direction(gamma)
 
     def direction(self, change: Array) -> Array:
         """The step that makes a given change in the coefficients for a typical interval."""
-        return np.linalg.solve(self._root[self._places], change[self._places])
+        return np.linalg.solve(self._basis[self._places], change[self._places])
 
     def renumbered(self, point: Array, swap: Array) -> Array:
         """The point after a linear map of the coefficients that renumbers hidden classes."""
-        return self.direction(swap @ self._root @ point)
+        return self.direction(swap @ self._basis @ point)
 
-    def by_point(self, point: Array, by_beta: Array) -> Array:
+    def pullback(self, point: Array, beta_adjoint: Array) -> Array:
         """A gradient in the coefficients, as one in the coordinates."""
-        by_gamma, gamma = by_beta.copy(), self._root @ point
-        for own, carry in self._per_unit:
-            by_gamma[own] = carry.pull_back(gamma[own], by_beta[own])
-        return by_gamma @ self._root
+        return self._per_unit.pullback(self._basis @ point, beta_adjoint) @ self._basis
 
     def objective(self, point: Array) -> tuple[float, Array]:
         """Minus the log-likelihood, and its gradient."""
         value, gradient = self.model._likelihood(self.beta(point))
         if not np.isfinite(value + gradient.sum()):
             return IMPOSSIBLE, np.zeros(len(point))
-        return -value, -self.by_point(point, gradient)
+        return -value, -self.pullback(point, gradient)
 
     def start(self, point: Array) -> Array:
         """A point at which the data are possible: this one, if it will do."""
@@ -130,6 +128,6 @@ class Surface:
             return point
         return possible_start(point, self.direction(raising_survival(self.model)), is_possible)
 
-    def climb(self, point: Array) -> Array:
+    def maximise(self, point: Array) -> Array:
         """The maximum of the likelihood that lies uphill of a point."""
         return minimise(self.objective, self.start(point), self.model._table.n_animals)

@@ -34,9 +34,11 @@ def explained_shares(model: Model, name: str, points: Array, beta: Array) -> dic
                 "there is no single share of the variance."
             )
         own = np.flatnonzero(np.isin(design.kept, block.columns))
-        by_term[term_name(block.term)] = design.matrix[rows][:, own] @ beta[:, part.fixed][:, own].T
+        by_term[term_name(block.term)] = (
+            design.matrix[rows][:, own] @ beta[:, part.common.span][:, own].T
+        )
     together = np.sum(list(by_term.values()), axis=0)
-    total = together.var(axis=0, ddof=1) + sum(coefficients.sd(e, points) ** 2 for e in yearly)
+    total = together.var(axis=0, ddof=1) + sum(e.sd.value(points) ** 2 for e in yearly)
     if len(by_term) > 1:
         by_term["all"] = together
     return {term: values.var(axis=0, ddof=1) / total for term, values in by_term.items()}

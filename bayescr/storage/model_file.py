@@ -23,8 +23,8 @@ from bayescr.builders.multistate import Multistate
 from bayescr.data.exchange import describe_column
 from bayescr.data.histories import HistoryTable
 from bayescr.data.text import decode, read_bytes
-from bayescr.design.prior import Prior
 from bayescr.errors import InputError, unknown, warn, whole_number
+from bayescr.priors.stated import Prior
 from bayescr.storage import format_1
 
 VERSION = 2

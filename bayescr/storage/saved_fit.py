@@ -14,15 +14,15 @@ import xarray as xr
 
 from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.model import Model
-from bayescr.builders.priors import ParameterPrior
 from bayescr.data.exchange import as_text
 from bayescr.data.read import from_bytes
 from bayescr.data.text import read_bytes
-from bayescr.design.per_unit import PerUnit
 from bayescr.errors import InputError, quiet, warn
 from bayescr.inference import naming
 from bayescr.inference.fit import Fit
 from bayescr.output import replacing
+from bayescr.priors.common import ParameterPrior
+from bayescr.priors.per_unit import PerUnit
 from bayescr.storage.model_file import as_it_was, to_toml
 
 VERSION = 2
@@ -30,17 +30,21 @@ _GROUP = "bayescr"
 
 
 def _priors_text(model: Model) -> str:
-    priors = {name: asdict(part.prior) for name, part in model._coefficients.parts.items()}
-    return json.dumps(priors, default=np.ndarray.tolist)
+    entries = {name: asdict(part.common.prior) for name, part in model._coefficients.parts.items()}
+    for entry in entries.values():
+        entry["root"] = entry.pop("cholesky")  # The file's name for it.
+    return json.dumps(entries, default=np.ndarray.tolist)
 
 
 def _prior(entry: dict[str, Any]) -> ParameterPrior:
-    size = len(entry["mean"])
-    arrays = {"mean": np.array(entry["mean"]), "root": np.reshape(entry["root"], (size, size))}
-    if carry := entry["per_unit"]:
-        rows = {key: np.array(carry[key]) for key in ("anchors", "spread", "typical")}
-        entry = entry | {"per_unit": PerUnit(carry["interval"], **rows)}
-    return ParameterPrior(**entry | arrays)
+    mean, per_unit = np.array(entry["mean"]), None
+    if saved := entry["per_unit"]:
+        arrays = {key: np.array(saved[key]) for key in ("anchors", "spread", "typical")}
+        per_unit = PerUnit(saved["interval"], **arrays)
+    cholesky = np.reshape(entry["root"], (len(mean), len(mean)))
+    return ParameterPrior(
+        mean, cholesky, per_unit, entry["scales"], entry["stretched"], entry["words"]
+    )
 
 
 def _texts(model: Model) -> dict[str, str]:

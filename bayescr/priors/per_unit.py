@@ -14,17 +14,19 @@ and the coefficients are those whose logits come nearest to g at some rows of th
 Where each level has its own coefficient the match is exact, so the unit changes nothing at all.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from bayescr.arrays import Array, distinct_rows
-from bayescr.design import linear, typical
-from bayescr.design.basis import INTERCEPT_SD, Directions
+from bayescr.design import linear
 from bayescr.design.matrix import Design
 from bayescr.hmm.layout import NEAR_ONE
+from bayescr.priors import typical
+from bayescr.priors.basis import INTERCEPT_SD, Directions
 
 _MOST_ANCHORS = 400
 
@@ -59,14 +61,45 @@ class PerUnit:
         """The inverse, which is exact where the match is."""
         return PerUnit(1 / self.interval, self.anchors, self.spread, self.typical)(beta)
 
-    def pull_back(self, gamma: Array, by_beta: Array) -> Array:
+    def pullback(self, gamma: Array, beta_adjoint: Array) -> Array:
         """A gradient in beta, as one in gamma."""
         extra = stretch(self.anchors @ gamma, self.interval) - 1
-        return by_beta + (extra * (self.spread @ by_beta)) @ self.anchors
+        return beta_adjoint + (extra * (self.spread @ beta_adjoint)) @ self.anchors
+
+    def to_pymc(self, gamma: Any) -> tuple[Any, Any]:
+        """As graphs: ``self(gamma)``, and the stretch at typical survival."""
+        import pytensor.tensor as pt
+
+        logits = (self.anchors * gamma).sum(axis=1)
+        logged = -pt.softplus(-pt.minimum(logits, NEAR_ONE)) / self.interval
+        per_unit = logged - pt.log1mexp(logged) + pt.maximum(logits - NEAR_ONE, 0)
+        typical = pt.minimum((self.typical * gamma).sum(), NEAR_ONE)
+        dying = -pt.expm1(-pt.softplus(-typical) / self.interval)
+        beta = gamma + (self.spread.T * (per_unit - logits)).sum(axis=1)
+        return beta, pt.sigmoid(-typical) / self.interval / dying
 
     def jacobian(self, gamma: Array) -> Array:
         extra = stretch(self.anchors @ gamma, self.interval) - 1
         return np.eye(len(gamma)) + (self.spread.T * extra) @ self.anchors
+
+
+@dataclass(frozen=True)
+class UnitMaps:
+    """Maps for some slices of a vector of coefficients. The other coefficients stay as they are."""
+
+    maps: Sequence[tuple[slice, PerUnit]]
+
+    def __call__(self, gamma: Array) -> Array:
+        beta = gamma.copy()
+        for span, unit_map in self.maps:
+            beta[span] = unit_map(gamma[span])
+        return beta
+
+    def pullback(self, gamma: Array, beta_adjoint: Array) -> Array:
+        gamma_adjoint = beta_adjoint.copy()
+        for span, unit_map in self.maps:
+            gamma_adjoint[span] = unit_map.pullback(gamma[span], beta_adjoint[span])
+        return gamma_adjoint
 
 
 def _anchor_rows(design: Design) -> tuple[Array, Array]:

@@ -14,9 +14,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bayescr.arrays import Array, distinct_rows
-from bayescr.design import linear, typical
+from bayescr.design import linear
 from bayescr.design.formula import term_name, term_variables
 from bayescr.design.matrix import Block, Design
+from bayescr.priors import typical
 
 INTERCEPT_SD = 1.5
 """On the logit scale, close to uniform as a probability."""
@@ -32,10 +33,10 @@ suits an optimiser. Format 1 used those too, and centred a term only on the term
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Coefficients as ``mean + root @ z`` for standard normal z."""
+    """Coefficients as ``mean + cholesky @ z`` for standard normal z."""
 
     mean: Array
-    root: Array
+    cholesky: Array
 
 
 @dataclass(frozen=True)
@@ -70,17 +71,17 @@ def gaussian(
 ) -> Gaussian:
     """The prior, with a mean and sd `chosen` for some terms and the defaults of the rest."""
     size = max((len(term.centred) for term in terms.values()), default=0)
-    means, roots = np.zeros(size), []
+    means, factors = np.zeros(size), []
     if not size:
         return Gaussian(means, np.zeros((0, 0)))
     for name, term in terms.items():
         if name in chosen:
             mean, sd = chosen[name]
             means += term.centred.sum(axis=1) * mean
-            roots.append(term.centred * sd)
+            factors.append(term.centred * sd)
         else:
-            roots.append(term.default * widen)
-    return Gaussian(means, linear.upper_root(np.hstack(roots)))
+            factors.append(term.default * widen)
+    return Gaussian(means, linear.upper_cholesky(np.hstack(factors)))
 
 
 def _simpler_curves(design: Design, block: Block, blocks: Sequence[Block]) -> list[Block]:

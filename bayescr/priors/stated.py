@@ -1,11 +1,14 @@
-"""The prior that a user states."""
+"""The priors that a user states, and the keys under which they stand."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
 
-from bayescr.errors import InputError
+from bayescr.design.formula import term_name
+from bayescr.design.matrix import Design
+from bayescr.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -72,5 +75,36 @@ class _Probability(Prior):
     """A prior that was stated as a probability, and so makes no sense for a slope or an sd."""
 
 
-def is_probability(prior: Prior) -> bool:
-    return isinstance(prior, _Probability)
+def keys(name: str, design: Design) -> dict[str, str]:
+    """The keys that `priors` may have for one parameter, and the term that each stands for."""
+    blocks = [
+        block
+        for block in design.blocks
+        if design.is_estimated(block) and (not block.term or set(block.columns) & set(design.kept))
+    ]
+    terms = [term_name(block.term) for block in blocks] + [r.term.name for r in design.random]
+    return {name if term == "Intercept" else f"{name}:{term}": term for term in terms}
+
+
+def checked(priors: Mapping[str, Prior] | None, designs: dict[str, Design]) -> dict[str, Prior]:
+    """What was given as `priors`, with each key as `keys` spells it."""
+    if not isinstance(priors, Mapping | None):
+        raise InputError('priors must be a dict, such as {"phi": cr.Prior.between(0.8, 0.95)}.')
+    terms = {key: term for name in designs for key, term in keys(name, designs[name]).items()}
+    random = {f"{name}:{r.term.name}" for name in designs for r in designs[name].random}
+    spelling = {key.replace(" ", ""): key for key in terms}
+    chosen = {}
+    for given, prior in (priors or {}).items():
+        if (key := spelling.get(str(given).replace(" ", "").replace("^", "**"))) is None:
+            raise unknown("name", given, terms, "priors")
+        if not isinstance(prior, Prior):
+            raise InputError(f"priors[{given!r}] must be a bayescr.Prior, not {prior!r}.")
+        if isinstance(prior, _Probability) and terms[key] != "Intercept":
+            raise InputError(
+                f"priors[{given!r}]: this is an effect on the logit scale, not a probability. "
+                "Give it as Prior(mean, sd)."
+            )
+        if key in random and prior.mean != 0:
+            raise InputError(f"priors[{given!r}]: an sd is half-normal. Give it as Prior(sd=...).")
+        chosen[key] = prior
+    return chosen

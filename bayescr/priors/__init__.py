@@ -1,0 +1,12 @@
+"""The one owner of the prior: its defaults, its words, and the map from the sampler to beta.
+
+Three vectors are met here, and have these names everywhere:
+
+    point   what NUTS moves: a standard normal z for each coefficient, then each hyperparameter
+    beta    the coefficients that the likelihood takes, parameter by parameter: first the common
+            effects (of the ordinary terms), then the effects of each random term
+    gamma   common effects on survival over a typical interval, before `per_unit` makes them beta
+
+A user sees the common effects as ``phi_coef``, and the random ones as ``phi_effect``. The effects
+of a random slope are in beta per sd of their covariate, and are shown per unit of it.
+"""

@@ -1,0 +1,177 @@
+"""All of a model's coefficients in one vector, and the point that NUTS moves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayescr.arrays import Array
+from bayescr.design.matrix import Design
+from bayescr.hmm import layout
+from bayescr.priors import stated
+from bayescr.priors.common import CommonEffects, ParameterPrior
+from bayescr.priors.hyperparameters import Hyperparameter, Sd
+from bayescr.priors.per_unit import UnitMaps
+from bayescr.priors.random_effects import IndependentEffects, kind_of
+from bayescr.priors.resolve import Predictor, prior_of
+from bayescr.priors.stated import Prior
+
+
+@dataclass(frozen=True)
+class ParameterCoefficients:
+    """One parameter's part of beta, at `span`: its common effects, then its random ones."""
+
+    name: str
+    design: Design
+    span: slice
+    common: CommonEffects
+    effects: tuple[IndependentEffects, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of the common effects."""
+        return [f"{self.name}:{column}" for column in self.design.names]
+
+    @property
+    def random_span(self) -> slice:
+        return slice(self.common.span.stop, self.span.stop)
+
+    @property
+    def by_kind(self) -> dict[type[Hyperparameter], list[Hyperparameter]]:
+        """The hyperparameters of its random terms: the sds, then any others."""
+        kinds: dict[type[Hyperparameter], list[Hyperparameter]] = {}
+        for effects in self.effects:
+            for each in effects.hyperparameters:
+                kinds.setdefault(type(each), []).append(each)
+        return kinds
+
+    @property
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return [each for members in self.by_kind.values() for each in members]
+
+
+class Coefficients:
+    """The layout and the prior. `hmm.kernel.posterior` is the same, compiled.
+
+    `given` are the user's priors. Those `recorded` with a saved fit come before them.
+    """
+
+    def __init__(
+        self,
+        predictors: Sequence[Predictor],
+        given: Mapping[str, Prior] | None,
+        recorded: Mapping[str, ParameterPrior],
+        format_1: bool,
+    ) -> None:
+        self.chosen = stated.checked(given, {each.name: each.design for each in predictors})
+        self.size = sum(each.design.matrix.shape[1] for each in predictors)
+        self.n_point = self.size  # Each hyperparameter adds one.
+        self.parts: dict[str, ParameterCoefficients] = {}
+        start = 0
+        for each in predictors:
+            prior = recorded.get(each.name) or prior_of(each, self.chosen, format_1)
+            self.parts[each.name] = self._part(each, prior, start)
+            start = self.parts[each.name].span.stop
+        self.effects = [effects for part in self.parts.values() for effects in part.effects]
+        self.hyperparameters = [each for e in self.effects for each in e.hyperparameters]
+
+    def _part(
+        self, predictor: Predictor, prior: ParameterPrior, start: int
+    ) -> ParameterCoefficients:
+        name, design = predictor.name, predictor.design
+        stop = start + len(design.names)
+        common, terms = CommonEffects(prior, slice(start, stop)), []
+        for block, scale, is_stretched in zip(
+            design.random, prior.scales, prior.stretched, strict=True
+        ):
+            sd = Sd(name, block, self.n_point, scale, common if is_stretched else None)
+            effects = kind_of(block.term)(slice(stop, stop + len(block.levels)), sd)
+            terms.append(effects)
+            stop = effects.span.stop
+            self.n_point += len(effects.hyperparameters)
+        return ParameterCoefficients(name, design, slice(start, stop), common, tuple(terms))
+
+    @cached_property
+    def mean(self) -> Array:
+        """With `cholesky`, the prior of all of gamma. Both are 0 for random effects."""
+        mean = np.zeros(self.size)
+        for part in self.parts.values():
+            mean[part.common.span] = part.common.prior.mean
+        return mean
+
+    @cached_property
+    def cholesky(self) -> sparse.csr_array:
+        blocks: list[Any] = [np.zeros((0, 0))]
+        for part in self.parts.values():
+            n_effects = part.random_span.stop - part.random_span.start
+            blocks += [part.common.prior.cholesky, sparse.csr_array((n_effects, n_effects))]
+        matrix = sparse.csr_array(sparse.block_diag(blocks))
+        matrix.eliminate_zeros()
+        return matrix
+
+    @property
+    def per_unit(self) -> UnitMaps:
+        """From gamma to beta."""
+        commons = [part.common for part in self.parts.values()]
+        return UnitMaps([(c.span, c.prior.per_unit) for c in commons if c.prior.per_unit])
+
+    def transform(self, points: Array) -> Array:
+        """Draws x coefficients: beta at each row of `points`."""
+        beta = np.empty((len(points), self.size))
+        for part in self.parts.values():
+            beta[:, part.common.span] = part.common.transform(points)
+        for effects in self.effects:
+            beta[:, effects.span] = effects.transform(points)
+        return beta
+
+    def folded(self, points: Array) -> Array:
+        """The same beta with every sd positive. The kernel lets an sd pass through 0."""
+        points = points.copy()
+        for effects in self.effects:
+            sign = np.sign(points[..., effects.sd.at])
+            points[..., effects.span] *= sign[..., None]
+            points[..., effects.sd.at] *= sign
+        return points
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Points from the prior."""
+        points = rng.standard_normal((size, self.n_point))
+        for each in self.hyperparameters:
+            points[:, each.at] = each.draw(points[:, each.at], rng)
+        return points
+
+    def log_density(self, points: Array) -> Array:
+        """Each point's log prior, up to a constant and without the random effects themselves."""
+        of_common = sum(part.common.log_density(points) for part in self.parts.values())
+        return np.asarray(of_common + sum(h.log_density(points) for h in self.hyperparameters))
+
+    def describe(self) -> list[tuple[str, str]]:
+        """Every prior in force, under the key that would change it."""
+        return [line for part in self.parts.values() for line in part.common.prior.words.items()]
+
+    def packed(self, weights: Array) -> layout.PackedPrior:
+        """For the kernel, with the weights of the tapes' outputs."""
+        terms: list[layout.RandomTerm] = []
+        maps: list[layout.UnitMap] = []
+        numbers = np.zeros(0)
+        for part in self.parts.values():
+            terms += [effects.packed(unit_map=len(maps)) for effects in part.effects]
+            if own := part.common.prior.per_unit:
+                n_anchors, size = own.anchors.shape
+                maps.append(layout.UnitMap(part.span.start, size, n_anchors, len(numbers)))
+                reals = [[own.interval], own.typical, own.anchors.ravel(), own.spread.ravel()]
+                numbers = np.concatenate([numbers, *reals])
+        return layout.PackedPrior(
+            pointers=self.cholesky.indptr,
+            columns=self.cholesky.indices,
+            random_terms=np.array(terms),
+            unit_maps=np.array(maps),
+            cholesky=self.cholesky.data,
+            mean=self.mean,
+            scales=np.array([effects.sd.prior_scale for effects in self.effects]),
+            weights=weights,
+            unit_numbers=numbers,
+        )

@@ -1,0 +1,141 @@
+"""The parameters of a random term: its sd, and its autocorrelation if it has one.
+
+Each has one place in the sampler's point. In ``build()`` and ``idata``, those of one kind make one
+variable for each of the model's parameters, such as ``phi_sd`` along ``phi_random``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayescr.arrays import Array
+from bayescr.compat import import_pymc
+from bayescr.design.matrix import RandomBlock
+from bayescr.priors.common import CommonEffects
+
+Declare = Callable[..., Any]
+"""``declare(pm.Normal, "_z", ...)`` adds a variable to the PyMC model, named by its ending."""
+
+
+@dataclass(frozen=True)
+class Hyperparameter(ABC):
+    parameter: str
+    block: RandomBlock
+    at: int
+    """Its place in a point."""
+
+    name: ClassVar[str]
+    dimension: ClassVar[str]
+    """The ending of the name of its variable's dimension."""
+
+    @property
+    def label(self) -> str:
+        """Such as ``phi:sd(1|time)`` or ``phi:rho(time)``."""
+        return f"{self.parameter}:{self.name}{self.block.term.name.removeprefix('ar1')}"
+
+    @abstractmethod
+    def reported(self, points: Array) -> Array:
+        """Its value at each point, as a user sees it."""
+
+    @abstractmethod
+    def coordinate(self, reported: Array, points: Array) -> Array:
+        """The reverse, given points whose common effects are filled in."""
+
+    def stored(self, points: Array) -> dict[str, Array]:
+        """What ``idata`` holds of it, by the ending of each variable's name."""
+        return {f"_{self.name}": self.reported(points)}
+
+    @abstractmethod
+    def draw(self, normals: Array, rng: np.random.Generator) -> Array:
+        """Its coordinate under the prior, for which standard `normals` are at hand."""
+
+    @abstractmethod
+    def log_density(self, points: Array) -> Array:
+        """Of the reported value, up to a constant."""
+
+    @abstractmethod
+    def is_possible(self, reported: float) -> bool: ...
+
+    @classmethod
+    @abstractmethod
+    def to_pymc(cls, each: Sequence[Self], declare: Declare, stretch: Any) -> Any:
+        """The vector of reported values for `each` of one parameter's."""
+
+
+@dataclass(frozen=True)
+class Sd(Hyperparameter):
+    """Half-normal. Its coordinate is the sd over the prior's scale."""
+
+    prior_scale: float
+    stretched_by: CommonEffects | None
+    """Those whose typical survival carries `prior_scale` to one unit of time, if any do."""
+
+    name = "sd"
+    dimension = "_random"
+
+    def scale(self, points: Array) -> Any:
+        if self.stretched_by is None:
+            return self.prior_scale
+        return self.prior_scale * self.stretched_by.stretch(points)
+
+    def value(self, points: Array) -> Array:
+        """The sd of the effects in beta, where a slope is per sd of its covariate."""
+        return self.scale(points) * points[..., self.at]
+
+    def reported(self, points: Array) -> Array:
+        return self.value(points) / self.block.scale
+
+    def coordinate(self, reported: Array, points: Array) -> Array:
+        return reported * self.block.scale / self.scale(points)
+
+    def draw(self, normals: Array, rng: np.random.Generator) -> Array:
+        return np.abs(normals)
+
+    def log_density(self, points: Array) -> Array:
+        return -0.5 * points[:, self.at] ** 2
+
+    def is_possible(self, reported: float) -> bool:
+        return reported >= 0
+
+    @classmethod
+    def to_pymc(cls, each: Sequence[Self], declare: Declare, stretch: Any) -> Any:
+        pm = import_pymc()
+        scales = np.array([sd.prior_scale / sd.block.scale for sd in each])
+        is_stretched = np.array([sd.stretched_by is not None for sd in each])
+        if is_stretched.any():
+            scales = pm.math.where(is_stretched, stretch, 1.0) * scales
+        return declare(pm.HalfNormal, "_sd", scales)
+
+
+@dataclass(frozen=True)
+class Rho(Hyperparameter):
+    """(rho + 1) / 2 is Beta(2, 2). Its coordinate is the inverse tanh of rho."""
+
+    name = "rho"
+    dimension = "_ar1"
+
+    def reported(self, points: Array) -> Array:
+        return np.tanh(points[..., self.at])
+
+    def coordinate(self, reported: Array, points: Array) -> Array:
+        return np.arctanh(reported)
+
+    def stored(self, points: Array) -> dict[str, Array]:
+        return super().stored(points) | {"_rho_unit": (self.reported(points) + 1) / 2}
+
+    def draw(self, normals: Array, rng: np.random.Generator) -> Array:
+        return np.arctanh(2 * rng.beta(2, 2, len(normals)) - 1)
+
+    def log_density(self, points: Array) -> Array:
+        return np.log1p(-(self.reported(points) ** 2))
+
+    def is_possible(self, reported: float) -> bool:
+        return abs(reported) < 1
+
+    @classmethod
+    def to_pymc(cls, each: Sequence[Self], declare: Declare, stretch: Any) -> Any:
+        pm = import_pymc()
+        return declare(pm.Deterministic, "_rho", 2 * declare(pm.Beta, "_rho_unit", 2, 2) - 1)

@@ -1,0 +1,98 @@
+"""One parameter's coefficients as named variables, the same in ``build()`` and in ``idata``."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescr.arrays import Array
+from bayescr.compat import import_pymc
+from bayescr.priors.coefficients import ParameterCoefficients
+from bayescr.priors.hyperparameters import Hyperparameter, Rho, Sd
+
+DIMENSIONS = {
+    "_coef": "_term",
+    "_z": "_term",
+    "_sd": Sd.dimension,
+    "_rho": Rho.dimension,
+    "_rho_unit": Rho.dimension,
+    "_effect": "_level",
+    "_effect_z": "_level",
+}
+"""For each ending of a variable's name, the ending of its dimension's."""
+
+
+def coordinates(part: ParameterCoefficients) -> dict[str, list[str]]:
+    """The labels along each dimension, by the ending of its name."""
+    labels = {"_term": part.design.names}
+    for kind, members in part.by_kind.items():
+        labels[kind.dimension] = [each.block.term.name for each in members]
+    blocks = [effects.block for effects in part.effects]
+    labels["_level"] = [f"{block.term.name}[{level}]" for block in blocks for level in block.levels]
+    return labels
+
+
+def _covariate_sds(part: ParameterCoefficients) -> Array:
+    """For each random effect, that of its covariate: an effect in beta is per sd, not per unit."""
+    blocks = [effects.block for effects in part.effects]
+    return np.repeat([block.scale for block in blocks], [len(block.levels) for block in blocks])
+
+
+def values(part: ParameterCoefficients, points: Array, beta: Array) -> dict[str, Array]:
+    """Draws x labels for each variable, by the ending of its name."""
+    found = {"_coef": beta[:, part.common.span], "_z": points[:, part.common.span]}
+    for members in part.by_kind.values():
+        stored = [each.stored(points) for each in members]
+        for ending in stored[0]:
+            found[ending] = np.column_stack([own[ending] for own in stored])
+    if part.effects:
+        found["_effect"] = beta[:, part.random_span] / _covariate_sds(part)
+        found["_effect_z"] = points[:, part.random_span]
+    return found
+
+
+def reported(each: Hyperparameter, draws: xr.Dataset) -> Array:
+    """Chains x draws of one hyperparameter."""
+    variable = draws[f"{each.parameter}_{each.name}"]
+    return variable.sel({each.parameter + each.dimension: each.block.term.name}).values
+
+
+def beta_of(part: ParameterCoefficients, draws: xr.Dataset) -> Array:
+    """Chains x draws x the parameter's coefficients."""
+    pieces = [draws[f"{part.name}_coef"].values]
+    if part.effects:
+        pieces.append(draws[f"{part.name}_effect"].values * _covariate_sds(part))
+    return np.concatenate(pieces, axis=-1)
+
+
+def fill_points(part: ParameterCoefficients, draws: xr.Dataset, points: Array) -> None:
+    """The reverse of `values`, into the parameter's places in chains x draws x coordinates."""
+    points[..., part.common.span] = draws[f"{part.name}_z"]
+    if part.effects:
+        points[..., part.random_span] = draws[f"{part.name}_effect_z"]
+    for each in part.hyperparameters:
+        points[..., each.at] = each.coordinate(reported(each, draws), points)
+
+
+def to_pymc(part: ParameterCoefficients) -> Any:
+    """Add the variables to the current PyMC model, and return the parameter's part of beta."""
+    pm = import_pymc()
+
+    def declare(make: Any, ending: str, *arguments: Any) -> Any:
+        return make(part.name + ending, *arguments, dims=part.name + DIMENSIONS[ending])
+
+    common, stretch = part.common.to_pymc(declare(pm.Normal, "_z"))
+    common = declare(pm.Deterministic, "_coef", common)
+    if not part.effects:
+        return common
+    value: dict[int, Any] = {}
+    for kind, members in part.by_kind.items():
+        vector = kind.to_pymc(members, declare, stretch)
+        value |= {each.at: vector[k] for k, each in enumerate(members)}
+    z, pieces, start = declare(pm.Normal, "_effect_z"), [], part.random_span.start
+    for effects in part.effects:
+        sd, *others = (value[each.at] for each in effects.hyperparameters)
+        own = z[effects.span.start - start : effects.span.stop - start]
+        pieces.append(sd * effects.to_pymc(own, *others))
+    effect = declare(pm.Deterministic, "_effect", pm.math.concatenate(pieces))
+    return pm.math.concatenate([common, effect * _covariate_sds(part)])
