@@ -132,7 +132,7 @@ def test_default_priors_are_nearly_flat_as_probabilities(formula):
     model = model_of(formula)
     beta = model._coefficients.transform(model._coefficients.draw(4000, np.random.default_rng(0)))
     parameter = model._parameters["phi"]
-    draws = parameter.links(beta[:, : parameter.n_columns].T)[parameter.entries]
+    draws = parameter.links(beta[:, : parameter.links.matrix.shape[1]].T)[parameter.entries]
     fifths = np.histogram(draws, 5, (0, 1))[0] / draws.size
     assert fifths.min() > 0.13
     assert fifths.max() < 0.28

@@ -69,7 +69,7 @@ def test_units_and_labels_do_not_change_the_estimates(storks):
 def test_slope_spread_and_explained_share_are_recovered(yearly):
     truth = {"phi:Intercept": 1, "phi:soi": 0.5, "phi:sd(1|time)": 0.4}
     assert_covers(yearly.coefficients(), truth)
-    explained = 0.25 * yearly.model._grid._times["soi"][: K - 1].var()
+    explained = 0.25 * yearly.model._grid.times["soi"][: K - 1].var()
     share = yearly.explained_variance("phi")
     assert_covers(share, {"soi": explained / (explained + 0.16)})
     assert share["sd"].item() < 0.15
@@ -139,7 +139,7 @@ def test_a_spline_follows_a_hump_and_does_not_extrapolate():
 
 def test_prediction_with_and_without_year_effects(yearly):
     a, b = yearly.idata["posterior"]["phi_coef"].values.reshape(-1, 2).T
-    sd, soi = yearly.idata["posterior"]["phi_sd"].values.ravel(), yearly.model._grid._times["soi"]
+    sd, soi = yearly.idata["posterior"]["phi_sd"].values.ravel(), yearly.model._grid.times["soi"]
     typical = yearly.predict("phi", {"soi": [-1, 2]})
     np.testing.assert_allclose(typical["estimate"], [expit(a + b * x).mean() for x in (-1, 2)])
     pd.testing.assert_frame_equal(yearly.predict("phi"), yearly.estimates("phi"))

@@ -9,7 +9,7 @@ from bayescr.builders.states import Recipe
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.design import rmark
 from bayescr.design.formula import term_variables
-from bayescr.design.grid import Grid, varying_columns
+from bayescr.design.grid import Grid, columns_by_occasion
 from bayescr.errors import InputError, listing
 
 
@@ -123,7 +123,7 @@ def _of_formula(parameter: Parameter, data: HistoryTable) -> Iterator[str]:
         if parameter.step.is_capture:
             yield from rmark.origin_of_time(design, data.intervals[0])
         for name in design.formula.variables:
-            by_occasion = [column for column in varying_columns(data, name) if column]
+            by_occasion = columns_by_occasion(data, name)
             if name in data.covariates and len(by_occasion) > 1:
                 yield (
                     f"{name} is the column of that name, not {listing(by_occasion, 2)}. Rename it "

@@ -13,9 +13,10 @@ from bayescr.api.histories import Histories
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders import display, truth
 from bayescr.builders.as_saved import AsSaved
+from bayescr.builders.binding import bind
 from bayescr.builders.doubts import doubts
 from bayescr.builders.likelihood import Likelihood
-from bayescr.builders.parameter import Parameter, bind
+from bayescr.builders.parameter import Parameter
 from bayescr.builders.pooling import PooledHistories
 from bayescr.builders.schedule import schedules
 from bayescr.builders.states import Recipe
@@ -25,7 +26,7 @@ from bayescr.design.grid import Grid, time_table
 from bayescr.design.selectors import probability, selector
 from bayescr.errors import InputError, quiet, unknown, warn, whole_number
 from bayescr.hmm.arrays import HMM
-from bayescr.hmm.links import join
+from bayescr.hmm.links import N_CONSTANTS, join
 from bayescr.output import write_text
 from bayescr.priors.coefficients import Coefficients
 from bayescr.priors.stated import Prior
@@ -80,7 +81,7 @@ class Model:
         self._grid = Grid(data, times, used, entry, initial_age, self._saved.format_1)
 
         self._parameters: dict[str, Parameter] = {}
-        stages, offset = [], 2
+        stages, offset = [], N_CONSTANTS
         for step, schedule in zip(structure.steps, schedules(structure, self._grid), strict=True):
             own = [rule for rule in rules if rule[0].parameter == step.name]
             stage, parameter = bind(step, schedule, self._grid, own, offset)

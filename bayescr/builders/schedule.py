@@ -4,7 +4,9 @@ Only what can happen gets a parameter: a newly marked animal is never trap-unawa
 capture probability on an occasion without a survey.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -13,68 +15,116 @@ from bayescr.builders.structure import COMPLEMENT, NOTHING, StepMatrix, Structur
 from bayescr.design.grid import Grid
 from bayescr.hmm.arrays import StepArrays
 
-ACTS, IDLE, SEEN, ABSENT = range(4)
-"""A step has its estimates; takes every complement; is a first capture; is not applied."""
+
+class Action(IntEnum):
+    """What a step does for an animal on an occasion."""
+
+    ACTS = 0
+    """It has its estimated probabilities."""
+    IDLE = 1
+    """Every row takes its complement, as capture does where there is no survey."""
+    SEEN = 2
+    """The animal is being marked, so it is seen for sure."""
+    ABSENT = 3
+    """The step is not applied, as before the animal is marked."""
+
+
+FIRST_CONTEXT = len(Action)
+"""In `StepArrays.context` the actions have their own numbers, and `ACTS` is replaced by a number
+from here on, which says which of the step's probabilities apply."""
 
 
 @dataclass(frozen=True)
 class StepSchedule:
-    """For one step: its mode and its reachable rows, by the grid's schedule and occasion."""
+    """For one step. Animals that were marked and looked for alike share a schedule of the grid."""
 
-    mode: Array
+    action: Array
+    """Schedules x occasions."""
     reachable: Array
+    """Schedules x occasions x the step's rows: whether an animal can be in that row."""
     places: tuple[Array, Array]
     """The step's own places, then any that it takes only where there is no survey."""
     open_cells: Array
-    """For each mode, the places that are not zero."""
+    """Actions x places: which are not zero."""
     lag: int
+    """1 for a step over an interval, whose variables are those of the occasion before."""
 
 
 def schedules(structure: Structure, grid: Grid) -> list[StepSchedule]:
-    """One schedule for each of the structure's steps."""
-    units, last = grid.schedule_units, grid.data.n_occasions - 1
-    since = np.arange(last + 1) - grid.first[units, None]
-    unsurveyed = ~grid.surveyed[units]
-    sure = _sure_cells(structure.emissions)
-    result = []
-    for position, step in enumerate(structure.steps):
-        position -= len(structure.initial)
-        is_initial, is_event = position < 0, position >= len(structure.transitions)
-        mode = np.full(since.shape, ACTS, np.int8)
-        mode[unsurveyed & (step.is_capture or is_event)] = IDLE
-        mode[(since > 1) & step.only_new] = IDLE
-        if step.is_hidden and step.formula and set(step.formula.variables) & set(grid.names()):
-            mode[:, last] = IDLE
-        complement = step.cells[step.places] == COMPLEMENT
-        at_first = complement
-        if position == len(structure.transitions) and sure is not None:
-            mode[since == 0], at_first = SEEN, sure
-        mode[since != 0 if is_initial else since < 0 if is_event else since <= 0] = ABSENT
-        open_cells = np.array([complement | True, complement, at_first, complement])
-        places = step.places
-        if step.without_survey is not None:
-            places, open_cells = _with_idle_cells(step, step.without_survey, open_cells)
-        reachable = np.zeros((*since.shape, len(step.rows)), bool)
-        lag = int(not (is_initial or is_event or step.is_capture))
-        result.append(StepSchedule(mode, reachable, places, open_cells, lag))
+    """One schedule for each of the structure's steps.
 
-    def run(first: int, steps: tuple[StepMatrix, ...], rows: Array, states: Array, t: int) -> Array:
-        for step, schedule in zip(steps, result[first:], strict=False):
-            schedule.reachable[rows, t] = states
-            stage = StepArrays(
-                step.cells.shape, *schedule.places, schedule.open_cells, schedule.mode
-            )
-            states = stage.spread(states, schedule.mode[rows, t])
-        return states
+    Every likelihood here is conditional on first capture, and this is where that is laid down: the
+    initial steps act at marking, the transitions after it, and the emissions from then on.
+    """
+    occasion, marked_at = np.arange(grid.data.n_occasions), grid.first[grid.schedule_units, None]
+    since_marking = occasion - marked_at
+    initial = [
+        _schedule(step, grid, since_marking, since_marking == 0) for step in structure.initial
+    ]
+    transitions = [
+        _schedule(step, grid, since_marking, since_marking > 0, lag=0 if step.is_capture else 1)
+        for step in structure.transitions
+    ]
+    emissions = []
+    for step in structure.emissions:
+        sure = _sure_cells(structure.emissions) if step is structure.emissions[0] else None
+        emissions.append(
+            _schedule(step, grid, since_marking, since_marking >= 0, is_emission=True, sure=sure)
+        )
 
-    states = np.zeros((len(units), len(structure.states)), bool)
-    entries = np.eye(len(structure.initial[0].rows), dtype=bool)[grid.entry[units]]
-    for t in range(last + 1):
-        old, new = since[:, t] > 0, since[:, t] == 0
-        states[old] = run(len(structure.initial), structure.transitions, old, states[old], t)
-        states[new] = run(0, structure.initial, new, entries[new], t)
-        run(-len(structure.emissions), structure.emissions, old | new, states[old | new], t)
-    return result
+    # Follow the states that animals can be in, from one occasion to the next.
+    states = np.zeros((len(marked_at), len(structure.states)), bool)
+    entries = np.eye(len(structure.initial[0].rows), dtype=bool)[grid.entry[grid.schedule_units]]
+    for t in range(grid.data.n_occasions):
+        old, new = since_marking[:, t] > 0, since_marking[:, t] == 0
+        states[old] = _reach(structure.transitions, transitions, old, states[old], t)
+        states[new] = _reach(structure.initial, initial, new, entries[new], t)
+        _reach(structure.emissions, emissions, old | new, states[old | new], t)
+    return initial + transitions + emissions
+
+
+def _schedule(
+    step: StepMatrix,
+    grid: Grid,
+    since_marking: Array,
+    is_applied: Array,
+    lag: int = 0,
+    is_emission: bool = False,
+    sure: Array | None = None,
+) -> StepSchedule:
+    """With nothing reachable yet. `sure` are the cells that it takes at marking, if it must."""
+    action = np.full(since_marking.shape, Action.ACTS, np.int8)
+    if step.is_capture or is_emission:
+        action[~grid.surveyed[grid.schedule_units]] = Action.IDLE
+    if step.only_new:
+        action[since_marking > 1] = Action.IDLE
+    # Nothing follows the last occasion to tell the kind of an animal that is marked on it.
+    if step.is_hidden and step.formula and set(step.formula.variables) & set(grid.names()):
+        action[:, -1] = Action.IDLE
+    open_cells = np.tile(step.cells[step.places] == COMPLEMENT, (len(Action), 1))
+    open_cells[Action.ACTS] = True
+    if sure is not None:
+        action[since_marking == 0] = Action.SEEN
+        open_cells[Action.SEEN] = sure
+    action[~is_applied] = Action.ABSENT
+    places = step.places
+    if step.without_survey is not None:
+        places, open_cells = _with_idle_cells(step, step.without_survey, open_cells)
+    reachable = np.zeros((*action.shape, len(step.rows)), bool)
+    return StepSchedule(action, reachable, places, open_cells, lag)
+
+
+def _reach(
+    steps: Sequence[StepMatrix], own: Sequence[StepSchedule], who: Array, possible: Array, t: int
+) -> Array:
+    """Note the rows that some schedules reach in each step, and return where they can end."""
+    for step, schedule in zip(steps, own, strict=True):
+        schedule.reachable[who, t] = possible
+        arrays = StepArrays(
+            step.cells.shape, *schedule.places, schedule.open_cells, schedule.action
+        )
+        possible = arrays.spread(possible, schedule.action[who, t])
+    return possible
 
 
 def _with_idle_cells(
@@ -85,16 +135,16 @@ def _with_idle_cells(
     further = np.flatnonzero(step.cells[np.arange(len(target)), target] == NOTHING)
     rows, columns = np.append(rows, further), np.append(columns, target[further])
     open_cells = np.pad(open_cells, ((0, 0), (0, len(further))))
-    open_cells[IDLE] = columns == target[rows]
+    open_cells[Action.IDLE] = columns == target[rows]
     return (rows, columns), open_cells
 
 
-def _sure_cells(observations: tuple[StepMatrix, ...]) -> Array | None:
-    """The cells that the first event step must take at first capture, if it has no choice.
+def _sure_cells(emissions: tuple[StepMatrix, ...]) -> Array | None:
+    """The cells that the first emission step must take at first capture, if it has no choice.
 
     Then it cancels from the likelihood, which is conditional on being seen, and needs no value.
     """
-    step, *later = observations
+    step, *later = emissions
     leads = np.eye(len(step.columns), dtype=bool)
     for other in later:
         leads = leads @ (other.cells != NOTHING)

@@ -58,7 +58,7 @@ class Pair:
     def _unlike(self, fitted: Model) -> set[str]:
         """The variables that do not mean the same in both models."""
         source = self.source
-        ours, theirs = source._grid._times, fitted._grid._times
+        ours, theirs = source._grid.times, fitted._grid.times
         names = {c for c in ours if c in theirs and not ours[c].equals(theirs[c])}
         for words, meaning in (
             (("aware", "since", "Since"), lambda m: m._recipe and m._recipe.awareness),

@@ -51,6 +51,11 @@ def varying_columns(data: HistoryTable, name: str) -> list[str | None]:
     ]
 
 
+def columns_by_occasion(data: HistoryTable, name: str) -> list[str]:
+    """Those of `varying_columns` that are there."""
+    return [column for column in varying_columns(data, name) if column]
+
+
 def time_table(table: Any) -> pd.DataFrame:
     """Check what was given as `time_covariates`."""
     if table is None:
@@ -87,7 +92,7 @@ class Grid:
         self.format_1, self.faults = format_1, list[str]()
         self.blank = ""
         """Where a covariate in use is blank after its animal's removal, if one is."""
-        self.data, self._times, self._initial_age = data, time_covariates, initial_age
+        self.data, self.times, self._initial_age = data, time_covariates, initial_age
         table, size = data.covariates, len(data.counts)
         if initial_age is not None and initial_age not in table:
             raise unknown("covariate", initial_age, table.columns, "initial_age")
@@ -118,7 +123,17 @@ class Grid:
         ending = "|".join(re.escape(str(label)) for label in data.occasions)
         stems = [re.sub(f"_?({ending})$", "", name) for name in data.covariates]
         varying = [stem for stem in stems if stem and stems.count(stem) > 1]
-        return list(dict.fromkeys([*BUILT_IN, *data.covariates, *varying, *self._times]))
+        return list(dict.fromkeys([*BUILT_IN, *data.covariates, *varying, *self.times]))
+
+    def time_covariates(self) -> list[str]:
+        """The numbers that an occasion has, whichever the animal."""
+        return ["Time", *self.times]
+
+    def at_occasions(self, name: str, labels: Iterable[Any]) -> list[Any]:
+        """One of the `time_covariates` for some labels of occasions; None where it has no value."""
+        series = self.times.get(name, pd.Series(self.elapsed, self.data.occasions))
+        lookup = {as_word(label): value for label, value in series.items()}
+        return [lookup.get(as_word(label)) for label in labels]
 
     def check(self, name: str, of_states: Iterable[str], on_request: Iterable[str]) -> None:
         """Refuse a name that means nothing, or two things. `on_request` are only suggested."""
@@ -126,14 +141,14 @@ class Grid:
         if name not in (valid := [*self.names(), *of_states]):
             valid += [word for word in on_request if word != name]
             raise unknown("variable", name, dict.fromkeys(valid))
-        by_occasion = [column for column in varying_columns(self.data, name) if column]
+        by_occasion = columns_by_occasion(self.data, name)
         is_varying = len(by_occasion) > 1 and name not in self.data.covariates
         meanings = {
             "a built-in variable": (name in BUILT_IN and name != "id") or name in of_states,
             "a column of the tables of estimates": name in _RESULT_COLUMNS,
             "a covariate of the animals": name in self.data.covariates,
             f"a covariate of the animals ({listing(by_occasion, 2)})": is_varying,
-            "a column of time_covariates": name in self._times,
+            "a column of time_covariates": name in self.times,
         }
         if sum(meanings.values()) > 1:
             both = " and ".join(meaning for meaning, holds in meanings.items() if holds)
@@ -147,7 +162,7 @@ class Grid:
         occasions = pd.Index(self.data.occasions)
         if name in self.data.covariates:
             return self._individual(name, cells.unit)
-        if name in self._times:
+        if name in self.times:
             return self._by_time(name, clock)
         if name in ("time", "cohort"):
             return Variable(clock if name == "time" else first, occasions, True)
@@ -170,7 +185,7 @@ class Grid:
             return None
         once: Any = slice(None)
         weights: Array = self.animals[cells.unit]
-        if name in self._times:
+        if name in self.times:
             once = np.unique(cells.occasion, return_index=True)[1]
             weights = np.ones(len(cells.unit))
         elif name in self.data.covariates:
@@ -246,8 +261,8 @@ class Grid:
         return Variable(codes, variable.values, variable.is_factor)
 
     def _by_time(self, name: str, clock: Array) -> Variable:
-        index = [as_word(label) for label in self._times.index]
-        variable = _typed(self._times[name], name, lambda row: f"time_covariates at {index[row]}")
+        index = [as_word(label) for label in self.times.index]
+        variable = _typed(self.times[name], name, lambda row: f"time_covariates at {index[row]}")
         position = pd.Index(index).get_indexer([str(label) for label in self.data.occasions])
         codes = np.where(position < 0, -1, variable.codes[position]) if index else position
         needed = np.flatnonzero(np.bincount(clock))

@@ -10,6 +10,7 @@ from bayescr.arrays import Array
 
 ZERO, ONE = 0, 1
 """The first two probabilities of every model, which are those constants."""
+N_CONSTANTS = 2
 
 
 @dataclass(frozen=True)

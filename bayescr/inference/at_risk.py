@@ -8,7 +8,7 @@ from scipy import sparse
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.builders.parameter import Parameter
-from bayescr.builders.schedule import ABSENT
+from bayescr.builders.schedule import FIRST_CONTEXT
 from bayescr.hmm.arrays import StepArrays
 
 
@@ -54,13 +54,12 @@ def _arriving(model: Model, values: Array, wanted: StepArrays) -> Iterator[tuple
 def at_risk(model: Model, parameter: Parameter, beta: Array) -> Iterator[tuple[int, Array, Array]]:
     """Each occasion, the rows of the parameter's table in use then, and rows x draws of animals."""
     hmm, in_context = model._hmm, parameter.in_context
-    assert in_context is not None
     place = next(k for k, each in enumerate(model._structure.steps) if each is parameter.step)
     step = hmm.steps[place]
     table_row = np.append(parameter.reported[0], -1)
     for t, numbers in _arriving(model, model._links(beta.T), step):
-        acting = np.flatnonzero(step.context[:, t] > ABSENT)
-        row = table_row[in_context[step.context[acting, t] - ABSENT - 1]]
+        acting = np.flatnonzero(step.context[:, t] >= FIRST_CONTEXT)
+        row = table_row[in_context[step.context[acting, t] - FIRST_CONTEXT]]
         unit, cell = np.nonzero(row >= 0)
         rows, which = np.unique(row[unit, cell], return_inverse=True)
         adding = sparse.csr_array(

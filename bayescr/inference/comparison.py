@@ -103,7 +103,7 @@ def _warn_of_wrong_questions(fits: dict[str, Fit]) -> None:
     for name, fit in fits.items():
         model = fit.model
         used = {v for part in model._coefficients.parts.values() for v in part.design.frame}
-        yearly.append(used & set(model._grid._times))
+        yearly.append(used & set(model._grid.times))
         if any("id" in term_variables(e.block.term.group) for e in model._coefficients.effects):
             warn(
                 f"{name!r} has an effect for each animal, fitted to the very history that is left "
@@ -123,7 +123,7 @@ def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Predicti
     models = [fit.model for fit in fits.values()]
     parameters = [model._parameter(name) for model in models]
     # One name may stand for different series, such as two lags. Each model then looks up its own.
-    series = [(c, m._grid._times[c]) for m in models for c in m._grid._times]
+    series = [(c, m._grid.times[c]) for m in models for c in m._grid.times]
     unlike = [c for c, values in series if not values.equals(dict(series)[c])]
     tables = sorted((p.table for p in parameters), key=lambda t: -len(t) - t.shape[1])
     occasions = models[0].data.occasions

@@ -15,7 +15,7 @@ from bayescr.compat import import_pymc
 from bayescr.errors import InputError
 from bayescr.hmm import scan
 from bayescr.hmm.arrays import HMM, StepArrays
-from bayescr.hmm.links import ONE, ZERO
+from bayescr.hmm.links import N_CONSTANTS, ONE, ZERO
 
 pm = import_pymc()
 
@@ -113,7 +113,7 @@ def HistoryDistribution(
         len(shape) < len(full) for shape, full in zip(shapes, wanted.values(), strict=True)
     )
     unit = distinct(data.surveyed.T.astype(int), n_rows) if shared else (np.arange(n_rows),) * 2
-    steps, offset = [], ONE + 1
+    steps, offset = [], N_CONSTANTS
     for what, shape in zip(wanted, shapes, strict=True):
         matrix = (1, n_states) if what == "initial" else shape[-2:]
         slots = offset + np.arange(np.prod(shape)).reshape(-1, np.prod(matrix))
@@ -133,7 +133,7 @@ def HistoryDistribution(
     history, distinct_rows = pooled.history, pooled.distinct
 
     def by_row(values: Any) -> Any:
-        ends = ONE + 1 + np.cumsum([0, *map(np.prod, shapes)])
+        ends = N_CONSTANTS + np.cumsum([0, *map(np.prod, shapes)])
         sums = [
             values[a:b].reshape((-1, shape[-1])).sum(axis=1)
             for a, b, shape in zip(ends, ends[1:], shapes, strict=False)

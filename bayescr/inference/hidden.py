@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
-from bayescr.builders.schedule import IDLE
+from bayescr.builders.schedule import Action
 from bayescr.builders.states import DEAD
 from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.hmm import dense
@@ -24,7 +24,9 @@ def _with_transients(model: Model) -> Model:
 def _unknowable(model: Model) -> Array:
     """The units first seen on the last occasion, if there is no estimate of their kind then."""
     last = model._grid.first == model._table.n_occasions - 1
-    return last & np.any([step.context[:, -1] == IDLE for step in model._hmm.initial], axis=0)
+    return last & np.any(
+        [step.context[:, -1] == Action.IDLE for step in model._hmm.initial], axis=0
+    )
 
 
 def _groups(model: Model, by: str) -> list[Any]:
@@ -79,7 +81,7 @@ def likeliest_paths(model: Model, beta: Array) -> pd.DataFrame:
 
 
 def _warn_of_unequal_capture(model: Model) -> None:
-    of_occasions = {"time", "Time", *model._grid._times}
+    of_occasions = {"time", *model._grid.time_covariates()}
     causes = [name for name in model._parameters["p"].table if name not in of_occasions]
     causes += ["being away"] if "gamma" in model._parameters else []
     if model._recipe and model._recipe.sites and model._recipe.sites.unobservable:

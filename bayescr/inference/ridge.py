@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
-from bayescr.hmm.links import Links, join
+from bayescr.hmm.links import N_CONSTANTS, Links, join
 from bayescr.inference.classes import ordering_swap
 from bayescr.inference.redundancy import Redundancy
 from bayescr.inference.surface import Objective, Surface, minimise
@@ -22,7 +22,7 @@ _MOST_PUSHED = 200
 
 def _touched(surface: Surface, level: Redundancy, rng: np.random.Generator) -> tuple[Links, Array]:
     """The values that a level direction changes; for survival, over a typical interval."""
-    pieces, entries, offset = [], [], len(join([]).group)
+    pieces, entries, offset = [], [], N_CONSTANTS
     for name, part in surface.model._coefficients.parts.items():
         parameter = surface.model._parameters[name]
         gradients = parameter.links.logit_gradients(level.beta[part.span])[parameter.entries]

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescr.builders.model import Model
 from bayescr.design.formula import term_variables
-from bayescr.design.grid import varying_columns
+from bayescr.design.grid import columns_by_occasion
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 
@@ -35,7 +35,7 @@ def _require_same_calendar(models: Mapping[str, Model]) -> None:
 def _values(model: Model, name: str) -> set[str]:
     """Those of a covariate of the animals, whichever rows hold them."""
     table = model._table.covariates
-    columns = [name] if name in table else list(filter(None, varying_columns(model._table, name)))
+    columns = [name] if name in table else columns_by_occasion(model._table, name)
     return {
         str(value)
         for column in columns
@@ -72,7 +72,7 @@ def require_same_parameter(models: Mapping[str, Model], name: str) -> None:
 
 def _terms(model: Model, name: str) -> list[tuple[frozenset[str], bool]]:
     """Each term's variables other than those of the occasions, and whether it has any of those."""
-    of_occasions, design = {"time", "Time", *model._grid._times}, model._parameters[name].design
+    of_occasions, design = {"time", *model._grid.time_covariates()}, model._parameters[name].design
     terms = [(), *(design.formula.terms if design else ())]
     variables = [{"new" if v == "old" else v for v in term_variables(term)} for term in terms]
     return [(frozenset(names - of_occasions), bool(names & of_occasions)) for names in variables]

@@ -16,7 +16,7 @@ from bayescr.inference.same_meaning import require_nested_in_time
 def explained_shares(model: Model, name: str, points: Array, beta: Array) -> dict[str, Array]:
     """Draws of each time covariate's share of the variance of the logit between occasions."""
     design, coefficients = model._parameter(name).design, model._coefficients
-    temporal = {"Time", *model._grid._times}
+    temporal = set(model._grid.time_covariates())
     effects = coefficients.parts[name].effects if design else ()
     yearly = [each for each in effects if each.block.term.name in ("(1|time)", "ar1(time)")]
     blocks = [b for b in design.blocks if temporal & set(term_variables(b.term))] if design else []

@@ -23,7 +23,7 @@ def plot_estimates(
 ) -> Axes:
     model, parameter = result.model, result.model._parameter(name)
     design, step = parameter.table, parameter.step
-    of_time = [column for column in design if column in (*model._grid._times, "Time")]
+    of_time = [column for column in design if column in model._grid.time_covariates()]
     smooth = [
         column
         for column in _in_terms(parameter)
@@ -111,11 +111,7 @@ def _by_year(result: Result, yearly: Result, name: str, x: str) -> pd.DataFrame:
         raise InputError(
             f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
         )
-    grid = result.model._grid
-    values = grid._times.get(x, pd.Series(grid.elapsed, result.model._table.occasions))
-    lookup = {labels.tick("time", label): value for label, value in values.items()}
-    at = [lookup.get(labels.tick("time", label), np.nan) for label in table["time"]]
-    table = table.assign(**{x: at})
+    table = table.assign(**{x: np.array(result.model._grid.at_occasions(x, table["time"]), float)})
     return table[table.get("note", table["sd"]) != REDUNDANT].dropna(subset=x)
 
 

@@ -17,6 +17,9 @@ from bayescr.hmm import layout
 from bayescr.hmm.ar1 import ar1_step
 from bayescr.priors.hyperparameters import Hyperparameter, Rho, Sd
 
+NEW_LEVEL = "(new)"
+"""Stands for a level that has nothing to do with those in the data."""
+
 
 class IndependentEffects:
     """Those of ``(1 | group)`` or ``(x | group)``, at `span` in beta and in a point."""
@@ -119,7 +122,7 @@ def _steps_ahead(block: RandomBlock, labels: list[str]) -> list[float]:
     """How many occasions after the last fitted one each new level of an ar1 term lies."""
     try:
         before, last = map(float, block.levels[-2:])
-        ahead = [np.inf if x == "(new)" else (float(x) - last) / (last - before) for x in labels]
+        ahead = [np.inf if x == NEW_LEVEL else (float(x) - last) / (last - before) for x in labels]
     except ValueError:
         ahead = [0]
     if any(steps < 1 or (np.isfinite(steps) and steps % 1) for steps in ahead):

@@ -59,7 +59,7 @@ def _parameter(result: Result, name: str) -> dict[str, Any]:
     is_short = len(parameter.entries) <= result._MOST_SHOWN
     views: list[str | None] = [None] if len(parameter.entries) > 1 else []
     if "time" in parameter.table:
-        views += [column for column in parameter.table if column in result.model._grid._times]
+        views += [column for column in parameter.table if column in result.model._grid.times]
     caption = f"Estimates of {name} with 95% intervals."
     return {
         "name": name,

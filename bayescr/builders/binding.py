@@ -1,0 +1,212 @@
+"""Bind one step to the data: find its distinct probabilities, and where each is used.
+
+Take survival, ``y * / - *``, with ``phi="~ new"``, and animals marked on the first and the second
+of three occasions. The step acts on the way to each occasion after marking:
+
+                        occasion 1   occasion 2   occasion 3
+    marked on 1         absent       new=1        new=0
+    marked on 2         absent       absent       new=1
+
+1. Those three cells have two *contexts*: new=1 and new=0.
+2. In each the row "alive" has two *values*, phi and its complement. "Dead" has no choice.
+3. The values that are not fixed get rows of a design matrix, which makes the `Parameter`.
+4. The `StepArrays` say which context each cell has, and which values fill its matrix.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr.arrays import Array, codes_of, distinct, distinct_rows
+from bayescr.builders import linking
+from bayescr.builders.parameter import Parameter, Values
+from bayescr.builders.schedule import FIRST_CONTEXT, Action, StepSchedule
+from bayescr.builders.structure import COMPLEMENT, StepMatrix
+from bayescr.design.formula import blame
+from bayescr.design.grid import Cells, Grid, Variable
+from bayescr.design.matrix import Design
+from bayescr.design.selectors import Selector
+from bayescr.errors import InputError
+from bayescr.hmm.arrays import StepArrays
+from bayescr.hmm.links import ONE, ZERO
+
+Rules = list[tuple[Selector, float]]
+"""Values that the user has fixed."""
+
+
+@dataclass(frozen=True)
+class _Contexts:
+    """The cells (unit, occasion) in which a step acts, sorted by what its formula sees there."""
+
+    cells: Cells
+    variables: dict[str, Variable]
+    interval: Array
+    number: Array
+    """For each cell, its context."""
+    example: Array
+    """For each context, one of its cells."""
+    reachable: Array
+    """Contexts x the step's rows."""
+
+
+def bind(
+    step: StepMatrix, schedule: StepSchedule, grid: Grid, rules: Rules, offset: int
+) -> tuple[StepArrays, Parameter | None]:
+    """The step for the engine, with its probabilities numbered from `offset`, and its parameter."""
+    action = schedule.action[grid.schedule]
+    slots = np.where(schedule.open_cells, ONE, ZERO)
+    if step.formula is None:
+        return StepArrays(step.cells.shape, *schedule.places, slots, action), None
+    in_rules = [name for selector, _ in rules for name in selector.levels]
+    used = list(dict.fromkeys([*step.formula.variables, *in_rules, *step.shown]))
+    with blame(step.name, step.formula.text):
+        contexts = _contexts(step, schedule, grid, used)
+    values, in_context = _values(step, contexts, used)
+    parameter = _parameter(step, values, in_context, contexts, rules, grid)
+
+    # A cell that acts but has no context is one whose covariate is blank after a removal.
+    context = np.where(action == Action.ACTS, Action.IDLE, action).astype(np.int32)
+    context[contexts.cells.unit, contexts.cells.occasion] = FIRST_CONTEXT + contexts.number
+    slots = np.vstack([slots, _slots(parameter, offset, slots.shape[1])]).astype(np.int32)
+    return StepArrays(step.cells.shape, *schedule.places, slots, context), parameter
+
+
+def _contexts(step: StepMatrix, schedule: StepSchedule, grid: Grid, used: list[str]) -> _Contexts:
+    unit, occasion = np.nonzero(schedule.action[grid.schedule] == Action.ACTS)
+    if not len(unit):
+        raise InputError("no animal is marked before the last survey, so nothing can be learnt.")
+    of_states = step.cell_variables().columns
+    for name in used:
+        grid.check(name, of_states, step.on_request)
+    cells = Cells(unit, occasion, schedule.lag)
+    variables = {name: grid.variable(name, cells) for name in used if name not in of_states}
+
+    # A covariate may be blank once its animal has been removed. The step has no value there.
+    is_known = np.ones(len(unit), bool)
+    for variable in variables.values():
+        is_known &= variable.codes >= 0
+    if not is_known.all():
+        cells = Cells(unit[is_known], occasion[is_known], schedule.lag)
+        variables = {name: replace(v, codes=v.codes[is_known]) for name, v in variables.items()}
+
+    interval = np.ones(len(cells.unit))
+    if step.is_survival:
+        interval = grid.data.intervals[cells.occasion - 1]
+    keys = [*(variable.codes for variable in variables.values()), pd.factorize(interval)[0]]
+    number, example = distinct(keys, len(interval))
+    by_cell = schedule.reachable[grid.schedule[cells.unit], cells.occasion]
+    reachable = np.stack([np.bincount(number, row) > 0 for row in by_cell.T], axis=1)
+    return _Contexts(cells, variables, interval, number, example, reachable)
+
+
+def _rows_alike(step: StepMatrix, used: list[str]) -> list[list[Array]]:
+    """Sets of rows with a choice that the formula cannot tell apart, each row as its places."""
+    rows, of_places = step.places[0], step.cell_variables()
+    kind, _ = distinct([codes_of(of_places[n]) for n in used if n in of_places], len(rows))
+    sets: dict[tuple[int, ...], list[Array]] = {}
+    for row in range(len(step.rows)):
+        places = np.flatnonzero(rows == row)
+        if len(places) > 1:
+            told_apart_by = places if step.shows_complement else places[:-1]
+            sets.setdefault(tuple(kind[told_apart_by]), []).append(places)
+    return list(sets.values())
+
+
+def _values(step: StepMatrix, contexts: _Contexts, used: list[str]) -> tuple[Values, Array]:
+    """The distinct values, and for contexts x places the value that each has, or -1."""
+    row_of_place, of_places = step.places[0], step.cell_variables()
+    in_context = np.full((len(contexts.example), len(row_of_place)), -1)
+    cells, places, count = [], [], 0  # For each value, a cell and a place that have it.
+    for rows in _rows_alike(step, used):
+        row_numbers, width = [row_of_place[row[0]] for row in rows], len(rows[0])
+        reached = np.flatnonzero(contexts.reachable[:, row_numbers].any(axis=1))
+        numbers = count + np.arange(len(reached) * width).reshape(-1, width)
+        for row in rows:
+            in_context[np.ix_(reached, row)] = numbers
+        cells.append(np.repeat(contexts.example[reached], width))
+        places.append(np.tile(rows[0], len(reached)))
+        count += numbers.size
+    if not count:
+        raise InputError(f"{step.name}: no animal can reach a row of this step with an estimate.")
+    cell, place = np.concatenate(cells), np.concatenate(places)
+    frame = pd.DataFrame(index=pd.RangeIndex(count))
+    for name in used:
+        if name in contexts.variables:
+            frame[name] = contexts.variables[name].column(cell)
+        else:
+            frame[name] = of_places[name].array[place]
+    is_complement = step.cells[step.places] == COMPLEMENT
+    return Values.of(frame, is_complement[place], contexts.interval[cell]), in_context
+
+
+def _parameter(
+    step: StepMatrix,
+    values: Values,
+    in_context: Array,
+    contexts: _Contexts,
+    rules: Rules,
+    grid: Grid,
+) -> Parameter:
+    """Apply the fixed values, and give the rest a linear predictor."""
+    for selector, _ in rules:
+        if not (selector.matches(values.frame) & ~values.is_complement).any():
+            raise InputError(
+                f"{selector.text} is the complement of its row, and cannot be fixed. Fix the other "
+                f"values of {step.name} in that row instead."
+            )
+    fixed = linking.fix(step, values, rules)
+    estimated = linking.with_predictor(step, values, fixed)
+    design, matrix = None, sparse.csr_array((0, 0))
+    if len(estimated):
+        design, matrix = _design(step, values.frame.iloc[estimated], contexts, rules, grid)
+    links, position = linking.arrange(values, fixed, estimated, matrix)
+    return Parameter(
+        step,
+        values,
+        rules,
+        fixed,
+        position,
+        design,
+        links,
+        timed=linking.over_intervals(links, position, values, fixed),
+        typical_interval=float(np.median(grid.data.intervals)) if step.is_survival else 1.0,
+        lag=contexts.cells.lag,
+        in_context=in_context,
+    )
+
+
+def _design(
+    step: StepMatrix, frame: pd.DataFrame, contexts: _Contexts, rules: Rules, grid: Grid
+) -> tuple[Design, sparse.csr_array]:
+    """The design on the distinct rows of `frame`, and its matrix for all of them."""
+    assert step.formula is not None
+    names = step.formula.variables
+    if step.across and step.across not in names:
+        names.append(step.across)
+    number, first = distinct_rows(frame[names])
+    frequencies = {}
+    for name, variable in contexts.variables.items():
+        if (counts := grid.frequencies(name, variable, contexts.cells)) is not None:
+            frequencies[name] = counts
+    thinned = {name for selector, _ in rules for name in selector.levels}
+    rows = frame[names].iloc[first].reset_index(drop=True)
+    with blame(step.name, step.formula.text):
+        design = Design(step.formula, rows, step.across, thinned, frequencies, grid.format_1)
+    return design, design.matrix[number]
+
+
+def _slots(parameter: Parameter, offset: int, n_places: int) -> Array:
+    """Contexts x places: where each probability stands among all the model's."""
+    links, step = parameter.timed, parameter.step
+    slot = offset + np.arange(len(parameter.position))
+    # What is fixed at 0 or 1 points to that constant, which the tape then leaves out.
+    is_fixed = np.diff(links.starts)[links.group] == 1
+    slot[is_fixed & (links.share[links.group] == 0)] = ZERO
+    slot[is_fixed & (links.share[links.group] == 1)] = ONE
+    # A row without a choice, or that no animal reaches, takes its complement.
+    otherwise = np.where(step.cells[step.places] == COMPLEMENT, ONE, ZERO)
+    in_context = parameter.in_context
+    slots = np.where(in_context >= 0, slot[parameter.position][in_context], otherwise)
+    return np.pad(slots, ((0, 0), (0, n_places - slots.shape[1])), constant_values=ZERO)
