@@ -15,6 +15,7 @@ from measure import PEERS, build_stan, run, verdict
 from workloads import WORKLOADS, peer_data
 
 import bayescr as cr
+from bayescr.analysis.posterior import Posterior
 from bayescr.calibration.refit import varying
 from bayescr.compat import import_nutpie
 from bayescr.inference import nuts
@@ -45,7 +46,7 @@ def _child(name: str, engine: str, seed: str, folder: str) -> None:
     start = time.perf_counter()
     points = nuts.run(model, compiled, nuts.Settings(), int(seed)).points
     print(time.perf_counter() - start)
-    cr.Fit._of_points(model, points).summary()
+    Posterior.of_points(model, points).summary()
     np.save(Path(folder, "points.npy"), points)
 
 
@@ -67,7 +68,7 @@ def _peer(command: list[Any], size: int, seed: int, folder: Path) -> Run:
 def _summary(model: Any, points: np.ndarray) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
-    draws = varying(cr.Fit._of_points(model, points))
+    draws = varying(Posterior.of_points(model, points))
     values = np.array(list(draws.values())).reshape(len(draws), len(points), -1)
     columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2))}
     columns |= {"ess": array_stats.ess(values, method="bulk"), "r_hat": array_stats.rhat(values)}

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 import bayescr as cr
+from bayescr.analysis.posterior import Posterior
 from bayescr.api.facade import unwrap, wrap
-from bayescr.calibration import refit, sbc, uniformity
+from bayescr.calibration import ranks, refit, uniformity
 from bayescr.calibration.pair import Pair
 from bayescr.calibration.papers.ranks import MODELS
 from bayescr.inference.nuts import Settings
@@ -29,9 +30,9 @@ class TestUniformity:
         counts, shares = (every[..., None] <= np.arange(bins)).sum(axis=1), np.arange(1, 5) / 4
         below, above = stats.binom.cdf(counts, n, shares), stats.binom.sf(counts - 1, n, shares)
         tails = np.minimum(below, above).min(axis=1)
-        for ranks, tail in zip(every[::17], tails[::17], strict=True):
+        for found, tail in zip(every[::17], tails[::17], strict=True):
             as_far = tails <= tail * 1.000001
-            assert uniformity.pvalue(ranks, bins) == pytest.approx(as_far.mean())
+            assert uniformity.pvalue(found, bins) == pytest.approx(as_far.mean())
 
     def test_the_band_is_left_exactly_when_the_test_rejects_and_as_often_as_its_level(self):
         low, high = uniformity.band(200, 100, 0.1)
@@ -75,8 +76,8 @@ def test_it_rejects_a_prior_other_than_the_one_drawn_from(prior, words):
 
 
 def test_the_log_likelihood_exposes_a_posterior_that_is_only_the_prior(monkeypatch):
-    monkeypatch.setattr(refit, "fit", lambda model, _, rng: cr.Fit._of_prior(model, 200, rng))
-    monkeypatch.setattr(cr.Fit, "_diverging", np.zeros((2, 100), bool))
+    monkeypatch.setattr(refit, "fit", lambda model, _, rng: Posterior.of_prior(model, 200, rng))
+    monkeypatch.setattr(Posterior, "diverging", np.zeros((2, 100), bool))
     table = cr.calibrate(cr.CJS(PLAN), 40, **HERE).table
     assert table.index[~table["passed"]].tolist() == ["log-likelihood"]
 
@@ -89,7 +90,7 @@ def test_slow_chains_run_longer_and_are_thinned():
         x = np.repeat(rng.normal(size=settings.draws // 5), 20)
         return {"x": x}, np.zeros((4, settings.draws), bool)
 
-    record = sbc.rank({"x": 0.0}, sticky, Settings(draws=100), rng)
+    record = ranks.rank({"x": 0.0}, sticky, Settings(draws=100), rng)
     assert asked[:3] == [100, 200, 400]
     assert record["ess"] >= 100
     assert 35 < record["ranks"]["x"] < 65
@@ -103,7 +104,7 @@ def test_failures_and_divergences_are_counted_and_shown(monkeypatch):
         if len(calls) == 3:
             raise FloatingPointError("no start")
         fit = real(model, settings, rng)
-        fit._diverging[:] = len(calls) == 1
+        fit.diverging[:] = len(calls) == 1
         return fit
 
     monkeypatch.setattr(refit, "fit", flaky)
@@ -189,7 +190,7 @@ class TestRecovery:
     )
     def test_the_same_name_is_not_taken_for_the_same_thing(self, made, fitted, matched):
         pair = Pair(cr.CJS(PLAN, **made), cr.CJS(PLAN, **fitted))
-        truth = {k: v[0] for k, v in cr.Fit._of_prior(pair.source, 1, 0)._shown_draws().items()}
+        truth = {k: v[0] for k, v in Posterior.of_prior(pair.source, 1, 0).listed_draws().items()}
         assert set(pair.true_values(pair.other, truth)) == matched
 
     def test_split_histories_promise_the_precision_that_they_give(self):

@@ -10,7 +10,8 @@ from support.inside import changed, one_row_each
 from support.oracle import by_row
 
 import bayescr as cr
-from bayescr.inference.loo import stacking_weights
+from bayescr.analysis.loo import stacking_weights
+from bayescr.api.facade import unwrap
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -41,7 +42,7 @@ def test_loo_agrees_with_refitting_without_each_animal():
     model = cr.CJS(cr.Histories(rows, counts=counts))
     scores = []
     for i, less in enumerate(counts - np.eye(len(rows), dtype=int)):
-        draws = cr.CJS(cr.Histories(rows, counts=less)).fit(**QUIET)._beta
+        draws = unwrap(cr.CJS(cr.Histories(rows, counts=less)).fit(**QUIET)).beta
         scores.append(logsumexp([by_row(model, beta)[i] for beta in draws]) - np.log(len(draws)))
     table = cr.compare({"model": model.fit(**QUIET)})
     assert table["elpd"].item() == pytest.approx(counts @ scores, abs=0.25)

@@ -9,6 +9,7 @@ from scipy.special import expit
 from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 
 def test_a_tight_prior_on_the_dippers_is_a_conflict_that_also_moves_capture(public):
@@ -52,7 +53,7 @@ def varied():
 def test_the_prior_at_fault_is_named_and_no_other(varied, phi, key, prior):
     with pytest.warns(cr.BayesCRWarning, match=re.escape(f"The prior on {key} is in conflict")):
         fit = cr.CJS(varied, phi, priors={key: prior}).fit(**QUIET)
-    assert [pull.key for pull in fit._pulls] == [key]
+    assert [pull.key for pull in unwrap(fit).conflicts] == [key]
     assert "prior-data conflict" in set(fit.sensitivity().table["diagnosis"])
 
 
@@ -87,7 +88,7 @@ def test_ordinary_fits_stay_quiet(seed):
         {"phi": "~ Time + (1 | time)"},
         {"priors": {"p": cr.Prior.between(0.9 * p, p + 0.1 * (1 - p))}},
     ][seed % 6]
-    assert cr.CJS(data, **options).fit(150, 300, 2, **QUIET)._pulls == []
+    assert unwrap(cr.CJS(data, **options).fit(150, 300, 2, **QUIET)).conflicts == []
 
 
 def test_a_conflict_that_year_effects_take_up():
@@ -99,7 +100,7 @@ def test_a_conflict_that_year_effects_take_up():
     priors = {"phi": cr.Prior.between(0.9, 0.95)}
     with pytest.warns(cr.BayesCRWarning, match=r"typical phi from 0.7\d+ to 0.[89].*sd\(1\|time\)"):
         fit = cr.CJS(data, "~ soi + (1 | time)", time_covariates=soi, priors=priors).fit(**QUIET)
-    assert [pull.key for pull in fit._pulls] == ["phi"]
+    assert [pull.key for pull in unwrap(fit).conflicts] == ["phi"]
     assert fit.sensitivity().table["diagnosis"]["phi:sd(1|time)"] == "prior-data conflict"
 
 

@@ -9,7 +9,8 @@ from support.oracle import all_histories, slopes
 from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
-from bayescr.inference import naming
+from bayescr.analysis.posterior import Posterior
+from bayescr.builders import naming
 
 
 def test_intervals_cover_the_slope_of_a_skewed_covariate():
@@ -48,7 +49,7 @@ def test_other_awkward_covariates_are_not_shrunk(shape):
 @pytest.mark.parametrize("interval", [1 / 520, 1 / 12, 365])
 def test_survival_over_an_interval_has_the_documented_prior(interval):
     model = cr.CJS(cr.Histories(all_histories(4), intervals=[interval] * 3))
-    coefficient = cr.Fit._of_prior(model, 20_000, 0)._beta[:, 0]
+    coefficient = Posterior.of_prior(model, 20_000, 0).beta[:, 0]
     over_interval = np.exp(-np.logaddexp(0, -coefficient) * interval)
     assert stats.kstest(logit(over_interval), stats.norm(0, 1.5).cdf).pvalue > 0.001
     assert f"for survival over {interval:.4g} units of time" in str(model)
@@ -61,7 +62,7 @@ def test_a_stated_prior_is_per_unit_of_time():
     )
     np.testing.assert_allclose(implied[["lower", "upper"]].iloc[0], [0.2, 0.6], atol=0.005)
     sloped = cr.CJS(data, "~ new + Time", priors={"phi:Time": cr.Prior(2, 0.5)})
-    draws = cr.Fit._of_prior(sloped, 20_000, 0)._coefficient_draws()["phi:Time"]
+    draws = Posterior.of_prior(sloped, 20_000, 0).coefficient_draws()["phi:Time"]
     assert stats.kstest(draws, stats.norm(2, 0.5).cdf).pvalue > 0.001
 
 
@@ -69,7 +70,7 @@ def test_a_prior_on_a_factor_is_on_differences_from_its_first_level():
     events = all_histories(4)
     data = cr.Histories(events, covariates={"site": np.resize(list("abc"), len(events))})
     model = cr.CJS(data, "~ 0 + site", priors={"phi:site": cr.Prior(1, 0.01)})
-    a, b, c = cr.Fit._of_prior(model, 100, 0)._beta[:, :3].T
+    a, b, c = Posterior.of_prior(model, 100, 0).beta[:, :3].T
     np.testing.assert_allclose([b - a, c - a], 1, atol=0.05)
 
 

@@ -8,8 +8,8 @@ from support.inside import changed
 from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
+from bayescr.analysis import derived
 from bayescr.api.facade import unwrap
-from bayescr.inference import derived
 
 ENDS = ["estimate", "lower", "upper"]
 
@@ -26,7 +26,7 @@ def assert_near(row, truth):
 
 
 def odds(fit, coefficient):
-    return np.exp(fit._coefficient_draws()[coefficient])
+    return np.exp(unwrap(fit).coefficient_draws()[coefficient])
 
 
 @pytest.mark.parametrize("p", ["~ time + aware", "~ poor + aware", "~ aware + (1 | time)"])
@@ -63,7 +63,7 @@ def test_the_sexes_are_compared_at_equal_mass_and_masses_at_equal_sex(sexes):
 
 
 def test_a_mean_is_over_the_living_animals_not_over_distinct_masses(sexes):
-    data, (a, male, slope) = sexes.model.data, sexes._beta[:, :3].T
+    data, (a, male, slope) = sexes.model.data, unwrap(sexes).beta[:, :3].T
     is_male, mass = (data.covariates[name].to_numpy()[:, None] for name in ("sex", "mass"))
     phi, first = expit(a + male * (is_male == "M") + slope * mass), unwrap(data).first[:, None]
     alive = [(first <= t) * phi ** (t - first) for t in range(4)]
@@ -200,10 +200,10 @@ def test_a_mean_over_some_draws_is_compared_with_the_same_draws_of_a_single_valu
     sexes, monkeypatch
 ):
     """In a large model a weighted mean uses only some of the draws."""
-    monkeypatch.setattr("bayescr.inference.derived._IN_ALL", 0)
-    monkeypatch.setattr("bayescr.inference.derived._LEAST_DRAWS", 2)
+    monkeypatch.setattr("bayescr.analysis.derived._IN_ALL", 0)
+    monkeypatch.setattr("bayescr.analysis.derived._LEAST_DRAWS", 2)
     table = sexes.contrast("phi", "p")
-    capture = expit(sexes._coefficient_draws()["p:Intercept"].ravel()[[0, -1]])
-    survival = derived.mean(sexes, "phi")
+    capture = expit(unwrap(sexes).coefficient_draws()["p:Intercept"].ravel()[[0, -1]])
+    survival = derived.mean(unwrap(sexes), "phi")
     assert_is(table.loc["difference"], survival - capture)
     assert_is(sexes.contrast("p", "phi").loc["ratio"], capture / survival)

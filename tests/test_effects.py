@@ -6,8 +6,8 @@ from scipy import stats
 from support.oracle import all_histories
 
 import bayescr as cr
+from bayescr.builders import naming
 from bayescr.compat import import_pymc
-from bayescr.inference import naming
 
 pm = import_pymc()
 DATA = cr.Histories(all_histories(6))

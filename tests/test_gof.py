@@ -9,10 +9,10 @@ from scipy import stats
 from support.inside import one_row_each
 
 import bayescr as cr
+from bayescr.analysis.predictive import next_captures
 from bayescr.api.facade import unwrap
 from bayescr.goodness import heterogeneity
 from bayescr.goodness.strata import pooled
-from bayescr.inference.predictive import next_captures
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ from support.oracle import enumerated, paths
 from test_engine import RandomModel
 
 import bayescr as cr
+from bayescr.analysis import hidden
 from bayescr.api.facade import unwrap
-from bayescr.inference import hidden
 
 
 @pytest.mark.parametrize("seed", range(8))

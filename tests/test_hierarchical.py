@@ -9,6 +9,7 @@ from support.inside import changed
 from support.oracle import all_histories, slopes
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 QUIET = {"seed": 1, "progressbar": False}
 K, N = 41, 12_000
@@ -48,8 +49,8 @@ def test_the_real_data_sample_cleanly_with_default_settings(shearwaters, soi, st
         cr.CJS(storks[0], "~ kita + (1 | time)", time_covariates=storks[1]),
     ):
         fit = model.fit(**QUIET)
-        assert fit._mixing["r_hat"].max() < 1.01
-        assert fit._mixing["ess"].min() > 400
+        assert unwrap(fit).mixing["r_hat"].max() < 1.01
+        assert unwrap(fit).mixing["ess"].min() > 400
         assert not fit.idata["sample_stats"]["diverging"].any()
 
 

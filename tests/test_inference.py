@@ -14,7 +14,8 @@ from support.oracle import all_histories, by_row
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
-from bayescr.inference import convergence, naming
+from bayescr.builders import naming
+from bayescr.inference import convergence
 
 TRUTH = {"tau": 0.25, "phi": 0.85, "p[aware=0]": 0.35, "p[aware=1]": 0.7}
 
@@ -190,7 +191,7 @@ class TestThePyMCModel:
         assert after.sum(axis=(2, 3)).mean() == pytest.approx(events.sum(), rel=0.03)
         assert before.sum(axis=(2, 3)).std() > 3 * after.sum(axis=(2, 3)).std()
         each = trace["log_likelihood"]["histories"].values
-        np.testing.assert_allclose(each[0, 3], by_row(model, fit._beta[3]))
+        np.testing.assert_allclose(each[0, 3], by_row(model, unwrap(fit).beta[3]))
 
     def test_its_rows_are_animals_and_other_values_get_their_own_likelihood(self):
         model = cr.CJS(cr.Histories(["111", "100"], counts=[2, 1]))

@@ -8,6 +8,8 @@ import pytest
 from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
+from bayescr.analysis.posterior import Posterior
+from bayescr.api.facade import unwrap
 from bayescr.report.methods import methods
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
@@ -19,7 +21,7 @@ def data():
 
 
 def paragraph(model, **options):
-    return methods(model.mle(starts=1, **options), None)[0]
+    return methods(unwrap(model.mle(starts=1, **options)), None)[0]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +37,7 @@ def paragraph(model, **options):
     ],
 )
 def test_the_methods_say_and_cite_what_was_fitted_and_no_more(data, options, said, cited):
-    text, references = methods(cr.CJS(data, **options).mle(starts=2), None)
+    text, references = methods(unwrap(cr.CJS(data, **options).mle(starts=2)), None)
     assert said in text
     assert "prior" not in text
     names = ("Sanz-Aguilar", "Genovart", "Hines", "Pledger", "Hoffman", "Choquet")
@@ -58,7 +60,7 @@ def test_the_end_of_a_piece_is_no_loss(loss):
 
 def test_dropped_first_captures_are_owned_up_to(data, tmp_path):
     cr.CJS(data.drop_first()).fit(**QUIET).save(tmp_path / "fit.nc")
-    text = methods(cr.load(tmp_path / "fit.nc"), None)[0]
+    text = methods(unwrap(cr.load(tmp_path / "fit.nc")), None)[0]
     assert "histories of 500 animals" in text
     assert "dropped each animal's first capture" in text
     assert f"left {(data.events.sum(axis=1) > 1).sum()} animals" in text
@@ -89,8 +91,8 @@ def test_a_c_hat_under_1_is_warned_of_and_not_called_widening(data):
 
 def test_a_coefficient_inside_an_interaction_has_the_prior_that_is_stated(data):
     model = cr.CJS(data, "~ new * Time", "~ time * aware")
-    text = methods(model.fit(**QUIET), None)[0]
-    draws = cr.Fit._of_prior(model, 40_000, 0)._coefficient_draws()
+    text = methods(unwrap(model.fit(**QUIET)), None)[0]
+    draws = Posterior.of_prior(model, 40_000, 0).coefficient_draws()
     stated = dict(re.findall(r"([\w:]+): coefficient ~ Normal\(0, ([\d.]+)\)", text))
     assert list(stated) == ["phi:new", "phi:Time", "phi:new:Time", "p:aware"]
     for name, sd in stated.items():
@@ -114,7 +116,7 @@ def test_gaps_trap_effects_and_moves(data):
 
 
 def test_the_transience_paper_is_cited_as_published(data):
-    references = methods(cr.CJS(data, tau="~ 1").mle(), None)[1]
+    references = methods(unwrap(cr.CJS(data, tau="~ 1").mle()), None)[1]
     for citation in (references[1], cr.models.published("transience2019_01").citation):
         assert "PLoS ONE 14(9): e0222241" in citation
         assert "doi:10.1371/journal.pone.0222241" in citation

@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import bayescr as cr
+from bayescr import batch
 from bayescr.calibration.pair import Pair
-from bayescr.inference import sets
 
 SETUP = """
 import bayescr as cr
@@ -85,8 +85,8 @@ def test_a_dask_cluster_gives_the_same(serial):
 @pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
 def test_a_set_of_models_refits_only_what_changed(tmp_path, monkeypatch):
     first = cr.fit_all(MODELS, folder=tmp_path, **QUICK)
-    made, real = [], sets.sample
-    monkeypatch.setattr(sets, "sample", lambda m, s: made.append(m) or real(m, s))
+    made, real = [], batch.sample
+    monkeypatch.setattr(batch, "sample", lambda m, s: made.append(m) or real(m, s))
     changed = MODELS | {"plain": cr.CJS(DATA, priors={"phi": cr.Prior(0, 1)})}
     second = cr.fit_all(changed, folder=tmp_path, **QUICK)
     assert made == [changed["plain"]]

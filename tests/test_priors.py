@@ -11,6 +11,8 @@ from support.inside import changed
 from support.oracle import by_row
 
 import bayescr as cr
+from bayescr.analysis.posterior import Posterior
+from bayescr.api.facade import unwrap
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -26,7 +28,7 @@ def test_priors_mean_what_they_say(shearwaters, soi):
     model = cr.CJS(shearwaters, p="~ soi + (1 | time)", time_covariates=soi * 10, priors=priors)
     implied = model.prior_predictive("phi", 40_000)
     np.testing.assert_allclose(implied[["lower", "upper"]].iloc[0], [0.8, 0.95], atol=0.003)
-    draws = cr.Fit._of_prior(model, 40_000, 0)._coefficient_draws()
+    draws = Posterior.of_prior(model, 40_000, 0).coefficient_draws()
     assert stats.kstest(draws["p:soi"], stats.norm(0.3, 0.1).cdf).pvalue > 0.001
     assert stats.kstest(draws["p:sd(1|time)"], stats.halfnorm(0, 0.2).cdf).pvalue > 0.001
     for words in ("95% from 0.80 to 0.95\n", "Normal(0.3, 0.1)", "HalfNormal(0.2)", "(default)"):
@@ -54,7 +56,7 @@ def test_bad_priors(priors, message):
 @pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
 def test_power_scaling_is_that_of_arviz_and_adult_survival_is_not_flagged(fit):
     table, draws = fit.sensitivity().table, fit.idata["posterior"].to_dataset()
-    each = np.reshape([by_row(fit.model, beta) for beta in fit._beta], (4, 1000, -1))
+    each = np.reshape([by_row(fit.model, beta) for beta in unwrap(fit).beta], (4, 1000, -1))
     groups = {
         "posterior": draws[["phi"]],
         "log_prior": -0.5 * draws[["phi_z", "p_z"]] ** 2,

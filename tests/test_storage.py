@@ -17,6 +17,7 @@ from support.oracle import all_histories
 from test_families import uncertain_states
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -74,7 +75,7 @@ def test_models_and_fits_come_back_whole(tmp_path, k):
         pd.testing.assert_frame_equal(ask(again), ask(fit))
     attrs = again.idata["posterior"].attrs
     refit = again.model.fit(60, attrs["tuning_steps"], 2, attrs["seed"], progressbar=False)
-    np.testing.assert_array_equal(refit._beta, fit._beta)
+    np.testing.assert_array_equal(unwrap(refit).beta, unwrap(fit).beta)
     assert '"pymc"' in attrs["versions"]
     np.testing.assert_array_equal(
         az.from_netcdf(tmp_path / "fit.nc")["posterior"]["phi"], fit.idata["posterior"]["phi"]
@@ -88,7 +89,9 @@ def test_fits_of_simulated_data_saved_in_format_1_still_open(stack, tmp_path):
     for name in ("phi", "p", "tau"):
         stored = fit.idata["posterior"][name].mean(["chain", "draw"])
         np.testing.assert_allclose(fit.estimates(name)["estimate"], stored)
-    np.testing.assert_allclose(fit.model._coefficients.transform(fit._points), fit._beta, atol=1e-9)
+    np.testing.assert_allclose(
+        fit.model._coefficients.transform(unwrap(fit).points), unwrap(fit).beta, atol=1e-9
+    )
     assert fit.model.data.n_animals == 160
     fit.report(tmp_path / "report.html")
     assert "through bayescr 0.1.0" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from bayescr.api.facade import wrap
+from bayescr.api.facade import unwrap, wrap
 from bayescr.api.histories import Histories
 from bayescr.arrays import Array, Seed, generator
 from bayescr.builders import display, truth
@@ -34,8 +34,8 @@ from bayescr.priors.stated import Prior
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayescr.inference.fit import Fit
-    from bayescr.inference.mle import MLE
+    from bayescr.api.fit import Fit
+    from bayescr.api.mle import MLE
 
 
 def rebuilt(family: Any, data: HistoryTable, options: dict[str, Any], saved: AsSaved) -> Any:
@@ -203,12 +203,13 @@ class Model:
         -------
         Fit
         """
-        from bayescr.inference.fit import Fit
+
+        from bayescr.api.fit import Fit
         from bayescr.inference.nuts import Settings, sample
 
         settings = Settings(draws, tune, chains, seed, target_accept, cores, progressbar, engine)
         fit = Fit(self, sample(self, settings))
-        fit._announce()
+        unwrap(fit).announce()
         return fit
 
     def mle(self, c_hat: float = 1.0, starts: int | None = None, seed: Seed = 0) -> "MLE":
@@ -229,10 +230,11 @@ class Model:
         -------
         MLE
         """
-        from bayescr.inference.mle import MLE
+
+        from bayescr.api.mle import MLE
 
         result = MLE(self, c_hat, starts, seed)
-        result._announce()
+        unwrap(result).announce()
         return result
 
     def build(self, engine: str = "tape") -> Any:
@@ -243,7 +245,7 @@ class Model:
         engine : {"tape", "scan"}
             The compiled sparse likelihood, or the same as an ordinary PyTensor scan.
         """
-        from bayescr.inference.pymc_model import build
+        from bayescr.pymc_backend.model import build
 
         return build(self, engine)
 
@@ -262,12 +264,10 @@ class Model:
         DataFrame
             As ``estimates``, with the prior mean and 95% interval.
         """
-        from bayescr.inference.fit import Fit
 
-        prior = Fit._of_prior(self, whole_number("draws", draws, 2), seed)
-        parameter = self._parameter(name)
-        numbers = prior._summarise(name, parameter.links, parameter.entries)
-        return prior._table(parameter.table, numbers, np.full(len(numbers), ""))
+        from bayescr.analysis.posterior import prior_predictive
+
+        return prior_predictive(self, name, whole_number("draws", draws, 2), seed)
 
     def simulate(
         self, values: Mapping[str, Any] | None = None, /, *, seed: Seed = None, **named: Any

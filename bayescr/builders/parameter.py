@@ -9,10 +9,13 @@ import pandas as pd
 
 from bayescr.arrays import Array, distinct_rows
 from bayescr.builders.structure import StepMatrix
+from bayescr.data.histories import HistoryTable
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import Selector, row_labels
 from bayescr.hmm.links import Links
 from bayescr.priors.resolve import Predictor
+
+MOST_LISTED = 200
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,15 @@ class Parameter:
     def entries(self) -> Array:
         """Where each row of `table` is in `links`."""
         return self.position[self.reported[1]]
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its values are few enough to show. Otherwise its coefficients stand for them."""
+        return len(self.entries) <= MOST_LISTED
+
+    def occasions(self, data: HistoryTable) -> tuple[Any, ...]:
+        """Those by which its values go: of the captures, or at which the intervals start."""
+        return data.occasions[1:] if self.step.is_capture else data.occasions[:-1]
 
     def labels(self) -> list[str]:
         return row_labels(self.table)

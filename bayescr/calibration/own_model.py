@@ -9,7 +9,7 @@ import numpy as np
 import pytensor
 
 from bayescr.arrays import Array
-from bayescr.calibration import sbc, study
+from bayescr.calibration import ranks, study
 from bayescr.compat import import_nutpie, import_pymc
 from bayescr.errors import InputError, listing
 from bayescr.inference.nuts import Settings
@@ -56,12 +56,12 @@ class _Job:
         def quantities(values: list[Array]) -> dict[str, Array]:
             with _ONE_AT_A_TIME:
                 logs = [likelihood(*point, *data) for point in zip(*values, strict=True)]
-            found = {sbc.LOG_LIKELIHOOD: np.array(logs)}
+            found = {ranks.LOG_LIKELIHOOD: np.array(logs)}
             for name, draws in zip(names, values, strict=True):
                 found |= _elements(name, draws)
             return found
 
-        def run(settings: Settings) -> sbc.Draws:
+        def run(settings: Settings) -> ranks.Draws:
             trace = import_nutpie().sample(
                 compiled,
                 draws=settings.draws,
@@ -77,7 +77,7 @@ class _Job:
             return quantities(values), trace["sample_stats"]["diverging"].values
 
         truth = quantities([np.asarray(value)[None] for value in drawn[: len(names)]])
-        return sbc.rank({k: v[0] for k, v in truth.items()}, run, self.settings, rng)
+        return ranks.rank({k: v[0] for k, v in truth.items()}, run, self.settings, rng)
 
 
 def replicates_of(

@@ -13,7 +13,6 @@ from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
-from bayescr.inference.fit import Fit
 
 
 def require_model(name: str, model: Any) -> None:
@@ -83,7 +82,7 @@ class Pair:
             is_alike = not (tau_differs or unlike & set(theirs.table))
             if is_alike and _terms(self.source, name) == _terms(fitted, name):
                 found |= {k: v for k, v in truth.items() if k.startswith(f"{name}:")}
-            if max(len(ours.entries), len(theirs.entries)) > Fit._MOST_SHOWN:
+            if not (ours.is_listed and theirs.is_listed):
                 continue
             values = np.array([truth[label] for label in ours.full_labels()])
             shared = [c for c in theirs.table if c in ours.table and c not in unlike]

@@ -10,6 +10,8 @@ import pandas as pd
 from scipy import stats
 from scipy.special import logit
 
+from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
+from bayescr.analysis.posterior import summarise_draws
 from bayescr.builders import truth
 from bayescr.builders.model import Model
 from bayescr.calibration import refit, study
@@ -18,14 +20,16 @@ from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
 from bayescr.inference.classes import ordering_parameter
-from bayescr.inference.fit import Fit, summarise
-from bayescr.inference.notes import REDUNDANT, with_notes
 from bayescr.inference.nuts import Settings
 from bayescr.parallel import Workers
+from bayescr.priors.hyperparameters import Sd
 from bayescr.storage.saved_fit import fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_CHECKED_FOR_RIDGES = 3
+"""Only so many replicates are: it is slow, and confounding comes mostly from the design."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,9 +62,9 @@ class Recovery(Findings):
         ax : matplotlib Axes, optional
             Where to draw.
         """
-        from bayescr.plots.studies import plot_recovery
+        from bayescr.calibration.plots import plot_recovery
 
-        return plot_recovery(self, quantities, ax)
+        return plot_recovery(self.table, self.estimates, quantities, ax)
 
 
 @dataclass(frozen=True)
@@ -74,17 +78,17 @@ class _Job:
         predictors = truth.predictors(source, self.values, rng)
         true = {key: float(v) for key, v in self.values.items() if is_coefficient(key)}
         for parameter, predictor in zip(source._parameters.values(), predictors, strict=True):
-            if len(parameter.entries) <= Fit._MOST_SHOWN:
+            if parameter.is_listed:
                 reported = parameter.links.inverse(predictor)[parameter.entries]
                 true |= dict(zip(parameter.full_labels(), reported.tolist(), strict=True))
         model = self.pair.fitted(source._pooled.draw(truth.probabilities(source, predictors), rng))
         fit = refit.fit(model, self.settings, rng)
         draws = refit.varying(fit)
-        mean, _, lower, upper = summarise(np.array(list(draws.values()))).T.tolist()
+        mean, _, lower, upper = summarise_draws(np.array(list(draws.values()))).T.tolist()
         found = {"estimate": mean, "lower": lower, "upper": upper}
-        return refit.health(draws, fit._diverging) | {
+        return refit.health(draws, fit.diverging) | {
             "true": self.pair.true_values(model, true),
-            "redundant": fit._redundant() if number < 3 else [],
+            "redundant": fit.redundant() if number < _CHECKED_FOR_RIDGES else [],
             **{key: dict(zip(draws, column, strict=True)) for key, column in found.items()},
         }
 
@@ -105,16 +109,22 @@ def _require_ordered_classes(model: Model, values: Mapping[str, Any]) -> None:
             )
 
 
-def _tabulate(records: Sequence[study.Record]) -> Recovery:
+def _slopes(model: Model) -> list[str]:
+    """The coefficients for which it means something that an interval leaves out 0."""
+    labels = []
+    for part in model._coefficients.parts.values():
+        labels += [label for label in part.labels if label != f"{part.name}:Intercept"]
+        labels += [each.label for each in part.hyperparameters if not isinstance(each, Sd)]
+    return labels
+
+
+def _tabulate(records: Sequence[study.Record], slopes: list[str]) -> Recovery:
     estimates, lower, upper = (
         study.by_replicate(records, key) for key in ("estimate", "lower", "upper")
     )
     true = study.by_replicate(records, "true").reindex(columns=estimates.columns)
     errors = estimates - true
-    is_slope = [
-        is_coefficient(name) and not name.split(":")[1].startswith(("Intercept", "sd("))
-        for name in estimates
-    ]
+    is_slope = estimates.columns.isin(slopes)
     table = pd.DataFrame(
         {
             "true": true.mean(),
@@ -130,7 +140,7 @@ def _tabulate(records: Sequence[study.Record]) -> Recovery:
     redundant = table.index.isin([name for r in records for name in r.get("redundant", [])])
     table = with_notes(table, np.where(redundant, REDUNDANT, ""))
     table = table[~table.index.str.endswith(":Intercept") | table["true"].notna()]
-    judged = table[table["true"].notna() & (table.get("note", "") != REDUNDANT)]
+    judged = table[table["true"].notna() & (notes_of(table) != REDUNDANT)]
     counts = errors.count()[judged.index]
     unlikely = stats.binom.cdf((judged["coverage"] * counts).round(), counts, 0.95)
     short = judged[unlikely < 0.01 / max(len(judged), 1)]
@@ -184,6 +194,5 @@ def recovery(
     job = _Job(Pair(model, fitted), truth.named(values), settings)
     _require_ordered_classes(job.pair.source, job.values)
     identity = [fingerprint(model), fitted and fingerprint(fitted), job.values, settings]
-    return _tabulate(
-        study.replicate(job, "recovery", ["recovery", *identity], replicates, seed, workers)
-    )
+    records = study.replicate(job, "recovery", ["recovery", *identity], replicates, seed, workers)
+    return _tabulate(records, _slopes(job.pair.other or job.pair.source))

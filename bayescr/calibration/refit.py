@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.calibration.study import Record, failures
 from bayescr.inference import convergence
-from bayescr.inference.fit import Fit
 from bayescr.inference.nuts import Settings, sample
 
 MOST_R_HAT = 1.05
@@ -23,13 +23,13 @@ def short_run(sampler: Mapping[str, Any]) -> Settings:
     return Settings.of({"draws": 250, "tune": 500} | dict(sampler), cores=1)
 
 
-def fit(model: Model, settings: Settings, rng: np.random.Generator) -> Fit:
-    return Fit(model, sample(model, replace(settings, seed=int(rng.integers(2**62)))))
+def fit(model: Model, settings: Settings, rng: np.random.Generator) -> Posterior:
+    return Posterior(model, sample(model, replace(settings, seed=int(rng.integers(2**62)))))
 
 
-def varying(fit: Fit) -> dict[str, Array]:
+def varying(fit: Posterior) -> dict[str, Array]:
     """The draws of everything that a fit shows and that is not fixed."""
-    return {label: draws for label, draws in fit._shown_draws().items() if np.ptp(draws) > 0}
+    return {label: draws for label, draws in fit.listed_draws().items() if np.ptp(draws) > 0}
 
 
 def health(draws: Mapping[str, Array], diverging: Array) -> Record:

@@ -1,31 +1,26 @@
 """Simulation-based calibration: draw from the prior, simulate, refit, rank."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
+from bayescr.analysis.posterior import Posterior
 from bayescr.builders.model import Model
 from bayescr.calibration import refit, study, uniformity
 from bayescr.calibration.pair import Pair
+from bayescr.calibration.ranks import BINS, DOUBLINGS, LOG_LIKELIHOOD, Draws, rank
 from bayescr.errors import InputError, listing, require_fraction, whole_number
 from bayescr.findings import Findings
-from bayescr.inference.fit import Fit
 from bayescr.inference.nuts import Settings
 from bayescr.parallel import Workers
 from bayescr.storage.saved_fit import fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-BINS = 100
-"""A true value is ranked among one draw fewer than this."""
-LOG_LIKELIHOOD = "log-likelihood"
-_DOUBLINGS = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,32 +53,9 @@ class Calibration(Findings):
         quantities : list of str, optional
             By default the 12 that stray furthest.
         """
-        from bayescr.plots.studies import plot_calibration
+        from bayescr.calibration.plots import plot_calibration
 
-        return plot_calibration(self, quantities)
-
-
-Draws = tuple[Mapping[str, Array], Array]
-"""The draws of each quantity, and chains x draws of divergences."""
-
-
-def rank(
-    truth: Mapping[str, float],
-    run: Callable[[Settings], Draws],
-    settings: Settings,
-    rng: np.random.Generator,
-) -> study.Record:
-    """Run longer until the draws are worth as many as are needed, thin to those, and rank."""
-    for doubling in range(_DOUBLINGS + 1):
-        draws, diverging = run(replace(settings, draws=settings.draws * 2**doubling))
-        record = refit.health(draws, diverging)
-        if record["ess"] >= BINS and diverging.size >= BINS:
-            break
-    kept, ranks = np.linspace(0, diverging.size, BINS - 1, endpoint=False, dtype=int), {}
-    for label in filter(truth.__contains__, draws):
-        below, tied = (draws[label][kept] < truth[label]), (draws[label][kept] == truth[label])
-        ranks[label] = int(below.sum() + rng.integers(tied.sum() + 1))
-    return record | {"ranks": ranks}
+        return plot_calibration(self.table, self.ranks, self.replicates, self._level, quantities)
 
 
 @dataclass(frozen=True)
@@ -93,18 +65,18 @@ class _Job:
 
     def __call__(self, rng: np.random.Generator, _: int) -> study.Record:
         source = self.pair.source
-        drawn = Fit._of_prior(source, 1, rng)
-        beta = drawn._beta[0]
+        drawn = Posterior.of_prior(source, 1, rng)
+        beta = drawn.beta[0]
         model = self.pair.fitted(source._pooled.draw(source._links(beta), rng))
-        truth = self.pair.true_values(model, {k: v[0] for k, v in drawn._shown_draws().items()})
-        if set(drawn._coefficient_draws()) <= set(truth) and model._coefficients.size == len(beta):
+        truth = self.pair.true_values(model, {k: v[0] for k, v in drawn.listed_draws().items()})
+        if set(drawn.coefficient_draws()) <= set(truth) and model._coefficients.size == len(beta):
             truth[LOG_LIKELIHOOD] = model._likelihood(beta)[0]
 
         def run(settings: Settings) -> Draws:
             fit = refit.fit(model, settings, rng)
             draws = refit.varying(fit)
-            draws[LOG_LIKELIHOOD] = np.array([model._likelihood(row)[0] for row in fit._beta])
-            return draws, fit._diverging
+            draws[LOG_LIKELIHOOD] = np.array([model._likelihood(row)[0] for row in fit.beta])
+            return draws, fit.diverging
 
         return rank(truth, run, self.settings, rng)
 
@@ -135,7 +107,7 @@ def judge(records: Sequence[study.Record], level: float) -> Calibration:
     if short := (replicates["ess"] < BINS).sum():
         trouble.append(
             f"{short} still had an effective sample size under {BINS} after running "
-            f"{2**_DOUBLINGS} times as long. If they are many, give more draws."
+            f"{2**DOUBLINGS} times as long. If they are many, give more draws."
         )
     off = [f"{name} ({_diagnosis(ranks[name])})" for name in table.index[~table["passed"]]]
     test = f"p-values under {each:.2g} fail, which is {level:g} over {len(table)} quantities"

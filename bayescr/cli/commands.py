@@ -72,7 +72,7 @@ def fit(
     options.require_mle(mle, c_hat)
     data = cr.read(file, **reading)
     model = make(data)
-    from bayescr.storage import folder
+    from bayescr.cli import folder
 
     if out:
         folder.prepare(out, list(model._parameters), overwrite)

@@ -63,6 +63,11 @@ def is_coefficient(label: str) -> bool:
     return ":" in str(label).split("[")[0]
 
 
+def parameter_of(label: str) -> str:
+    """``p``, for ``p:aware`` and for ``p[aware=1]``."""
+    return label.split("[")[0].split(":")[0]
+
+
 def probability(name: str, value: Any) -> float:
     """Return an argument that must be a probability."""
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:

@@ -1,1 +1,1 @@
-"""Fitting a model by NUTS or maximum likelihood, and reading the result."""
+"""Fitting: NUTS, the maximum of the likelihood, and what the data cannot determine."""

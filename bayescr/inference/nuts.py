@@ -14,11 +14,11 @@ import xarray as xr
 from tqdm import tqdm
 
 from bayescr.arrays import Array, Seed, generator
+from bayescr.builders import naming
 from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
-from bayescr.inference import naming
 from bayescr.inference.classes import order_classes
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival

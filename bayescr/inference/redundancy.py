@@ -19,7 +19,8 @@ class Redundancy:
 
     rank: int
     beta: Array
-    root: Array
+    jacobian: Array
+    """Coefficients x the coordinates of `Surface`, in which sizes are judged."""
     null: Array
 
     def affects(self, gradients: sparse.csr_array | Array, span: slice) -> Array:
@@ -27,7 +28,7 @@ class Redundancy:
         if not self.null.shape[1]:
             return np.zeros(gradients.shape[0], bool)
         along = np.linalg.norm(gradients @ self.null[span], axis=1)
-        return along > 1e-8 * np.linalg.norm(gradients @ self.root[span], axis=1)
+        return along > 1e-8 * np.linalg.norm(gradients @ self.jacobian[span], axis=1)
 
 
 def find_redundancy(surface: Surface, near: Array, more: Likelihood | None = None) -> Redundancy:
@@ -40,7 +41,7 @@ def find_redundancy(surface: Surface, near: Array, more: Likelihood | None = Non
     rng, size, found = np.random.default_rng(0), surface.size, []
     for _ in range(3):
         point = surface.start(near.clip(-1.5, 1.5) + 0.3 * rng.standard_normal(size))
-        beta, root = surface.beta(point), surface.jacobian(point)
+        beta, jacobian = surface.beta(point), surface.jacobian(point)
         # Random sums of the histories' gradients span the same space as the gradients do.
         sums = np.array(
             [
@@ -49,9 +50,9 @@ def find_redundancy(surface: Surface, near: Array, more: Likelihood | None = Non
                 for _ in range(size + 5)
             ]
         )
-        _, sizes, directions = np.linalg.svd(sums[np.isfinite(sums).all(axis=1)] @ root)
+        _, sizes, directions = np.linalg.svd(sums[np.isfinite(sums).all(axis=1)] @ jacobian)
         rank = int((sizes > _NEGLIGIBLE * max(sizes.max(initial=0), 1e-3)).sum())
-        found.append(Redundancy(rank, beta, root, root @ directions[rank:].T))
+        found.append(Redundancy(rank, beta, jacobian, jacobian @ directions[rank:].T))
         if rank == size:
             break
     return max(found, key=lambda each: each.rank)

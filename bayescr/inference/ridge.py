@@ -10,7 +10,6 @@ from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.hmm.links import N_CONSTANTS, Links, join
-from bayescr.inference.classes import ordering_swap
 from bayescr.inference.redundancy import Redundancy
 from bayescr.inference.surface import Objective, Surface, minimise
 
@@ -87,7 +86,4 @@ def ridge_ends(surface: Surface, level: Redundancy, near: Array) -> Array:
         ]
     misfits = np.array([surface.objective(point)[0] for point in points])
     ends = np.array(points)[misfits < misfits.min() + _AS_GOOD]
-    swaps = (ordering_swap(surface.model, surface.beta(end)) for end in ends)
-    return np.array(
-        [surface.beta(surface.renumbered(e, s)) for e, s in zip(ends, swaps, strict=True)]
-    )
+    return np.array([surface.beta(surface.in_order(end)) for end in ends])

@@ -9,6 +9,7 @@ from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.design import linear
 from bayescr.errors import InputError
+from bayescr.inference.classes import ordering_swap
 from bayescr.priors import basis
 from bayescr.priors.per_unit import PerUnit, UnitMaps, per_unit
 
@@ -103,8 +104,9 @@ class Surface:
         """The step that makes a given change in the coefficients for a typical interval."""
         return np.linalg.solve(self._basis[self._places], change[self._places])
 
-    def renumbered(self, point: Array, swap: Array) -> Array:
-        """The point after a linear map of the coefficients that renumbers hidden classes."""
+    def in_order(self, point: Array) -> Array:
+        """The same fit with its hidden classes numbered as in every other."""
+        swap = ordering_swap(self.model, self.beta(point))
         return self.direction(swap @ self._basis @ point)
 
     def pullback(self, point: Array, beta_adjoint: Array) -> Array:

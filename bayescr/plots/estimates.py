@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bayescr.analysis.fitted import Fitted
+from bayescr.analysis.notes import REDUNDANT, notes_of
 from bayescr.builders.parameter import Parameter
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
-from bayescr.inference.notes import REDUNDANT
-from bayescr.inference.result import Result
 from bayescr.plots import labels
 from bayescr.plots.style import GREY, as_text, legend_above, new_axes, styles
 
@@ -19,7 +19,7 @@ _MOST_SERIES = 35
 
 
 def plot_estimates(
-    result: Result, name: str, x: str | None, ax: Axes | None, yearly: Result | None
+    result: Fitted, name: str, x: str | None, ax: Axes | None, yearly: Fitted | None
 ) -> Axes:
     model, parameter = result.model, result.model._parameter(name)
     design, step = parameter.table, parameter.step
@@ -52,8 +52,7 @@ def plot_estimates(
     else:
         held = {c: mean for c, mean in held.items() if x != "time" or c not in of_time}
         if x == "time" and (held or x not in design):
-            span = model._table.occasions[1:] if step.is_capture else model._table.occasions[:-1]
-            times = design[x].unique() if x in design else span
+            times = design[x].unique() if x in design else parameter.occasions(model._table)
             table = _predicted(result, parameter, {x: list(times)}, held, of_time)
         elif held:
             table = _predicted(result, parameter, {x: list(design[x].unique())}, held, [])
@@ -92,7 +91,7 @@ def _in_terms(parameter: Parameter) -> list[str]:
 
 
 def _predicted(
-    result: Result, parameter: Parameter, along: dict[Any, Any], held: Any, looked_up: list[str]
+    result: Fitted, parameter: Parameter, along: dict[Any, Any], held: Any, looked_up: list[str]
 ) -> pd.DataFrame:
     """Estimates along one variable, for every combination of those that are not held."""
     others = [c for c in _in_terms(parameter) if c not in (*along, *held, *looked_up)]
@@ -100,19 +99,19 @@ def _predicted(
     if others:
         grid = parameter.table[others].drop_duplicates().merge(grid, how="cross")
     with quiet():
-        table = result.predict(parameter.name, grid.assign(**held))
+        table = result.predict(parameter.name, grid.assign(**held), None, 0)
     # The grid may cross levels that no animal had together, and those have no estimate.
     return table.dropna(subset="estimate").drop(columns=list(held))
 
 
-def _by_year(result: Result, yearly: Result, name: str, x: str) -> pd.DataFrame:
+def _by_year(result: Fitted, yearly: Fitted, name: str, x: str) -> pd.DataFrame:
     """A model's estimates for each occasion, with the covariate's value then."""
-    if not hasattr(yearly, "estimates") or "time" not in (table := yearly.estimates(name)):
+    if "time" not in (table := yearly.estimates(name)):
         raise InputError(
             f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
         )
     table = table.assign(**{x: np.array(result.model._grid.at_occasions(x, table["time"]), float)})
-    return table[table.get("note", table["sd"]) != REDUNDANT].dropna(subset=x)
+    return table[notes_of(table) != REDUNDANT].dropna(subset=x)
 
 
 def _others(table: pd.DataFrame, x: str | None) -> list[str]:
@@ -130,8 +129,8 @@ def _curves(table: pd.DataFrame, x: str, ax: Axes | None, years: pd.DataFrame | 
     others, ax = _others(table, x), new_axes(ax)
     series = table.groupby(np.array(labels.series(table[others])), sort=False)
     for (label, rows), (colour, marker) in zip(series, styles(), strict=False):
-        if (rows.get("note", rows["sd"]) == REDUNDANT).any():
-            label = f"{label} (not identifiable)".strip()
+        if (notes_of(rows) == REDUNDANT).any():
+            label = f"{label} ({REDUNDANT})".strip()
         ax.plot(rows[x], rows["estimate"], color=colour, label=as_text(label) or None)
         ax.fill_between(rows[x], rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
         if years is not None:
@@ -153,7 +152,7 @@ def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> A
     levels, is_number = along.unique(), pd.api.types.is_numeric_dtype(along)
     place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along), table.index)
     gap = np.diff(np.unique(place)).min() if len(levels) > 1 else 1
-    doubtful = table.get("note", table["sd"]) == REDUNDANT
+    doubtful = notes_of(table) == REDUNDANT
     ax = new_axes(ax, width=min(7, 2.6 + 0.9 * len(levels) + 1.2 * (len(series) - 1)))
     for k, ((label, rows), (colour, marker)) in enumerate(zip(series, styles(), strict=False)):
         at = place[rows.index] + gap * min(0.15, 0.6 / len(series)) * (k - (len(series) - 1) / 2)
@@ -162,7 +161,7 @@ def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> A
         if (flags := doubtful[rows.index]).any():
             ax.plot(at[flags], rows["estimate"][flags], "x", color="black", markersize=11)
     if doubtful.any():
-        ax.plot([], [], "x", color="black", label="not identifiable")
+        ax.plot([], [], "x", color="black", label=REDUNDANT)
     if len(levels) > 12 and is_number:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     else:

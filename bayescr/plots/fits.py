@@ -1,24 +1,22 @@
 """Pictures of whole fits: priors, chains, checks, hidden states and rankings."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayescr.analysis.posterior import Posterior
+from bayescr.analysis.predictive import Replicates
 from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError
 from bayescr.plots import labels, style
 
-if TYPE_CHECKING:
-    from bayescr.inference.fit import Fit
-    from bayescr.inference.predictive import PredictiveCheck
 
-
-def plot_prior(fit: "Fit", wanted: list[str] | None) -> Figure:
-    after, before = fit._shown_draws(), fit._of_prior(fit.model, 20_000, 0)._shown_draws()
-    usual = pd.Series(list(fit._telling_draws()))
+def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
+    after, before = fit.listed_draws(), fit.of_prior(fit.model, 20_000, 0).listed_draws()
+    usual = pd.Series(list(fit.key_draws()))
     place = usual.groupby(usual.str.split("[").str[0]).cumcount()
     few = usual[place.sort_values(kind="stable").index[:12].sort_values()].tolist()
     figure, axes = style.panels(style.chosen(list(after), wanted) or few)
@@ -34,23 +32,23 @@ def plot_prior(fit: "Fit", wanted: list[str] | None) -> Figure:
     return figure
 
 
-def plot_chains(fit: "Fit") -> Figure:
+def plot_chains(fit: Posterior) -> Figure:
     """The draws of the quantities whose chains agree least."""
-    draws = fit._telling_draws()
-    figure, axes = style.panels(fit._mixing.loc[list(draws), "r_hat"].nlargest(3).index.tolist())
+    draws = fit.key_draws()
+    figure, axes = style.panels(fit.mixing.loc[list(draws), "r_hat"].nlargest(3).index.tolist())
     for name, ax in axes.items():
-        chains = draws[name].reshape(len(fit._diverging), -1)
+        chains = draws[name].reshape(len(fit.diverging), -1)
         for chain, (colour, _) in zip(chains, style.styles(), strict=False):
             ax.plot(chain, color=colour, linewidth=0.4, alpha=0.7)
         ax.set_xlabel("draw")
     return figure
 
 
-def plot_check(check: "PredictiveCheck") -> Figure:
+def plot_check(check: Replicates) -> Figure:
     names = list(check.table.dropna().index)
     figure, axes = style.panels(names)
     for name, ax in axes.items():
-        ours, theirs, row = check._observed[name], check._replicated[name], check.table.loc[name]
+        ours, theirs, row = check.observed[name], check.replicated[name], check.table.loc[name]
         if ours.nunique() > 1:
             ax.plot(ours, theirs, ".", color=style.BLUE, alpha=0.5, markersize=4)
             ax.axline((ours.mean(),) * 2, slope=1, color=style.RED)

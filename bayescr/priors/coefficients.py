@@ -36,6 +36,11 @@ class ParameterCoefficients:
         return [f"{self.name}:{column}" for column in self.design.names]
 
     @property
+    def labels_of_levels(self) -> list[str]:
+        """Those of the intercept and of levels, such as ``phi:sex[M]``, and not of slopes."""
+        return [label for label in self.labels if label.endswith(("]", ":Intercept"))]
+
+    @property
     def random_span(self) -> slice:
         return slice(self.common.span.stop, self.span.stop)
 

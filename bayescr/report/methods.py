@@ -5,6 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayescr.analysis.fitted import Fitted
+from bayescr.analysis.maximum import Maximum
+from bayescr.analysis.notes import REDUNDANT
+from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import as_count
 from bayescr.builders.doubts import frees_first_interval, misses_transients
 from bayescr.builders.model import Model
@@ -13,10 +17,6 @@ from bayescr.builders.states import Recipe
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.errors import listing
 from bayescr.goodness.check import Report
-from bayescr.inference.fit import Fit
-from bayescr.inference.mle import MLE
-from bayescr.inference.notes import REDUNDANT
-from bayescr.inference.result import Result
 from bayescr.report.references import REFERENCES
 from bayescr.version import __version__
 
@@ -174,8 +174,8 @@ def _formula(parameter: Parameter) -> str:
     return words + f", except that {fixed}" * bool(fixed)
 
 
-def _posterior(fit: Fit) -> list[str]:
-    attrs, (chains, draws) = fit._posterior.attrs, fit._diverging.shape
+def _posterior(fit: Posterior) -> list[str]:
+    attrs, (chains, draws) = fit.dataset.attrs, fit.diverging.shape
     versions, priors = json.loads(attrs["versions"]), fit.model._coefficients.describe()
     listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
     thin = int(attrs["thinning"])
@@ -186,21 +186,21 @@ def _posterior(fit: Fit) -> list[str]:
         f"{versions['nutpie']}, through bayescr {versions['bayescr']}: {chains} chain"
         f"{'s' * (chains > 1)} of {draws * thin:,} draws after {int(attrs['tuning_steps']):,} of "
         f"tuning{thinned}, with seed {attrs['seed']}.",
-        f"The largest R-hat (Vehtari et al. 2021) was {fit._mixing['r_hat'].max():.3f}, the "
-        f"smallest effective sample size {fit._mixing['ess'].min():,.0f}, and "
-        f"{fit._diverging.sum()} draws were divergent.",
+        f"The largest R-hat (Vehtari et al. 2021) was {fit.mixing['r_hat'].max():.3f}, the "
+        f"smallest effective sample size {fit.mixing['ess'].min():,.0f}, and "
+        f"{fit.diverging.sum()} draws were divergent.",
         "We report posterior means with equal-tailed 95% credible intervals.",
     ]
 
 
-def _maximum(best: MLE) -> list[str]:
-    scaled = ""
+def _maximum(best: Maximum) -> list[str]:
+    starts, scaled = len(best.optimum.deviances), ""
     if best.c_hat > 1:
         scaled = f", widened for an overdispersion of {best.c_hat:g}"
     elif best.c_hat < 1:
         scaled = f", narrowed by a variance inflation factor of {best.c_hat:.3g}"
     return [
-        f"We maximised the likelihood with bayescr {__version__}, from {len(best._deviances)} "
+        f"We maximised the likelihood with bayescr {__version__}, from {starts} "
         f"starting points. The model had {best.n_parameters} estimable parameters, a deviance of "
         f"{best.deviance:.2f} and {'an AICc' if best.c_hat == 1 else 'a QAICc'} (Burnham and "
         f"Anderson 2002) of {best.qaicc:.2f}.",
@@ -209,7 +209,7 @@ def _maximum(best: MLE) -> list[str]:
 
 
 def methods(
-    result: Result, tests: Report | None, groups: Sequence[str] = ()
+    result: Fitted, tests: Report | None, groups: Sequence[str] = ()
 ) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
     model = result.model
@@ -226,10 +226,10 @@ def methods(
     uses_age = any({"age", "Age"} & set(p.table) for p in model._parameters.values())
     if uses_age and (age := model._options["initial_age"]):
         lines.append(f"Age at marking was given by {age}.")
-    lines += _posterior(result) if isinstance(result, Fit) else _maximum(result)  # type: ignore[arg-type]
-    if redundant := result._flagged(REDUNDANT):
+    lines += _posterior(result) if isinstance(result, Posterior) else _maximum(result)  # type: ignore[arg-type]
+    if redundant := result.flagged(REDUNDANT):
         lines.append(f"The data cannot determine {listing(redundant, 8)}.")
-    if isinstance(result, Fit) and (keys := [pull.key for pull in result._pulls]):
+    if isinstance(result, Posterior) and (keys := [conflict.key for conflict in result.conflicts]):
         lines.append(f"The data were in conflict with the prior on {listing(keys)}.")
     text = " ".join(lines)
     return text, [full for short, full in REFERENCES.items() if f"({short})" in text]

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -10,16 +11,19 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from markupsafe import Markup
 
+from bayescr.analysis import predictive
+from bayescr.analysis.fitted import Fitted
+from bayescr.analysis.posterior import Posterior
+from bayescr.arrays import generator
 from bayescr.builders import display
 from bayescr.builders.model import Model
 from bayescr.data import display as data_display
 from bayescr.errors import InputError, quiet
 from bayescr.findings import as_html
 from bayescr.goodness.check import Report, run_tests
-from bayescr.inference.fit import Fit
-from bayescr.inference.result import Result
 from bayescr.plots.data import plot_histories, plot_marray
-from bayescr.plots.fits import plot_chains
+from bayescr.plots.estimates import plot_estimates
+from bayescr.plots.fits import plot_chains, plot_check, plot_prior
 from bayescr.report.methods import methods
 from bayescr.version import __version__
 
@@ -54,9 +58,9 @@ def _tests(model: Model, groups: list[str]) -> Report | None:
     return run_tests(model._table, by=groups)
 
 
-def _parameter(result: Result, name: str) -> dict[str, Any]:
+def _parameter(result: Fitted, name: str) -> dict[str, Any]:
     parameter = result.model._parameters[name]
-    is_short = len(parameter.entries) <= result._MOST_SHOWN
+    is_short = parameter.is_listed
     views: list[str | None] = [None] if len(parameter.entries) > 1 else []
     if "time" in parameter.table:
         views += [column for column in parameter.table if column in result.model._grid.times]
@@ -65,22 +69,27 @@ def _parameter(result: Result, name: str) -> dict[str, Any]:
         "name": name,
         "title": parameter.step.title,
         "table": result.estimates(name) if is_short else None,
-        "figures": [_figure(lambda x=x: result.plot(name, x), caption) for x in views],  # type: ignore[misc]
+        "figures": [
+            _figure(partial(plot_estimates, result, name, x, None, None), caption) for x in views
+        ],
     }
 
 
-def _of_posterior(fit: Fit) -> dict[str, Any]:
+def _of_posterior(fit: Posterior) -> dict[str, Any]:
     data = fit.model._table
     can_check = data.counts.dtype.kind == "i" and data.n_animals * data.n_occasions <= _MOST_CHECKED
-    checked = (
-        fit.check(100) if can_check and fit.model._recipe and not fit.model._grid.blank else None
-    )
+    checked = figure = None
+    if can_check and fit.model._recipe and not fit.model._grid.blank:
+        checked = predictive.check(fit.model, fit.thinned(100), generator(0))
+        figure = _figure(partial(plot_check, checked), "Posterior predictive checks.")
     return {
-        "mixing": fit._mixing.loc[list(fit._telling_draws())].nlargest(8, "r_hat"),
+        "mixing": fit.mixing.loc[list(fit.key_draws())].nlargest(8, "r_hat"),
         "chains": _figure(lambda: plot_chains(fit), "The chains that agree least."),
-        "priors": _figure(fit.plot_prior, "Prior and posterior, for up to 12 quantities."),
+        "priors": _figure(
+            lambda: plot_prior(fit, None), "Prior and posterior, for up to 12 quantities."
+        ),
         "check": checked,
-        "check_figure": checked and _figure(checked.plot, "Posterior predictive checks."),
+        "check_figure": figure,
     }
 
 
@@ -88,8 +97,8 @@ def _table(table: pd.DataFrame, index: bool = True) -> Markup:
     return Markup(as_html(table, index=index))
 
 
-def page(result: Result) -> str:
-    model, data, is_fit = result.model, result.model._table, isinstance(result, Fit)
+def page(result: Fitted) -> str:
+    model, data, is_fit = result.model, result.model._table, isinstance(result, Posterior)
     # Everything that goes into the template is escaped, unless pandas or `display` has done so.
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayescr.report", "."),
@@ -105,7 +114,7 @@ def page(result: Result) -> str:
             version=__version__,
             headline=display.headline(model),
             formulas=display.formulas(model),
-            method=result._method(),
+            method=result.method(),
             warnings=[*data.origin.notes, *result.warnings],
             credit=data.origin.credit,
             data=Markup(data_display.as_html(data)),
@@ -120,7 +129,7 @@ def page(result: Result) -> str:
             groups=groups,
             model=Markup(display.as_html(model, with_priors=is_fit)),
             diagram=_figure(model.plot, "States and transitions."),
-            posterior=_of_posterior(result) if isinstance(result, Fit) else None,
+            posterior=_of_posterior(result) if isinstance(result, Posterior) else None,
             parameters=[_parameter(result, name) for name in model._parameters],
             coefficients=result.coefficients(),
             methods=paragraph,

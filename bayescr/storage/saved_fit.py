@@ -12,14 +12,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from bayescr.analysis.posterior import Posterior
+from bayescr.builders import naming
 from bayescr.builders.as_saved import AsSaved
 from bayescr.builders.model import Model
 from bayescr.data.exchange import as_text
 from bayescr.data.read import from_bytes
 from bayescr.data.text import read_bytes
 from bayescr.errors import InputError, quiet, warn
-from bayescr.inference import naming
-from bayescr.inference.fit import Fit
 from bayescr.output import replacing
 from bayescr.priors.common import ParameterPrior
 from bayescr.priors.per_unit import PerUnit
@@ -57,7 +57,7 @@ def fingerprint(model: Model) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()
 
 
-def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
+def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
     model = fit.model
     texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
@@ -80,7 +80,7 @@ def save(fit: Fit, path: str | os.PathLike[str], overwrite: bool) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
-def _opened(raw: bytes, name: str) -> Fit:
+def _opened(raw: bytes, name: str) -> Posterior:
     # h5netcdf prints a traceback as it cleans up after a file whose first attributes are damaged.
     with h5py.File(io.BytesIO(raw)) as file:
         dict(file.attrs), file.attrs.get("_nc3_strict"), list(file)
@@ -109,33 +109,27 @@ def _opened(raw: bytes, name: str) -> Fit:
     # Labels may be spelt otherwise now, as a term that has gained brackets is. The numbers decide.
     idata = tree.drop_nodes(_GROUP)
     idata["posterior"] = idata["posterior"].to_dataset().assign_coords(naming.coordinates(model))
-    fit = Fit(model, idata)
+    fit = Posterior(model, idata)
     if not _is_of_its_model(fit, tree["posterior"]):
         raise InputError(f"{name}: its draws are not those of its model and priors.")
     return fit
 
 
-def _is_of_its_model(fit: Fit, stored: Any) -> bool:
+def _is_of_its_model(fit: Posterior, stored: Any) -> bool:
     """A draw is kept as it was sampled, as coefficients and as probabilities. They must agree."""
     model = fit.model
-    again = naming.posterior(model, fit._points[None, :5])
+    again = naming.posterior(model, fit.points[None, :5])
     for name, part in model._coefficients.parts.items():
         is_named_alike = stored[f"{name}_term"].values.tolist() == part.design.names
         if not (is_named_alike or name in again or model._saved.faults):
             return False
     return all(
-        np.allclose(values[0], fit._flat(str(name))[:5], rtol=1e-6, atol=1e-6)
+        np.allclose(values[0], fit.variable(str(name))[:5], rtol=1e-6, atol=1e-6)
         for name, values in again.items()
     )
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that ``fit.save(path)`` wrote, with its data, its model and its priors.
-
-    Parameters
-    ----------
-    path : str or path
-    """
+def open_saved(path: str | os.PathLike[str]) -> Posterior:
     raw, name = read_bytes(path, limited=False), Path(path).name
     try:
         fit = _opened(raw, name)

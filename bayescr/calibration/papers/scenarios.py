@@ -138,7 +138,7 @@ def tables(plan: Plan) -> Iterator[Section]:
 
 
 def _figure(plan: Plan) -> Section:
-    from bayescr.plots.studies import plot_power
+    from bayescr.calibration.plots import plot_power
 
     note = (
         "HC1 with the capture of its first group raised towards 0.82. The figure's points are not "

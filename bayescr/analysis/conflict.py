@@ -47,7 +47,7 @@ class Mode:
 
 
 @dataclass(frozen=True)
-class Pull:
+class Conflict:
     """The mode as it is `held` by the prior under `key`, and as it is when `freed` of it."""
 
     key: str
@@ -57,7 +57,7 @@ class Pull:
     freed: Mode
 
 
-class _Posterior:
+class _Modes:
     """The posterior with the random effects' sds given, since that leaves it a mode."""
 
     def __init__(self, model: Model, points: Array) -> None:
@@ -171,23 +171,23 @@ def _is_moved(model: Model, held: Mode, freed: Mode) -> bool:
     return False
 
 
-def find_pulls(model: Model, points: Array) -> list[Pull]:
+def find_conflicts(model: Model, points: Array) -> list[Conflict]:
     """The priors in conflict with the data, the worst first, given the sampler's points."""
-    coefficients, posterior, found = model._coefficients, _Posterior(model, points), []
-    held, freedoms = posterior.held, _freedoms(model)
+    coefficients, modes, found = model._coefficients, _Modes(model, points), []
+    held, freedoms = modes.held, _freedoms(model)
     # Most fits gain so little from freeing everything that no single prior can matter.
-    all_freed = posterior.best(np.hstack([freedom for freedom, _ in freedoms.values()]))
+    all_freed = modes.best(np.hstack([freedom for freedom, _ in freedoms.values()]))
     if held.marginal - all_freed.marginal > chdtri(1, LEVEL):
         for key, (freedom, n_effects) in freedoms.items():
-            freed = posterior.best(freedom)
+            freed = modes.best(freedom)
             if (gain := held.marginal - freed.marginal) > chdtri(n_effects, LEVEL):
-                found.append(Pull(key, gain, held, freed))
+                found.append(Conflict(key, gain, held, freed))
     for effects in coefficients.effects:
         # A posterior well inside the prior of an sd is not held down by it.
         if points[:, effects.sd.at].mean() > (0.6 if effects.key in coefficients.chosen else 2.5):
-            held, freed = posterior.as_sampled, posterior.wider(effects)
+            held, freed = modes.as_sampled, modes.wider(effects)
             gain = held.deviance - freed.deviance
             if gain > chdtri(len(effects.block.levels), LEVEL):
-                found.append(Pull(effects.key, gain, held, freed))
-    moved = [pull for pull in found if _is_moved(model, pull.held, pull.freed)]
-    return sorted(moved, key=lambda pull: -pull.gain)
+                found.append(Conflict(effects.key, gain, held, freed))
+    moved = [conflict for conflict in found if _is_moved(model, conflict.held, conflict.freed)]
+    return sorted(moved, key=lambda conflict: -conflict.gain)

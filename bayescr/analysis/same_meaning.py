@@ -1,6 +1,6 @@
 """Whether a name means the same in several models, so that their values can be put together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -121,3 +121,9 @@ def require_nested_in_time(models: Mapping[str, Model]) -> None:
                 'differ only in how they follow the occasions, as "~ sex", "~ sex + soi" and '
                 '"~ sex + time".'
             )
+
+
+def unlike_time_covariates(models: Sequence[Model]) -> set[str]:
+    """The names that stand for one series in one model, and for another series in another."""
+    every = [(name, series) for model in models for name, series in model._grid.times.items()]
+    return {name for name, series in every if not series.equals(dict(every)[name])}

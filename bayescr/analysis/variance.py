@@ -4,17 +4,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayescr.analysis.maximum import Maximum
+from bayescr.analysis.posterior import Posterior
+from bayescr.analysis.same_data import require_comparable
+from bayescr.analysis.same_meaning import require_nested_in_time
 from bayescr.arrays import Array, distinct_rows
-from bayescr.builders.model import Model
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError
-from bayescr.inference.mle import MLE
-from bayescr.inference.same_data import require_comparable
-from bayescr.inference.same_meaning import require_nested_in_time
 
 
-def explained_shares(model: Model, name: str, points: Array, beta: Array) -> dict[str, Array]:
+def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
     """Draws of each time covariate's share of the variance of the logit between occasions."""
+    model, points, beta = fit.model, fit.points, fit.beta
     design, coefficients = model._parameter(name).design, model._coefficients
     temporal = set(model._grid.time_covariates())
     effects = coefficients.parts[name].effects if design else ()
@@ -44,26 +45,9 @@ def explained_shares(model: Model, name: str, points: Array, beta: Array) -> dic
     return {term: values.var(axis=0, ddof=1) / total for term, values in by_term.items()}
 
 
-def anodev(constant: MLE, covariate: MLE, time: MLE) -> pd.Series:
-    """Analysis of deviance: test a time covariate against the variation between occasions.
-
-    Parameters
-    ----------
-    constant, covariate, time : MLE
-        Nested fits in which the parameter is constant, follows the covariate, and is free on each
-        occasion. They must be alike in everything else.
-
-    Returns
-    -------
-    Series
-        ``F`` on ``df1`` and ``df2`` degrees of freedom, its ``pvalue``, and ``r_squared``: the
-        share of the deviance between occasions that the covariate accounts for.
-    """
+def analysis_of_deviance(constant: Maximum, covariate: Maximum, time: Maximum) -> pd.Series:
+    """As `bayescr.anodev`."""
     fits = {"constant": constant, "covariate": covariate, "time": time}
-    if not all(isinstance(fit, MLE) for fit in fits.values()):
-        raise InputError(
-            "anodev needs three results of mle(). For fit(), use explained_variance()."
-        )
     require_comparable(fits)
     require_nested_in_time({name: fit.model for name, fit in fits.items()})
     explained, left = -np.diff([fit.deviance for fit in fits.values()])

@@ -1,11 +1,12 @@
 """The folder that ``bayescr fit --out`` fills."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from bayescr.inference.fit import Fit
-from bayescr.inference.result import Result
+from bayescr.api.fit import Fit
+from bayescr.api.result import Result
 from bayescr.output import check_writable, inert, make_folder, write_text
 
 _FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc", "report.html")
@@ -18,7 +19,7 @@ def prepare(folder: Path, parameters: list[str], overwrite: bool) -> None:
         check_writable(folder / name, overwrite)
 
 
-def fill(folder: Path, result: Result) -> None:
+def fill(folder: Path, result: Result[Any]) -> None:
     def export(name: str, table: pd.DataFrame) -> None:
         write_text(
             folder / f"{name}.csv",

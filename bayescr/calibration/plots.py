@@ -1,44 +1,44 @@
 """Pictures of studies by simulation."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescr.calibration import uniformity
-from bayescr.calibration.sbc import BINS, Calibration
+from bayescr.calibration.ranks import BINS
 from bayescr.design.selectors import is_coefficient
 from bayescr.plots import style
 
-if TYPE_CHECKING:
-    from bayescr.calibration.recovery import Recovery
 
-
-def plot_calibration(found: Calibration, wanted: list[str] | None) -> Figure:
+def plot_calibration(
+    table: pd.DataFrame,
+    every_rank: pd.DataFrame,
+    replicates: pd.DataFrame,
+    level: float,
+    wanted: list[str] | None,
+) -> Figure:
     """Each quantity's distribution of ranks less the uniform one."""
-    worst = found.table["pvalue"].nsmallest(12).index
-    names = style.chosen(list(found.ranks), wanted) or [n for n in found.ranks if n in worst]
+    worst = table["pvalue"].nsmallest(12).index
+    names = style.chosen(list(every_rank), wanted) or [n for n in every_rank if n in worst]
     figure, axes = style.panels(names)
     shares = np.arange(BINS + 1) / BINS
     for name, ax in axes.items():
-        ranks = found.ranks[name].dropna().to_numpy()
+        ranks = every_rank[name].dropna().to_numpy()
         counts = (
-            *uniformity.band(len(ranks), BINS, found._level),
+            *uniformity.band(len(ranks), BINS, level),
             uniformity.cumulative(ranks, BINS),
         )
         low, high, ours = (np.append(0, each) / len(ranks) - shares for each in counts)
-        passed = found.table.loc[name, "passed"]
+        passed = table.loc[name, "passed"]
         ax.fill_between(shares, low, high, color=style.PALE, linewidth=0)
         ax.plot(shares, ours, color=style.BLUE if passed else style.RED)
         ax.set_xticks([0, 0.5, 1])
         if not passed:
             ax.set_title(f"{ax.get_title()}\nfails", fontsize="medium", color=style.RED)
-    table = found.replicates
     figure.suptitle(
-        f"{len(table)} simulated data sets: {(table['error'] != '').sum()} failed, "
-        f"{(table['divergences'] > 0).sum()} with divergences",
+        f"{len(replicates)} simulated data sets: {(replicates['error'] != '').sum()} failed, "
+        f"{(replicates['divergences'] > 0).sum()} with divergences",
         fontsize="medium",
     )
     figure.supxlabel("rank of the true value (the line should stay in the band)", fontsize="medium")
@@ -46,16 +46,18 @@ def plot_calibration(found: Calibration, wanted: list[str] | None) -> Figure:
     return figure
 
 
-def plot_recovery(found: "Recovery", wanted: list[str] | None, ax: Axes | None) -> Axes:
-    every = list(found.table.index)
+def plot_recovery(
+    table: pd.DataFrame, estimates: pd.DataFrame, wanted: list[str] | None, ax: Axes | None
+) -> Axes:
+    every = list(table.index)
     names = style.chosen(every, wanted) or [n for n in every if not is_coefficient(n)] or every
     ax, rows = style.labelled_rows(names, ax, 0.3), np.arange(len(names))
-    low, high = found.estimates[names].quantile([0.025, 0.975]).to_numpy()
-    table = found.table.loc[names]
+    low, high = estimates[names].quantile([0.025, 0.975]).to_numpy()
+    table = table.loc[names]
     ax.hlines(rows, low, high, color=style.BLUE)
     ax.plot(table["mean"], rows, "o", color=style.BLUE, label="estimates: mean and 95% range")
     ax.plot(table["true"], rows, "|", color=style.RED, markersize=16, mew=2, label="true value")
-    ax.set_xlabel(f"value in {len(found.estimates)} simulated data sets")
+    ax.set_xlabel(f"value in {len(estimates)} simulated data sets")
     return style.legend_above(ax)
 
 

@@ -28,6 +28,11 @@ def with_notes(table: pd.DataFrame, notes: Array) -> pd.DataFrame:
     return table.assign(note=notes) if (notes != "").any() else table
 
 
+def notes_of(table: pd.DataFrame) -> pd.Series:
+    """A table's notes, which are empty if it has no such column."""
+    return table["note"] if "note" in table else pd.Series("", table.index, object)
+
+
 def _from_to(values: Array) -> str:
     """The lowest and the highest, with the digits that it takes to tell them apart."""
     low, high = values.min(), values.max()
@@ -87,7 +92,9 @@ class Ridge:
         for part in parts:
             if (touched := self.level.affects(np.eye(len(part.labels)), part.common.span)).any():
                 ends = self._ends[:, part.common.span].T
-                scaled = ends / np.linalg.norm(self.level.root[part.common.span], axis=1)[:, None]
+                scaled = (
+                    ends / np.linalg.norm(self.level.jacobian[part.common.span], axis=1)[:, None]
+                )
                 is_infinite = (scaled.min(axis=1) > _INFINITE) | (scaled.max(axis=1) < -_INFINITE)
                 width = np.ptp(scaled, axis=1)
                 moves = touched & ~is_infinite & (width > 4 * _STILL)

@@ -1,38 +1,45 @@
 """Means, contrasts and life expectancy, draw by draw."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy.special import logit
 
+from bayescr.analysis import at_risk, hidden, matching
+from bayescr.analysis.fitted import COLUMNS
+from bayescr.analysis.notes import FIXED, REDUNDANT
+from bayescr.analysis.posterior import Posterior, in_chunks, summarise_draws, table_of_draws
+from bayescr.analysis.prediction import predict
 from bayescr.arrays import Array, evenly_spaced
 from bayescr.builders.parameter import Parameter
 from bayescr.design.selectors import Selector, selector
 from bayescr.errors import InputError, listing, quiet, warn
 from bayescr.hmm.links import Links
-from bayescr.inference import at_risk, matching
-from bayescr.inference.notes import FIXED, REDUNDANT
-from bayescr.inference.prediction import predict
-
-if TYPE_CHECKING:
-    from bayescr.inference.fit import Fit
 
 _AT_ONCE, _IN_ALL, _LEAST_DRAWS = 1_000_000, 20_000_000, 500
 """Kinds of animal x occasions x draws, and the draws that are used however large that is."""
 
 
-def chosen(fit: "Fit", which: str) -> tuple[Selector, Parameter, Array]:
+def chosen(fit: Posterior, which: str) -> tuple[Selector, Parameter, Array]:
     """What `which` says, and the parameter and the rows of its table that it names."""
     named = selector(which, list(fit.model._parameters), "this fit")
     parameter = fit.model._parameters[named.parameter]
     return named, parameter, named.matches(parameter.table)
 
 
-def warn_if_undetermined(fit: "Fit", which: str, parameter: Parameter, rows: Array) -> None:
-    if (doubtful := rows & (fit._all_notes[parameter.name] == REDUNDANT)).any():
+def warn_if_undetermined(fit: Posterior, which: str, parameter: Parameter, rows: Array) -> None:
+    if (doubtful := rows & (fit.all_notes[parameter.name] == REDUNDANT)).any():
         labels = listing(parameter.full_labels(doubtful))
         warn(f"{which} includes {labels}, which the data cannot determine.")
+
+
+def draws(fit: Posterior, which: str) -> pd.DataFrame:
+    _, parameter, rows = chosen(fit, which)
+    warn_if_undetermined(fit, which, parameter, rows)
+    beta = fit.beta[:, fit.span(parameter.name)]
+    values = np.vstack(list(in_chunks(parameter.links, parameter.entries[rows], beta)))
+    return pd.DataFrame(values.T, columns=parameter.full_labels(rows))
 
 
 def _require_one_outcome(which: str, parameter: Parameter, rows: Array) -> None:
@@ -51,10 +58,10 @@ def _require_one_outcome(which: str, parameter: Parameter, rows: Array) -> None:
         )
 
 
-def _warn_if_passing(fit: "Fit", which: str, parameter: Parameter, rows: Array) -> None:
+def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Array) -> None:
     """An animal does not keep the survival of a class that it will leave."""
     table, model = parameter.table, fit.model
-    values = parameter.links(fit._beta[0, fit._span(parameter.name)])[parameter.entries]
+    values = parameter.links(fit.beta[0, fit.span(parameter.name)])[parameter.entries]
     moves = any(other.is_move for other in model._parameters.values())
     for name in table:
         if table[name][rows].nunique() > 1 or table[name].nunique() == 1:
@@ -75,14 +82,14 @@ def _warn_if_passing(fit: "Fit", which: str, parameter: Parameter, rows: Array) 
             return
 
 
-def _values(fit: "Fit", name: str, links: Links, entries: Array) -> Callable[[Array], Array]:
+def _values(fit: Posterior, name: str, links: Links, entries: Array) -> Callable[[Array], Array]:
     """A function from draws x coefficients to values x draws."""
     some, where = links.around(entries)
-    return lambda beta: some(beta[:, fit._span(name)].T)[where]
+    return lambda beta: some(beta[:, fit.span(name)].T)[where]
 
 
 def _averaged(
-    fit: "Fit",
+    fit: Posterior,
     parameter: Parameter,
     rows: Array,
     values: Callable[[Array], Array],
@@ -91,12 +98,12 @@ def _averaged(
     """The weighted mean of some ... x rows x draws, in each draw."""
     model = fit.model
     cells = model._grid.surveyed.size
-    beta = fit._some(max(_LEAST_DRAWS, _IN_ALL // cells))
+    beta = fit.thinned(max(_LEAST_DRAWS, _IN_ALL // cells))
     occasions = occasions or at_risk.occasions_of(model, parameter, rows, beta)
     if not occasions:
         raise InputError(f"No animal can be alive to have these values of {parameter.name}.")
     if rows.sum() == 1:
-        return values(fit._beta)[..., 0, :]
+        return values(fit.beta)[..., 0, :]
     step, means = max(1, _AT_ONCE // cells), []
     for some in np.split(beta, range(step, len(beta), step)):
         weights = at_risk.weights(model, parameter, rows, some, occasions)
@@ -104,7 +111,7 @@ def _averaged(
     return np.concatenate(means, axis=-1)
 
 
-def mean(fit: "Fit", which: str) -> Array:
+def mean(fit: Posterior, which: str) -> Array:
     _, parameter, rows = chosen(fit, which)
     _require_one_outcome(which, parameter, rows)
     warn_if_undetermined(fit, which, parameter, rows)
@@ -112,7 +119,7 @@ def mean(fit: "Fit", which: str) -> Array:
     return _averaged(fit, parameter, rows, values)
 
 
-def life_expectancy(fit: "Fit", which: str) -> Array:
+def life_expectancy(fit: Posterior, which: str) -> Array:
     _, parameter, rows = chosen(fit, which)
     table = parameter.table
     kinds = {"new", "old", "age", "Age", "mixture", "state", "stratum"} & set(table)
@@ -140,7 +147,7 @@ def life_expectancy(fit: "Fit", which: str) -> Array:
     return 1 / rate.clip(min=1e-300)
 
 
-def _like_with_like(fit: "Fit", first: str, second: str) -> Array | None:
+def _like_with_like(fit: Posterior, first: str, second: str) -> Array | None:
     """Each side's mean, and the mean difference of their logits; None if nothing can be paired."""
     (a, parameter, ours), (b, _, theirs) = chosen(fit, first), chosen(fit, second)
     model, name = fit.model, parameter.name
@@ -151,10 +158,10 @@ def _like_with_like(fit: "Fit", first: str, second: str) -> Array | None:
         return None
     with quiet():
         sides = [predict(model, name, table, None) for table in (pairs.first, pairs.second)]
-    notes = [fit._notes(name, side.links, side.entries) for side in sides]
+    notes = [fit.notes(name, side.links, side.entries) for side in sides]
     values = [_values(fit, name, side.links, side.entries) for side in sides]
     # A pair that is fixed at one value, as on an occasion without a survey, says nothing.
-    is_equal = values[0](fit._some(1))[:, 0] == values[1](fit._some(1))[:, 0]
+    is_equal = values[0](fit.thinned(1))[:, 0] == values[1](fit.thinned(1))[:, 0]
     is_idle = (notes[0] == FIXED) & (notes[1] == FIXED) & is_equal
     usable = ~(sides[0].unreached | sides[1].unreached | is_idle)
     if not usable.any():
@@ -169,12 +176,12 @@ def _like_with_like(fit: "Fit", first: str, second: str) -> Array | None:
         return np.array([one, other, logit(one) - logit(other)])
 
     both = [
-        at_risk.occasions_of(model, parameter, rows & side, fit._beta) for side in (ours, theirs)
+        at_risk.occasions_of(model, parameter, rows & side, fit.beta) for side in (ours, theirs)
     ]
     return _averaged(fit, parameter, rows, compared, both[0] & both[1])
 
 
-def contrast(fit: "Fit", first: str, second: str) -> dict[str, Array]:
+def _contrasted(fit: Posterior, first: str, second: str) -> dict[str, Array]:
     (a, parameter, _), (b, other, _) = chosen(fit, first), chosen(fit, second)
     ours, theirs = set(a.levels.items()), set(b.levels.items())
     with np.errstate(all="ignore"):
@@ -196,3 +203,17 @@ def contrast(fit: "Fit", first: str, second: str) -> dict[str, Array]:
             found = np.array([one, two, logit(one) - logit(two)])
         one, two, log_odds = found
         return {"difference": one - two, "ratio": one / two, "odds ratio": np.exp(log_odds)}
+
+
+def contrast(fit: Posterior, first: str, second: str) -> pd.DataFrame:
+    found = _contrasted(fit, first, second)
+    higher = [(x > level).mean() for x, level in zip(found.values(), (0, 1, 1), strict=True)]
+    with np.errstate(invalid="ignore"):  # A side that is fixed at 0 or 1 has infinite odds.
+        return table_of_draws(found).assign(probability_higher=higher)
+
+
+def transient_share(fit: Posterior) -> pd.DataFrame:
+    table, shares = hidden.transient_shares(fit.model, fit.beta)
+    tau = fit.model._parameters["tau"]
+    warn_if_undetermined(fit, "The share of transients", tau, np.ones(len(tau.entries), bool))
+    return table.join(pd.DataFrame(summarise_draws(shares), columns=COLUMNS))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayescr.analysis.newdata import completed, require_variables
 from bayescr.arrays import Array, distinct_rows
 from bayescr.builders import linking
 from bayescr.builders.model import Model
@@ -17,7 +18,6 @@ from bayescr.design.matrix import Design
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
-from bayescr.inference.newdata import completed, require_variables
 from bayescr.priors.random_effects import NEW_LEVEL, IndependentEffects
 
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayescr.analysis.fitted import Fitted
 from bayescr.arrays import Array, distinct
 from bayescr.builders.model import Model
 from bayescr.errors import InputError
-from bayescr.inference.result import Result
 
 
 def _conditioning(model: Model) -> str:
@@ -25,7 +25,7 @@ def _records(model: Model, codes: list[str]) -> Array:
     return np.column_stack([events, model._pooled.rows.end])
 
 
-def require_comparable(results: Mapping[str, Result]) -> tuple[Array, dict[str, Array]]:
+def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, Array]]:
     """Counts of sets of animals that are alike in every fit, and each set's row in each fit."""
     (first, base), *others = ((name, result.model) for name, result in results.items())
     codes = sorted({str(code) for result in results.values() for code in result.model._table.codes})

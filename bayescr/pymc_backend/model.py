@@ -5,13 +5,13 @@ from typing import Any
 
 import pytensor.tensor as pt
 
+from bayescr.builders import naming
 from bayescr.builders.model import Model
 from bayescr.compat import import_pymc
 from bayescr.errors import unknown
 from bayescr.hmm import scan
-from bayescr.inference import naming
-from bayescr.inference.distribution import observe
 from bayescr.priors import variables
+from bayescr.pymc_backend.observed import observe
 
 pm = import_pymc()
 ENGINES = ("tape", "scan")
@@ -50,7 +50,7 @@ def _by_row(model: Model, engine: str, beta: Any) -> Any:
         each = scan.log_likelihoods(pooled.hmm, values, pooled.distinct, pooled.distinct.events)
         return each[pooled.history]
     packed, pieces = likelihood.packed, likelihood.pieces.tocoo()
-    from bayescr.hmm.op import TapePieces
+    from bayescr.pymc_backend.op import TapePieces
 
     logs = TapePieces()(beta, *packed)[pieces.col] * pieces.data
     return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)[pooled.history]

@@ -10,7 +10,7 @@ from bayescr.arrays import Array
 from bayescr.builders.model import Model
 from bayescr.builders.schedule import Action
 from bayescr.builders.states import DEAD
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.errors import InputError, listing, unknown, warn, whole_number
 from bayescr.hmm import dense
 
 
@@ -21,7 +21,7 @@ def _with_transients(model: Model) -> Model:
     return model if model._recipe.has_transients else model._changed(transience="state")
 
 
-def _unknowable(model: Model) -> Array:
+def _marked_too_late(model: Model) -> Array:
     """The units first seen on the last occasion, if there is no estimate of their kind then."""
     last = model._grid.first == model._table.n_occasions - 1
     return last & np.any(
@@ -60,7 +60,7 @@ def state_probabilities(
     total = sum(dense.smooth(model._hmm, model._links(row), data) for row in beta)
     chances = total / len(beta) @ (labels[:, None] == names)
     if by not in ("alive", "state", "away"):
-        chances[_unknowable(model)[data.unit]] = np.nan
+        chances[_marked_too_late(model)[data.unit]] = np.nan
     coords = {"row": rows, "occasion": list(model._table.occasions)}
     return xr.DataArray(
         chances[history],
@@ -70,12 +70,29 @@ def state_probabilities(
     )
 
 
+def of_one_animal(
+    model: Model, beta: Array, row: int | str, by: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Occasions x states for one row of the data, and what was recorded of it."""
+    data = model._table
+    if isinstance(row, str):
+        rows = np.flatnonzero((data.covariates.astype(str) == row).any(axis=1))
+        if len(rows) != 1:
+            raise InputError(f"{row!r} stands in {len(rows)} rows of the covariates, not in one.")
+        row = int(rows[0])
+    if whole_number("row", row, 0) >= len(data.counts):
+        raise InputError(f"row must be from 0 to {len(data.counts) - 1}, not {row}.")
+    rows = np.array([row])
+    chances = state_probabilities(model, beta, by, rows)[0].to_pandas()
+    return chances, data.take(rows).symbols()[0].tolist()
+
+
 def likeliest_paths(model: Model, beta: Array) -> pd.DataFrame:
     """The most likely path of each history, with each probability at its mean over `beta`."""
     values = sum(model._links(row) for row in beta) / len(beta)
     data = model._pooled.distinct
     path = dense.viterbi(model._hmm, np.asarray(values), data)
-    path[_unknowable(model)[data.unit]] = -1
+    path[_marked_too_late(model)[data.unit]] = -1
     names = np.array([*model.states, None], object)
     return pd.DataFrame(names[path[model._pooled.history]], columns=list(model._table.occasions))
 
@@ -114,5 +131,5 @@ def transient_shares(model: Model, beta: Array) -> tuple[pd.DataFrame, Array]:
             transients[t, start : start + step] = tau @ grid.animals[units]
     table = pd.DataFrame({"time": data.occasions, "newly_marked": new, "recaptured": caught - new})
     known = caught > 0
-    known[-1] &= not _unknowable(model).any()
+    known[-1] &= not _marked_too_late(model).any()
     return table[known].reset_index(drop=True), transients[known] / caught[known, None]

@@ -1,7 +1,6 @@
 """Posterior predictive checks: do data from the fitted model show the same symptoms?"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,6 @@ from bayescr.goodness.signs import LEVEL
 from bayescr.goodness.strata import pooled, stratify
 from bayescr.goodness.tables import directional
 from bayescr.hmm import dense
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MEANINGS = {
     "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
@@ -38,17 +34,11 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PredictiveCheck(Findings):
-    """The outcome of ``fit.check()``."""
+class Replicates(Findings):
+    """The outcome of a check, with replicates x statistics for the real and simulated data."""
 
-    _observed: pd.DataFrame
-    _replicated: pd.DataFrame
-
-    def plot(self) -> "Figure":
-        """Draw each observed statistic among those of the simulated data sets."""
-        from bayescr.plots.fits import plot_check
-
-        return plot_check(self)
+    observed: pd.DataFrame
+    replicated: pd.DataFrame
 
 
 def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
@@ -88,7 +78,7 @@ def _freeman_tukey(counts: Array, chances: Array) -> float:
     return float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum())
 
 
-def check(model: Model, beta: Array, rng: np.random.Generator) -> PredictiveCheck:
+def check(model: Model, beta: Array, rng: np.random.Generator) -> Replicates:
     counts, zs = _symptoms(model._table)
     observed, replicated = np.empty((2, len(beta), len(_MEANINGS)))
     for k, row in enumerate(beta):
@@ -127,4 +117,4 @@ def check(model: Model, beta: Array, rng: np.random.Generator) -> PredictiveChec
     if not table["flagged"].any():
         conclusions.append("The data look like those that the model makes, in what was checked.")
     both = (pd.DataFrame(each, columns=list(_MEANINGS)) for each in (observed, replicated))
-    return PredictiveCheck(table, conclusions, *both)
+    return Replicates(table, conclusions, *both)

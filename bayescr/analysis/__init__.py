@@ -1,0 +1,1 @@
+"""All that is read from a fit: tables, derived values, checks and comparisons."""

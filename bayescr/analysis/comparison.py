@@ -1,0 +1,92 @@
+"""Rank models by leaving out animals, or by QAICc."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayescr.analysis.loo import LEAST_DRAWS, stacking_weights
+from bayescr.analysis.maximum import Maximum
+from bayescr.analysis.posterior import Posterior
+from bayescr.analysis.same_data import require_comparable
+from bayescr.arrays import Array
+from bayescr.design.formula import term_variables
+from bayescr.errors import InputError, listing, warn
+
+
+def rank(fits: dict[str, Any]) -> pd.DataFrame:
+    """The table of `bayescr.compare`, for fits that are all of one kind."""
+    counts, rows = require_comparable(fits)
+    if all(isinstance(fit, Maximum) for fit in fits.values()):
+        return _by_qaicc(fits)
+    return _by_loo(fits, counts, rows)
+
+
+def _by_qaicc(fits: dict[str, Maximum]) -> pd.DataFrame:
+    if len(values := {fit.c_hat for fit in fits.values()}) > 1:
+        raise InputError(f"The fits have different c_hat ({listing(values)}). Use one for all.")
+    rows = [(fit.n_parameters, fit.deviance, fit.qaicc) for fit in fits.values()]
+    table = pd.DataFrame(rows, list(fits), ["np", "deviance", "qaicc"])
+    if np.isinf(table["qaicc"]).all():
+        raise InputError("Every model has about as many parameters as there are releases.")
+    table["delta_qaicc"] = table["qaicc"] - table["qaicc"].min()
+    table["weight"] = softmax(-table["delta_qaicc"].to_numpy() / 2)
+    return table.sort_values("qaicc", kind="stable")
+
+
+def _by_loo(fits: dict[str, Posterior], counts: Array, rows: dict[str, Array]) -> pd.DataFrame:
+    def of(field: str) -> Array:
+        return np.column_stack([getattr(fit.loo, field)[rows[name]] for name, fit in fits.items()])
+
+    def se(values: Array) -> Array:
+        return np.sqrt(counts @ (values - np.average(values, 0, counts)) ** 2)
+
+    for name, fit in fits.items():
+        if len(fit.beta) < LEAST_DRAWS:
+            raise InputError(
+                f"{name!r} has {len(fit.beta)} draws in all, too few to leave animals out. "
+                "Fit it again with draws=1000."
+            )
+    scores, ks = of("left_out"), of("k")
+    differences = scores - scores[:, [np.argmax(counts @ scores)]]
+    columns = {
+        "elpd": counts @ scores,
+        "se": se(scores),
+        "p_loo": counts @ (of("left_in") - scores),
+        "elpd_diff": counts @ differences,
+        "se_diff": se(differences),
+        "weight": stacking_weights(scores, counts),
+        "max_k": ks.max(axis=0),
+    }
+    for (name, fit), k in zip(fits.items(), ks.T, strict=True):
+        limit = min(0.7, 1 - 1 / np.log10(len(fit.beta)))
+        if (bad := ~(k <= limit)).any():
+            warn(
+                f"{name!r}: Pareto k is above {limit:.2f} for {counts[bad].sum():,.0f} animal(s), "
+                "which weigh so much in the fit that its elpd is unreliable, and probably too high."
+            )
+        if fit.problems():
+            warn(f"{name!r} did not sample cleanly, so its place in the table is not reliable.")
+    _warn_of_wrong_questions(fits)
+    return pd.DataFrame(columns, list(fits)).sort_values("elpd", ascending=False, kind="stable")
+
+
+def _warn_of_wrong_questions(fits: dict[str, Posterior]) -> None:
+    yearly = []
+    for name, fit in fits.items():
+        model = fit.model
+        used = {v for part in model._coefficients.parts.values() for v in part.design.frame}
+        yearly.append(used & set(model._grid.times))
+        if any("id" in term_variables(e.block.term.group) for e in model._coefficients.effects):
+            warn(
+                f"{name!r} has an effect for each animal, fitted to the very history that is left "
+                "out, so its elpd is not trustworthy. Judge that effect by the posterior of its "
+                "sd, or compare models with hidden classes (mixture) instead."
+            )
+    if differing := sorted(set.union(*yearly) - set.intersection(*yearly)):
+        warn(
+            f"The models differ in the year-level covariate {listing(differing)}. Leaving out an "
+            "animal leaves its years in, so this table does not show whether a covariate predicts "
+            "a new year. Fit it with (1 | time), and read its slope and explained_variance()."
+        )

@@ -1,0 +1,140 @@
+"""What a posterior and a maximum have in common: their tables, notes and warnings."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.analysis.notes import REDUNDANT, Ridge, with_notes
+from bayescr.analysis.prediction import Prediction, predict
+from bayescr.arrays import Array, Seed
+from bayescr.builders.model import Model
+from bayescr.errors import listing, warn
+from bayescr.hmm.links import Links
+from bayescr.inference.surface import Surface
+
+COLUMNS = ["estimate", "sd", "lower", "upper"]
+
+
+def without_categories(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({name: np.asarray(table[name]) for name in table}, index=table.index)
+
+
+def estimates_table(variables: pd.DataFrame, numbers: Array, notes: Array) -> pd.DataFrame:
+    """Each row's variables, then its `COLUMNS`, then any note."""
+    table = without_categories(variables).assign(**dict(zip(COLUMNS, numbers.T, strict=True)))
+    return with_notes(table, notes)
+
+
+class Fitted(ABC):
+    """Some of a parameter's probabilities are named throughout as `entries` of `links`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @abstractmethod
+    def thinned(self, count: int) -> Array:
+        """Up to `count` rows of coefficients that stand for the fit."""
+
+    @abstractmethod
+    def summarise(self, name: str, links: Links, entries: Array) -> Array:
+        """Entries x `COLUMNS`."""
+
+    @abstractmethod
+    def coefficients(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def method(self) -> str:
+        """One line on how the fit was made, and how it went."""
+
+    @abstractmethod
+    def problems(self) -> list[str]:
+        """Reasons not to trust the computation."""
+
+    def conflicts_in_words(self) -> list[str]:
+        """Where a prior holds the fit away from the data."""
+        return []
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface(self.model)
+
+    @cached_property
+    def ridge(self) -> Ridge:
+        return Ridge(self.surface, self.thinned(1)[0])
+
+    def span(self, name: str) -> slice:
+        """Where a parameter's coefficients are in beta."""
+        parts = self.model._coefficients.parts
+        return parts[name].span if name in parts else slice(0, 0)
+
+    def notes(self, name: str, links: Links, entries: Array) -> Array:
+        return self.ridge.notes(self.model._parameters[name], links, entries)
+
+    @cached_property
+    def all_notes(self) -> dict[str, Array]:
+        """Those of each parameter's table."""
+        parameters = self.model._parameters.items()
+        return {name: self.notes(name, p.links, p.entries) for name, p in parameters}
+
+    def flagged(self, note: str) -> list[str]:
+        """The labels of the probabilities that have a note."""
+        labels: list[str] = []
+        for name, parameter in self.model._parameters.items():
+            if (rows := self.all_notes[name] == note).any():
+                labels += parameter.full_labels(rows)
+        return labels
+
+    def estimates(self, name: str) -> pd.DataFrame:
+        parameter = self.model._parameter(name)
+        numbers = self.summarise(name, parameter.links, parameter.entries)
+        return estimates_table(parameter.table, numbers, self.all_notes[name])
+
+    def predict(self, name: str, newdata: Any, random: bool | None, seed: Seed) -> pd.DataFrame:
+        prediction = predict(self.model, name, newdata, random)
+        valid = [*self.model._grid.names(), *self.model._parameter(name).step.cell_variables()]
+        if odd := [column for column in prediction.table if column not in valid]:
+            warn(f"newdata: {listing(odd)} is no variable of this model, and has no effect.")
+        return self.predicted(name, prediction, seed)
+
+    def predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
+        numbers, span = self.summarise_prediction(name, prediction, seed), self.span(name)
+        without_new_levels = prediction.links.matrix[:, : span.stop - span.start]
+        notes = self.notes(
+            name, replace(prediction.links, matrix=without_new_levels), prediction.entries
+        )
+        numbers[prediction.unreached], notes[prediction.unreached] = np.nan, REDUNDANT
+        return estimates_table(prediction.table, numbers, notes)
+
+    def summarise_prediction(self, name: str, prediction: Prediction, seed: Seed) -> Array:
+        return self.summarise(name, prediction.links, prediction.entries)
+
+    def summary(self) -> pd.DataFrame:
+        tables = []
+        for name, parameter in self.model._parameters.items():
+            if parameter.is_listed:
+                table = self.estimates(name).iloc[:, parameter.table.shape[1] :]
+                tables.append(table.set_axis(parameter.full_labels()))
+            else:
+                coefficients = self.coefficients()
+                tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
+        return pd.concat(tables).fillna({"note": ""})
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [
+            *self.model._faults,
+            *self.model._doubts,
+            *self.problems(),
+            *self.conflicts_in_words(),
+            *self.ridge.warning(self.all_notes),
+        ]
+
+    def announce(self, prefix: str = "") -> None:
+        """Give the warnings, but for those that were given when the model was made."""
+        for message in self.warnings:
+            if message not in self.model._doubts:
+                warn(prefix + message)

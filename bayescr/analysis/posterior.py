@@ -1,0 +1,202 @@
+"""A posterior, and its draws by label."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescr.analysis import conflict_words
+from bayescr.analysis.conflict import Conflict, find_conflicts
+from bayescr.analysis.fitted import COLUMNS, Fitted, estimates_table
+from bayescr.analysis.loo import Pointwise, leave_one_out
+from bayescr.analysis.notes import REDUNDANT, with_notes
+from bayescr.analysis.prediction import Prediction, new_effects
+from bayescr.arrays import Array, Seed, evenly_spaced, generator
+from bayescr.builders import naming
+from bayescr.builders.model import Model
+from bayescr.hmm.links import Links
+from bayescr.inference import convergence
+from bayescr.inference.classes import order_classes
+from bayescr.priors import variables
+
+_CHUNK = 2_000_000
+"""How many probabilities x draws are worked out at a time."""
+
+
+def summarise_draws(draws: Array) -> Array:
+    """`COLUMNS` for quantities x draws."""
+    ends = np.quantile(draws, [0.025, 0.975], axis=1)
+    return np.column_stack([draws.mean(axis=1), draws.std(axis=1, ddof=1), *ends])
+
+
+def table_of_draws(draws: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(summarise_draws(np.array(list(draws.values()))), list(draws), COLUMNS)
+
+
+def in_chunks(links: Links, entries: Array, beta: Array) -> Iterator[Array]:
+    """Some probabilities x draws, a few at a time, for coefficients that are draws x columns."""
+    step, columns = max(1, _CHUNK // len(beta)), np.ascontiguousarray(beta.T)
+    for start in range(0, len(entries), step):
+        some, where = links.around(entries[start : start + step])
+        yield some(columns)[where]
+
+
+class Posterior(Fitted):
+    """A quantity's draws are in one of four tables, each by labels such as ``phi[new=1]``:
+
+    - `coefficient_draws`: the coefficients, and each random term's sd and rho.
+    - `all_draws`: those, and every probability that is stored. Convergence is judged on these.
+    - `listed_draws`: without the probabilities that are too many to list. Studies follow these.
+    - `key_draws`: also without what is fixed, and without the intercepts and levels that the
+      listed probabilities say already. These are what a reader is shown of priors and chains.
+    """
+
+    def __init__(self, model: Model, idata: xr.DataTree) -> None:
+        super().__init__(model)
+        self.idata = idata
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Posterior, (self.model, self.idata)
+
+    @classmethod
+    def of_points(cls, model: Model, points: Array) -> Self:
+        """From the sampler's chains x draws x coordinates."""
+        return cls(model, xr.DataTree.from_dict({"posterior": naming.posterior(model, points)}))
+
+    @classmethod
+    def of_prior(cls, model: Model, size: int, seed: Seed) -> Self:
+        """Draws from the prior, which can be summarised as a posterior is."""
+        points = model._coefficients.draw(size, generator(seed))[None]
+        return cls.of_points(model, order_classes(model, points))
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        return self.idata["posterior"].dataset
+
+    @property
+    def diverging(self) -> Array:
+        """Chains x draws."""
+        return self.idata["sample_stats"].dataset["diverging"].values
+
+    def variable(self, name: str) -> Array:
+        """Draws x labels of one of the variables in `dataset`, with the chains end to end."""
+        values = self.dataset[name].values
+        return values.reshape(-1, values.shape[-1])
+
+    @cached_property
+    def beta(self) -> Array:
+        """Draws x coefficients."""
+        parts = self.model._coefficients.parts.values()
+        beta = np.concatenate([variables.beta_of(part, self.dataset) for part in parts], axis=-1)
+        return beta.reshape(-1, beta.shape[-1])
+
+    @cached_property
+    def points(self) -> Array:
+        """Draws x the sampler's coordinates."""
+        return naming.points_of(self.model, self.dataset).reshape(len(self.beta), -1)
+
+    def thinned(self, count: int) -> Array:
+        return evenly_spaced(self.beta, count)
+
+    def _probability_draws(self, names: Iterable[str]) -> dict[str, Array]:
+        draws: dict[str, Array] = {}
+        for name in names:
+            if name in self.dataset:
+                labels = self.model._parameters[name].full_labels()
+                draws |= dict(zip(labels, self.variable(name).T, strict=True))
+        return draws
+
+    def coefficient_draws(self) -> dict[str, Array]:
+        draws: dict[str, Array] = {}
+        for part in self.model._coefficients.parts.values():
+            draws |= dict(zip(part.labels, self.beta[:, part.common.span].T, strict=True))
+            for each in part.hyperparameters:
+                draws[each.label] = variables.reported(each, self.dataset).ravel()
+        return draws
+
+    def all_draws(self) -> dict[str, Array]:
+        return self._probability_draws(self.model._parameters) | self.coefficient_draws()
+
+    def listed_draws(self) -> dict[str, Array]:
+        listed = [name for name, parameter in self.model._parameters.items() if parameter.is_listed]
+        return self._probability_draws(listed) | self.coefficient_draws()
+
+    def key_draws(self) -> dict[str, Array]:
+        draws = self.listed_draws()
+        for name, part in self.model._coefficients.parts.items():
+            if self.model._parameters[name].is_listed:
+                for label in part.labels_of_levels:
+                    del draws[label]
+        return {label: values for label, values in draws.items() if np.ptp(values) > 0}
+
+    def summarise(self, name: str, links: Links, entries: Array) -> Array:
+        beta = self.beta[:, self.span(name)]
+        return np.vstack([summarise_draws(draws) for draws in in_chunks(links, entries, beta)])
+
+    def predicted_draws(self, name: str, prediction: Prediction, seed: Seed) -> Iterator[Array]:
+        new = new_effects(prediction, self.points, generator(seed))
+        beta = np.hstack([self.beta[:, self.span(name)], new])
+        return in_chunks(prediction.links, prediction.entries, beta)
+
+    def summarise_prediction(self, name: str, prediction: Prediction, seed: Seed) -> Array:
+        return np.vstack([summarise_draws(d) for d in self.predicted_draws(name, prediction, seed)])
+
+    def coefficients(self) -> pd.DataFrame:
+        table = table_of_draws(self.coefficient_draws())
+        notes = self.ridge.coefficient_notes().reindex(table.index).fillna("")
+        return with_notes(table, notes.to_numpy())
+
+    def summary(self) -> pd.DataFrame:
+        table = super().summary()
+        notes = table.drop(columns=COLUMNS)
+        return pd.concat([table[COLUMNS], self.mixing.reindex(table.index), notes], axis=1)
+
+    def redundant(self) -> list[str]:
+        """The probabilities and coefficients that the data cannot determine."""
+        notes = self.ridge.coefficient_notes()
+        return [*self.flagged(REDUNDANT), *notes.index[notes == REDUNDANT]]
+
+    @cached_property
+    def mixing(self) -> pd.DataFrame:
+        """R-hat and ESS of `all_draws`."""
+        draws, chains = self.all_draws(), self.dataset.sizes["chain"]
+        values = np.column_stack(list(draws.values())).reshape(chains, -1, len(draws))
+        return convergence.mixing(values).set_axis(list(draws))
+
+    @cached_property
+    def loo(self) -> Pointwise:
+        return leave_one_out(self.model, self.beta)
+
+    @cached_property
+    def conflicts(self) -> list[Conflict]:
+        return find_conflicts(self.model, self.points)
+
+    def moved_by(self, conflict: Conflict) -> dict[str, tuple[float, float]]:
+        """Of the key quantities that the data determine, those that a conflict moves far."""
+        redundant = set(self.redundant())
+        draws = {label: x for label, x in self.key_draws().items() if label not in redundant}
+        return conflict_words.moved(self.model, conflict, draws)
+
+    def conflicts_in_words(self) -> list[str]:
+        return [conflict_words.warning(self.model, c, self.moved_by(c)) for c in self.conflicts]
+
+    def method(self) -> str:
+        sizes, divergent = self.dataset.sizes, int(self.diverging.sum())
+        return (
+            f"NUTS, {sizes['chain']} chains of {sizes['draw']:,} draws: largest R-hat "
+            f"{self.mixing['r_hat'].max():.3f}, smallest ESS {self.mixing['ess'].min():,.0f}, "
+            f"{divergent} divergences"
+        )
+
+    def problems(self) -> list[str]:
+        return convergence.problems(self.mixing, self.idata["sample_stats"].dataset)
+
+
+def prior_predictive(model: Model, name: str, size: int, seed: Seed) -> pd.DataFrame:
+    """As `Fitted.estimates`, under the prior and so without notes."""
+    prior, parameter = Posterior.of_prior(model, size, seed), model._parameter(name)
+    numbers = prior.summarise(name, parameter.links, parameter.entries)
+    return estimates_table(parameter.table, numbers, np.full(len(numbers), ""))

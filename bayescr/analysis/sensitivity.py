@@ -1,0 +1,150 @@
+"""Which conclusions depend on the prior."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from scipy.special import ndtri
+
+from bayescr.analysis.fitted import COLUMNS
+from bayescr.analysis.posterior import Posterior, summarise_draws
+from bayescr.arrays import Array
+from bayescr.builders.model import Model
+from bayescr.design.selectors import is_coefficient, parameter_of
+from bayescr.errors import InputError, listing
+from bayescr.findings import Findings
+from bayescr.priors.stated import Prior
+
+THRESHOLD = 0.05
+"""Kallioinen and colleagues' limit for power-scaling sensitivity, as in ArviZ."""
+MOST_SHIFT = 0.5
+"""A refit matters if it moves an estimate by more than this many posterior sds."""
+CONFLICT, DRIVEN, SENSITIVE = "prior-data conflict", "prior-driven", "prior-sensitive"
+DRAGGED = "moved by a conflict"
+_ALPHAS = (0.99, 1.01)
+
+
+def _overlap(prior: Array, posterior: Array) -> float:
+    """The area that two densities share, in bins that each hold a 50th of all the draws."""
+    edges = np.quantile(np.concatenate([prior, posterior]), np.linspace(0, 1, 51))
+    a, b = (np.histogram(draws, edges)[0] / len(draws) for draws in (prior, posterior))
+    return float(np.minimum(a, b).sum())
+
+
+def _in_the_tail(prior: Array, posterior: Array) -> bool:
+    """Whether the posterior has moved further than data drawn from the prior would move it."""
+    scores = ndtri((np.searchsorted(np.sort(prior), posterior) + 0.5) / (len(prior) + 1))
+    return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.2)))
+
+
+def power_scale(fit: Posterior) -> Findings:
+    model, chains = fit.model, fit.dataset.sizes["chain"]
+    densities = {
+        "prior": model._coefficients.log_density(fit.points),
+        "likelihood": np.array([model._likelihood(beta)[0] for beta in fit.beta]),
+    }
+    reported, table = fit.key_draws(), {}
+    for name, density in densities.items():
+        weights = []
+        for alpha in _ALPHAS:
+            logged = array_stats.power_scale_lw(density.reshape(chains, -1), alpha, (0, 1))
+            weights.append(np.exp(logged - logged.max()) / np.exp(logged - logged.max()).sum())
+        table[name] = [
+            float(array_stats.power_scale_sense(draws.reshape(chains, -1), *weights, *_ALPHAS))
+            for draws in reported.values()
+        ]
+    before = fit.of_prior(model, len(fit.beta), 0).all_draws()
+    result = pd.DataFrame(table, list(reported))
+    result["overlap"] = [_overlap(before[label], draws) for label, draws in reported.items()]
+    undetermined = result.index.isin(fit.redundant())
+    moved = result["prior"] >= THRESHOLD
+    clash = np.array([_in_the_tail(before[label], draws) for label, draws in reported.items()])
+    weak = (result["likelihood"] < THRESHOLD) | (result["overlap"] > 0.5)
+    result["diagnosis"] = np.select(
+        [undetermined, moved & clash, moved & weak, moved],
+        [DRIVEN, CONFLICT, DRIVEN, SENSITIVE],
+        "",
+    )
+    for conflict in reversed(fit.conflicts):
+        for label in fit.moved_by(conflict):
+            if parameter_of(label) == parameter_of(conflict.key):
+                result.loc[label, "diagnosis"] = CONFLICT
+            elif not any(parameter_of(label) == parameter_of(p.key) for p in fit.conflicts):
+                result.loc[label, "diagnosis"] = DRAGGED
+        for effects in model._coefficients.effects:
+            if effects.key == conflict.key and effects.sd.label in result.index:
+                result.loc[effects.sd.label, "diagnosis"] = CONFLICT
+    meanings = {
+        CONFLICT: "The prior and the data pull in different directions on {}. Check that the prior "
+        "says what you mean, and see how far it matters with compare_priors().",
+        DRAGGED: "That conflict also moves {}.",
+        DRIVEN: "The data say little about {} beside what the prior says, so what you see is "
+        "largely the prior. Report it as such, or not at all.",
+        SENSITIVE: "The prior has some say in {}. See how much with compare_priors().",
+        "": "Not sensitive to the prior: {}.",
+    }
+    conclusions = [
+        meaning.format(listing(rows))
+        for diagnosis, meaning in meanings.items()
+        if len(rows := result.index[result["diagnosis"] == diagnosis])
+    ]
+    return Findings(result, fit.conflicts_in_words() + conclusions + _if_unclean({"This fit": fit}))
+
+
+def _if_unclean(fits: Mapping[str, Posterior]) -> list[str]:
+    return [
+        f"{name} did not sample cleanly, so its figures are not reliable. {problems[0]}"
+        for name, fit in fits.items()
+        if (problems := fit.problems())
+    ]
+
+
+def with_priors(model: Model, sets: Mapping[str, Mapping[str, Prior]]) -> dict[str, Model]:
+    """The model under each set of priors. What a set leaves out stays as it is."""
+    if not (
+        isinstance(sets, Mapping) and sets and all(isinstance(s, Mapping) for s in sets.values())
+    ):
+        raise InputError('Name each set of priors, as {"vague": {"phi": cr.Prior(0, 5)}}.')
+    if "fitted" in sets:
+        raise InputError("The name 'fitted' stands for this fit's own priors. Choose another.")
+    own = model._options["priors"]
+    return {name: model._changed(priors={**own, **priors}) for name, priors in sets.items()}
+
+
+def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
+    fits = {"fitted": fit, **others}
+    base, tables = fit.key_draws(), []
+    for name, each in fits.items():
+        draws = each.all_draws()
+        table = pd.DataFrame(
+            summarise_draws(np.array([draws[label] for label in base])), columns=COLUMNS
+        )
+        tables.append(table.assign(prior=name, quantity=list(base)))
+        tables[-1]["shift"] = (table["estimate"] - tables[0]["estimate"]) / tables[0]["sd"]
+    result = pd.concat(tables, ignore_index=True)[["quantity", "prior", *COLUMNS, "shift"]]
+    conclusions, steady = [], []
+    for label, rows in result.groupby("quantity", sort=False):
+        worst, clear = rows.loc[rows["shift"].abs().idxmax()], (rows["lower"] * rows["upper"] > 0)
+        widths = rows["upper"] - rows["lower"]
+        found = []
+        if abs(worst["shift"]) > MOST_SHIFT:
+            start = rows["estimate"].iloc[0]
+            found.append(
+                f"it moves from {start:.3g} to {worst['estimate']:.3g} under {worst['prior']!r}"
+            )
+        if widths.max() > 1.5 * widths.min():
+            found.append(f"its interval is from {widths.min():.2g} to {widths.max():.2g} wide")
+        if is_coefficient(label) and clear.any() and not clear.all():
+            found.append(
+                f"its interval leaves out 0 only under {listing(map(repr, rows['prior'][clear]))}"
+            )
+        if found:
+            conclusions.append(f"{label} depends on the prior: {'; '.join(found)}.")
+        else:
+            steady.append(label)
+    if steady:
+        conclusions.append(f"The same under all these priors: {listing(steady)}.")
+    return Findings(
+        result, conclusions + _if_unclean({f"The fit {n!r}": f for n, f in fits.items()})
+    )

@@ -1,0 +1,244 @@
+"""A Bayesian fit."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescr.analysis import derived, predictive, sensitivity, variance
+from bayescr.analysis.posterior import Posterior, table_of_draws
+from bayescr.api.facade import unwrap
+from bayescr.api.outcomes import PredictiveCheck, Sensitivity
+from bayescr.api.result import Result
+from bayescr.arrays import Seed, generator
+from bayescr.errors import whole_number
+from bayescr.inference.nuts import settings_of
+from bayescr.priors.stated import Prior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Result[Posterior]):
+    """A Bayesian fit, made by ``model.fit()``.
+
+    An ``estimate`` is a posterior mean, and ``lower`` to ``upper`` an equal-tailed 95% interval.
+
+    Parameters
+    ----------
+    model : CJS, Multistate or Multievent
+    idata : xarray.DataTree
+        Draws of that model.
+    """
+
+    def __init__(self, model: Any, idata: xr.DataTree) -> None:
+        super().__init__(model, Posterior(model, idata))
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, for ArviZ.
+
+        ``phi`` holds probabilities, ``phi_coef`` coefficients, and ``phi_z`` the standard normal
+        variables that were sampled; likewise for every parameter.
+        """
+        return unwrap(self).idata
+
+    @idata.setter
+    def idata(self, idata: xr.DataTree) -> None:
+        super().__init__(self.model, Posterior(unwrap(self).model, idata))
+
+    def draws(self, which: str) -> pd.DataFrame:
+        """The posterior draws of some probabilities, for working out values of your own.
+
+        Parameters
+        ----------
+        which : str
+            A parameter, as ``"phi"``, or some of its values, as ``"phi[new=0]"``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each of the values.
+        """
+        return derived.draws(unwrap(self), which)
+
+    def mean(self, which: str) -> pd.DataFrame:
+        """The mean of some values, such as survival over the years, with its interval.
+
+        Each occasion on which they occur counts once; for survival, by its interval's length.
+        Within an occasion, groups, ages and states count by the marked animals expected to be
+        alive in them.
+
+        Parameters
+        ----------
+        which : str
+            As for `draws`.
+        """
+        return table_of_draws({f"mean of {which}": derived.mean(unwrap(self), which)})
+
+    def contrast(self, first: str, second: str) -> pd.DataFrame:
+        """How two values differ when all else is equal.
+
+        Both sides are worked out for the same animals, with the same covariates, on the occasions
+        and at the ages at which both occur, and are weighted as in `mean`. What goes with a named
+        variable stays with it, as a year's climate does with the year. A part against its whole,
+        or one parameter against another, is simply one `mean` against the other.
+
+        Parameters
+        ----------
+        first, second : str
+            As for `draws`, such as ``"phi[sex=F]"`` and ``"phi[sex=M]"``.
+
+        Returns
+        -------
+        DataFrame
+            The ``difference`` (first less second) and ``ratio`` of the means, and the geometric
+            mean of the ``odds ratio``, with the posterior probability that the first is the higher.
+        """
+        return derived.contrast(unwrap(self), first, second)
+
+    def life_expectancy(self, which: str = "phi") -> pd.DataFrame:
+        """The expected time left, in the unit of the intervals, if mortality stayed at its mean.
+
+        That is one over the mean of ``-log(phi)``, weighted as in `mean`: by the length of each
+        interval, and within one by the animals alive. Emigration counts as death. The ``estimate``
+        is the posterior median, since the mean is unstable where survival can be near 1.
+
+        Parameters
+        ----------
+        which : str
+            As for `draws`. It must name one age class, such as ``"phi[new=0]"``, and warns if
+            that is a class or state that animals leave.
+        """
+        time = derived.life_expectancy(unwrap(self), which)
+        table = table_of_draws({f"life expectancy at {which}": time})
+        return table.assign(estimate=np.median(time))
+
+    def explained_variance(self, name: str) -> pd.DataFrame:
+        """The share of a parameter's variance between occasions that each time covariate explains.
+
+        On the logit scale, it is the variance of the covariate's effect over the occasions,
+        divided by that of all time covariates together plus that of the year effect. Each
+        occasion counts once.
+
+        Parameters
+        ----------
+        name : str
+            A parameter with a formula such as ``"~ soi + (1 | time)"``.
+        """
+        return table_of_draws(variance.explained_shares(unwrap(self), name))
+
+    def transient_share(self) -> pd.DataFrame:
+        """The share of transients in the population on each occasion.
+
+        `tau` is their share among the newly marked only. This is ``tau * newly_marked /
+        (newly_marked + recaptured)``, their share of the catch. That is the population's if all
+        animals are equally catchable, so it warns if the model says that they are not. The numbers
+        caught are taken as known.
+        """
+        return derived.transient_share(unwrap(self))
+
+    def sensitivity(self) -> Sensitivity:
+        """Find which estimates depend on the prior, without refitting.
+
+        Returns
+        -------
+        Sensitivity
+            Its ``table`` has, for each quantity, how much the posterior moves when the ``prior``
+            or the ``likelihood`` is raised to a power (over 0.05 is notable), the ``overlap`` of
+            prior and posterior (from 0 to 1), and a ``diagnosis``, which tells a conflict
+            with the data from weak data, and marks what else a conflict moves.
+        """
+        found = sensitivity.power_scale(unwrap(self))
+        return Sensitivity(found.table, found.conclusions)
+
+    def plot_prior(self, quantities: list[str] | None = None) -> "Figure":
+        """Draw prior against posterior. Where the two are alike, the data have said little.
+
+        Parameters
+        ----------
+        quantities : list of str, optional
+            Names such as ``"phi"``, ``"p[aware=1]"`` or ``"phi:soi"``. By default up to 12.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        from bayescr.plots.fits import plot_prior
+
+        return plot_prior(unwrap(self), quantities)
+
+    def compare_priors(
+        self,
+        priors: Mapping[str, Mapping[str, Prior]],
+        *,
+        progressbar: bool = False,
+        folder: str | os.PathLike[str] | None = None,
+        executor: Any = None,
+        cores: int | None = None,
+    ) -> Sensitivity:
+        """Refit under other priors, with the same settings, and say what changes.
+
+        Parameters
+        ----------
+        priors : dict
+            Sets of priors by name, as ``{"vague": {"phi": cr.Prior(0, 5)}}``. What a set leaves
+            out stays as in this fit, which appears as ``"fitted"``.
+        progressbar : bool
+            Whether to show progress.
+        folder, executor, cores
+            As for `bayescr.fit_all`.
+
+        Returns
+        -------
+        Sensitivity
+            Its ``table`` has a row for each ``quantity`` and ``prior``, and the ``shift`` of the
+            estimate in posterior sds.
+        """
+        from bayescr.batch import fit_each
+        from bayescr.parallel import Workers
+
+        workers, own = Workers(executor, cores, folder, progressbar), unwrap(self)
+        others = fit_each(
+            sensitivity.with_priors(own.model, priors), settings_of(own.idata), workers
+        )
+        found = sensitivity.compare_refits(own, others)
+        return Sensitivity(found.table, found.conclusions)
+
+    def check(self, replicates: int = 200, seed: Seed = 0) -> PredictiveCheck:
+        """See whether data simulated from the fit show the same symptoms as the real ones.
+
+        Parameters
+        ----------
+        replicates, seed : int
+            How many data sets to simulate, each from its own posterior draw, and their seed.
+
+        Returns
+        -------
+        PredictiveCheck
+            ``plot()`` draws it. Its ``table`` has the Freeman-Tukey distance of the m-array, and
+            the ``z`` of 3.SR, 2.CT and the association: ``observed``, the ``replicated`` mean with
+            its 95% range, a ``pvalue``, and whether that is ``flagged`` as under 0.05. States are
+            pooled.
+        """
+        posterior = unwrap(self)
+        beta = posterior.thinned(whole_number("replicates", replicates, 50))
+        found = predictive.check(posterior.model, beta, generator(seed))
+        return PredictiveCheck(found.table, found.conclusions, found)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one netCDF file with the draws, data, model and seed, for ``bayescr.load``.
+
+        Parameters
+        ----------
+        path : str or path
+            Usually ending in ``.nc``. ArviZ opens it too.
+        overwrite : bool
+            Whether a file that exists may be replaced. It stays whole until the new one is.
+        """
+        from bayescr.storage.saved_fit import save
+
+        save(unwrap(self), path, overwrite)

@@ -1,0 +1,49 @@
+"""A maximum-likelihood fit."""
+
+from typing import Any
+
+from bayescr.analysis.maximum import Maximum, checked_c_hat
+from bayescr.api.facade import unwrap
+from bayescr.api.result import Result
+from bayescr.arrays import Seed
+from bayescr.inference.optimum import find_optimum
+
+
+class MLE(Result[Maximum]):
+    """A maximum-likelihood fit, made by ``model.mle()``.
+
+    Parameters
+    ----------
+    model : CJS, Multistate or Multievent
+    c_hat, starts, seed
+        As for ``mle``.
+    """
+
+    def __init__(self, model: Any, c_hat: float, starts: int | None, seed: Seed) -> None:
+        c_hat = checked_c_hat(c_hat)
+        super().__init__(model, Maximum(model, find_optimum(model, starts, seed), c_hat))
+
+    @property
+    def deviance(self) -> float:
+        """-2 log L, conditional on first capture. MARK calls this -2lnL."""
+        return unwrap(self).deviance
+
+    @property
+    def n_parameters(self) -> int:
+        """How many parameters are estimable, which may be fewer than the model's coefficients."""
+        return unwrap(self).n_parameters
+
+    @property
+    def c_hat(self) -> float:
+        """The overdispersion that was given."""
+        return unwrap(self).c_hat
+
+    @c_hat.setter
+    def c_hat(self, c_hat: float) -> None:
+        old = unwrap(self)
+        super().__init__(self.model, Maximum(old.model, old.optimum, checked_c_hat(c_hat)))
+
+    @property
+    def qaicc(self) -> float:
+        """QAICc, with the number of releases as the sample size, as in MARK and E-SURGE."""
+        return unwrap(self).qaicc

@@ -1,0 +1,209 @@
+"""What a Bayesian and a maximum-likelihood result have in common."""
+
+import os
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from bayescr.analysis import display, hidden
+from bayescr.analysis.fitted import Fitted
+from bayescr.api.facade import Facade, unwrap
+from bayescr.arrays import Seed
+from bayescr.errors import InputError, whole_number
+from bayescr.output import check_writable, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Kind = TypeVar("Kind", bound=Fitted)
+
+
+class Result(Facade[Kind], Generic[Kind]):
+    """A fitted model."""
+
+    def __init__(self, model: Any, fitted: Kind) -> None:
+        super().__init__(fitted)
+        self._model = model
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything that was found wrong with this fit, in words. Empty if all is well."""
+        return unwrap(self).warnings
+
+    def estimates(self, name: str) -> pd.DataFrame:
+        """A parameter as probabilities, with one row for each distinct value.
+
+        Parameters
+        ----------
+        name : str
+            The parameter, such as ``"phi"``.
+
+        Returns
+        -------
+        DataFrame
+            The variables that the formula uses, then ``estimate``, ``sd``, ``lower`` and
+            ``upper`` (95%). A column ``note`` follows if some value is fixed, on a boundary, or
+            not identifiable. The last kind must not be reported: the data do not determine it.
+            A value that equally good fits move only slightly has a note that says how far.
+        """
+        return unwrap(self).estimates(name)
+
+    def predict(
+        self, name: str, newdata: Any = None, *, random: bool | None = None, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """A parameter for a grid of covariates, a future year or a new group.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        newdata : DataFrame or dict, optional
+            Values of the formula's variables. Time covariates are looked up if ``time`` is given,
+            and variables of the states (``aware``, ``state``) take all their values if left out.
+        random : bool, optional
+            False leaves the random effects out, for a typical year or group. True includes them
+            all. By default those are included whose group is a column of `newdata`. A level that
+            was not in the data gets a new effect, which widens the interval.
+        seed : int
+            For those new effects.
+
+        Returns
+        -------
+        DataFrame
+            As `estimates`. A combination of levels that an interaction has no estimate for,
+            because no animal was ever in it, has no numbers and is marked not identifiable.
+        """
+        return unwrap(self).predict(name, newdata, random, seed)
+
+    def summary(self) -> pd.DataFrame:
+        """All estimates in one table, indexed like ``phi[new=1]``.
+
+        A parameter with more than 200 distinct values is shown by its coefficients. A Bayesian
+        fit also has ``r_hat``, which should be under 1.01, and ``ess``, the smaller of the bulk and
+        tail effective sample sizes, which should be over 400.
+        """
+        return unwrap(self).summary()
+
+    def coefficients(self) -> pd.DataFrame:
+        """The coefficients on the logit scale, in the covariates' own units.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like ``p:aware``, with the columns of `estimates`. A factor's coefficients are
+            differences from its first level. ``phi:sd(1|time)`` is the sd of a random effect.
+        """
+        return unwrap(self).coefficients()
+
+    def plot(
+        self,
+        name: str,
+        x: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        yearly: "Result | None" = None,
+    ) -> "Axes":
+        """Draw a parameter's estimates with their 95% intervals.
+
+        Along a numeric covariate this is a curve with its band, for a typical year or animal and
+        with other such covariates at their means.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        x : str, optional
+            The variable along the horizontal axis. By default the one with the most values.
+        ax : matplotlib Axes, optional
+            Where to draw.
+        yearly : Fit or MLE, optional
+            A fit in which the parameter depends on ``time``, to draw its estimates round the curve
+            of a time covariate. A model with ``(1 | time)`` shows its own.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.estimates import plot_estimates
+
+        if not isinstance(yearly, Result | None):
+            raise InputError(
+                f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
+            )
+        return plot_estimates(unwrap(self), name, x, ax, unwrap(yearly) if yearly else None)
+
+    def plot_states(
+        self, row: int | str, by: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the probability of each hidden state through one animal's history.
+
+        Parameters
+        ----------
+        row : int or str
+            The row of the data, counting from 0, or a text such as a ring that only one row has.
+        by : str, optional
+            As for `states`.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.fits import plot_states
+
+        fitted = unwrap(self)
+        return plot_states(*hidden.of_one_animal(fitted.model, fitted.thinned(200), row, by), ax)
+
+    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one self-contained HTML page: data, tests, model, estimates, figures and methods.
+
+        Parameters
+        ----------
+        path : str or path
+            Usually ending in ``.html``.
+        overwrite : bool
+            Whether a file that exists may be replaced.
+        """
+        from bayescr.report.page import page
+
+        check_writable(path, overwrite)
+        write_text(path, page(unwrap(self)), overwrite)
+
+    def states(self, by: str | None = None, draws: int = 200) -> xr.DataArray:
+        """For each history and occasion, the probability of each hidden state.
+
+        Parameters
+        ----------
+        by : {"alive", "transient", "mixture", "state", "away"}, optional
+            Add up the states that are alike in this respect. Read whether an animal is a
+            transient, and its class, on the occasion of its first capture.
+        draws : int
+            How many posterior draws to average over.
+
+        Returns
+        -------
+        xarray.DataArray
+            Along ``row`` (of ``model.data``), ``occasion`` and ``state``. NaN before first
+            capture and after removal.
+        """
+        fitted = unwrap(self)
+        beta = fitted.thinned(whole_number("draws", draws, 1))
+        return hidden.state_probabilities(fitted.model, beta, by)
+
+    def paths(self) -> pd.DataFrame:
+        """The most likely sequence of states for each history, at the estimated probabilities."""
+        fitted = unwrap(self)
+        return hidden.likeliest_paths(fitted.model, fitted.thinned(1000))
+
+    def __repr__(self) -> str:
+        return display.as_text(unwrap(self))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(unwrap(self))

@@ -1,0 +1,38 @@
+"""Sample many models on some workers, keeping each fit so that a run can be resumed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import xarray as xr
+
+from bayescr.analysis.posterior import Posterior
+from bayescr.builders.model import Model
+from bayescr.inference.nuts import Settings, sample
+from bayescr.parallel import Workers
+from bayescr.storage.saved_fit import fingerprint, open_saved, save
+
+
+def _sample(task: tuple[Model, Settings]) -> xr.DataTree:
+    return sample(*task)
+
+
+def fit_each(
+    models: Mapping[str, Model], settings: Settings, workers: Workers
+) -> dict[str, Posterior]:
+    """Chains take the local cores first; further processes start only if cores are left over."""
+    settings = replace(settings, cores=None, progressbar=False)
+    paths = {}
+    for name, model in models.items() if workers.folder is not None else ():
+        paths[name] = workers.path("fit-{}.nc", [fingerprint(model), settings])
+    fits = {
+        n: Posterior(models[n], open_saved(path).idata)
+        for n, path in paths.items()
+        if path and path.exists()
+    }
+    threads = 1 if workers.executor is not None else min(settings.chains, workers.processes())
+    tasks = {n: (m, replace(settings, cores=threads)) for n, m in models.items() if n not in fits}
+    for name, idata in workers.run(_sample, tasks, "fitting", len(fits), threads):
+        fits[name] = Posterior(models[name], idata)
+        if path := paths.get(name):
+            save(fits[name], path, overwrite=True)
+    return {name: fits[name] for name in models}

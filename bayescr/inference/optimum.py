@@ -1,0 +1,73 @@
+"""Find the maximum of the likelihood, and its curvature there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescr.arrays import Array, Seed, generator
+from bayescr.builders.model import Model
+from bayescr.errors import InputError, whole_number
+from bayescr.inference.surface import Surface
+
+FLAT = 1e-4
+"""Curvature below which a direction is flat: a standard error of 100 on the logit scale."""
+_NEWTON_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Optimum:
+    beta: Array
+    deviance: float
+    jacobian: Array
+    """Coefficients x the coordinates of `Surface`."""
+    curvatures: Array
+    """The eigenvalues of the Hessian in those coordinates, from the least."""
+    directions: Array
+    """Its eigenvectors, as columns."""
+    converged: bool
+    deviances: Array
+    """Where each start ended, from the best."""
+
+
+def _curvature(surface: Surface, point: Array) -> tuple[Array, Array]:
+    steps = 1e-5 * np.eye(len(point))
+    rows = [surface.objective(point + h)[1] - surface.objective(point - h)[1] for h in steps]
+    hessian = np.reshape(rows, steps.shape) / 2e-5
+    return np.linalg.eigh((hessian + hessian.T) / 2)
+
+
+def _polished(surface: Surface, point: Array, deviances: Array) -> Optimum:
+    """By Newton's method, in the directions that are not flat."""
+    value, gradient = surface.objective(point)
+    for attempt in range(_NEWTON_STEPS):
+        curvatures, directions = _curvature(surface, point)
+        is_curved = curvatures > FLAT
+        spread = directions[:, is_curved] / np.sqrt(curvatures[is_curved])
+        step = spread @ (gradient @ spread)
+        gain = step @ gradient
+        if gain < 1e-12 or attempt == _NEWTON_STEPS - 1:
+            break
+        next_value, next_gradient = surface.objective(point - step)
+        if next_value > value:
+            break
+        point, value, gradient = point - step, next_value, next_gradient
+    converged = bool(gain < 1e-3 and curvatures.min(initial=0) > -1e-2)
+    beta, jacobian = surface.beta(point), surface.jacobian(point)
+    return Optimum(beta, 2 * float(value), jacobian, curvatures, directions, converged, deviances)
+
+
+def find_optimum(model: Model, starts: int | None, seed: Seed) -> Optimum:
+    if effects := model._coefficients.effects:
+        raise InputError(
+            f"This model has the random effect {effects[0].block.term.name}, which maximum "
+            "likelihood here cannot integrate out. Use fit() instead of mle()."
+        )
+    if starts is None:
+        starts = 5 if model._recipe and not model._recipe.has_classes else 20
+    surface, rng = Surface(model), generator(seed)
+    points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), surface.size))
+    points[0] *= 0.2
+    ends = [surface.maximise(point) for point in points]
+    deviances = np.array([2 * surface.objective(end)[0] for end in ends])
+    best = surface.in_order(ends[deviances.argmin()])
+    return _polished(surface, best, np.sort(deviances))
