@@ -6,18 +6,18 @@ from dataclasses import replace
 import xarray as xr
 
 from bayescr.analysis.posterior import Posterior
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.inference.nuts import Settings, sample
 from bayescr.parallel import Workers
-from bayescr.storage.saved_fit import fingerprint, open_saved, save
+from bayescr.storage.saved_fit import fingerprint, open_saved, posterior_of, save
 
 
-def _sample(task: tuple[Model, Settings]) -> xr.DataTree:
+def _sample(task: tuple[BoundModel, Settings]) -> xr.DataTree:
     return sample(*task)
 
 
 def fit_each(
-    models: Mapping[str, Model], settings: Settings, workers: Workers
+    models: Mapping[str, BoundModel], settings: Settings, workers: Workers
 ) -> dict[str, Posterior]:
     """Chains take the local cores first; further processes start only if cores are left over."""
     settings = replace(settings, cores=None, progressbar=False)
@@ -25,7 +25,7 @@ def fit_each(
     for name, model in models.items() if workers.folder is not None else ():
         paths[name] = workers.path("fit-{}.nc", [fingerprint(model), settings])
     fits = {
-        n: Posterior(models[n], open_saved(path).idata)
+        n: posterior_of(open_saved(path), models[n])
         for n, path in paths.items()
         if path and path.exists()
     }

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayescr.api.histories import Histories
-from bayescr.builders.cjs import CJS
+from bayescr.families.cjs import CJS
 
 TRUTH = {"phi[new=1]": 0.77, "phi[new=0]": 0.87, "p[aware=0]": 0.45, "p[aware=1]": 0.80}
 """Close to the estimates for Cory's shearwaters in Pradel and Sanz-Aguilar (2012)."""

@@ -1,7 +1,7 @@
 """The package's error and warning, and helpers that word them."""
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -54,7 +54,7 @@ def warn(message: str) -> None:
     if _QUIET.get():
         return
     level = 1
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("bayescr", "functools"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BayesCRWarning, stacklevel=level)

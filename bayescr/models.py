@@ -12,7 +12,7 @@ from bayescr.errors import unknown
 from bayescr.findings import Findings
 
 if TYPE_CHECKING:
-    from bayescr.builders.model import Model
+    from bayescr.api.model import Model
 
 __all__ = ["load", "names", "published"]
 
@@ -61,12 +61,12 @@ def load(name: str, data: Histories, *, time_covariates: pd.DataFrame | None = N
     -------
     CJS or Multievent
     """
-    from bayescr.storage.model_file import from_toml
+    from bayescr.loading import model_of_text
 
     table_of(data)
     text = _text(name)
     is_split = tomllib.loads(text)["published"].get("split_histories", False)
-    return from_toml(text, name, data.split() if is_split else data, time_covariates)
+    return model_of_text(text, name, data.split() if is_split else data, time_covariates)
 
 
 def published(name: str) -> Findings:

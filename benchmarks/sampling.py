@@ -16,6 +16,7 @@ from workloads import WORKLOADS, peer_data
 
 import bayescr as cr
 from bayescr.analysis.posterior import Posterior
+from bayescr.api.facade import unwrap
 from bayescr.calibration.refit import varying
 from bayescr.compat import import_nutpie
 from bayescr.inference import nuts
@@ -41,12 +42,12 @@ def _ours(name: str, engine: str, seed: int, folder: Path) -> Run:
 def _child(name: str, engine: str, seed: str, folder: str) -> None:
     """What `fit` does, from the file on, with a clock round the sampling."""
     model = WORKLOADS[name].model(cr.read(Path(folder, "histories.csv")))
-    compiled = nuts.compile_model(model, engine)
+    compiled = nuts.compile_model(unwrap(model), engine)
     import_nutpie()
     start = time.perf_counter()
-    points = nuts.run(model, compiled, nuts.Settings(), int(seed)).points
+    points = nuts.run(unwrap(model), compiled, nuts.Settings(), int(seed)).points
     print(time.perf_counter() - start)
-    Posterior.of_points(model, points).summary()
+    Posterior.of_points(unwrap(model), points).summary()
     np.save(Path(folder, "points.npy"), points)
 
 
@@ -68,7 +69,7 @@ def _peer(command: list[Any], size: int, seed: int, folder: Path) -> Run:
 def _summary(model: Any, points: np.ndarray) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
-    draws = varying(Posterior.of_points(model, points))
+    draws = varying(Posterior.of_points(unwrap(model), points))
     values = np.array(list(draws.values())).reshape(len(draws), len(points), -1)
     columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2))}
     columns |= {"ess": array_stats.ess(values, method="bulk"), "r_hat": array_stats.rhat(values)}
@@ -90,8 +91,8 @@ def compare(name: str, runs: int, folder: Path) -> bool:
     model = workload.model(cr.read(folder / "histories.csv"))
     (folder / "data.json").write_text(json.dumps(peer_data(workload.program, model)))
     executable, building = build_stan(workload.program, folder)
-    model._likelihood(np.zeros(model._coefficients.size))  # Fills the kernel's cache.
-    size = model._coefficients.n_point
+    unwrap(model).likelihood(np.zeros(unwrap(model).coefficients.size))  # Fills the kernel's cache.
+    size = unwrap(model).coefficients.n_point
     engines = {
         "bayescr": lambda seed: _ours(name, "tape", seed, folder),
         "scan": lambda seed: _ours(name, "scan", seed, folder),

@@ -11,12 +11,14 @@ from measure import run, verdict
 from workloads import covariate_model, with_covariate
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 _FORMULAS = {"tau": "~ 1", "p": "~ time + aware"}
 _BUILD = """
 import sys, numpy as np, bayescr as cr
+from bayescr.api.facade import unwrap
 model = cr.CJS(cr.read(sys.argv[1]), phi="~ mass", p="~ aware")
-model._likelihood(np.zeros(4))
+unwrap(model).likelihood(np.zeros(4))
 """
 
 
@@ -30,8 +32,11 @@ def _gradients(models: list[Any]) -> list[float]:
     """Median seconds for one gradient of each model, timed in turns."""
 
     def timer(model: Any) -> timeit.Timer:
-        point, slope = np.full((2, model._coefficients.n_point), 0.3)
-        density, packed = model._likelihood.kernel.log_posterior, model._likelihood.packed
+        point, slope = np.full((2, unwrap(model).coefficients.n_point), 0.3)
+        density, packed = (
+            unwrap(model).likelihood.kernel.log_posterior,
+            unwrap(model).likelihood.packed,
+        )
         return timeit.Timer(lambda: density(point, *packed, slope))
 
     timers = list(map(timer, models))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 
 def _plan(animals: int, occasions: int, **covariates: Any) -> cr.Histories:
@@ -82,15 +83,15 @@ WORKLOADS = {
 
 def peer_data(program: str, model: Any) -> dict[str, Any]:
     """What a peer's program reads, with occasions and rows counted from 1."""
-    histories, parameters = model._pooled.distinct, model._parameters
+    histories, parameters = unwrap(model).pooled.distinct, unwrap(model).parameters
     y, first = histories.events, histories.first
     last = y.shape[1] - 1 - (y[:, ::-1] > 0).argmax(axis=1)
     data = {"H": len(y), "K": y.shape[1], "first": first + 1, "last": last + 1}
-    for name, part in model._coefficients.parts.items():
+    for name, part in unwrap(model).coefficients.parts.items():
         rows = parameters[name].links.matrix[parameters[name].entries]
         data[f"X_{name}"] = rows[:, : len(part.labels)] @ part.common.prior.cholesky
     if program == "covariate":
-        mass = model.data.covariates["mass"].to_numpy()[model._pooled.example]
+        mass = model.data.covariates["mass"].to_numpy()[unwrap(model).pooled.example]
         data["X_phi"] = data["X_phi"][np.searchsorted(parameters["phi"].table["mass"], mass)]
         occasion = np.arange(1, y.shape[1])
         alive = (first[:, None] < occasion) & (occasion <= last[:, None])
@@ -99,7 +100,7 @@ def peer_data(program: str, model: Any) -> dict[str, Any]:
     elif program == "individual":
         data |= {"X_p": data["X_p"][:1], "recaptures": y.sum(axis=1) - 1}
     else:
-        data |= {"y": y, "count": model._pooled.counts}
+        data |= {"y": y, "count": unwrap(model).pooled.counts}
     if program == "trap_aware":
         table = parameters["p"].table
         data |= {"R": len(table), "p_row": np.ones((y.shape[1], 2), int)}

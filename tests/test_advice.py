@@ -7,6 +7,7 @@ import pytest
 from support.simulator import events_of, histories
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 TESTED = 'cr.CJS(data, phi="~ time", p="~ time")'
 
@@ -94,7 +95,7 @@ def test_every_advised_model_can_be_made_with_groups_and_a_gap(sites, run, tmp_p
     assert "group * time" in report.models[-1]
     assert "aware" not in report.models[-1]
     for call in report.models:
-        assert not eval(call, {"cr": cr, "data": data})._doubts
+        assert not unwrap(eval(call, {"cr": cr, "data": data})).doubts
     data.write(tmp_path / "birds.csv")
     command = next(
         x for x in run("check", tmp_path / "birds.csv")[1].split("\n") if "bayescr fit" in x
@@ -111,6 +112,8 @@ def test_numbered_and_nested_groups_are_advised_as_groups():
     data = cr.Histories(events, covariates=groups)
     for by in ("colony", ["colony", "island"]):
         models = [eval(call, {"cr": cr, "data": data}) for call in cr.gof.check(data, by=by).models]
-        simple = next(model for model in models if "time" not in model._parameters["phi"].table)
+        simple = next(
+            model for model in models if "time" not in unwrap(model).parameters["phi"].table
+        )
         np.testing.assert_allclose(simple.mle().estimates("phi")["estimate"], truth, atol=0.06)
     assert "rename the column first" in cr.gof.check(data, by="age").advice

@@ -6,6 +6,7 @@ import pytest
 from support.oracle import all_histories, by_row, enumerated, random_coefficients
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 ENDS = ["estimate", "lower", "upper"]
 EVERY = cr.Histories(all_histories(5))
@@ -132,10 +133,10 @@ def test_b_equals_c(tau, p):
     rng = np.random.default_rng(3)
     data = cr.Histories(EVERY.events, covariates={"mass": rng.normal(size=len(EVERY.events))})
     b, c = (cr.CJS(data, "~ Time", p, tau, kind) for kind in ("state", "transition"))
-    beta = rng.normal(size=b._coefficients.size)
+    beta = rng.normal(size=unwrap(b).coefficients.size)
     np.testing.assert_allclose(by_row(b, beta), by_row(c, beta), rtol=0, atol=1e-9)
     np.testing.assert_allclose(
-        b._coefficients.cholesky.toarray(), c._coefficients.cholesky.toarray()
+        unwrap(b).coefficients.cholesky.toarray(), unwrap(c).coefficients.cholesky.toarray()
     )
 
 

@@ -10,7 +10,8 @@ from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
 from bayescr.analysis.posterior import Posterior
-from bayescr.builders import naming
+from bayescr.api.facade import unwrap
+from bayescr.core import naming
 
 
 def test_intervals_cover_the_slope_of_a_skewed_covariate():
@@ -49,7 +50,7 @@ def test_other_awkward_covariates_are_not_shrunk(shape):
 @pytest.mark.parametrize("interval", [1 / 520, 1 / 12, 365])
 def test_survival_over_an_interval_has_the_documented_prior(interval):
     model = cr.CJS(cr.Histories(all_histories(4), intervals=[interval] * 3))
-    coefficient = Posterior.of_prior(model, 20_000, 0).beta[:, 0]
+    coefficient = Posterior.of_prior(unwrap(model), 20_000, 0).beta[:, 0]
     over_interval = np.exp(-np.logaddexp(0, -coefficient) * interval)
     assert stats.kstest(logit(over_interval), stats.norm(0, 1.5).cdf).pvalue > 0.001
     assert f"for survival over {interval:.4g} units of time" in str(model)
@@ -62,7 +63,7 @@ def test_a_stated_prior_is_per_unit_of_time():
     )
     np.testing.assert_allclose(implied[["lower", "upper"]].iloc[0], [0.2, 0.6], atol=0.005)
     sloped = cr.CJS(data, "~ new + Time", priors={"phi:Time": cr.Prior(2, 0.5)})
-    draws = Posterior.of_prior(sloped, 20_000, 0).coefficient_draws()["phi:Time"]
+    draws = Posterior.of_prior(unwrap(sloped), 20_000, 0).coefficient_draws()["phi:Time"]
     assert stats.kstest(draws, stats.norm(2, 0.5).cdf).pvalue > 0.001
 
 
@@ -70,7 +71,7 @@ def test_a_prior_on_a_factor_is_on_differences_from_its_first_level():
     events = all_histories(4)
     data = cr.Histories(events, covariates={"site": np.resize(list("abc"), len(events))})
     model = cr.CJS(data, "~ 0 + site", priors={"phi:site": cr.Prior(1, 0.01)})
-    a, b, c = Posterior.of_prior(model, 100, 0).beta[:, :3].T
+    a, b, c = Posterior.of_prior(unwrap(model), 100, 0).beta[:, :3].T
     np.testing.assert_allclose([b - a, c - a], 1, atol=0.05)
 
 
@@ -93,10 +94,17 @@ def test_weekly_effects_are_not_shrunk_when_the_unit_is_a_year(formula):
 def test_the_kernel_and_pymc_have_the_same_density_per_unit_of_time(interval):
     data = cr.Histories(all_histories(5), intervals=[interval] * 4)
     model = cr.CJS(data, "~ Time + C(cohort) + (1 | time)", priors={"phi:Time": cr.Prior(0, 0.01)})
-    coefficients, packed, built = model._coefficients, model._likelihood.packed, model.build()
-    density, logp = model._likelihood.kernel.log_posterior, built.compile_logp(jacobian=False)
+    coefficients, packed, built = (
+        unwrap(model).coefficients,
+        unwrap(model).likelihood.packed,
+        model.build(),
+    )
+    density, logp = (
+        unwrap(model).likelihood.kernel.log_posterior,
+        built.compile_logp(jacobian=False),
+    )
     points = coefficients.draw(3, np.random.default_rng(0))
-    draws, differences = naming.posterior(model, points[None]).isel(chain=0), []
+    draws, differences = naming.posterior(unwrap(model), points[None]).isel(chain=0), []
     for k, point in enumerate(points):
         gradient, spare = np.empty((2, len(point)))
         ours = density(point, *packed, gradient)
@@ -144,7 +152,7 @@ def test_a_term_has_the_same_prior_wherever_its_model_is_the_same(formula, term,
     sds = []
     for values in (x, change(x)):
         model = cr.CJS(cr.Histories(events, covariates={"x": values, "site": site}), formula)
-        part = model._coefficients.parts["phi"]
+        part = unwrap(model).coefficients.parts["phi"]
         sds.append(np.linalg.norm(part.common.prior.cholesky[part.labels.index(term)]))
     assert sds[1] == pytest.approx(sds[0], rel=0.25 if "^" in formula else 1e-6)
     assert sds[0] > 1

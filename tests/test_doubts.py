@@ -47,7 +47,7 @@ def test_the_user_is_told_of_a_trap_effect_across_a_gap_and_can_choose(gaps):
 def test_an_effect_that_lasts_is_the_model_with_longer_intervals(gaps, options):
     wide = cr.CJS(gaps[0], p="~ aware", across_gaps="lasts", **options)
     narrow = cr.CJS(gaps[1], p="~ aware", **options)
-    beta = np.random.default_rng(1).normal(size=wide._coefficients.size)
+    beta = np.random.default_rng(1).normal(size=unwrap(wide).coefficients.size)
     np.testing.assert_allclose(by_row(wide, beta), by_row(narrow, beta))
 
 
@@ -120,7 +120,7 @@ def test_with_unequal_intervals_transients_need_tau():
         cr.CJS(data, "~ new")
     phi = cr.CJS(data, tau="~ 1").mle().estimates("phi").iloc[0]
     assert abs(phi["estimate"] - 0.7) < 3 * phi["sd"] < 0.025
-    assert not cr.CJS(data, "~ old + new:time")._doubts
+    assert not unwrap(cr.CJS(data, "~ old + new:time")).doubts
 
 
 @pytest.mark.parametrize("phi", ["~ Age", "~ cohort", "~ (1 | id)"])
@@ -172,14 +172,14 @@ def test_the_origin_of_time_in_capture_is_another_in_rmark(two_sexes):
     ["~ Time", "~ sex * Time", "~ Time + I(Time^2)", "~ poly(Time, 2)", "~ time * I(sex == 'f')"],
 )
 def test_what_rmark_reads_alike_is_not_doubted(two_sexes, formula):
-    assert not cr.CJS(two_sexes, formula, formula)._doubts
+    assert not unwrap(cr.CJS(two_sexes, formula, formula)).doubts
 
 
 def test_an_intercept_dropped_inside_brackets(two_sexes):
     for phi in ("~ (Time - 1) * sex", "~ (0 + Time)"):
         with pytest.warns(cr.BayesCRWarning, match="inside brackets has no effect"):
             cr.CJS(two_sexes, phi)
-    assert not cr.CJS(two_sexes, "~ (sex + new) - 1 + (0 + Time | sex)")._doubts
+    assert not unwrap(cr.CJS(two_sexes, "~ (sex + new) - 1 + (0 + Time | sex)")).doubts
 
 
 def test_other_ways_of_stating_a_gap_are_told_that_the_effect_fades(gaps):
@@ -187,7 +187,7 @@ def test_other_ways_of_stating_a_gap_are_told_that_the_effect_fades(gaps):
     for choice in (None, "lasts"):
         with pytest.warns(cr.BayesCRWarning, match="fixed at 0.* the trap effect fades"):
             cr.CJS(zeros, p="~ aware", fixed=fixed, across_gaps=choice)
-    assert not cr.CJS(zeros, p="~ aware", fixed=fixed, across_gaps="fades")._doubts
+    assert not unwrap(cr.CJS(zeros, p="~ aware", fixed=fixed, across_gaps="fades")).doubts
     with pytest.warns(cr.BayesCRWarning, match="In split histories a trap effect fades"):
         cr.CJS(gaps[0].split(), p="~ new")
 

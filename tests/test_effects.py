@@ -6,8 +6,9 @@ from scipy import stats
 from support.oracle import all_histories
 
 import bayescr as cr
-from bayescr.builders import naming
+from bayescr.api.facade import unwrap
 from bayescr.compat import import_pymc
+from bayescr.core import naming
 
 pm = import_pymc()
 DATA = cr.Histories(all_histories(6))
@@ -17,7 +18,7 @@ each_kind = pytest.mark.parametrize("term", KINDS)
 
 def at_known_values(term, size):
     """The term's effects, and points at which its sd is 0.5 and any rho that of `KINDS`."""
-    coefficients = cr.CJS(DATA, f"~ {term}")._coefficients
+    coefficients = unwrap(cr.CJS(DATA, f"~ {term}")).coefficients
     (effects,) = coefficients.effects
     points = coefficients.draw(size, np.random.default_rng(0))
     for each, value in zip(effects.hyperparameters, (0.5, KINDS[term]), strict=False):
@@ -50,9 +51,9 @@ def test_simulated_effects_have_it_too(term):
 @pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
 def test_pymc_has_the_same_effects_and_the_same_prior(term):
     model = cr.CJS(DATA, f"~ {term}")
-    coefficients, built = model._coefficients, model.build()
+    coefficients, built = unwrap(model).coefficients, model.build()
     points = coefficients.draw(3, np.random.default_rng(0))
-    draws, differences = naming.posterior(model, points[None]).isel(chain=0), []
+    draws, differences = naming.posterior(unwrap(model), points[None]).isel(chain=0), []
     for k, ours in enumerate(coefficients.log_density(points)):
         values = {rv: draws[rv.name].values[k] for rv in built.free_RVs}
         effects = built["phi_effect"].eval(values, on_unused_input="ignore", mode="FAST_COMPILE")
@@ -65,7 +66,7 @@ def test_pymc_has_the_same_effects_and_the_same_prior(term):
 def test_the_hyperparameters_are_drawn_from_the_priors_that_are_printed():
     model = cr.CJS(DATA, "~ ar1(time)", priors={"phi:ar1(time)": cr.Prior(sd=0.3)})
     assert "sd ~ HalfNormal(0.3), (autocorrelation + 1) / 2 ~ Beta(2, 2)" in str(model)
-    points = model._coefficients.draw(5000, np.random.default_rng(0))
-    sd, rho = (each.reported(points) for each in model._coefficients.hyperparameters)
+    points = unwrap(model).coefficients.draw(5000, np.random.default_rng(0))
+    sd, rho = (each.reported(points) for each in unwrap(model).coefficients.hyperparameters)
     assert stats.kstest(sd, stats.halfnorm(scale=0.3).cdf).pvalue > 0.001
     assert stats.kstest((rho + 1) / 2, stats.beta(2, 2).cdf).pvalue > 0.001

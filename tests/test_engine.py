@@ -68,7 +68,9 @@ class RandomModel:
     def bind(self, events, x, removed=None):
         data = cr.Histories(events, covariates={"x": x}, removed=removed)
         model = cr.Multievent(data, **self.structure, **self.steps)
-        labels = [label for part in model._coefficients.parts.values() for label in part.labels]
+        labels = [
+            label for part in unwrap(model).coefficients.parts.values() for label in part.labels
+        ]
         beta = 0.6 * self.rng.normal(size=len(labels))
         self.coefficient = dict(zip(labels, beta, strict=True))
         return model, beta
@@ -86,10 +88,10 @@ class RandomModel:
 
 @pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 def scan_function(model):
-    beta, data = pt.dvector(), model._pooled.distinct
-    values = scan.probabilities(model._links, beta)
-    each = scan.log_likelihoods(model._hmm, values, data, data.events)
-    slope = pytensor.grad(each @ model._pooled.counts, beta)
+    beta, data = pt.dvector(), unwrap(model).pooled.distinct
+    values = scan.probabilities(unwrap(model).links, beta)
+    each = scan.log_likelihoods(unwrap(model).hmm, values, data, data.events)
+    slope = pytensor.grad(each @ unwrap(model).pooled.counts, beta)
     return pytensor.function([beta], [each, slope], mode=pytensor.compile.Mode("py", None))
 
 
@@ -103,12 +105,14 @@ def test_tape_scan_and_enumeration_agree(seed):
         for row, value, gone in zip(events, x, removed, strict=True)
     ]
     each, scan_slope = scan_function(model)(beta)
-    total, slope = model._likelihood(beta)
+    total, slope = unwrap(model).likelihood(beta)
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(each[model._pooled.history], expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(each[unwrap(model).pooled.history], expected, rtol=0, atol=1e-9)
     assert total == pytest.approx(sum(expected), abs=1e-9)
     np.testing.assert_allclose(slope, scan_slope, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(slope, slopes(lambda b: model._likelihood(b)[0], beta), atol=1e-5)
+    np.testing.assert_allclose(
+        slope, slopes(lambda b: unwrap(model).likelihood(b)[0], beta), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("seed", range(20, 30))
@@ -140,7 +144,7 @@ def test_500_occasions_with_rare_captures(phi):
     each, scan_slope = scan_function(model)(beta)
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
     np.testing.assert_allclose(each, expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_slope, rtol=1e-9)
 
 
 def test_the_tape_does_not_grow_with_the_number_of_animals():
@@ -148,7 +152,7 @@ def test_the_tape_does_not_grow_with_the_number_of_animals():
     for n in (2_000, 50_000):
         plan = cr.CJS(cr.Histories.from_releases([n] * 7 + [0]))
         data = plan.simulate(phi=0.9, p=0.4, seed=1)
-        (only,) = cr.CJS(data, phi="~ new", p="~ time + aware")._likelihood.tapes
+        (only,) = unwrap(cr.CJS(data, phi="~ new", p="~ time + aware")).likelihood.tapes
         sizes.append(len(only.operations))
     assert sizes[0] == sizes[1] < 250
 
@@ -170,14 +174,16 @@ def test_several_tapes_and_vector_runs_agree_with_the_scan(formulas, monkeypatch
     covariates = {"x": rng.normal(size=400).round(3)}
     data = cr.Histories(events.astype(int), covariates=covariates, removed=rng.random(400) < 0.1)
     model = cr.CJS(data, **formulas)
-    tapes = model._likelihood.tapes
+    tapes = unwrap(model).likelihood.tapes
     assert len(tapes) == 3
     assert any(run.kind != layout.SINGLY for run in packing.as_runs(tapes[0].operations)[0])
-    beta = 0.3 * rng.normal(size=model._coefficients.size)
+    beta = 0.3 * rng.normal(size=unwrap(model).coefficients.size)
     each, scan_slope = scan_function(model)(beta)
-    np.testing.assert_allclose(model._likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
-    assert model._likelihood(beta)[0] == pytest.approx(each @ model._pooled.counts, abs=1e-9)
-    np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
+    assert unwrap(model).likelihood(beta)[0] == pytest.approx(
+        each @ unwrap(model).pooled.counts, abs=1e-9
+    )
+    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
 
 
 def test_the_kernels_own_exponential_and_logarithm_are_exact_at_every_size():
@@ -194,7 +200,7 @@ def test_the_kernels_own_exponential_and_logarithm_are_exact_at_every_size():
 def test_gradient_with_intervals_and_fixed_moves():
     data = cr.Histories(all_histories(4, 4), intervals=[0.5, 1, 2.5])
     model = cr.Multistate(data, fixed={"psi[state=1, to=2]": 0.2, "phi[state=3]": 0.7})
-    beta = np.random.default_rng(1).normal(size=model._coefficients.size)
+    beta = np.random.default_rng(1).normal(size=unwrap(model).coefficients.size)
     each, scan_slope = scan_function(model)(beta)
-    np.testing.assert_allclose(model._likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(model._likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)

@@ -11,6 +11,7 @@ import pytest
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.inference.surface import raising_survival
 
 DATA = 'cr.Histories(["111", "110", "101", "100"], counts=[16, 24, 4, 56])'
@@ -40,15 +41,17 @@ def test_fits_need_no_folder_for_a_cache(tmp_path):
 def test_a_failed_allocation_stops_the_sampler_with_an_error():
     done = python(f"""
 import gc, resource, time
+import numpy as np
+from bayescr.api.facade import unwrap
 from bayescr.inference import nuts
 model = cr.CJS({DATA})
-settings, compiled = nuts.Settings(), nuts.compile_model(model, "tape")
+settings, compiled = nuts.Settings(), nuts.compile_model(unwrap(model), "tape")
 nuts._defaults = lambda model: (0.8, 1, False)
-object.__setattr__(compiled.model, "initial_point_func", lambda seed: 0 * model._coefficients.mean)
+object.__setattr__(compiled.model, "initial_point_func", lambda seed: np.zeros(2))
 resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
 compiled.packed[0][1] = 2**32 - 1  # The kernel now asks for 100 GB.
 try:
-    nuts.run(model, compiled, settings, 1)
+    nuts.run(unwrap(model), compiled, settings, 1)
 except MemoryError as error:
     print(error)
 del model, compiled
@@ -91,4 +94,4 @@ def test_a_saved_fit_whose_tail_is_zeroed(share, write):
 def test_survival_can_be_raised_for_a_start_without_an_intercept():
     model = cr.CJS(cr.Histories(["111", "101"], covariates={"x": [1, 2]}), "~ 0 + x")
     # The least-squares slope of (1, 1) on (1, 2).
-    np.testing.assert_allclose(raising_survival(model), [3 / 5, 0])
+    np.testing.assert_allclose(raising_survival(unwrap(model)), [3 / 5, 0])

@@ -348,15 +348,17 @@ def test_one_level_of_a_switch_can_be_fixed(shearwaters):
 @pytest.mark.parametrize("fixed", [{"pi": 0.3}, {"p[mixture=1]": 0.9}])
 def test_classes_that_fixed_values_tell_apart_are_not_renumbered(fixed):
     model = cr.CJS(ONE_SITE, p="~ mixture", classes=3, fixed=fixed)
-    for beta in np.random.default_rng(0).normal(size=(12, model._coefficients.size)):
+    for beta in np.random.default_rng(0).normal(size=(12, unwrap(model).coefficients.size)):
         np.testing.assert_allclose(
-            by_row(model, ordering_swap(model, beta) @ beta), by_row(model, beta)
+            by_row(model, ordering_swap(unwrap(model), beta) @ beta), by_row(model, beta)
         )
 
 
 def test_known_ages_survive_the_dropping_of_first_captures():
     data = cr.Histories(["10110", "11001"], covariates={"born": [0, 5]}).drop_first()
-    assert cr.CJS(data, "~ Age", initial_age="born")._parameters["phi"].table["Age"].tolist() == [
+    assert unwrap(cr.CJS(data, "~ Age", initial_age="born")).parameters["phi"].table[
+        "Age"
+    ].tolist() == [
         2,
         3,
         6,

@@ -6,6 +6,7 @@ import pytest
 from support.oracle import all_histories
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
 EVENTS = all_histories(5)
 MASS = np.random.default_rng(0).normal(20, 3, len(EVENTS))
@@ -21,7 +22,7 @@ def model_of(phi="~ 1", p="~ 1", mass=MASS, site=SITE, **options):
 
 def prior_covariance(model):
     """Of the logits of survival, row by row of the estimates."""
-    parameter, part = model._parameters["phi"], model._coefficients.parts["phi"]
+    parameter, part = unwrap(model).parameters["phi"], unwrap(model).coefficients.parts["phi"]
     root = parameter.links.matrix[parameter.entries] @ part.common.prior.cholesky
     return root @ root.T
 
@@ -42,14 +43,14 @@ def prior_covariance(model):
     ],
 )
 def test_coefficient_names(formula, names):
-    found = model_of(formula)._coefficients.parts["phi"].design.names
+    found = unwrap(model_of(formula)).coefficients.parts["phi"].design.names
     assert [name.replace(" ", "") for name in found] == names.split()
 
 
 def test_survival_takes_the_start_of_an_interval_and_capture_its_end():
     formula = "~ soi + Age + new + (1 | time) + (1 | cohort)"
     for name, years, offset in (("phi", range(2001, 2005), 0), ("p", range(2002, 2006), 1)):
-        table = model_of(**{name: formula})._parameters[name].table
+        table = unwrap(model_of(**{name: formula})).parameters[name].table
         table = table.astype({"time": int, "cohort": int})
         assert sorted(set(table["time"])) == list(years)
         assert table["soi"].tolist() == SOI["soi"][table["time"]].tolist()
@@ -116,7 +117,7 @@ def test_default_priors_do_not_depend_on_the_order_of_levels(formula):
     found = []
     for levels in (["a", "b", "c"], ["c", "a", "b"]):
         model = model_of(formula, site=pd.Categorical(SITE, levels))
-        order = np.argsort(model._parameters["phi"].labels())
+        order = np.argsort(unwrap(model).parameters["phi"].labels())
         found.append(prior_covariance(model)[np.ix_(order, order)])
     np.testing.assert_allclose(*found, atol=1e-8)
 
@@ -130,8 +131,10 @@ def test_the_same_model_written_two_ways_has_the_same_prior():
 @pytest.mark.parametrize("formula", ["~ 1", "~ time", "~ time + new", "~ soi"])
 def test_default_priors_are_nearly_flat_as_probabilities(formula):
     model = model_of(formula)
-    beta = model._coefficients.transform(model._coefficients.draw(4000, np.random.default_rng(0)))
-    parameter = model._parameters["phi"]
+    beta = unwrap(model).coefficients.transform(
+        unwrap(model).coefficients.draw(4000, np.random.default_rng(0))
+    )
+    parameter = unwrap(model).parameters["phi"]
     draws = parameter.links(beta[:, : parameter.links.matrix.shape[1]].T)[parameter.entries]
     fifths = np.histogram(draws, 5, (0, 1))[0] / draws.size
     assert fifths.min() > 0.13

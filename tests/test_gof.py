@@ -185,8 +185,8 @@ def test_the_expected_m_array_is_that_of_simulated_data():
     plan = cr.Histories(["1000", "2100", "0200", "0010"], counts=[50_000] * 4, removed=[0, 1, 0, 0])
     model = cr.Multistate(plan, p="~ state + aware", tau="~ 1")
     rng = np.random.default_rng(1)
-    values = model._links(rng.normal(size=model._coefficients.size))
-    counts = pooled(model._pooled.draw(values, rng).binary()).recaptures(1)
+    values = unwrap(model).links(rng.normal(size=unwrap(model).coefficients.size))
+    counts = pooled(unwrap(model).pooled.draw(values, rng).binary()).recaptures(1)
     np.testing.assert_allclose(
-        next_captures(model, values), counts / counts.sum(axis=1, keepdims=True), atol=0.006
+        next_captures(unwrap(model), values), counts / counts.sum(axis=1, keepdims=True), atol=0.006
     )

@@ -17,8 +17,8 @@ def test_state_probabilities_and_paths_match_enumeration(seed):
     random = RandomModel(seed)
     events, x, removed = random.animals(30)
     model, beta = random.bind(events, x, removed)
-    chances = hidden.state_probabilities(model, beta[None], None).values
-    likeliest = hidden.likeliest_paths(model, beta[None])
+    chances = hidden.state_probabilities(unwrap(model), beta[None], None).values
+    likeliest = hidden.likeliest_paths(unwrap(model), beta[None])
     for i, row in enumerate(events):
         found = paths(*random.arguments(row, x[i]), removed=removed[i])
         weights, states = np.array(list(found.values())), np.eye(len(model.states))[list(found)]

@@ -70,7 +70,7 @@ def test_units_and_labels_do_not_change_the_estimates(storks):
 def test_slope_spread_and_explained_share_are_recovered(yearly):
     truth = {"phi:Intercept": 1, "phi:soi": 0.5, "phi:sd(1|time)": 0.4}
     assert_covers(yearly.coefficients(), truth)
-    explained = 0.25 * yearly.model._grid.times["soi"][: K - 1].var()
+    explained = 0.25 * unwrap(yearly.model).grid.times["soi"][: K - 1].var()
     share = yearly.explained_variance("phi")
     assert_covers(share, {"soi": explained / (explained + 0.16)})
     assert share["sd"].item() < 0.15
@@ -116,7 +116,7 @@ def test_autocorrelated_years_are_recovered_and_carried_forward():
 
 def test_the_gradient_of_the_posterior_with_random_effects():
     model = cr.CJS(cr.Histories(all_histories(5)), "~ ar1(time) + (Age | cohort)", "~ (1 | id)")
-    likelihood, coefficients = model._likelihood, model._coefficients
+    likelihood, coefficients = unwrap(model).likelihood, unwrap(model).coefficients
     packed = likelihood.packed
     point = coefficients.draw(1, np.random.default_rng(0))[0]
     slope, spare = np.empty((2, len(point)))
@@ -140,7 +140,10 @@ def test_a_spline_follows_a_hump_and_does_not_extrapolate():
 
 def test_prediction_with_and_without_year_effects(yearly):
     a, b = yearly.idata["posterior"]["phi_coef"].values.reshape(-1, 2).T
-    sd, soi = yearly.idata["posterior"]["phi_sd"].values.ravel(), yearly.model._grid.times["soi"]
+    sd, soi = (
+        yearly.idata["posterior"]["phi_sd"].values.ravel(),
+        unwrap(yearly.model).grid.times["soi"],
+    )
     typical = yearly.predict("phi", {"soi": [-1, 2]})
     np.testing.assert_allclose(typical["estimate"], [expit(a + b * x).mean() for x in (-1, 2)])
     pd.testing.assert_frame_equal(yearly.predict("phi"), yearly.estimates("phi"))

@@ -14,7 +14,7 @@ from support.oracle import all_histories, by_row
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
-from bayescr.builders import naming
+from bayescr.core import naming
 from bayescr.inference import convergence
 
 TRUTH = {"tau": 0.25, "phi": 0.85, "p[aware=0]": 0.35, "p[aware=1]": 0.7}
@@ -146,14 +146,16 @@ class TestThePyMCModel:
     def test_it_has_the_density_that_fit_samples(self, fit, engine):
         model = changed(fit.model, phi="~ Time + (Age | cohort) + ar1(time)")
         coefficients, likelihood, built = (
-            model._coefficients,
-            model._likelihood,
+            unwrap(model).coefficients,
+            unwrap(model).likelihood,
             model.build(engine),
         )
         packed = likelihood.packed
         points = coefficients.draw(3, np.random.default_rng(0))
-        draws = naming.posterior(model, points[None]).isel(chain=0)
-        np.testing.assert_allclose(naming.points_of(model, draws.expand_dims("chain"))[0], points)
+        draws = naming.posterior(unwrap(model), points[None]).isel(chain=0)
+        np.testing.assert_allclose(
+            naming.points_of(unwrap(model), draws.expand_dims("chain"))[0], points
+        )
         logp, differences = built.compile_logp(jacobian=False), []
         for k, point in enumerate(points):
             values = {rv.name: draws[rv.name].values[k] for rv in built.free_RVs}

@@ -92,7 +92,7 @@ def test_a_c_hat_under_1_is_warned_of_and_not_called_widening(data):
 def test_a_coefficient_inside_an_interaction_has_the_prior_that_is_stated(data):
     model = cr.CJS(data, "~ new * Time", "~ time * aware")
     text = methods(unwrap(model.fit(**QUIET)), None)[0]
-    draws = Posterior.of_prior(model, 40_000, 0).coefficient_draws()
+    draws = Posterior.of_prior(unwrap(model), 40_000, 0).coefficient_draws()
     stated = dict(re.findall(r"([\w:]+): coefficient ~ Normal\(0, ([\d.]+)\)", text))
     assert list(stated) == ["phi:new", "phi:Time", "phi:new:Time", "p:aware"]
     for name, sd in stated.items():

@@ -6,6 +6,7 @@ import pytest
 
 import bayescr as cr
 from bayescr.analysis.posterior import Posterior
+from bayescr.api.facade import unwrap
 from bayescr.calibration.papers import estimates, scenarios
 from bayescr.calibration.papers.ledger import Plan, Section
 from bayescr.calibration.recovery import Recovery
@@ -20,11 +21,11 @@ def test_a_model_has_what_is_published_for_it(name):
     data = cr.CJS(plan).simulate(phi=0.8, p=0.6, seed=1)
     soi = pd.DataFrame({"soi": np.sin(years)}, years)  # made up
     model, published = cr.models.load(name, data, time_covariates=soi), cr.models.published(name)
-    table, ours = published.table, Posterior.of_prior(model, 2, 0).all_draws()
+    table, ours = published.table, Posterior.of_prior(unwrap(model), 2, 0).all_draws()
     assert set(table.index[table["lower"].notna()]) <= set(ours)
     assert name.split("_")[0][-4:] in published.citation
     if "2019" in name:
-        assert model._coefficients.size == table.loc["n_parameters", "estimate"]
+        assert unwrap(model).coefficients.size == table.loc["n_parameters", "estimate"]
 
 
 def test_all_are_there_and_a_misspelling_is_caught():

@@ -14,6 +14,7 @@ import xarray as xr
 
 import bayescr as cr
 from bayescr import batch
+from bayescr.api.facade import unwrap
 from bayescr.calibration.pair import Pair
 
 SETUP = """
@@ -89,7 +90,7 @@ def test_a_set_of_models_refits_only_what_changed(tmp_path, monkeypatch):
     monkeypatch.setattr(batch, "sample", lambda m, s: made.append(m) or real(m, s))
     changed = MODELS | {"plain": cr.CJS(DATA, priors={"phi": cr.Prior(0, 1)})}
     second = cr.fit_all(changed, folder=tmp_path, **QUICK)
-    assert made == [changed["plain"]]
+    assert made == [unwrap(changed["plain"])]
     assert second["spline"].summary().equals(first["spline"].summary())
 
 

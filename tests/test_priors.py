@@ -28,7 +28,7 @@ def test_priors_mean_what_they_say(shearwaters, soi):
     model = cr.CJS(shearwaters, p="~ soi + (1 | time)", time_covariates=soi * 10, priors=priors)
     implied = model.prior_predictive("phi", 40_000)
     np.testing.assert_allclose(implied[["lower", "upper"]].iloc[0], [0.8, 0.95], atol=0.003)
-    draws = Posterior.of_prior(model, 40_000, 0).coefficient_draws()
+    draws = Posterior.of_prior(unwrap(model), 40_000, 0).coefficient_draws()
     assert stats.kstest(draws["p:soi"], stats.norm(0.3, 0.1).cdf).pvalue > 0.001
     assert stats.kstest(draws["p:sd(1|time)"], stats.halfnorm(0, 0.2).cdf).pvalue > 0.001
     for words in ("95% from 0.80 to 0.95\n", "Normal(0.3, 0.1)", "HalfNormal(0.2)", "(default)"):

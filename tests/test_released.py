@@ -13,6 +13,7 @@ from support.inside import changed
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.priors import basis
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -57,8 +58,8 @@ def test_released_histories_and_model_files_open(name):
     data = cr.read(next(RELEASE.glob(f"{name}.[ci]*")))
     model = cr.read_model(RELEASE / f"{name}.toml", data)
     assert data == saved.data
-    beta = np.random.default_rng(0).normal(0, 0.01, model._coefficients.size)
-    assert model._likelihood(beta)[0] == pytest.approx(saved._likelihood(beta)[0])
+    beta = np.random.default_rng(0).normal(0, 0.01, unwrap(model).coefficients.size)
+    assert unwrap(model).likelihood(beta)[0] == pytest.approx(unwrap(saved).likelihood(beta)[0])
 
 
 def test_a_model_file_gets_todays_defaults_and_a_refit_keeps_the_old():
@@ -104,5 +105,5 @@ def test_an_old_model_file_is_read_with_the_right_arithmetic_and_a_warning(write
     data = cr.Histories(["111", "101", "110"], covariates={"x": [0, 1, 2]})
     with pytest.warns(cr.BayesCRWarning, match=r'took it for "~ exp\(\(-x\)\^2\)"'):
         model = cr.read_model(write('format = 1\nphi = "~ exp(-x^2)"', "m.toml"), data)
-    column = model._coefficients.parts["phi"].design.matrix.toarray()[:, 1]
+    column = unwrap(model).coefficients.parts["phi"].design.matrix.toarray()[:, 1]
     np.testing.assert_allclose(column, np.exp([0, -1, -4]))

@@ -90,7 +90,7 @@ def test_fits_of_simulated_data_saved_in_format_1_still_open(stack, tmp_path):
         stored = fit.idata["posterior"][name].mean(["chain", "draw"])
         np.testing.assert_allclose(fit.estimates(name)["estimate"], stored)
     np.testing.assert_allclose(
-        fit.model._coefficients.transform(unwrap(fit).points), unwrap(fit).beta, atol=1e-9
+        unwrap(fit.model).coefficients.transform(unwrap(fit).points), unwrap(fit).beta, atol=1e-9
     )
     assert fit.model.data.n_animals == 160
     fit.report(tmp_path / "report.html")

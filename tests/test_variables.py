@@ -43,7 +43,7 @@ def test_blanks_after_removal_change_nothing_and_add_no_value(weighed, p):
     pd.testing.assert_frame_equal(blank.coefficients(), whole.coefficients(), atol=1e-5)
     slope = blank.coefficients().loc["p:mass"]
     assert slope["lower"] < 1 < slope["upper"]
-    ours, theirs = (set(result.model._parameters["p"].labels()) for result in (blank, whole))
+    ours, theirs = (set(unwrap(result.model).parameters["p"].labels()) for result in (blank, whole))
     assert ours <= theirs
 
 

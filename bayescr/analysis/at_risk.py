@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
-from bayescr.builders.parameter import Parameter
-from bayescr.builders.schedule import FIRST_CONTEXT
+from bayescr.core.model import BoundModel
+from bayescr.core.parameter import Parameter
+from bayescr.core.schedule import FIRST_CONTEXT
 from bayescr.hmm.arrays import StepArrays
 
 
@@ -21,9 +21,9 @@ def _through(step: StepArrays, numbers: Array, values: Array, t: int, back: bool
     return result
 
 
-def _arriving(model: Model, values: Array, wanted: StepArrays) -> Iterator[tuple[int, Array]]:
+def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[tuple[int, Array]]:
     """For each occasion, the expected numbers that come to a step: units x its rows x draws."""
-    hmm, grid, removal = model._hmm, model._grid, model._pooled.removal
+    hmm, grid, removal = model.hmm, model.grid, model.pooled.removal
     units, draws = len(grid.rows), values.shape[1]
     entries = np.eye(hmm.initial[0].shape[0])[grid.entry] * grid.animals[:, None]
 
@@ -35,7 +35,7 @@ def _arriving(model: Model, values: Array, wanted: StepArrays) -> Iterator[tuple
         return numbers
 
     states = np.zeros((units, hmm.n_states, draws))
-    for t in range(model._table.n_occasions):
+    for t in range(model.data.n_occasions):
         found: list[Array] = []
         marked = np.repeat((entries * (grid.first == t)[:, None])[..., None], draws, axis=2)
         old, new = run(hmm.transitions, states, t), run(hmm.initial, marked, t)
@@ -43,7 +43,7 @@ def _arriving(model: Model, values: Array, wanted: StepArrays) -> Iterator[tuple
             run(hmm.emissions, old + new, t)
         yield t, found[0]
         # A piece of a split history ends when it is caught again.
-        if lost := 1.0 if model._table.is_split else removal[t]:
+        if lost := 1.0 if model.data.is_split else removal[t]:
             seen = np.ones((units, hmm.n_events, draws)) * (np.arange(hmm.n_events) > 0)[:, None]
             for step in reversed(hmm.emissions):
                 seen = _through(step, seen, values, t, back=True)
@@ -51,13 +51,15 @@ def _arriving(model: Model, values: Array, wanted: StepArrays) -> Iterator[tuple
         states = old + new * (1 - removal[t])
 
 
-def at_risk(model: Model, parameter: Parameter, beta: Array) -> Iterator[tuple[int, Array, Array]]:
+def at_risk(
+    model: BoundModel, parameter: Parameter, beta: Array
+) -> Iterator[tuple[int, Array, Array]]:
     """Each occasion, the rows of the parameter's table in use then, and rows x draws of animals."""
-    hmm, in_context = model._hmm, parameter.in_context
-    place = next(k for k, each in enumerate(model._structure.steps) if each is parameter.step)
+    hmm, in_context = model.hmm, parameter.in_context
+    place = next(k for k, each in enumerate(model.structure.steps) if each is parameter.step)
     step = hmm.steps[place]
     table_row = np.append(parameter.reported[0], -1)
-    for t, numbers in _arriving(model, model._links(beta.T), step):
+    for t, numbers in _arriving(model, model.links(beta.T), step):
         acting = np.flatnonzero(step.context[:, t] >= FIRST_CONTEXT)
         row = table_row[in_context[step.context[acting, t] - FIRST_CONTEXT]]
         unit, cell = np.nonzero(row >= 0)
@@ -68,14 +70,14 @@ def at_risk(model: Model, parameter: Parameter, beta: Array) -> Iterator[tuple[i
         yield t, rows, adding @ numbers[acting[unit], step.rows[cell]]
 
 
-def occasions_of(model: Model, parameter: Parameter, rows: Array, beta: Array) -> set[int]:
+def occasions_of(model: BoundModel, parameter: Parameter, rows: Array, beta: Array) -> set[int]:
     """Those on which some animal has one of the chosen rows of the table."""
     found = at_risk(model, parameter, beta[:1])
     return {t for t, used, numbers in found if numbers[rows[used]].sum() > 0}
 
 
 def weights(
-    model: Model, parameter: Parameter, rows: Array, beta: Array, occasions: set[int]
+    model: BoundModel, parameter: Parameter, rows: Array, beta: Array, occasions: set[int]
 ) -> Array:
     """Chosen rows x draws, adding up to 1 in each draw.
 
@@ -86,6 +88,6 @@ def weights(
     for t, used, numbers in at_risk(model, parameter, beta):
         if t in occasions:
             own = numbers[rows[used]]
-            length = model._table.intervals[t - 1] if parameter.step.is_survival else 1.0
+            length = model.data.intervals[t - 1] if parameter.step.is_survival else 1.0
             result[used[rows[used]]] += length * own / np.maximum(own.sum(axis=0), 1e-300)
     return result[rows] / result.sum(axis=0)

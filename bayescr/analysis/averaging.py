@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from bayescr.analysis.comparison import rank
 from bayescr.analysis.fitted import COLUMNS, without_categories
@@ -23,11 +22,11 @@ _NEGLIGIBLE = 0.01
 def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Prediction]:
     """Each model's prediction for one set of rows, which by default is the finest model's."""
     models = [fit.model for fit in fits.values()]
-    parameters = [model._parameter(name) for model in models]
+    parameters = [model.parameter(name) for model in models]
     # One name may stand for different series, such as two lags. Each model then looks up its own.
     unlike = sorted(unlike_time_covariates(models))
     tables = sorted((p.table for p in parameters), key=lambda t: -len(t) - t.shape[1])
-    by_time = pd.DataFrame({"time": parameters[0].occasions(models[0]._table)})
+    by_time = pd.DataFrame({"time": parameters[0].occasions(models[0].data)})
     candidates = [t.drop(columns=unlike, errors="ignore") for t in tables] + [by_time]
     failure = None
     for table in candidates if newdata is None else [newdata]:
@@ -45,7 +44,7 @@ def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Predicti
 
 
 def _warn_of_transients(fits: dict[str, Any], name: str, table: pd.DataFrame) -> None:
-    with_tau = ["tau" in fit.model._parameters for fit in fits.values()]
+    with_tau = ["tau" in fit.model.parameters for fit in fits.values()]
     if name == "phi" and any(with_tau) and not all(with_tau) and {"new", "old"} & set(table):
         warn(
             "With tau, phi is the survival of residents; without it, that of the newly marked "
@@ -78,8 +77,9 @@ def averaged(fits: dict[str, Any], name: str, newdata: Any) -> pd.DataFrame:
     mean = weights @ means
     sd = np.sqrt(weights @ (sds**2 + (means - mean) ** 2))
     if isinstance(first, Maximum):
-        spread = Z * sd / np.maximum(mean * (1 - mean), 1e-300)
-        ends = np.column_stack([expit(logit(mean) - spread), expit(logit(mean) + spread)])
+        link = first.model.parameters[name].step.link
+        spread = Z * sd / np.maximum(link.stretch(mean), 1e-300)
+        ends = np.column_stack([link.inverse(link.apply(mean) + side * spread) for side in (-1, 1)])
     else:
         draws = [np.vstack(list(fit.predicted_draws(name, p, 0))) for fit, p in pairs]
         ends = _mixed_quantiles(draws, weights)

@@ -76,9 +76,9 @@ def _warn_of_wrong_questions(fits: dict[str, Posterior]) -> None:
     yearly = []
     for name, fit in fits.items():
         model = fit.model
-        used = {v for part in model._coefficients.parts.values() for v in part.design.frame}
-        yearly.append(used & set(model._grid.times))
-        if any("id" in term_variables(e.block.term.group) for e in model._coefficients.effects):
+        used = {v for part in model.coefficients.parts.values() for v in part.design.frame}
+        yearly.append(used & set(model.grid.times))
+        if any("id" in term_variables(e.block.term.group) for e in model.coefficients.effects):
             warn(
                 f"{name!r} has an effect for each animal, fitted to the very history that is left "
                 "out, so its elpd is not trustworthy. Judge that effect by the posterior of its "

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.special import chdtri
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.design import linear
 from bayescr.design.matrix import Design
 from bayescr.inference.surface import minimise
@@ -60,8 +60,8 @@ class Conflict:
 class _Modes:
     """The posterior with the random effects' sds given, since that leaves it a mode."""
 
-    def __init__(self, model: Model, points: Array) -> None:
-        self.model, coefficients = model, model._coefficients
+    def __init__(self, model: BoundModel, points: Array) -> None:
+        self.model, coefficients = model, model.coefficients
         self._sds, self._scales = np.zeros(coefficients.size), np.ones(coefficients.size)
         self._few = [e for e in coefficients.effects if len(e.block.levels) <= _MOST_LEVELS]
         for effects in coefficients.effects:
@@ -79,9 +79,7 @@ class _Modes:
 
     def _curvature(self, i: int, step: float) -> float:
         shift = step * (np.arange(len(self._sds)) == i)
-        low, high = (
-            self.model._likelihood(self.as_sampled.beta + s)[1][i] for s in (-shift, shift)
-        )
+        low, high = (self.model.likelihood(self.as_sampled.beta + s)[1][i] for s in (-shift, shift))
         return max((low - high) / (2 * step), 0.0)
 
     def best(self, freedom: Array) -> Mode:
@@ -104,20 +102,20 @@ class _Modes:
         return self._mode(np.zeros((len(sds), 0)), sds)
 
     def _mode(self, freedom: Array, sds: Array) -> Mode:
-        coefficients, size = self.model._coefficients, len(sds)
+        coefficients, size = self.model.coefficients, len(sds)
         own = coefficients.cholesky + sparse.diags_array(sds)
         cholesky = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
         transposed, per_unit = sparse.csr_array(cholesky.T), coefficients.per_unit
 
         def objective(z: Array) -> tuple[float, Array]:
             gamma = coefficients.mean + cholesky @ z
-            value, gradient = self.model._likelihood(per_unit(gamma))
+            value, gradient = self.model.likelihood(per_unit(gamma))
             return float(z @ z) / 2 - value, z - transposed @ per_unit.pullback(gamma, gradient)
 
         start = np.append(self._start, np.zeros(cholesky.shape[1] - size))
-        point = minimise(objective, start, self.model._table.n_animals, 1e-3)
+        point = minimise(objective, start, self.model.data.n_animals, 1e-3)
         beta, effects = per_unit(coefficients.mean + cholesky @ point), point[:size][sds > 0]
-        deviance = -2 * self.model._likelihood(beta)[0]
+        deviance = -2 * self.model.likelihood(beta)[0]
         # Laplace's approximation, taking the levels as independent.
         volume = np.log1p(sds**2 * self._information).sum()
         of_sds = sum((sds / self._scales)[each.span.start] ** 2 for each in self._few)
@@ -138,14 +136,14 @@ def _apart_from_the_rest(design: Design, own: Array, others: list[Array]) -> Arr
     return apart[:, sizes > 1e-7] / sizes[sizes > 1e-7] / np.sqrt(own.shape[1])
 
 
-def _freedoms(model: Model) -> dict[str, tuple[Array, int]]:
+def _freedoms(model: BoundModel) -> dict[str, tuple[Array, int]]:
     """For each prior on a term that is not random: coefficients x changes, and its effects."""
-    coefficients, found = model._coefficients, {}
+    coefficients, found = model.coefficients, {}
     for name, part in coefficients.parts.items():
         design, named = part.design, keys(name, part.design)
         chosen = [term for key, term in named.items() if key in coefficients.chosen]
         terms = basis.directions(design, chosen)
-        per_unit = float(stretch(np.zeros(()), model._parameters[name].typical_interval))
+        per_unit = float(stretch(np.zeros(()), model.parameters[name].typical_interval))
         for key, term in named.items():
             if term in terms and (changes := terms[term].default).size:
                 n_effects = changes.shape[1]
@@ -159,11 +157,11 @@ def _freedoms(model: Model) -> dict[str, tuple[Array, int]]:
     return found
 
 
-def _is_moved(model: Model, held: Mode, freed: Mode) -> bool:
+def _is_moved(model: BoundModel, held: Mode, freed: Mode) -> bool:
     """Whether some probability changes, or that of a typical year or group does."""
     ends = np.column_stack([held.beta, freed.beta])
-    for name, part in model._coefficients.parts.items():
-        parameter = model._parameters[name]
+    for name, part in model.coefficients.parts.items():
+        parameter = model.parameters[name]
         links = parameter.typical
         for beta in (ends, ends * (held.sds == 0)[:, None]):
             if np.ptp(links(beta[part.span]), axis=1).max() > LEAST_MOVE:
@@ -171,9 +169,9 @@ def _is_moved(model: Model, held: Mode, freed: Mode) -> bool:
     return False
 
 
-def find_conflicts(model: Model, points: Array) -> list[Conflict]:
+def find_conflicts(model: BoundModel, points: Array) -> list[Conflict]:
     """The priors in conflict with the data, the worst first, given the sampler's points."""
-    coefficients, modes, found = model._coefficients, _Modes(model, points), []
+    coefficients, modes, found = model.coefficients, _Modes(model, points), []
     held, freedoms = modes.held, _freedoms(model)
     # Most fits gain so little from freeing everything that no single prior can matter.
     all_freed = modes.best(np.hstack([freedom for freedom, _ in freedoms.values()]))

@@ -8,19 +8,19 @@ from scipy.special import expit
 
 from bayescr.analysis.conflict import LEAST_MOVE, Conflict
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.design.selectors import parameter_of
 from bayescr.errors import listing
 
 
 def moved(
-    model: Model, conflict: Conflict, draws: Mapping[str, Array]
+    model: BoundModel, conflict: Conflict, draws: Mapping[str, Array]
 ) -> dict[str, tuple[float, float]]:
     """What moves by over a posterior sd, the most first: its value without and with the prior."""
     values: dict[str, Array] = {}
     ends = np.column_stack([conflict.freed.beta, conflict.held.beta])
-    for name, part in model._coefficients.parts.items():
-        parameter = model._parameters[name]
+    for name, part in model.coefficients.parts.items():
+        parameter = model.parameters[name]
         values |= dict(zip(part.labels, ends[part.common.span], strict=True))
         for effects in part.effects:
             sds = [mode.sds[effects.span.start] for mode in (conflict.freed, conflict.held)]
@@ -42,22 +42,22 @@ def moved(
     return {label: (values[label][0], draws[label].mean()) for label in far}
 
 
-def warning(model: Model, conflict: Conflict, moves: Mapping[str, tuple[float, float]]) -> str:
+def warning(model: BoundModel, conflict: Conflict, moves: Mapping[str, tuple[float, float]]) -> str:
     key = conflict.key
     examples, counts = [], Counter[str]()
-    if (part := model._coefficients.parts.get(key)) and part.effects:
+    if (part := model.coefficients.parts.get(key)) and part.effects:
         rows = part.design.matrix[:, : len(part.labels)]
         freed, held = (
             expit((rows @ m.beta[part.common.span]).mean()) for m in (conflict.freed, conflict.held)
         )
-        if not model._parameters[key].is_multinomial:
+        if not model.parameters[key].is_multinomial:
             examples.append(f"typical {key} from {freed:.3g} to {held:.3g}")
     for label, (freed, held) in moves.items():
         counts[parameter_of(label)] += 1
         if counts[parameter_of(label)] <= 2:
             examples.append(f"{label} from {freed:.3g} to {held:.3g}")
     advice = "Check that it says what you mean, and see how far it matters with compare_priors()."
-    if key not in model._coefficients.chosen:
+    if key not in model.coefficients.chosen:
         advice = f'It is the default; give a wider one, as priors={{"{key}": cr.Prior(...)}}.'
     effect = f" It moves {listing(examples)}." if examples else ""
     return (

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from bayescr.analysis import at_risk, hidden, matching
+from bayescr.analysis import at_risk, matching
 from bayescr.analysis.fitted import COLUMNS
 from bayescr.analysis.notes import FIXED, REDUNDANT
 from bayescr.analysis.posterior import Posterior, in_chunks, summarise_draws, table_of_draws
 from bayescr.analysis.prediction import predict
 from bayescr.arrays import Array, evenly_spaced
-from bayescr.builders.parameter import Parameter
+from bayescr.core.parameter import Parameter
 from bayescr.design.selectors import Selector, selector
-from bayescr.errors import InputError, listing, quiet, warn
+from bayescr.errors import InputError, listing, quiet, unknown, warn
 from bayescr.hmm.links import Links
 
 _AT_ONCE, _IN_ALL, _LEAST_DRAWS = 1_000_000, 20_000_000, 500
@@ -23,8 +23,8 @@ _AT_ONCE, _IN_ALL, _LEAST_DRAWS = 1_000_000, 20_000_000, 500
 
 def chosen(fit: Posterior, which: str) -> tuple[Selector, Parameter, Array]:
     """What `which` says, and the parameter and the rows of its table that it names."""
-    named = selector(which, list(fit.model._parameters), "this fit")
-    parameter = fit.model._parameters[named.parameter]
+    named = selector(which, list(fit.model.parameters), "this fit")
+    parameter = fit.model.parameters[named.parameter]
     return named, parameter, named.matches(parameter.table)
 
 
@@ -62,7 +62,7 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
     """An animal does not keep the survival of a class that it will leave."""
     table, model = parameter.table, fit.model
     values = parameter.links(fit.beta[0, fit.span(parameter.name)])[parameter.entries]
-    moves = any(other.is_move for other in model._parameters.values())
+    moves = any(other.is_move for other in model.parameters.values())
     for name in table:
         if table[name][rows].nunique() > 1 or table[name].nunique() == 1:
             continue
@@ -97,7 +97,7 @@ def _averaged(
 ) -> Array:
     """The weighted mean of some ... x rows x draws, in each draw."""
     model = fit.model
-    cells = model._grid.surveyed.size
+    cells = model.grid.surveyed.size
     beta = fit.thinned(max(_LEAST_DRAWS, _IN_ALL // cells))
     occasions = occasions or at_risk.occasions_of(model, parameter, rows, beta)
     if not occasions:
@@ -212,8 +212,14 @@ def contrast(fit: Posterior, first: str, second: str) -> pd.DataFrame:
         return table_of_draws(found).assign(probability_higher=higher)
 
 
-def transient_share(fit: Posterior) -> pd.DataFrame:
-    table, shares = hidden.transient_shares(fit.model, fit.beta)
-    tau = fit.model._parameters["tau"]
-    warn_if_undetermined(fit, "The share of transients", tau, np.ones(len(tau.entries), bool))
-    return table.join(pd.DataFrame(summarise_draws(shares), columns=COLUMNS))
+def of_family(fit: Posterior, name: str) -> pd.DataFrame:
+    """One of the values that the model's family derives."""
+    derivations = fit.model.family.derived()
+    if name not in derivations:
+        raise unknown("derived value", name, derivations)
+    found = derivations[name](fit.model, fit.beta)
+    for source in found.rests_on:
+        parameter = fit.model.parameters[source]
+        warn_if_undetermined(fit, found.title, parameter, np.ones(len(parameter.entries), bool))
+    numbers = pd.DataFrame(summarise_draws(found.draws), found.table.index, COLUMNS)
+    return found.table.join(numbers)

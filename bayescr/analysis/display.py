@@ -4,15 +4,15 @@ import html
 
 from bayescr import findings
 from bayescr.analysis.fitted import Fitted
-from bayescr.builders.display import formulas, headline
+from bayescr.core.display import formulas, headline
 
 
 def _heading(fit: Fitted) -> list[str]:
     stated = ", ".join(f"{name} {text}" for name, text in formulas(fit.model))
     return [f"{headline(fit.model)}: {stated}", fit.method()] + [
-        f"{name} has too many values to list, so its rows are coefficients on the logit scale. "
-        f"For probabilities, see its plot or predict({name!r}, ...)."
-        for name, parameter in fit.model._parameters.items()
+        f"{name} has too many values to list, so its rows are coefficients on the "
+        f"{fit.model.scale} scale. For probabilities, see its plot or predict({name!r}, ...)."
+        for name, parameter in fit.model.parameters.items()
         if not parameter.is_listed
     ]
 

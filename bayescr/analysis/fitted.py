@@ -11,7 +11,7 @@ import pandas as pd
 from bayescr.analysis.notes import REDUNDANT, Ridge, with_notes
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.arrays import Array, Seed
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.errors import listing, warn
 from bayescr.hmm.links import Links
 from bayescr.inference.surface import Surface
@@ -32,7 +32,7 @@ def estimates_table(variables: pd.DataFrame, numbers: Array, notes: Array) -> pd
 class Fitted(ABC):
     """Some of a parameter's probabilities are named throughout as `entries` of `links`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: BoundModel) -> None:
         self.model = model
 
     @abstractmethod
@@ -68,34 +68,34 @@ class Fitted(ABC):
 
     def span(self, name: str) -> slice:
         """Where a parameter's coefficients are in beta."""
-        parts = self.model._coefficients.parts
+        parts = self.model.coefficients.parts
         return parts[name].span if name in parts else slice(0, 0)
 
     def notes(self, name: str, links: Links, entries: Array) -> Array:
-        return self.ridge.notes(self.model._parameters[name], links, entries)
+        return self.ridge.notes(self.model.parameters[name], links, entries)
 
     @cached_property
     def all_notes(self) -> dict[str, Array]:
         """Those of each parameter's table."""
-        parameters = self.model._parameters.items()
+        parameters = self.model.parameters.items()
         return {name: self.notes(name, p.links, p.entries) for name, p in parameters}
 
     def flagged(self, note: str) -> list[str]:
         """The labels of the probabilities that have a note."""
         labels: list[str] = []
-        for name, parameter in self.model._parameters.items():
+        for name, parameter in self.model.parameters.items():
             if (rows := self.all_notes[name] == note).any():
                 labels += parameter.full_labels(rows)
         return labels
 
     def estimates(self, name: str) -> pd.DataFrame:
-        parameter = self.model._parameter(name)
+        parameter = self.model.parameter(name)
         numbers = self.summarise(name, parameter.links, parameter.entries)
         return estimates_table(parameter.table, numbers, self.all_notes[name])
 
     def predict(self, name: str, newdata: Any, random: bool | None, seed: Seed) -> pd.DataFrame:
         prediction = predict(self.model, name, newdata, random)
-        valid = [*self.model._grid.names(), *self.model._parameter(name).step.cell_variables()]
+        valid = [*self.model.grid.names(), *self.model.parameter(name).step.cell_variables()]
         if odd := [column for column in prediction.table if column not in valid]:
             warn(f"newdata: {listing(odd)} is no variable of this model, and has no effect.")
         return self.predicted(name, prediction, seed)
@@ -114,7 +114,7 @@ class Fitted(ABC):
 
     def summary(self) -> pd.DataFrame:
         tables = []
-        for name, parameter in self.model._parameters.items():
+        for name, parameter in self.model.parameters.items():
             if parameter.is_listed:
                 table = self.estimates(name).iloc[:, parameter.table.shape[1] :]
                 tables.append(table.set_axis(parameter.full_labels()))
@@ -126,8 +126,8 @@ class Fitted(ABC):
     @cached_property
     def warnings(self) -> list[str]:
         return [
-            *self.model._faults,
-            *self.model._doubts,
+            *self.model.faults,
+            *self.model.doubts,
             *self.problems(),
             *self.conflicts_in_words(),
             *self.ridge.warning(self.all_notes),
@@ -136,5 +136,5 @@ class Fitted(ABC):
     def announce(self, prefix: str = "") -> None:
         """Give the warnings, but for those that were given when the model was made."""
         for message in self.warnings:
-            if message not in self.model._doubts:
+            if message not in self.model.doubts:
                 warn(prefix + message)

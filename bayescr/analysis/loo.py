@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.special import logsumexp, softmax
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 
 LEAST_DRAWS = 25
 """The fifth of them that is smoothed must be five or more."""
@@ -33,19 +33,19 @@ def _smoothed(log_likelihoods: Array) -> tuple[Array, float]:
         return -log_likelihoods, np.inf
 
 
-def leave_one_out(model: Model, beta: Array) -> Pointwise:
+def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
     """Animals with the same history have the same score, so each history is worked out once."""
-    n_histories, step = len(model._pooled.counts), max(1, _BLOCK // len(beta))
+    n_histories, step = len(model.pooled.counts), max(1, _BLOCK // len(beta))
     scores = np.zeros((3, n_histories))
     for start in range(0, n_histories, step):
         some = slice(start, start + step)
-        block = np.column_stack([model._likelihood.pointwise(row)[some] for row in beta])
+        block = np.column_stack([model.likelihood.pointwise(row)[some] for row in beta])
         for history, draws in enumerate(block, start):
             scores[:2, history] = logsumexp(draws) - np.log(len(draws))
             if np.ptp(draws) > 1e-12:
                 weights, scores[2, history] = _smoothed(draws)
                 scores[0, history] = logsumexp(weights + draws) - logsumexp(weights)
-    return Pointwise(*scores[:, model._pooled.history])
+    return Pointwise(*scores[:, model.pooled.history])
 
 
 def stacking_weights(scores: Array, counts: Array) -> Array:

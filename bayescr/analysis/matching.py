@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, distinct_rows
-from bayescr.builders.parameter import Parameter
+from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_variables
 from bayescr.design.grid import BUILT_IN
 from bayescr.design.selectors import Selector

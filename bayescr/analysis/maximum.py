@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import expit, logit
 
 from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.analysis.notes import BOUNDARY, REDUNDANT, with_notes
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, listing
 from bayescr.hmm.links import Links
 from bayescr.inference.optimum import FLAT, Optimum
@@ -29,7 +28,7 @@ def checked_c_hat(c_hat: Any) -> float:
 
 
 class Maximum(Fitted):
-    def __init__(self, model: Model, optimum: Optimum, c_hat: float) -> None:
+    def __init__(self, model: BoundModel, optimum: Optimum, c_hat: float) -> None:
         super().__init__(model)
         self.optimum, self.c_hat = optimum, c_hat
         self.beta, self.deviance = optimum.beta, optimum.deviance
@@ -49,10 +48,8 @@ class Maximum(Fitted):
 
     @property
     def qaicc(self) -> float:
-        data, k = self.model._table, self.n_parameters
-        lost = data.removed & (data.last < data.n_occasions - 1)
-        releases = float(data.counts @ ((data.events[:, :-1] > 0).sum(axis=1) - lost))
-        correction = 2 * k * (k + 1) / (releases - k - 1) if releases > k + 1 else np.inf
+        k, size = self.n_parameters, self.model.family.sample_size(self.model.data)
+        correction = 2 * k * (k + 1) / (size - k - 1) if size > k + 1 else np.inf
         return self.deviance / self.c_hat + 2 * k + correction
 
     def _is_flat(self, gradients: Any, span: slice) -> Array:
@@ -64,7 +61,7 @@ class Maximum(Fitted):
         notes, span = super().notes(name, links, entries), self.span(name)
         if self._flat.size:
             flat = self._is_flat(links.logit_gradients(self.beta[span])[entries], span)
-            parameter = self.model._parameters[name]
+            parameter = self.model.parameters[name]
             per_interval = links.over(parameter.typical_interval)
             extreme = np.abs(per_interval(self.beta[span])[entries] - 0.5) > 0.499
             # How far a value moves in an exactly level direction is known already.
@@ -79,8 +76,9 @@ class Maximum(Fitted):
         gradients = links.logit_gradients(self.beta[span])[entries]
         se = np.linalg.norm(gradients @ self._spread[span], axis=1)
         se[np.isin(self.notes(name, links, entries), (BOUNDARY, REDUNDANT))] = np.nan
-        ends = [expit(logit(value) + side * Z * se) for side in (-1, 1)]
-        return np.column_stack([value, se * value * (1 - value), *ends])
+        link = self.model.parameters[name].step.link
+        ends = [link.inverse(link.apply(value) + side * Z * se) for side in (-1, 1)]
+        return np.column_stack([value, se * link.stretch(value), *ends])
 
     def coefficients(self) -> pd.DataFrame:
         notes = self.ridge.coefficient_notes()

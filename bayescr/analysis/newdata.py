@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, as_word
-from bayescr.builders.parameter import Parameter
+from bayescr.core.parameter import Parameter
 from bayescr.design.grid import Grid
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError, listing, unknown, warn

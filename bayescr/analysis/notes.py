@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import logit
 
 from bayescr.arrays import Array
-from bayescr.builders.parameter import Parameter
+from bayescr.core.parameter import Parameter
 from bayescr.errors import listing
 from bayescr.hmm.links import Links
 from bayescr.inference.redundancy import find_redundancy
@@ -54,7 +54,7 @@ class Ridge:
 
     def __init__(self, surface: Surface, beta: Array) -> None:
         self._surface, self._near = surface, surface.near(beta)
-        self._coefficients = surface.model._coefficients
+        self._coefficients = surface.model.coefficients
         self.level = find_redundancy(surface, self._near)
 
     @cached_property
@@ -107,7 +107,7 @@ class Ridge:
         ranges: list[str] = []
         slight: list[str] = []
         for name, own in notes.items():
-            parameter = self._surface.model._parameters[name]
+            parameter = self._surface.model.parameters[name]
             rows = np.flatnonzero(~np.isin(own, ("", FIXED, BOUNDARY)))
             links, entries = parameter.links, parameter.entries[rows]
             touched = self.touches(parameter, links, entries)

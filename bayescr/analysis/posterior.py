@@ -15,8 +15,8 @@ from bayescr.analysis.loo import Pointwise, leave_one_out
 from bayescr.analysis.notes import REDUNDANT, with_notes
 from bayescr.analysis.prediction import Prediction, new_effects
 from bayescr.arrays import Array, Seed, evenly_spaced, generator
-from bayescr.builders import naming
-from bayescr.builders.model import Model
+from bayescr.core import naming
+from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
 from bayescr.inference import convergence
 from bayescr.inference.classes import order_classes
@@ -54,7 +54,7 @@ class Posterior(Fitted):
       listed probabilities say already. These are what a reader is shown of priors and chains.
     """
 
-    def __init__(self, model: Model, idata: xr.DataTree) -> None:
+    def __init__(self, model: BoundModel, idata: xr.DataTree) -> None:
         super().__init__(model)
         self.idata = idata
 
@@ -62,14 +62,14 @@ class Posterior(Fitted):
         return Posterior, (self.model, self.idata)
 
     @classmethod
-    def of_points(cls, model: Model, points: Array) -> Self:
+    def of_points(cls, model: BoundModel, points: Array) -> Self:
         """From the sampler's chains x draws x coordinates."""
         return cls(model, xr.DataTree.from_dict({"posterior": naming.posterior(model, points)}))
 
     @classmethod
-    def of_prior(cls, model: Model, size: int, seed: Seed) -> Self:
+    def of_prior(cls, model: BoundModel, size: int, seed: Seed) -> Self:
         """Draws from the prior, which can be summarised as a posterior is."""
-        points = model._coefficients.draw(size, generator(seed))[None]
+        points = model.coefficients.draw(size, generator(seed))[None]
         return cls.of_points(model, order_classes(model, points))
 
     @property
@@ -89,7 +89,7 @@ class Posterior(Fitted):
     @cached_property
     def beta(self) -> Array:
         """Draws x coefficients."""
-        parts = self.model._coefficients.parts.values()
+        parts = self.model.coefficients.parts.values()
         beta = np.concatenate([variables.beta_of(part, self.dataset) for part in parts], axis=-1)
         return beta.reshape(-1, beta.shape[-1])
 
@@ -105,29 +105,29 @@ class Posterior(Fitted):
         draws: dict[str, Array] = {}
         for name in names:
             if name in self.dataset:
-                labels = self.model._parameters[name].full_labels()
+                labels = self.model.parameters[name].full_labels()
                 draws |= dict(zip(labels, self.variable(name).T, strict=True))
         return draws
 
     def coefficient_draws(self) -> dict[str, Array]:
         draws: dict[str, Array] = {}
-        for part in self.model._coefficients.parts.values():
+        for part in self.model.coefficients.parts.values():
             draws |= dict(zip(part.labels, self.beta[:, part.common.span].T, strict=True))
             for each in part.hyperparameters:
                 draws[each.label] = variables.reported(each, self.dataset).ravel()
         return draws
 
     def all_draws(self) -> dict[str, Array]:
-        return self._probability_draws(self.model._parameters) | self.coefficient_draws()
+        return self._probability_draws(self.model.parameters) | self.coefficient_draws()
 
     def listed_draws(self) -> dict[str, Array]:
-        listed = [name for name, parameter in self.model._parameters.items() if parameter.is_listed]
+        listed = [name for name, parameter in self.model.parameters.items() if parameter.is_listed]
         return self._probability_draws(listed) | self.coefficient_draws()
 
     def key_draws(self) -> dict[str, Array]:
         draws = self.listed_draws()
-        for name, part in self.model._coefficients.parts.items():
-            if self.model._parameters[name].is_listed:
+        for name, part in self.model.coefficients.parts.items():
+            if self.model.parameters[name].is_listed:
                 for label in part.labels_of_levels:
                     del draws[label]
         return {label: values for label, values in draws.items() if np.ptp(values) > 0}
@@ -195,8 +195,8 @@ class Posterior(Fitted):
         return convergence.problems(self.mixing, self.idata["sample_stats"].dataset)
 
 
-def prior_predictive(model: Model, name: str, size: int, seed: Seed) -> pd.DataFrame:
+def prior_predictive(model: BoundModel, name: str, size: int, seed: Seed) -> pd.DataFrame:
     """As `Fitted.estimates`, under the prior and so without notes."""
-    prior, parameter = Posterior.of_prior(model, size, seed), model._parameter(name)
+    prior, parameter = Posterior.of_prior(model, size, seed), model.parameter(name)
     numbers = prior.summarise(name, parameter.links, parameter.entries)
     return estimates_table(parameter.table, numbers, np.full(len(numbers), ""))

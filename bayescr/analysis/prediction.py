@@ -10,9 +10,9 @@ from scipy import sparse
 
 from bayescr.analysis.newdata import completed, require_variables
 from bayescr.arrays import Array, distinct_rows
-from bayescr.builders import linking
-from bayescr.builders.model import Model
-from bayescr.builders.parameter import Parameter, Values
+from bayescr.core import linking
+from bayescr.core.model import BoundModel
+from bayescr.core.parameter import Parameter, Values
 from bayescr.design.formula import blame, term_variables
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import level_words
@@ -36,22 +36,22 @@ class Prediction:
     """The rows in a cell that no animal was in, and of which the formula says nothing."""
 
 
-def predict(model: Model, name: str, newdata: Any, random: bool | None) -> Prediction:
+def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> Prediction:
     """Link a parameter's coefficients to its values in the rows of `newdata`.
 
     This is `bind` for rows that a user names: each is widened to the whole matrix rows that it
     speaks of, since their values add up to 1, and those get the fixed values and the design.
     `random` is as in `Result.predict`.
     """
-    parameter = model._parameter(name)
+    parameter = model.parameter(name)
     design, step = parameter.design, parameter.step
     if design is None:
         raise InputError(f"Every value of {name} is fixed, so there is nothing to predict.")
-    table = completed(parameter.table if newdata is None else newdata, parameter, model._grid)
+    table = completed(parameter.table if newdata is None else newdata, parameter, model.grid)
     values, asked = _whole_rows(parameter, table)
     shown = values.frame.iloc[asked].reset_index(drop=True)
 
-    effects = model._coefficients.parts[name].effects
+    effects = model.coefficients.parts[name].effects
     used = list(effects) if random else []
     if random is None:
         used = [e for e in effects if set(term_variables(e.block.term.group)) <= set(shown)]

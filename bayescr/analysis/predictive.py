@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.data.histories import HistoryTable
 from bayescr.findings import Findings
 from bayescr.goodness import components, heterogeneity
@@ -51,10 +51,10 @@ def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
     return pooled(data).recaptures(1), [*zs, heterogeneity.association(tables, False).z]
 
 
-def next_captures(model: Model, values: Array) -> Array:
+def next_captures(model: BoundModel, values: Array) -> Array:
     """The probabilities of the m-array's cells, row by row, with the states pooled."""
-    hmm, grid, size = model._hmm, model._grid, model._table.n_occasions
-    units, removal = np.arange(len(grid.rows)), model._pooled.removal
+    hmm, grid, size = model.hmm, model.grid, model.data.n_occasions
+    units, removal = np.arange(len(grid.rows)), model.pooled.removal
     # Unit x occasion of last release x state: the numbers not seen since.
     waiting = np.zeros((len(units), size, hmm.n_states))
     expected = np.zeros((size, size))
@@ -68,7 +68,7 @@ def next_captures(model: Model, values: Array) -> Array:
         start, which = dense.product(hmm.initial, values, units, t)
         marked = grid.animals * (grid.first == t)
         new = marked[:, None] * start[which, grid.entry]
-        waiting[:, t] = (caught.sum(axis=1) * (not model._table.is_split) + new) * (1 - removal[t])
+        waiting[:, t] = (caught.sum(axis=1) * (not model.data.is_split) + new) * (1 - removal[t])
     expected[:, -1] = waiting.sum(axis=(0, 2))
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 
@@ -78,14 +78,14 @@ def _freeman_tukey(counts: Array, chances: Array) -> float:
     return float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum())
 
 
-def check(model: Model, beta: Array, rng: np.random.Generator) -> Replicates:
-    counts, zs = _symptoms(model._table)
+def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicates:
+    counts, zs = _symptoms(model.data)
     observed, replicated = np.empty((2, len(beta), len(_MEANINGS)))
     for k, row in enumerate(beta):
-        values = model._links(row)
+        values = model.links(row)
         chances, (new_counts, new_zs) = (
             next_captures(model, values),
-            _symptoms(model._pooled.draw(values, rng)),
+            _symptoms(model.pooled.draw(values, rng)),
         )
         observed[k] = _freeman_tukey(counts, chances), *zs
         replicated[k] = _freeman_tukey(new_counts, chances), *new_zs

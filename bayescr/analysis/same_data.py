@@ -6,29 +6,37 @@ import numpy as np
 
 from bayescr.analysis.fitted import Fitted
 from bayescr.arrays import Array, distinct
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
+from bayescr.core.structure import Conditioning
 from bayescr.errors import InputError
 
+_WORDS = {
+    Conditioning.FIRST_CAPTURE: "models what was recorded at first capture",
+    Conditioning.FIRST_STATE: "is conditional on what was recorded at first capture",
+}
 
-def _conditioning(model: Model) -> str:
-    if len(model._structure.initial[0].rows) == 1 and len(model._table.codes_used) > 1:
-        return "models what was recorded at first capture"
-    return "is conditional on what was recorded at first capture"
+
+def _conditioning(model: BoundModel) -> str:
+    conditioning = model.structure.conditioning
+    # With one kind of sighting, to be seen is all that can be recorded.
+    if conditioning is Conditioning.FIRST_CAPTURE and len(model.data.codes_used) == 1:
+        conditioning = Conditioning.FIRST_STATE
+    return _WORDS[conditioning]
 
 
-def _records(model: Model, codes: list[str]) -> Array:
-    data = model._table
+def _records(model: BoundModel, codes: list[str]) -> Array:
+    data = model.data
     used = [str(code) for code in data.codes_used]
     # With one kind of sighting, its name does not matter.
     names = [codes.index(str(c)) + 1 if str(c) in used else 0 for c in data.codes]
     events = (data.events > 0) if len(used) == 1 else np.array([0, *names])[data.events]
-    return np.column_stack([events, model._pooled.rows.end])
+    return np.column_stack([events, model.pooled.rows.end])
 
 
 def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, Array]]:
     """Counts of sets of animals that are alike in every fit, and each set's row in each fit."""
     (first, base), *others = ((name, result.model) for name, result in results.items())
-    codes = sorted({str(code) for result in results.values() for code in result.model._table.codes})
+    codes = sorted({str(code) for result in results.values() for code in result.model.data.codes})
     records = {name: _records(result.model, codes) for name, result in results.items()}
 
     def different(name: str) -> InputError:
@@ -38,16 +46,16 @@ def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, 
         )
 
     for name, model in others:
-        if model._table.n_occasions != base._table.n_occasions:
+        if model.data.n_occasions != base.data.n_occasions:
             raise different(name)
     stacked = np.vstack(list(records.values()))
     kinds, example = distinct(stacked.T, len(stacked))
     ends = np.cumsum([len(rows) for rows in records.values()])
     kind = dict(zip(records, np.split(kinds, ends[:-1]), strict=True))
-    totals = np.bincount(kind[first], base._table.counts, len(example))
+    totals = np.bincount(kind[first], base.data.counts, len(example))
     for name, model in others:
         if not np.allclose(
-            np.bincount(kind[name], model._table.counts, len(example)), totals, 0, 1e-6
+            np.bincount(kind[name], model.data.counts, len(example)), totals, 0, 1e-6
         ):
             raise different(name)
         if _conditioning(model) != _conditioning(base):
@@ -57,7 +65,7 @@ def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, 
             )
     # Line the animals up by history, and cut wherever a row of any fit ends.
     orders = {name: np.argsort(kind[name], kind="stable") for name in results}
-    edges = {n: np.cumsum(results[n].model._table.counts[orders[n]]).round(9) for n in results}
+    edges = {n: np.cumsum(results[n].model.data.counts[orders[n]]).round(9) for n in results}
     cuts = np.unique(np.concatenate(list(edges.values())))
     rows = {
         n: orders[n][np.searchsorted(edges[n], cuts).clip(max=len(edges[n]) - 1)] for n in results

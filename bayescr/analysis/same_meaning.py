@@ -1,29 +1,41 @@
 """Whether a name means the same in several models, so that their values can be put together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bayescr.builders.model import Model
+from bayescr.core.family import Meaning
+from bayescr.core.model import BoundModel
 from bayescr.design.formula import term_variables
 from bayescr.design.grid import columns_by_occasion
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
-
-_SETTLED_BY: dict[str, tuple[set[str], Callable[[Model], Any]]] = {
-    "memory or across_gaps": (
-        {"aware", "since", "Since"},
-        lambda m: m._recipe and m._recipe.awareness,
-    ),
-    "classes": ({"mixture"}, lambda m: m._options.get("classes")),
-    "initial_age": ({"age", "Age"}, lambda m: m._options["initial_age"]),
-}
-"""Options, the variables whose meaning they settle, and how to read them from a model."""
+from bayescr.inference.classes import ordering_parameter
 
 
-def _require_same_calendar(models: Mapping[str, Model]) -> None:
-    (first, base), *others = ((name, model._table) for name, model in models.items())
+def meanings(model: BoundModel) -> dict[str, Meaning]:
+    """What a model's arguments make its variables mean, under the arguments' names."""
+    classes = model.structure.n_classes, ordering_parameter(model)
+    return model.family.meanings() | {
+        "classes, or in the parameter that numbers them": Meaning(("mixture",), classes),
+        "initial_age": Meaning(("age", "Age"), model.options.initial_age),
+    }
+
+
+def disputed(models: Sequence[BoundModel]) -> dict[str, Meaning]:
+    """The meanings on which the models differ, or that only some of them have."""
+    each = [meanings(model) for model in models]
+    return {
+        name: meaning
+        for own in each
+        for name, meaning in own.items()
+        if any(other.get(name) != meaning for other in each)
+    }
+
+
+def _require_same_calendar(models: Mapping[str, BoundModel]) -> None:
+    (first, base), *others = ((name, model.data) for name, model in models.items())
     for name, data in others:
         if not np.allclose(data.intervals, base.intervals, rtol=1e-6, atol=0):
             raise InputError(
@@ -32,10 +44,10 @@ def _require_same_calendar(models: Mapping[str, Model]) -> None:
             )
 
 
-def _values(model: Model, name: str) -> set[str]:
+def _values(model: BoundModel, name: str) -> set[str]:
     """Those of a covariate of the animals, whichever rows hold them."""
-    table = model._table.covariates
-    columns = [name] if name in table else columns_by_occasion(model._table, name)
+    table = model.data.covariates
+    columns = [name] if name in table else columns_by_occasion(model.data, name)
     return {
         str(value)
         for column in columns
@@ -43,21 +55,22 @@ def _values(model: Model, name: str) -> set[str]:
     }
 
 
-def require_same_parameter(models: Mapping[str, Model], name: str) -> None:
+def require_same_parameter(models: Mapping[str, BoundModel], name: str) -> None:
     """Refuse to average a parameter that is not one thing in all the models."""
-    tables = [(model, model._parameter(name).table) for model in models.values()]
+    tables = [(model, model.parameter(name).table) for model in models.values()]
     of_time = any({"Time", "Age", "age", "Cohort"} & set(table) for _, table in tables)
-    if of_time or any(model._parameter(name).step.is_survival for model in models.values()):
+    if of_time or any(model.parameter(name).step.is_survival for model in models.values()):
         _require_same_calendar(models)
     if (
-        len({model._table.occasions for model, table in tables if {"time", "cohort"} & set(table)})
+        len({model.data.occasions for model, table in tables if {"time", "cohort"} & set(table)})
         > 1
     ):
         raise InputError(
             "The models label their occasions differently. Give all the same occasions=."
         )
-    for option, (words, meaning) in _SETTLED_BY.items():
-        if len({meaning(model) for model, table in tables if words & set(table)}) > 1:
+    for option, meaning in disputed(list(models.values())).items():
+        users = [model for model, table in tables if set(meaning.variables) & set(table)]
+        if meaning.is_certain and option in disputed(users):
             raise InputError(
                 f"The models differ in {option}, so their {name} are not the same thing."
             )
@@ -70,35 +83,35 @@ def require_same_parameter(models: Mapping[str, Model], name: str) -> None:
             )
 
 
-def _terms(model: Model, name: str) -> list[tuple[frozenset[str], bool]]:
+def _terms(model: BoundModel, name: str) -> list[tuple[frozenset[str], bool]]:
     """Each term's variables other than those of the occasions, and whether it has any of those."""
-    of_occasions, design = {"time", *model._grid.time_covariates()}, model._parameters[name].design
+    of_occasions, design = {"time", *model.grid.time_covariates()}, model.parameters[name].design
     terms = [(), *(design.formula.terms if design else ())]
     variables = [{"new" if v == "old" else v for v in term_variables(term)} for term in terms]
     return [(frozenset(names - of_occasions), bool(names & of_occasions)) for names in variables]
 
 
-def require_nested_in_time(models: Mapping[str, Model]) -> None:
+def require_nested_in_time(models: Mapping[str, BoundModel]) -> None:
     """The constant, covariate and time models of `anodev` may differ in nothing else."""
     constant, covariate, time = models.values()
     _require_same_calendar(models)
 
-    def stated(model: Model) -> dict[str, Any]:
+    def stated(model: BoundModel) -> dict[str, Any]:
         formulas = {
             name: parameter.design and {frozenset(t) for t in parameter.design.formula.terms}
-            for name, parameter in model._parameters.items()
+            for name, parameter in model.parameters.items()
         }
-        options = {key: model._options.get(key) for key in ("fixed", "initial_age", "forbidden")}
+        settled = {name: meaning.value for name, meaning in meanings(model).items()}
         return (
             formulas
-            | options
-            | {"the states": model.states, "memory": model._recipe and model._recipe.awareness}
+            | settled
+            | {"fixed": model.options.fixed, "the states": model.structure.states}
         )
 
     each = [stated(model) for model in models.values()]
     keys = dict.fromkeys(key for one in each for key in one)
     differing = [key for key in keys if any(one.get(key) != each[0].get(key) for one in each)]
-    if len(differing) > 1 or not all(set(differing) <= set(m._parameters) for m in models.values()):
+    if len(differing) > 1 or not all(set(differing) <= set(m.parameters) for m in models.values()):
         raise InputError(
             f"anodev needs models that differ in one formula only, but these differ in "
             f"{' and '.join(differing)}. Their deviances would credit one with the other's effect."
@@ -114,7 +127,7 @@ def require_nested_in_time(models: Mapping[str, Model]) -> None:
             any(ours <= theirs for theirs, _ in _terms(covariate, name)) for ours, _ in simplest
         )
         if not (
-            is_nested and adds_time_only and keeps_all and "time" in time._parameters[name].table
+            is_nested and adds_time_only and keeps_all and "time" in time.parameters[name].table
         ):
             raise InputError(
                 f"anodev needs nested models in the order constant, covariate, time, whose {name} "
@@ -123,7 +136,7 @@ def require_nested_in_time(models: Mapping[str, Model]) -> None:
             )
 
 
-def unlike_time_covariates(models: Sequence[Model]) -> set[str]:
+def unlike_time_covariates(models: Sequence[BoundModel]) -> set[str]:
     """The names that stand for one series in one model, and for another series in another."""
-    every = [(name, series) for model in models for name, series in model._grid.times.items()]
+    every = [(name, series) for model in models for name, series in model.grid.times.items()]
     return {name for name, series in every if not series.equals(dict(every)[name])}

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from bayescr.analysis.fitted import COLUMNS
 from bayescr.analysis.posterior import Posterior, summarise_draws
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
@@ -41,8 +41,8 @@ def _in_the_tail(prior: Array, posterior: Array) -> bool:
 def power_scale(fit: Posterior) -> Findings:
     model, chains = fit.model, fit.dataset.sizes["chain"]
     densities = {
-        "prior": model._coefficients.log_density(fit.points),
-        "likelihood": np.array([model._likelihood(beta)[0] for beta in fit.beta]),
+        "prior": model.coefficients.log_density(fit.points),
+        "likelihood": np.array([model.likelihood(beta)[0] for beta in fit.beta]),
     }
     reported, table = fit.key_draws(), {}
     for name, density in densities.items():
@@ -72,7 +72,7 @@ def power_scale(fit: Posterior) -> Findings:
                 result.loc[label, "diagnosis"] = CONFLICT
             elif not any(parameter_of(label) == parameter_of(p.key) for p in fit.conflicts):
                 result.loc[label, "diagnosis"] = DRAGGED
-        for effects in model._coefficients.effects:
+        for effects in model.coefficients.effects:
             if effects.key == conflict.key and effects.sd.label in result.index:
                 result.loc[effects.sd.label, "diagnosis"] = CONFLICT
     meanings = {
@@ -100,7 +100,9 @@ def _if_unclean(fits: Mapping[str, Posterior]) -> list[str]:
     ]
 
 
-def with_priors(model: Model, sets: Mapping[str, Mapping[str, Prior]]) -> dict[str, Model]:
+def with_priors(
+    model: BoundModel, sets: Mapping[str, Mapping[str, Prior]]
+) -> dict[str, BoundModel]:
     """The model under each set of priors. What a set leaves out stays as it is."""
     if not (
         isinstance(sets, Mapping) and sets and all(isinstance(s, Mapping) for s in sets.values())
@@ -108,8 +110,8 @@ def with_priors(model: Model, sets: Mapping[str, Mapping[str, Prior]]) -> dict[s
         raise InputError('Name each set of priors, as {"vague": {"phi": cr.Prior(0, 5)}}.')
     if "fitted" in sets:
         raise InputError("The name 'fitted' stands for this fit's own priors. Choose another.")
-    own = model._options["priors"]
-    return {name: model._changed(priors={**own, **priors}) for name, priors in sets.items()}
+    own = model.options.priors
+    return {name: model.changed(priors={**own, **priors}) for name, priors in sets.items()}
 
 
 def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:

@@ -16,8 +16,8 @@ from bayescr.errors import InputError
 def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
     """Draws of each time covariate's share of the variance of the logit between occasions."""
     model, points, beta = fit.model, fit.points, fit.beta
-    design, coefficients = model._parameter(name).design, model._coefficients
-    temporal = set(model._grid.time_covariates())
+    design, coefficients = model.parameter(name).design, model.coefficients
+    temporal = set(model.grid.time_covariates())
     effects = coefficients.parts[name].effects if design else ()
     yearly = [each for each in effects if each.block.term.name in ("(1|time)", "ar1(time)")]
     blocks = [b for b in design.blocks if temporal & set(term_variables(b.term))] if design else []

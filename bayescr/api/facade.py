@@ -19,7 +19,7 @@ class Facade(Generic[Inner]):
 
 def unwrap(facade: Facade[Inner]) -> Inner:
     """The internal object under a public one."""
-    return facade._inner
+    return facade._inner  # noqa: SLF001 - this is the one way in.
 
 
 def wrap(cls: type[Cover], inner: Any) -> Cover:

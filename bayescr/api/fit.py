@@ -14,7 +14,7 @@ from bayescr.api.facade import unwrap
 from bayescr.api.outcomes import PredictiveCheck, Sensitivity
 from bayescr.api.result import Result
 from bayescr.arrays import Seed, generator
-from bayescr.errors import whole_number
+from bayescr.errors import InputError, whole_number
 from bayescr.inference.nuts import settings_of
 from bayescr.priors.stated import Prior
 
@@ -35,7 +35,7 @@ class Fit(Result[Posterior]):
     """
 
     def __init__(self, model: Any, idata: xr.DataTree) -> None:
-        super().__init__(model, Posterior(model, idata))
+        super().__init__(model, Posterior(unwrap(model), idata))
 
     @property
     def idata(self) -> xr.DataTree:
@@ -139,7 +139,24 @@ class Fit(Result[Posterior]):
         animals are equally catchable, so it warns if the model says that they are not. The numbers
         caught are taken as known.
         """
-        return derived.transient_share(unwrap(self))
+        if "transient_share" not in unwrap(self).model.family.derived():
+            raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
+        return self.derived("transient_share")
+
+    def derived(self, name: str) -> pd.DataFrame:
+        """A value that the model's family works out from its parameters, with its interval.
+
+        Parameters
+        ----------
+        name : str
+            Such as ``"transient_share"``. The error for a wrong name lists those that there are.
+
+        Returns
+        -------
+        DataFrame
+            What each row is for, and then the columns of `estimates`.
+        """
+        return derived.of_family(unwrap(self), name)
 
     def sensitivity(self) -> Sensitivity:
         """Find which estimates depend on the prior, without refitting.

@@ -20,8 +20,8 @@ class MLE(Result[Maximum]):
     """
 
     def __init__(self, model: Any, c_hat: float, starts: int | None, seed: Seed) -> None:
-        c_hat = checked_c_hat(c_hat)
-        super().__init__(model, Maximum(model, find_optimum(model, starts, seed), c_hat))
+        bound, c_hat = unwrap(model), checked_c_hat(c_hat)
+        super().__init__(model, Maximum(bound, find_optimum(bound, starts, seed), c_hat))
 
     @property
     def deviance(self) -> float:

@@ -6,8 +6,8 @@ from typing import Any
 
 from bayescr.api.facade import unwrap
 from bayescr.api.fit import Fit
+from bayescr.api.model import Model
 from bayescr.batch import fit_each
-from bayescr.builders.model import Model
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.nuts import Settings
 from bayescr.parallel import Workers
@@ -46,7 +46,8 @@ def fit_all(
     ):
         raise InputError('Give the models by name, as {"plain": cr.CJS(data), ...}.')
     settings = Settings.of(sampler, seed=whole_number("seed", seed, 0))
-    posteriors = fit_each(models, settings, Workers(executor, cores, folder, progressbar))
+    bound = {name: unwrap(model) for name, model in models.items()}
+    posteriors = fit_each(bound, settings, Workers(executor, cores, folder, progressbar))
     fits = {name: Fit(models[name], posterior.idata) for name, posterior in posteriors.items()}
     for name, fit in fits.items():
         unwrap(fit).announce(f"{name!r}: ")

@@ -6,21 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.analysis.same_meaning import disputed, unlike_time_covariates
+from bayescr.api.model import bound_of
 from bayescr.arrays import Array
-from bayescr.builders.cjs import CJS
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
-from bayescr.inference.classes import ordering_parameter
-
-
-def require_model(name: str, model: Any) -> None:
-    if not isinstance(model, Model):
-        raise InputError(
-            f"{name} must be a model such as cr.CJS(data, ...), not a {type(model).__name__}."
-            + " For a fit, give fit.model." * hasattr(model, "model")
-        )
+from bayescr.storage.saved_fit import fingerprint
 
 
 def _require_same_plan(ours: HistoryTable, theirs: HistoryTable) -> None:
@@ -41,42 +34,36 @@ def _require_same_plan(ours: HistoryTable, theirs: HistoryTable) -> None:
 class Pair:
     """`source` has one row per animal. `other` is fitted in its place, if there is one."""
 
-    def __init__(self, model: Model, fitted: Model | None) -> None:
-        require_model("model", model)
-        self.source, self.other = model._changed(model._table.one_row_each("a study")), fitted
-        if fitted is not None:
-            require_model("fitted", fitted)
-            _require_same_plan(self.source._table, fitted._table.one_row_each("a study"))
-        (fitted or model)._require_unknowns()
+    def __init__(self, model: Any, fitted: Any) -> None:
+        source = bound_of(model)
+        self.source = source.changed(source.data.one_row_each("a study"))
+        self.other = None if fitted is None else bound_of(fitted, "fitted")
+        if self.other:
+            _require_same_plan(self.source.data, self.other.data.one_row_each("a study"))
+        (self.other or source).require_unknowns()
 
-    def fitted(self, data: HistoryTable) -> Model:
-        if self.other is None:
-            return self.source._observing(data)
-        return self.other._changed(data.binary() if isinstance(self.other, CJS) else data)
+    def identity(self) -> list[str | None]:
+        """What tells this pair from any other, for the name of a study's file."""
+        return [fingerprint(self.source), fingerprint(self.other) if self.other else None]
 
-    def _unlike(self, fitted: Model) -> set[str]:
-        """The variables that do not mean the same in both models."""
-        source = self.source
-        ours, theirs = source._grid.times, fitted._grid.times
-        names = {c for c in ours if c in theirs and not ours[c].equals(theirs[c])}
-        for words, meaning in (
-            (("aware", "since", "Since"), lambda m: m._recipe and m._recipe.awareness),
-            (("age", "Age"), lambda m: m._options["initial_age"]),
-            (("mixture",), lambda m: (m._options.get("classes"), ordering_parameter(m))),
-            (("state", "stratum", "to", "tostratum"), lambda m: m._options.get("states")),
-        ):
-            names.update(words if meaning(source) != meaning(fitted) else ())
-        return names
+    def fitted(self, data: HistoryTable) -> BoundModel:
+        return self.other.changed(data) if self.other else self.source.with_events(data)
 
-    def true_values(self, fitted: Model, truth: Mapping[str, float]) -> dict[str, float]:
+    def _unlike(self, fitted: BoundModel) -> set[str]:
+        """The variables that may not mean the same in both models."""
+        both = [self.source, fitted]
+        settled = {name for meaning in disputed(both).values() for name in meaning.variables}
+        return settled | unlike_time_covariates(both)
+
+    def true_values(self, fitted: BoundModel, truth: Mapping[str, float]) -> dict[str, float]:
         """Under the fitted model's names, each of the source's values that means the same."""
         if self.other is None:
             return dict(truth)
         found: dict[str, float] = {}
         unlike = self._unlike(fitted)
-        tau_differs = ("tau" in self.source._parameters) != ("tau" in fitted._parameters)
-        for name in [name for name in fitted._parameters if name in self.source._parameters]:
-            ours, theirs = self.source._parameters[name], fitted._parameters[name]
+        tau_differs = ("tau" in self.source.parameters) != ("tau" in fitted.parameters)
+        for name in [name for name in fitted.parameters if name in self.source.parameters]:
+            ours, theirs = self.source.parameters[name], fitted.parameters[name]
             if ours.step.across != theirs.step.across or ours.step.across in unlike:
                 continue
             is_alike = not (tau_differs or unlike & set(theirs.table))
@@ -96,20 +83,20 @@ class Pair:
         return found
 
 
-def _terms(model: Model, name: str) -> list[str]:
-    part = model._coefficients.parts.get(name)
+def _terms(model: BoundModel, name: str) -> list[str]:
+    part = model.coefficients.parts.get(name)
     return [*part.labels, *(e.block.term.name for e in part.effects)] if part else []
 
 
-def _may_be_first_interval(model: Model, table: pd.DataFrame) -> Array:
+def _may_be_first_interval(model: BoundModel, table: pd.DataFrame) -> Array:
     """The rows that could be for the newly marked alone."""
     flags = np.zeros(len(table), bool)
     for name, mark in {"new": 1, "old": 0, "age": 0, "Age": 0}.items():
         if name in table:
             flags |= np.asarray(table[name]) == mark
-    if {"age", "Age"} & set(table) and model._options["initial_age"]:
+    if {"age", "Age"} & set(table) and model.options.initial_age:
         flags[:] = True
-    elapsed = dict(zip(model._table.occasions, model._grid.elapsed, strict=True))
+    elapsed = dict(zip(model.data.occasions, model.grid.elapsed, strict=True))
     clocks = [
         np.asarray(table[factor].map(elapsed) if factor in table else table[factor.title()], float)
         for factor in ("cohort", "time")

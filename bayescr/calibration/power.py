@@ -11,10 +11,9 @@ import pandas as pd
 from scipy import stats
 
 from bayescr.api.histories import Histories
-from bayescr.builders import truth
-from bayescr.builders.model import Model
+from bayescr.api.model import Model, bound_of
 from bayescr.calibration import study
-from bayescr.calibration.pair import require_model
+from bayescr.core import truth
 from bayescr.errors import InputError, listing, require_fraction, whole_number
 from bayescr.findings import Findings
 from bayescr.gof import check
@@ -90,7 +89,7 @@ def power(
     1.0
     """
     whole_number("replicates", replicates, 2)
-    require_model("model", model)
+    bound = bound_of(model)
     if not callable(test):
         raise InputError(
             f"test must be a function from histories to a p-value, not {test!r}. Leave it out to "
@@ -99,7 +98,7 @@ def power(
     require_fraction("level", level)
     job = _Job(model, truth.named(values), test)
     model.simulate(job.values, seed=0)  # Bad values are refused before any worker starts.
-    identity = ["power", fingerprint(model), job.values, folder and study.code_digest(test)]
+    identity = ["power", fingerprint(bound), job.values, folder and study.code_digest(test)]
     workers = Workers(executor, cores, folder, progressbar)
     records = study.replicate(job, "power", identity, replicates, seed, workers, test is not check)
     table = rejections(study.by_replicate(records, "pvalues"), level)

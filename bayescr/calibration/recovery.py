@@ -12,10 +12,11 @@ from scipy.special import logit
 
 from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
 from bayescr.analysis.posterior import summarise_draws
-from bayescr.builders import truth
-from bayescr.builders.model import Model
+from bayescr.api.model import Model
 from bayescr.calibration import refit, study
 from bayescr.calibration.pair import Pair
+from bayescr.core import truth
+from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient
 from bayescr.errors import InputError, listing, whole_number
 from bayescr.findings import Findings
@@ -23,7 +24,6 @@ from bayescr.inference.classes import ordering_parameter
 from bayescr.inference.nuts import Settings
 from bayescr.parallel import Workers
 from bayescr.priors.hyperparameters import Sd
-from bayescr.storage.saved_fit import fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,11 +77,11 @@ class _Job:
         source = self.pair.source
         predictors = truth.predictors(source, self.values, rng)
         true = {key: float(v) for key, v in self.values.items() if is_coefficient(key)}
-        for parameter, predictor in zip(source._parameters.values(), predictors, strict=True):
+        for parameter, predictor in zip(source.parameters.values(), predictors, strict=True):
             if parameter.is_listed:
                 reported = parameter.links.inverse(predictor)[parameter.entries]
                 true |= dict(zip(parameter.full_labels(), reported.tolist(), strict=True))
-        model = self.pair.fitted(source._pooled.draw(truth.probabilities(source, predictors), rng))
+        model = self.pair.fitted(source.pooled.draw(truth.probabilities(source, predictors), rng))
         fit = refit.fit(model, self.settings, rng)
         draws = refit.varying(fit)
         mean, _, lower, upper = summarise_draws(np.array(list(draws.values()))).T.tolist()
@@ -93,12 +93,12 @@ class _Job:
         }
 
 
-def _require_ordered_classes(model: Model, values: Mapping[str, Any]) -> None:
+def _require_ordered_classes(model: BoundModel, values: Mapping[str, Any]) -> None:
     predictors = truth.predictors(model, values, np.random.default_rng(0))
     if name := ordering_parameter(model):
         parameter, predictor = (
-            model._parameters[name],
-            predictors[list(model._parameters).index(name)],
+            model.parameters[name],
+            predictors[list(model.parameters).index(name)],
         )
         chances = parameter.links.inverse(predictor)[parameter.entries].clip(1e-12, 1 - 1e-12)
         means = pd.Series(logit(chances)).groupby(parameter.table["mixture"], observed=True).mean()
@@ -109,10 +109,10 @@ def _require_ordered_classes(model: Model, values: Mapping[str, Any]) -> None:
             )
 
 
-def _slopes(model: Model) -> list[str]:
+def _slopes(model: BoundModel) -> list[str]:
     """The coefficients for which it means something that an interval leaves out 0."""
     labels = []
-    for part in model._coefficients.parts.values():
+    for part in model.coefficients.parts.values():
         labels += [label for label in part.labels if label != f"{part.name}:Intercept"]
         labels += [each.label for each in part.hyperparameters if not isinstance(each, Sd)]
     return labels
@@ -193,6 +193,6 @@ def recovery(
     settings, workers = refit.short_run(sampler), Workers(executor, cores, folder, progressbar)
     job = _Job(Pair(model, fitted), truth.named(values), settings)
     _require_ordered_classes(job.pair.source, job.values)
-    identity = [fingerprint(model), fitted and fingerprint(fitted), job.values, settings]
+    identity = [*job.pair.identity(), job.values, settings]
     records = study.replicate(job, "recovery", ["recovery", *identity], replicates, seed, workers)
     return _tabulate(records, _slopes(job.pair.other or job.pair.source))

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
 from bayescr.calibration.study import Record, failures
+from bayescr.core.model import BoundModel
 from bayescr.inference import convergence
 from bayescr.inference.nuts import Settings, sample
 
@@ -23,7 +23,7 @@ def short_run(sampler: Mapping[str, Any]) -> Settings:
     return Settings.of({"draws": 250, "tune": 500} | dict(sampler), cores=1)
 
 
-def fit(model: Model, settings: Settings, rng: np.random.Generator) -> Posterior:
+def fit(model: BoundModel, settings: Settings, rng: np.random.Generator) -> Posterior:
     return Posterior(model, sample(model, replace(settings, seed=int(rng.integers(2**62)))))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.analysis.posterior import Posterior
-from bayescr.builders.model import Model
+from bayescr.api.model import Model
 from bayescr.calibration import refit, study, uniformity
 from bayescr.calibration.pair import Pair
 from bayescr.calibration.ranks import BINS, DOUBLINGS, LOG_LIKELIHOOD, Draws, rank
@@ -17,7 +17,6 @@ from bayescr.errors import InputError, listing, require_fraction, whole_number
 from bayescr.findings import Findings
 from bayescr.inference.nuts import Settings
 from bayescr.parallel import Workers
-from bayescr.storage.saved_fit import fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,15 +66,15 @@ class _Job:
         source = self.pair.source
         drawn = Posterior.of_prior(source, 1, rng)
         beta = drawn.beta[0]
-        model = self.pair.fitted(source._pooled.draw(source._links(beta), rng))
+        model = self.pair.fitted(source.pooled.draw(source.links(beta), rng))
         truth = self.pair.true_values(model, {k: v[0] for k, v in drawn.listed_draws().items()})
-        if set(drawn.coefficient_draws()) <= set(truth) and model._coefficients.size == len(beta):
-            truth[LOG_LIKELIHOOD] = model._likelihood(beta)[0]
+        if set(drawn.coefficient_draws()) <= set(truth) and model.coefficients.size == len(beta):
+            truth[LOG_LIKELIHOOD] = model.likelihood(beta)[0]
 
         def run(settings: Settings) -> Draws:
             fit = refit.fit(model, settings, rng)
             draws = refit.varying(fit)
-            draws[LOG_LIKELIHOOD] = np.array([model._likelihood(row)[0] for row in fit.beta])
+            draws[LOG_LIKELIHOOD] = np.array([model.likelihood(row)[0] for row in fit.beta])
             return draws, fit.diverging
 
         return rank(truth, run, self.settings, rng)
@@ -177,5 +176,5 @@ def calibrate(
             raise InputError("fitted= is for CJS, Multistate and Multievent models, not PyMC's.")
         return judge(replicates_of(model, replicates, settings, seed, workers), level)
     job = _Job(Pair(model, fitted), settings)
-    identity = ["calibrate", fingerprint(model), fitted and fingerprint(fitted), settings]
+    identity = ["calibrate", *job.pair.identity(), settings]
     return judge(study.replicate(job, "calibration", identity, replicates, seed, workers), level)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.cli import options
 from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
 from bayescr.errors import quiet
@@ -75,7 +76,7 @@ def fit(
     from bayescr.cli import folder
 
     if out:
-        folder.prepare(out, list(model._parameters), overwrite)
+        folder.prepare(out, list(unwrap(model).parameters), overwrite)
     print(data, end="\n\n", flush=True)
     with quiet():  # The warnings are printed with the result.
         if mle:

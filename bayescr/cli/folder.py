@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayescr.api.facade import unwrap
 from bayescr.api.fit import Fit
 from bayescr.api.result import Result
 from bayescr.output import check_writable, inert, make_folder, write_text
@@ -34,8 +35,8 @@ def fill(folder: Path, result: Result[Any]) -> None:
     result.model.write(folder / "model.toml", overwrite=True)
     export("summary", result.summary().reset_index(names="name"))
     export("coefficients", result.coefficients().reset_index(names="name"))
-    for name in result.model._parameters:
+    for name in unwrap(result).model.parameters:
         export(f"estimates_{name}", result.estimates(name))
-    warnings = [*result.model._table.origin.notes, *result.warnings]
+    warnings = [*unwrap(result).model.data.origin.notes, *result.warnings]
     write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in warnings), True)
     result.report(folder / "report.html", overwrite=True)

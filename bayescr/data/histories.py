@@ -83,6 +83,11 @@ class HistoryTable:
         captures = (self.events > 0).sum(axis=1)
         return bool(captures.max() <= 2 and self.removed[captures == 2].all())
 
+    @property
+    def lacks_first_captures(self) -> bool:
+        """Whether these are what `drop_first` leaves."""
+        return SINCE_MARKING in self.covariates and bool((self.covariates[SINCE_MARKING] > 0).all())
+
     @cached_property
     def codes_used(self) -> list[Any]:
         return [code for k, code in enumerate(self.codes, 1) if (self.events == k).any()]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.design import linear
 from bayescr.design.matrix import Design
 
@@ -27,10 +27,10 @@ def _renumbered(frame: pd.DataFrame, order: Array) -> pd.DataFrame:
     return frame.assign(mixture=pd.Categorical.from_codes(order[classes.codes], classes.categories))
 
 
-def _swap(model: Model, order: Array) -> Array | None:
+def _swap(model: BoundModel, order: Array) -> Array | None:
     """The linear map after which class k has the coefficients that ``order[k]`` had, if any."""
-    result = np.eye(model._coefficients.size)
-    for part in model._coefficients.parts.values():
+    result = np.eye(model.coefficients.size)
+    for part in model.coefficients.parts.values():
         design = part.design
         if not _uses_classes(design):
             continue
@@ -45,28 +45,26 @@ def _swap(model: Model, order: Array) -> Array | None:
         result[part.common.span, part.common.span] = linear.regress(
             before.toarray(), after.toarray()
         )
-    if model._options["fixed"]:
-        beta = model._coefficients.transform(model._coefficients.draw(1, np.random.default_rng(0)))[
-            0
-        ]
-        each = model._likelihood.pointwise
+    if model.options.fixed:
+        beta = model.coefficients.transform(model.coefficients.draw(1, np.random.default_rng(0)))[0]
+        each = model.likelihood.pointwise
         if not np.allclose(each(beta), each(result @ beta)):
             return None
     return result
 
 
-def ordering_parameter(model: Model) -> str | None:
+def ordering_parameter(model: BoundModel) -> str | None:
     """The parameter by which the classes are numbered, if the model has any."""
-    parts = sorted(model._coefficients.parts.values(), key=lambda part: part.name != "p")
+    parts = sorted(model.coefficients.parts.values(), key=lambda part: part.name != "p")
     names = [p.name for p in parts if _uses_classes(p.design) and p.design.across != "mixture"]
-    return names[0] if names and model._recipe and model._recipe.has_classes else None
+    return names[0] if names and model.structure.n_classes else None
 
 
-def _ranks(model: Model, beta: Array) -> Array | None:
+def _ranks(model: BoundModel, beta: Array) -> Array | None:
     """For each row of coefficients, its classes from lowest to highest."""
     if not (name := ordering_parameter(model)):
         return None
-    part, classes = model._coefficients.parts[name], model._options["classes"]
+    part, classes = model.coefficients.parts[name], model.structure.n_classes
     codes = part.design.frame["mixture"].cat.codes.to_numpy()
     if len(np.unique(codes)) < classes:
         return None
@@ -74,18 +72,18 @@ def _ranks(model: Model, beta: Array) -> Array | None:
     return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
 
 
-def ordering_swap(model: Model, beta: Array) -> Array:
+def ordering_swap(model: BoundModel, beta: Array) -> Array:
     """The linear map that puts the classes of one vector of coefficients in order."""
     ranks = _ranks(model, beta[None])
     swap = None if ranks is None else _swap(model, ranks[0])
     return np.eye(len(beta)) if swap is None else swap
 
 
-def order_classes(model: Model, points: Array) -> Array:
+def order_classes(model: BoundModel, points: Array) -> Array:
     """The sampler's points with the classes of every draw in order."""
-    if not (model._recipe and model._recipe.has_classes):
+    if not model.structure.n_classes:
         return points
-    coefficients, flat = model._coefficients, points.reshape(-1, points.shape[-1]).copy()
+    coefficients, flat = model.coefficients, points.reshape(-1, points.shape[-1]).copy()
     beta = coefficients.transform(flat)
     ranks = _ranks(model, beta)
     if ranks is None:

@@ -14,9 +14,9 @@ import xarray as xr
 from tqdm import tqdm
 
 from bayescr.arrays import Array, Seed, generator
-from bayescr.builders import naming
-from bayescr.builders.model import Model
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
+from bayescr.core import naming
+from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
 from bayescr.inference.classes import order_classes
@@ -90,9 +90,9 @@ _ABANDONED: list[Compiled] = []
 """When one chain fails, the others run on for a moment, so what they read must stay in memory."""
 
 
-def _starter(model: Model) -> Callable[[int], Array]:
+def _starter(model: BoundModel) -> Callable[[int], Array]:
     """A function from a chain's seed to a point at which the data are possible."""
-    coefficients, likelihood = model._coefficients, model._likelihood
+    coefficients, likelihood = model.coefficients, model.likelihood
     size = coefficients.n_point
 
     def is_possible(point: Array) -> bool:
@@ -115,24 +115,26 @@ def _starter(model: Model) -> Callable[[int], Array]:
     return start
 
 
-def compile_model(model: Model, engine: str) -> Compiled:
+def compile_model(model: BoundModel, engine: str) -> Compiled:
     if engine != "tape":
-        return Compiled(import_nutpie().compile_pymc_model(model.build(engine)))
-    model._require_unknowns()
-    kernel, packed = model._likelihood.kernel, model._likelihood.packed
-    size, where = model._coefficients.n_point, kernel.handle(*packed)
+        from bayescr.pymc_backend.model import build
+
+        return Compiled(import_nutpie().compile_pymc_model(build(model, engine)))
+    model.require_unknowns()
+    kernel, packed = model.likelihood.kernel, model.likelihood.packed
+    size, where = model.coefficients.n_point, kernel.handle(*packed)
     sampled = nutpie_model(kernel.density, kernel.keep_point, where, size, _starter(model))
     return Compiled(sampled, where, packed)
 
 
-def _has_ridge(model: Model) -> bool:
+def _has_ridge(model: BoundModel) -> bool:
     surface = Surface(model)
     return bool(find_redundancy(surface, np.zeros(surface.size)).null.size)
 
 
-def _defaults(model: Model) -> tuple[float, int, bool]:
+def _defaults(model: BoundModel) -> tuple[float, int, bool]:
     """The target acceptance, the thinning and whether to learn correlations while tuning."""
-    coefficients, is_small = model._coefficients, model._coefficients.n_point < _FEW
+    coefficients, is_small = model.coefficients, model.coefficients.n_point < _FEW
     if coefficients.effects:
         # A few effects make a funnel, which needs short steps and mixes slowly, but they are cheap.
         has_funnel = any(len(effects.block.levels) < _FEW for effects in coefficients.effects)
@@ -142,8 +144,9 @@ def _defaults(model: Model) -> tuple[float, int, bool]:
     low_rank = is_worth_it and not _has_ridge(model)
     # Learnt correlations allow steps so long that they diverge in a skewed tail; and with hidden
     # classes the curvature varies, so the step that suits most places is too long.
-    has_classes = model._recipe and model._recipe.has_classes
-    return 0.95 if has_classes else 0.9 if low_rank else 0.8, 1, low_rank
+    if model.structure.n_classes:
+        return 0.95, 1, low_rank
+    return 0.9 if low_rank else 0.8, 1, low_rank
 
 
 def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> Any:
@@ -190,7 +193,7 @@ class Trace:
     thinning: int
 
 
-def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Trace:
+def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) -> Trace:
     usual, thin, low_rank = _defaults(model)
     accept, tune = settings.target_accept or usual, settings.tune
     is_tape = compiled.handle is not None
@@ -212,7 +215,7 @@ def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Trac
     trace = _finish(sampler, compiled, total, settings.progressbar)
     if is_tape:
         draws, others = trace.get_arrow_trace()
-        points = model._coefficients.folded(_column(draws, "point", tune))
+        points = model.coefficients.folded(_column(draws, "point", tune))
         every = {ours: _column(others, name, tune) for name, ours in _STATISTICS.items()}
     else:
         points = naming.points_of(model, trace["posterior"])
@@ -222,7 +225,7 @@ def run(model: Model, compiled: Compiled, settings: Settings, seed: int) -> Trac
     return Trace(points[:, ::thin], kept, accept, thin)
 
 
-def sample(model: Model, settings: Settings) -> xr.DataTree:
+def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     """The posterior and the sampler's statistics."""
     is_plain = isinstance(settings.seed, int | np.integer)
     rng = generator(settings.seed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescr.arrays import Array, Seed, generator
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.surface import Surface
 
@@ -56,14 +56,14 @@ def _polished(surface: Surface, point: Array, deviances: Array) -> Optimum:
     return Optimum(beta, 2 * float(value), jacobian, curvatures, directions, converged, deviances)
 
 
-def find_optimum(model: Model, starts: int | None, seed: Seed) -> Optimum:
-    if effects := model._coefficients.effects:
+def find_optimum(model: BoundModel, starts: int | None, seed: Seed) -> Optimum:
+    if effects := model.coefficients.effects:
         raise InputError(
             f"This model has the random effect {effects[0].block.term.name}, which maximum "
             "likelihood here cannot integrate out. Use fit() instead of mle()."
         )
     if starts is None:
-        starts = 5 if model._recipe and not model._recipe.has_classes else 20
+        starts = 5 if model.family.events_are_sightings and not model.structure.n_classes else 20
     surface, rng = Surface(model), generator(seed)
     points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), surface.size))
     points[0] *= 0.2

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
-from bayescr.builders.likelihood import Likelihood
-from bayescr.builders.pooling import PooledHistories
+from bayescr.core.likelihood import Likelihood
+from bayescr.core.pooling import PooledHistories
 from bayescr.inference.surface import Surface, raising_survival
 
 _NEGLIGIBLE = 1e-9
@@ -37,7 +37,7 @@ def find_redundancy(surface: Surface, near: Array, more: Likelihood | None = Non
     It looks at ordinary points round `near`, since on a boundary the rank would seem too low.
     Random effects count as known: their prior ties them together, which is its purpose.
     """
-    likelihoods = [surface.model._likelihood, *([more] if more else [])]
+    likelihoods = [surface.model.likelihood, *([more] if more else [])]
     rng, size, found = np.random.default_rng(0), surface.size, []
     for _ in range(3):
         point = surface.start(near.clip(-1.5, 1.5) + 0.3 * rng.standard_normal(size))
@@ -60,15 +60,15 @@ def find_redundancy(surface: Surface, near: Array, more: Likelihood | None = Non
 
 def _possible_histories(surface: Surface) -> Likelihood:
     """That of many histories which these animals could have had, simulated with high survival."""
-    model, grid = surface.model, surface.model._grid
+    model, grid = surface.model, surface.model.grid
     rng = np.random.default_rng(0)
     units = np.resize(rng.permutation(len(grid.rows)), 1000 + 40 * surface.size)
-    rows = replace(model._table.take(grid.rows[units]), counts=np.ones(len(units), np.int64))
-    plan = PooledHistories(rows, model._hmm, units, grid.entry[units])
-    long_lived = np.log(2 * model._table.n_occasions) * surface.direction(raising_survival(model))
-    data = plan.draw(model._links(surface.beta(long_lived)), rng)
-    sample = PooledHistories(data, model._hmm, units, grid.entry[units])
-    return Likelihood(sample, model._links, model._coefficients)
+    rows = replace(model.data.take(grid.rows[units]), counts=np.ones(len(units), np.int64))
+    plan = PooledHistories(rows, model.hmm, units, grid.entry[units])
+    long_lived = np.log(2 * model.data.n_occasions) * surface.direction(raising_survival(model))
+    data = plan.draw(model.links(surface.beta(long_lived)), rng)
+    sample = PooledHistories(data, model.hmm, units, grid.entry[units])
+    return Likelihood(sample, model.links, model.coefficients)
 
 
 def estimable(surface: Surface, observed: Redundancy) -> int:

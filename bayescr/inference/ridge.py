@@ -22,8 +22,8 @@ _MOST_PUSHED = 200
 def _touched(surface: Surface, level: Redundancy, rng: np.random.Generator) -> tuple[Links, Array]:
     """The values that a level direction changes; for survival, over a typical interval."""
     pieces, entries, offset = [], [], N_CONSTANTS
-    for name, part in surface.model._coefficients.parts.items():
-        parameter = surface.model._parameters[name]
+    for name, part in surface.model.coefficients.parts.items():
+        parameter = surface.model.parameters[name]
         gradients = parameter.links.logit_gradients(level.beta[part.span])[parameter.entries]
         own = rng.permutation(parameter.entries[level.affects(gradients, part.span)])
         pieces.append(parameter.typical)
@@ -55,14 +55,12 @@ def _inside(surface: Surface, near: Array) -> Array:
         value, gradient = surface.objective(point)
         return value + float(point @ point) / 18, gradient + point / 9
 
-    return minimise(
-        penalised, surface.start(near.clip(-3, 3)), surface.model._table.n_animals, 1e-4
-    )
+    return minimise(penalised, surface.start(near.clip(-3, 3)), surface.model.data.n_animals, 1e-4)
 
 
 def _pushed(surface: Surface, aim: Objective, point: Array) -> Array:
     """Raise `aim`, ever more gently, so that the point ends where the ridge does."""
-    animals = surface.model._table.n_animals
+    animals = surface.model.data.n_animals
     for force in np.sqrt(animals) * np.array([0.1, 0.003, 0]):
 
         def objective(x: Array, force: float = force) -> tuple[float, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.design import linear
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_swap
@@ -47,11 +47,11 @@ def possible_start(point: Array, upward: Array, is_possible: Callable[[Array], b
     )
 
 
-def raising_survival(model: Model) -> Array:
+def raising_survival(model: BoundModel) -> Array:
     """The change of coefficients that adds 1 to every logit of survival, or as near as can be."""
-    change = np.zeros(model._coefficients.size)
-    for name, part in model._coefficients.parts.items():
-        if model._parameters[name].step.is_survival:
+    change = np.zeros(model.coefficients.size)
+    for name, part in model.coefficients.parts.items():
+        if model.parameters[name].step.is_survival:
             columns = part.design.compressed  # The first is the column of ones.
             change[part.common.span] = linear.regress(columns[:, part.design.kept], columns[:, :1])[
                 :, 0
@@ -66,8 +66,8 @@ class Surface:
     coordinate for each coefficient that is not a random effect; those are held at 0.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model, parts = model, model._coefficients.parts
+    def __init__(self, model: BoundModel) -> None:
+        self.model, parts = model, model.coefficients.parts
         blocks: list[Array] = [np.zeros((0, 0))]
         places: list[int] = []
         maps: list[tuple[slice, PerUnit]] = []
@@ -75,11 +75,11 @@ class Surface:
             terms = basis.directions(part.design, rule="distinct values")
             blocks.append(basis.gaussian(terms, {}).cholesky)
             places += range(part.common.span.start, part.common.span.stop)
-            if (interval := model._parameters[name].typical_interval) != 1:
+            if (interval := model.parameters[name].typical_interval) != 1:
                 maps.append((part.common.span, per_unit(part.design, terms, (), interval)))
         self._per_unit = UnitMaps(maps)
         self.size, self._places = len(places), np.array(places, int)
-        self._basis = np.zeros((model._coefficients.size, self.size))
+        self._basis = np.zeros((model.coefficients.size, self.size))
         self._basis[self._places] = linalg.block_diag(*blocks)
 
     def beta(self, point: Array) -> Array:
@@ -115,7 +115,7 @@ class Surface:
 
     def objective(self, point: Array) -> tuple[float, Array]:
         """Minus the log-likelihood, and its gradient."""
-        value, gradient = self.model._likelihood(self.beta(point))
+        value, gradient = self.model.likelihood(self.beta(point))
         if not np.isfinite(value + gradient.sum()):
             return IMPOSSIBLE, np.zeros(len(point))
         return -value, -self.pullback(point, gradient)
@@ -132,4 +132,4 @@ class Surface:
 
     def maximise(self, point: Array) -> Array:
         """The maximum of the likelihood that lies uphill of a point."""
-        return minimise(self.objective, self.start(point), self.model._table.n_animals)
+        return minimise(self.objective, self.start(point), self.model.data.n_animals)

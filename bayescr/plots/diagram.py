@@ -8,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from bayescr.builders.model import Model
-from bayescr.builders.structure import ESTIMATED, NOTHING
+from bayescr.core.model import BoundModel
+from bayescr.core.structure import ESTIMATED, NOTHING
 from bayescr.errors import InputError
 from bayescr.plots import style
 
 _MOST_STATES = 30
 
 
-def plot_diagram(model: Model, ax: Axes | None) -> Axes:
-    structure = model._structure
+def plot_diagram(model: BoundModel, ax: Axes | None) -> Axes:
+    structure = model.structure
     if len(structure.states) > _MOST_STATES:
         raise InputError(f"{len(structure.states)} states are too many to draw. Print the model.")
     steps = structure.steps
@@ -25,7 +25,7 @@ def plot_diagram(model: Model, ax: Axes | None) -> Axes:
     layers[-1] = ["not seen", *(f"seen: {event}" for event in layers[-1][1:])]
     if len(layers[-1]) == 2:
         layers[-1][1] = "seen"
-    elif not model._recipe:
+    elif not model.family.events_are_sightings:
         layers[-1] = [f"event {event}" for event in steps[-1].columns]
     tallest, longest = max(map(len, layers)), max(len(name) for layer in layers for name in layer)
     width = len(layers) * (1.0 + 0.062 * max(longest, 9))

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.notes import REDUNDANT, notes_of
-from bayescr.builders.parameter import Parameter
+from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.plots import labels
@@ -21,9 +21,9 @@ _MOST_SERIES = 35
 def plot_estimates(
     result: Fitted, name: str, x: str | None, ax: Axes | None, yearly: Fitted | None
 ) -> Axes:
-    model, parameter = result.model, result.model._parameter(name)
+    model, parameter = result.model, result.model.parameter(name)
     design, step = parameter.table, parameter.step
-    of_time = [column for column in design if column in model._grid.time_covariates()]
+    of_time = [column for column in design if column in model.grid.time_covariates()]
     smooth = [
         column
         for column in _in_terms(parameter)
@@ -52,18 +52,18 @@ def plot_estimates(
     else:
         held = {c: mean for c, mean in held.items() if x != "time" or c not in of_time}
         if x == "time" and (held or x not in design):
-            times = design[x].unique() if x in design else parameter.occasions(model._table)
+            times = design[x].unique() if x in design else parameter.occasions(model.data)
             table = _predicted(result, parameter, {x: list(times)}, held, of_time)
         elif held:
             table = _predicted(result, parameter, {x: list(design[x].unique())}, held, [])
         else:
             table = result.estimates(name)
         ax = _points(table, x, name, ax)
-    is_interval = any(step is s for s in model._structure.transitions) and not step.is_capture
-    label = labels.axis(x or "", model._table.occasions, is_interval)
+    is_interval = any(step is s for s in model.structure.transitions) and not step.is_capture
+    label = labels.axis(x or "", model.data.occasions, is_interval)
     label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
-    ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=(0, 1))
-    if model._table.is_simulated:
+    ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=step.link.bounds)
+    if model.data.is_simulated:
         ax.text(0.99, 0.02, "simulated data", ha="right", color=GREY, transform=ax.transAxes)
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
 
@@ -110,7 +110,7 @@ def _by_year(result: Fitted, yearly: Fitted, name: str, x: str) -> pd.DataFrame:
         raise InputError(
             f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
         )
-    table = table.assign(**{x: np.array(result.model._grid.at_occasions(x, table["time"]), float)})
+    table = table.assign(**{x: np.array(result.model.grid.at_occasions(x, table["time"]), float)})
     return table[notes_of(table) != REDUNDANT].dropna(subset=x)
 
 

@@ -14,8 +14,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescr.arrays import Array, distinct
-from bayescr.builders.pooling import PooledHistories
 from bayescr.compat import import_pymc
+from bayescr.core.pooling import PooledHistories
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
 from bayescr.hmm import scan

@@ -5,9 +5,9 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayescr.builders import naming
-from bayescr.builders.model import Model
 from bayescr.compat import import_pymc
+from bayescr.core import naming
+from bayescr.core.model import BoundModel
 from bayescr.errors import unknown
 from bayescr.hmm import scan
 from bayescr.priors import variables
@@ -17,36 +17,36 @@ pm = import_pymc()
 ENGINES = ("tape", "scan")
 
 
-def build(model: Model, engine: str) -> Any:
+def build(model: BoundModel, engine: str) -> Any:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    model._require_unknowns()
+    model.require_unknowns()
     coords = naming.coordinates(model)
     with pm.Model(coords=coords) as built:
         pieces = []
-        for name, part in model._coefficients.parts.items():
+        for name, part in model.coefficients.parts.items():
             pieces.append(variables.to_pymc(part))
             if f"{name}_at" in coords:
-                parameter = model._parameters[name]
+                parameter = model.parameters[name]
                 links, entries = parameter.links.around(parameter.entries)
                 values = scan.probabilities(links, pieces[-1])[entries]
                 pm.Deterministic(name, values, dims=f"{name}_at")
         observe(
             "histories",
-            model._pooled,
+            model.pooled,
             pt.concatenate(pieces),
             partial(_by_row, model, engine),
-            (partial(scan.probabilities, model._links), model._links),
+            (partial(scan.probabilities, model.links), model.links),
             dims=("animal", "occasion"),
         )
     return built
 
 
-def _by_row(model: Model, engine: str, beta: Any) -> Any:
+def _by_row(model: BoundModel, engine: str, beta: Any) -> Any:
     """The log-likelihood of one animal of each row of the data."""
-    pooled, likelihood = model._pooled, model._likelihood
+    pooled, likelihood = model.pooled, model.likelihood
     if engine == "scan":
-        values = scan.probabilities(model._links, beta)
+        values = scan.probabilities(model.links, beta)
         each = scan.log_likelihoods(pooled.hmm, values, pooled.distinct, pooled.distinct.events)
         return each[pooled.history]
     packed, pieces = likelihood.packed, likelihood.pieces.tocoo()

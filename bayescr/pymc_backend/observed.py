@@ -7,8 +7,8 @@ import numpy as np
 from pytensor.graph.basic import Constant
 
 from bayescr.arrays import Array
-from bayescr.builders.pooling import PooledHistories
 from bayescr.compat import import_pymc
+from bayescr.core.pooling import PooledHistories
 from bayescr.hmm import scan
 
 pm = import_pymc()

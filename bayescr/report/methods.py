@@ -10,19 +10,13 @@ from bayescr.analysis.maximum import Maximum
 from bayescr.analysis.notes import REDUNDANT
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import as_count
-from bayescr.builders.doubts import frees_first_interval, misses_transients
-from bayescr.builders.model import Model
-from bayescr.builders.parameter import Parameter
-from bayescr.builders.states import Recipe
-from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
+from bayescr.core.model import BoundModel
+from bayescr.core.parameter import Parameter
+from bayescr.data.histories import NEWLY_MARKED, HistoryTable
 from bayescr.errors import listing
 from bayescr.goodness.check import Report
 from bayescr.report.references import REFERENCES
 from bayescr.version import __version__
-
-
-def _lacks_first_captures(data: HistoryTable) -> bool:
-    return SINCE_MARKING in data.covariates and bool((data.covariates[SINCE_MARKING] > 0).all())
 
 
 def _animals(data: HistoryTable) -> list[str]:
@@ -37,7 +31,7 @@ def _animals(data: HistoryTable) -> list[str]:
         f"We analysed {kind} of {as_count(animals + data.origin.seen_once)} animals on "
         f"{data.n_occasions} occasions ({data.occasions[0]} to {data.occasions[-1]})."
     ]
-    if _lacks_first_captures(data):
+    if data.lacks_first_captures:
         # Histories that come from a file no longer know how many animals there were.
         left = (
             f"which left {as_count(animals)} animals"
@@ -54,8 +48,8 @@ def _animals(data: HistoryTable) -> list[str]:
     return lines
 
 
-def _calendar(model: Model) -> list[str]:
-    data, lines = model._table, []
+def _calendar(model: BoundModel) -> list[str]:
+    data, lines = model.data, []
     missed = ~data.surveyed & (np.arange(data.n_occasions) > data.first[:, None])
     for_all, labels = ~data.surveyed.any(axis=0), np.array(data.occasions, object)
     if for_all.any():
@@ -68,12 +62,16 @@ def _calendar(model: Model) -> list[str]:
             "and the capture of those was set to zero."
         )
     if (data.intervals == 1).all():
-        what = "Survival is" if model._recipe else "Transitions are"
+        what = (
+            "Survival is"
+            if any(s.is_survival for s in model.structure.steps)
+            else "Transitions are"
+        )
         return [*lines, f"{what} from one occasion to the next."]
     lengths = [f"{length:.4g}" for length in data.intervals]
     long = f"all {lengths[0]}" if len(set(lengths)) == 1 else listing(lengths, 40)
     lines.append(f"Survival is per unit of time; the intervals were {long} units long.")
-    moves = [p.step.caption for p in model._parameters.values() if p.is_move]
+    moves = [p.step.caption for p in model.parameters.values() if p.is_move]
     if moves:
         lines.append(f"Whatever their length, {listing(moves)} was from one occasion to the next.")
     return lines
@@ -94,63 +92,6 @@ def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
     if is_single and (z := tests.table.loc["association", "z"]) == z:
         line += f", and the test of positive association (Jeyam et al. 2018) z = {z:.2f}"
     return [f"{line}."]
-
-
-def _trap_effect(model: Model, recipe: Recipe) -> list[str]:
-    if not recipe.has_trap:
-        return []
-    unit = "survey" if recipe.across_gaps == "lasts" and model._table.gaps else "occasion"
-    rule = f"for the next {unit}" if recipe.memory == 1 else f"for the next {recipe.memory} {unit}s"
-    if recipe.permanent:
-        rule = "for good from its first recapture"
-    elif model._table.gaps and recipe.across_gaps != "lasts":
-        rule += ", counting those without a survey"
-    return [
-        "Trap-dependence was modelled with trap-awareness states (Pradel and Sanz-Aguilar 2012): "
-        f"a captured animal was aware {rule}."
-    ]
-
-
-def _transience(model: Model, recipe: Recipe) -> list[str]:
-    if "tau" in model._parameters:
-        how = "a state at marking" if recipe.has_transients else "a transition after marking"
-        return [f"Transience was modelled as {how} (Genovart and Pradel 2019)."]
-    phi, data = model._parameters["phi"], model._table
-    if not frees_first_interval(phi, data):
-        return []
-    where = "of each history" if _lacks_first_captures(data) else "after marking"
-    start = f"Survival in the first interval {where} was estimated apart"
-    if misses_transients(phi, data):
-        return [
-            f"{start}, per unit of time. As those intervals differed, transients were not "
-            "allowed for."
-        ]
-    return [f"{start}, which allows for transients (Pradel et al. 1997)."]
-
-
-def _family(model: Model) -> list[str]:
-    recipe, states = model._recipe, listing(model.states, 20)
-    if recipe is None:
-        return [
-            f"We fitted a multievent model (Pradel 2005) with the states {states}, conditional on "
-            "first capture."
-        ]
-    kind, given = "a Cormack-Jolly-Seber model (Lebreton et al. 1992)", "first capture"
-    lines = []
-    if sites := recipe.sites:
-        kind = f"an Arnason-Schwarz multistate model with the states {listing(recipe.site_labels)}"
-        given += " and the state then" * ("pi" not in model._parameters)
-        if sites.unobservable:
-            lines.append(f"Animals could not be seen in {listing(sites.unobservable)}.")
-        if moves := [f"{a} to {b}" for a, b in sites.forbidden]:
-            lines.append(f"Moves from {listing(moves)} were ruled out.")
-    lines += _trap_effect(model, recipe) + _transience(model, recipe)
-    if recipe.has_classes:
-        lines.append(f"Animals belonged to {recipe.classes} hidden classes (Pledger et al. 2003).")
-    if "gamma" in model._parameters:
-        lines.append("Animals could be temporarily away, and could then not be caught.")
-    opening = f"We fitted {kind}, in its multievent form (Pradel 2005) and conditional on {given}."
-    return [opening, *lines, "Survival is apparent survival: leaving for good counts as death."]
 
 
 def _formula(parameter: Parameter) -> str:
@@ -176,7 +117,7 @@ def _formula(parameter: Parameter) -> str:
 
 def _posterior(fit: Posterior) -> list[str]:
     attrs, (chains, draws) = fit.dataset.attrs, fit.diverging.shape
-    versions, priors = json.loads(attrs["versions"]), fit.model._coefficients.describe()
+    versions, priors = json.loads(attrs["versions"]), fit.model.coefficients.describe()
     listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
     thin = int(attrs["thinning"])
     thinned = f", of which one in {thin} was kept" * (thin > 1)
@@ -213,23 +154,23 @@ def methods(
 ) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
     model = result.model
-    formulas = "; ".join(map(_formula, model._parameters.values()))
-    is_multinomial = any(p.is_multinomial and p.design for p in model._parameters.values())
-    scale = "logit or multinomial logit" if is_multinomial else "logit"
+    formulas = "; ".join(map(_formula, model.parameters.values()))
+    is_multinomial = any(p.is_multinomial and p.design for p in model.parameters.values())
+    scale = f"{model.scale} or multinomial logit" if is_multinomial else model.scale
     lines = [
-        *_animals(model._table),
+        *_animals(model.data),
         *_calendar(model),
         *_tests(tests, groups),
-        *_family(model),
+        *model.family.methods(model.data, model.parameters),
         f"With effects on the {scale} scale, {formulas}.",
     ]
-    uses_age = any({"age", "Age"} & set(p.table) for p in model._parameters.values())
-    if uses_age and (age := model._options["initial_age"]):
+    uses_age = any({"age", "Age"} & set(p.table) for p in model.parameters.values())
+    if uses_age and (age := model.options.initial_age):
         lines.append(f"Age at marking was given by {age}.")
     lines += _posterior(result) if isinstance(result, Posterior) else _maximum(result)  # type: ignore[arg-type]
     if redundant := result.flagged(REDUNDANT):
         lines.append(f"The data cannot determine {listing(redundant, 8)}.")
     if isinstance(result, Posterior) and (keys := [conflict.key for conflict in result.conflicts]):
         lines.append(f"The data were in conflict with the prior on {listing(keys)}.")
-    text = " ".join(lines)
-    return text, [full for short, full in REFERENCES.items() if f"({short})" in text]
+    text, known = " ".join(lines), {**REFERENCES, **model.family.references}.items()
+    return text, [full for short, full in known if f"({short})" in text]

@@ -15,13 +15,14 @@ from bayescr.analysis import predictive
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import generator
-from bayescr.builders import display
-from bayescr.builders.model import Model
+from bayescr.core import display
+from bayescr.core.model import BoundModel
 from bayescr.data import display as data_display
 from bayescr.errors import InputError, quiet
 from bayescr.findings import as_html
 from bayescr.goodness.check import Report, run_tests
 from bayescr.plots.data import plot_histories, plot_marray
+from bayescr.plots.diagram import plot_diagram
 from bayescr.plots.estimates import plot_estimates
 from bayescr.plots.fits import plot_chains, plot_check, plot_prior
 from bayescr.report.methods import methods
@@ -44,26 +45,28 @@ def _figure(draw: Callable[[], Any], caption: str) -> dict[str, Any]:
     return {"source": source, "width": round(figure.get_figwidth() * 96), "caption": caption}
 
 
-def _groups(model: Model) -> list[str]:
+def _groups(model: BoundModel) -> list[str]:
     """The covariates whose groups are tested apart."""
-    used = {name for parameter in model._parameters.values() for name in parameter.table}
-    columns = model._table.covariates.items()
+    used = {name for parameter in model.parameters.values() for name in parameter.table}
+    columns = model.data.covariates.items()
     return [name for name, column in columns if name in (*used, "group") and column.nunique() <= 5]
 
 
-def _tests(model: Model, groups: list[str]) -> Report | None:
+def _tests(model: BoundModel, groups: list[str]) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
-    if model._table.is_split or (not model._recipe and len(model._table.codes_used) > 1):
+    if model.data.is_split or (
+        not model.family.events_are_sightings and len(model.data.codes_used) > 1
+    ):
         return None
-    return run_tests(model._table, by=groups)
+    return run_tests(model.data, by=groups)
 
 
 def _parameter(result: Fitted, name: str) -> dict[str, Any]:
-    parameter = result.model._parameters[name]
+    parameter = result.model.parameters[name]
     is_short = parameter.is_listed
     views: list[str | None] = [None] if len(parameter.entries) > 1 else []
     if "time" in parameter.table:
-        views += [column for column in parameter.table if column in result.model._grid.times]
+        views += [column for column in parameter.table if column in result.model.grid.times]
     caption = f"Estimates of {name} with 95% intervals."
     return {
         "name": name,
@@ -76,10 +79,10 @@ def _parameter(result: Fitted, name: str) -> dict[str, Any]:
 
 
 def _of_posterior(fit: Posterior) -> dict[str, Any]:
-    data = fit.model._table
+    data = fit.model.data
     can_check = data.counts.dtype.kind == "i" and data.n_animals * data.n_occasions <= _MOST_CHECKED
     checked = figure = None
-    if can_check and fit.model._recipe and not fit.model._grid.blank:
+    if can_check and fit.model.family.events_are_sightings and not fit.model.grid.blank:
         checked = predictive.check(fit.model, fit.thinned(100), generator(0))
         figure = _figure(partial(plot_check, checked), "Posterior predictive checks.")
     return {
@@ -98,7 +101,7 @@ def _table(table: pd.DataFrame, index: bool = True) -> Markup:
 
 
 def page(result: Fitted) -> str:
-    model, data, is_fit = result.model, result.model._table, isinstance(result, Posterior)
+    model, data, is_fit = result.model, result.model.data, isinstance(result, Posterior)
     # Everything that goes into the template is escaped, unless pandas or `display` has done so.
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayescr.report", "."),
@@ -128,10 +131,11 @@ def page(result: Fitted) -> str:
             tests=tests,
             groups=groups,
             model=Markup(display.as_html(model, with_priors=is_fit)),
-            diagram=_figure(model.plot, "States and transitions."),
+            diagram=_figure(lambda: plot_diagram(model, None), "States and transitions."),
             posterior=_of_posterior(result) if isinstance(result, Posterior) else None,
-            parameters=[_parameter(result, name) for name in model._parameters],
+            parameters=[_parameter(result, name) for name in model.parameters],
             coefficients=result.coefficients(),
+            scale=model.scale,
             methods=paragraph,
             references=references,
         )

@@ -1,35 +1,25 @@
 """A model as TOML: its family, formulas, priors and steps, without the histories."""
 
 import inspect
-import os
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
 
-from bayescr.api.histories import Histories
 from bayescr.arrays import number_or_text, plain
-from bayescr.builders.as_saved import AsSaved
-from bayescr.builders.cjs import CJS
-from bayescr.builders.model import Model, rebuilt
-from bayescr.builders.multievent import Multievent, Step
-from bayescr.builders.multistate import Multistate
+from bayescr.core.as_saved import AsSaved
+from bayescr.core.model import BoundModel
 from bayescr.data.exchange import describe_column
-from bayescr.data.histories import HistoryTable
-from bayescr.data.text import decode, read_bytes
 from bayescr.errors import InputError, unknown, warn, whole_number
 from bayescr.priors.stated import Prior
 from bayescr.storage import format_1
 
 VERSION = 2
-_FAMILIES: dict[str, Any] = {family.__name__: family for family in (CJS, Multistate, Multievent)}
-_PARTS = ("initial", "transitions", "observations")
 
 
 def _time_entry(table: pd.DataFrame) -> dict[str, Any]:
@@ -38,29 +28,43 @@ def _time_entry(table: pd.DataFrame) -> dict[str, Any]:
     return {"occasions": list(map(number_or_text, table.index)), "values": values, "levels": levels}
 
 
-def to_toml(model: Model) -> str:
-    options = {name: value for name, value in model._options.items() if value is not None}
-    family = next(name for name, cls in _FAMILIES.items() if isinstance(model, cls))
-    options["priors"] = {
-        key: {"mean": float(p.mean), "sd": float(p.sd)} for key, p in options["priors"].items()
+def _as_entry(value: Any) -> Any:
+    """A family's argument in the types that TOML has."""
+    if isinstance(value, list | tuple):
+        return [_as_entry(item) for item in value]
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else plain(value)
+
+
+def to_toml(model: BoundModel) -> str:
+    options = model.options
+    entries = {"format": VERSION, "family": model.family.name}
+    entries |= {name: _as_entry(value) for name, value in model.family.arguments.items()}
+    if options.time_covariates is not None:
+        entries["time_covariates"] = _time_entry(options.time_covariates)
+    entries["initial_age"] = options.initial_age
+    entries["priors"] = {
+        key: {"mean": float(p.mean), "sd": float(p.sd)} for key, p in options.priors.items()
     }
-    options |= {part: list(map(asdict, options[part])) for part in _PARTS if part in options}
-    options |= {name: plain(options[name]) for name in ("classes", "memory") if name in options}
-    if "time_covariates" in options:
-        options["time_covariates"] = _time_entry(options["time_covariates"])
-    return tomli_w.dumps({"format": VERSION, "family": family} | options)
+    entries["fixed"] = options.fixed
+    return tomli_w.dumps({name: value for name, value in entries.items() if value is not None})
 
 
-def _call(function: Any, what: str, entry: Any, *first: Any) -> Any:
-    """Call a function with a TOML table as its arguments."""
-    parameters = list(inspect.signature(function).parameters.values())[len(first) :]
+def require_keys(what: str, entry: Any, defaults: Mapping[str, Any]) -> None:
+    """A TOML table may have the keys of `defaults` only, and must have those without a default."""
     if not isinstance(entry, dict):
         raise InputError(f"{what} must be a table of keys and values, not {entry!r}.")
-    if odd := [key for key in entry if key not in [item.name for item in parameters]]:
-        raise unknown("key", odd[0], [item.name for item in parameters], what)
-    if absent := [p.name for p in parameters if p.default is p.empty and p.name not in entry]:
-        raise InputError(f"{what} needs the key {absent[0]}.")
-    return function(*first, **entry)
+    if odd := [key for key in entry if key not in defaults]:
+        raise unknown("key", odd[0], defaults, what)
+    for key, default in defaults.items():
+        if default is inspect.Parameter.empty and key not in entry:
+            raise InputError(f"{what} needs the key {key}.")
+
+
+def called_with(function: Any, what: str, entry: Any) -> Any:
+    """Call a function with a TOML table as its arguments."""
+    parameters = inspect.signature(function).parameters
+    require_keys(what, entry, {name: each.default for name, each in parameters.items()})
+    return function(**entry)
 
 
 def _time_table(occasions: list[Any], values: dict[str, Any], levels: Any = None) -> pd.DataFrame:
@@ -71,7 +75,8 @@ def _time_table(occasions: list[Any], values: dict[str, Any], levels: Any = None
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def blaming(name: str) -> Iterator[None]:
+    """Start any error inside with the file's name."""
     try:
         yield
     except InputError as error:
@@ -80,71 +85,43 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: is not a model file that can be used ({error}).") from error
 
 
-def _arguments(options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The family that a file names, and its arguments."""
-    if (version := whole_number("format", options.pop("format", VERSION), 1)) > VERSION:
+@dataclass(frozen=True)
+class ModelFile:
+    family: str
+    entries: dict[str, Any]
+    """The family's own as TOML gave them, and the common options as arguments."""
+
+
+def _decoded(entries: dict[str, Any]) -> ModelFile:
+    if (version := whole_number("format", entries.pop("format", VERSION), 1)) > VERSION:
         raise InputError(f"has format {version}, and this bayescr reads {VERSION}. Upgrade it.")
-    options.pop("published", None)
-    if (family := options.pop("family", "CJS")) not in _FAMILIES:
-        raise unknown("family", family, _FAMILIES)
-    for key, entry in options.get("priors", {}).items():
+    entries.pop("published", None)
+    for key, entry in entries.get("priors", {}).items():
         make = Prior.between if isinstance(entry, dict) and "lower" in entry else Prior
-        options["priors"][key] = _call(make, f"priors.{key}", entry)
-    for part in set(_PARTS) & set(options):
-        entries = options[part] if isinstance(options[part], list) else [options[part]]
-        options[part] = [_call(Step, part, entry) for entry in entries]
-    if "time_covariates" in options:
-        table = options["time_covariates"]
-        options["time_covariates"] = _call(_time_table, "time_covariates", table)
-    return family, options
+        entries["priors"][key] = called_with(make, f"priors.{key}", entry)
+    if "time_covariates" in entries:
+        table = entries["time_covariates"]
+        entries["time_covariates"] = called_with(_time_table, "time_covariates", table)
+    return ModelFile(entries.pop("family", "CJS"), entries)
 
 
-def from_toml(text: str, name: str, data: Histories, times: pd.DataFrame | None = None) -> Model:
-    """The model under today's rules and default priors."""
-    with _blaming(name):
-        entries = tomllib.loads(text)
-        if entries.get("format") == 1:
-            for written, read in format_1.bracketed(entries)[1]:
-                warn(
-                    f'{name}: "{written}" is now read as R and Python read it. bayescr 0.2.0 took '
-                    f'it for "{read}". If the new reading is right, set format = {VERSION}.'
-                )
-        family, options = _arguments(entries)
-        if times is not None:
-            if "time_covariates" in options:
-                raise InputError("has time_covariates of its own. Remove those, or give no others.")
-            options["time_covariates"] = times
-        return _call(_FAMILIES[family], family, options, data)
+def from_toml(text: str, name: str) -> ModelFile:
+    """As it is read today."""
+    entries = tomllib.loads(text)
+    if entries.get("format") == 1:
+        for written, read in format_1.bracketed(entries)[1]:
+            warn(
+                f'{name}: "{written}" is now read as R and Python read it. bayescr 0.2.0 took '
+                f'it for "{read}". If the new reading is right, set format = {VERSION}.'
+            )
+    return _decoded(entries)
 
 
-def as_it_was(text: str, name: str, data: HistoryTable, saved: AsSaved) -> Model:
-    """The very model of a saved fit."""
-    with _blaming(name):
-        entries = tomllib.loads(text)
-        if entries["format"] == 1:
-            entries, changes = format_1.bracketed(entries)
-            faults = [f'The formula "{written}" was read as "{read}"' for written, read in changes]
-            saved = replace(saved, faults=tuple(faults))
-        family, options = _arguments(entries)
-        return rebuilt(_FAMILIES[family], data, options, saved)
-
-
-def read_model(
-    path: str | os.PathLike[str], data: Histories, *, time_covariates: pd.DataFrame | None = None
-) -> Model:
-    """The model that a TOML file describes, for the given histories.
-
-    Parameters
-    ----------
-    path : str or path
-        A file written by hand or by ``model.write(path)``.
-    data : Histories
-    time_covariates : DataFrame, optional
-        As for `CJS`, if the file has none.
-
-    Returns
-    -------
-    CJS, Multistate or Multievent
-    """
-    raw, name = read_bytes(path), Path(path).name
-    return from_toml(decode(raw, name), name, data, time_covariates)
+def as_it_was(text: str, saved: AsSaved) -> tuple[ModelFile, AsSaved]:
+    """As it was read when a fit was saved, with any fault of that reading added to `saved`."""
+    entries = tomllib.loads(text)
+    if entries["format"] == 1:
+        entries, changes = format_1.bracketed(entries)
+        faults = [f'The formula "{written}" was read as "{read}"' for written, read in changes]
+        saved = replace(saved, faults=tuple(faults))
+    return _decoded(entries), saved

@@ -4,7 +4,9 @@ import hashlib
 import io
 import json
 import os
-from dataclasses import asdict, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +15,25 @@ import numpy as np
 import xarray as xr
 
 from bayescr.analysis.posterior import Posterior
-from bayescr.builders import naming
-from bayescr.builders.as_saved import AsSaved
-from bayescr.builders.model import Model
+from bayescr.core import naming
+from bayescr.core.as_saved import AsSaved
+from bayescr.core.model import BoundModel
 from bayescr.data.exchange import as_text
+from bayescr.data.histories import HistoryTable
 from bayescr.data.read import from_bytes
 from bayescr.data.text import read_bytes
-from bayescr.errors import InputError, quiet, warn
+from bayescr.errors import InputError, quiet
 from bayescr.output import replacing
 from bayescr.priors.common import ParameterPrior
 from bayescr.priors.per_unit import PerUnit
-from bayescr.storage.model_file import as_it_was, to_toml
+from bayescr.storage.model_file import ModelFile, as_it_was, blaming, to_toml
 
 VERSION = 2
 _GROUP = "bayescr"
 
 
-def _priors_text(model: Model) -> str:
-    entries = {name: asdict(part.common.prior) for name, part in model._coefficients.parts.items()}
+def _priors_text(model: BoundModel) -> str:
+    entries = {name: asdict(part.common.prior) for name, part in model.coefficients.parts.items()}
     for entry in entries.values():
         entry["root"] = entry.pop("cholesky")  # The file's name for it.
     return json.dumps(entries, default=np.ndarray.tolist)
@@ -47,13 +50,13 @@ def _prior(entry: dict[str, Any]) -> ParameterPrior:
     )
 
 
-def _texts(model: Model) -> dict[str, str]:
-    return {"data_csv": as_text(model._table, "csv"), "model_toml": to_toml(model)}
+def _texts(model: BoundModel) -> dict[str, str]:
+    return {"data_csv": as_text(model.data, "csv"), "model_toml": to_toml(model)}
 
 
-def fingerprint(model: Model) -> str:
+def fingerprint(model: BoundModel) -> str:
     """Text that is the same for the same model of the same data, and for no other."""
-    identity = [_texts(model), model._coefficients.describe(), model._saved.format_1]
+    identity = [_texts(model), model.coefficients.describe(), model.saved.format_1]
     return hashlib.sha256(repr(identity).encode()).hexdigest()
 
 
@@ -64,10 +67,10 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
     tree = fit.idata.copy()
     attrs = {
         "format_version": VERSION,
-        "first_format": 1 if model._saved.format_1 else VERSION,
-        "notes": json.dumps(model._table.origin.notes),
-        "seen_once": float(model._table.origin.seen_once),
-        "faults": json.dumps(model._saved.faults),
+        "first_format": 1 if model.saved.format_1 else VERSION,
+        "notes": json.dumps(model.data.origin.notes),
+        "seen_once": float(model.data.origin.seen_once),
+        "faults": json.dumps(model.saved.faults),
     }
     tree[_GROUP] = xr.Dataset(variables, attrs=attrs)
     # The checksums make a damaged file an error rather than other numbers.
@@ -80,7 +83,18 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
-def _opened(raw: bytes, name: str) -> Posterior:
+@dataclass(frozen=True)
+class SavedFit:
+    """What a file holds. `posterior_of` joins its draws to the model that they belong to."""
+
+    name: str
+    idata: xr.DataTree
+    data: HistoryTable
+    model_file: ModelFile
+    saved: AsSaved
+
+
+def _opened(raw: bytes, name: str) -> SavedFit:
     # h5netcdf prints a traceback as it cleans up after a file whose first attributes are damaged.
     with h5py.File(io.BytesIO(raw)) as file:
         dict(file.attrs), file.attrs.get("_nc3_strict"), list(file)
@@ -103,15 +117,19 @@ def _opened(raw: bytes, name: str) -> Posterior:
         data = from_bytes(text("data_csv"), name)
     notes = tuple(json.loads(attrs.get("notes", "[]")))
     origin = replace(data.origin, notes=notes, seen_once=float(attrs.get("seen_once", 0)))
-    data = replace(data, origin=origin)
-    model = as_it_was(text("model_toml").decode(), name, data, saved)
+    with blaming(name):
+        model_file, saved = as_it_was(text("model_toml").decode(), saved)
+    return SavedFit(name, tree.drop_nodes(_GROUP), replace(data, origin=origin), model_file, saved)
 
+
+def posterior_of(file: SavedFit, model: BoundModel) -> Posterior:
     # Labels may be spelt otherwise now, as a term that has gained brackets is. The numbers decide.
-    idata = tree.drop_nodes(_GROUP)
-    idata["posterior"] = idata["posterior"].to_dataset().assign_coords(naming.coordinates(model))
-    fit = Posterior(model, idata)
-    if not _is_of_its_model(fit, tree["posterior"]):
-        raise InputError(f"{name}: its draws are not those of its model and priors.")
+    idata, stored = file.idata.copy(), file.idata["posterior"]
+    with _if_damaged(file.name):
+        idata["posterior"] = stored.to_dataset().assign_coords(naming.coordinates(model))
+        fit = Posterior(model, idata)
+        if not _is_of_its_model(fit, stored):
+            raise InputError(f"{file.name}: its draws are not those of its model and priors.")
     return fit
 
 
@@ -119,9 +137,9 @@ def _is_of_its_model(fit: Posterior, stored: Any) -> bool:
     """A draw is kept as it was sampled, as coefficients and as probabilities. They must agree."""
     model = fit.model
     again = naming.posterior(model, fit.points[None, :5])
-    for name, part in model._coefficients.parts.items():
+    for name, part in model.coefficients.parts.items():
         is_named_alike = stored[f"{name}_term"].values.tolist() == part.design.names
-        if not (is_named_alike or name in again or model._saved.faults):
+        if not (is_named_alike or name in again or model.saved.faults):
             return False
     return all(
         np.allclose(values[0], fit.variable(str(name))[:5], rtol=1e-6, atol=1e-6)
@@ -129,16 +147,19 @@ def _is_of_its_model(fit: Posterior, stored: Any) -> bool:
     )
 
 
-def open_saved(path: str | os.PathLike[str]) -> Posterior:
-    raw, name = read_bytes(path, limited=False), Path(path).name
+@contextmanager
+def _if_damaged(name: str) -> Iterator[None]:
     try:
-        fit = _opened(raw, name)
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # The HDF5 libraries have no one class of error for a damaged file.
         raise InputError(
             f"{name}: is not a whole fit saved by bayescr. If it was cut short, copy it again."
         ) from error
-    for message in fit.model._faults:
-        warn(f"{name}: {message}")
-    return fit
+
+
+def open_saved(path: str | os.PathLike[str]) -> SavedFit:
+    raw, name = read_bytes(path, limited=False), Path(path).name
+    with _if_damaged(name):
+        return _opened(raw, name)

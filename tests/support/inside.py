@@ -10,4 +10,4 @@ def one_row_each(data):
 
 def changed(model, data=None, **options):
     """The same model with other data or arguments."""
-    return model._changed(None if data is None else unwrap(data), **options)
+    return wrap(type(model), unwrap(model).changed(unwrap(data or model.data), **options))

@@ -4,6 +4,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from bayescr.api.facade import unwrap
+
 
 def paths(history, initial, transition, emission, removed=False):
     """Every hidden path from first capture on, with its joint probability with the history.
@@ -38,15 +40,15 @@ def all_histories(n_occasions, n_events=2, first=None):
 
 def by_row(model, beta):
     """The package's log-likelihood of each row of the model's data."""
-    return model._likelihood.pointwise(beta)[model._pooled.history]
+    return unwrap(model).likelihood.pointwise(beta)[unwrap(model).pooled.history]
 
 
 def random_coefficients(model, rng):
     """Coefficients, and a function that looks up a probability under them by its variables."""
-    beta = rng.normal(size=model._coefficients.size)
+    beta = rng.normal(size=unwrap(model).coefficients.size)
     tables = {}
-    for name, parameter in model._parameters.items():
-        part = model._coefficients.parts.get(name)
+    for name, parameter in unwrap(model).parameters.items():
+        part = unwrap(model).coefficients.parts.get(name)
         values = parameter.links(beta[part.span] if part else beta[:0])[parameter.entries]
         tables[name] = parameter.table.assign(value=values)
 

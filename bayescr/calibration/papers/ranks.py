@@ -6,13 +6,13 @@ import numpy as np
 
 from bayescr import models
 from bayescr.api.histories import Histories
-from bayescr.builders.cjs import CJS
-from bayescr.builders.model import Model
-from bayescr.builders.multistate import Multistate
+from bayescr.api.model import Model
 from bayescr.calibration.papers.estimates import shearwater_releases, yearly_soi
 from bayescr.calibration.papers.ledger import SIMULATED, Plan, Section, not_run
 from bayescr.calibration.sbc import calibrate
 from bayescr.errors import InputError
+from bayescr.families.cjs import CJS
+from bayescr.families.multistate import Multistate
 
 
 def _two_sites(data: Histories) -> Model:

@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from bayescr.arrays import Array
-from bayescr.builders.pooling import PooledHistories
+from bayescr.core.pooling import PooledHistories
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
 from bayescr.hmm.packing import pack

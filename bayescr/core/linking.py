@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array
-from bayescr.builders.parameter import Values
-from bayescr.builders.structure import StepMatrix
+from bayescr.core.parameter import Values
+from bayescr.core.structure import StepMatrix
 from bayescr.design.selectors import Selector
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links

@@ -1,16 +1,13 @@
 """Show a model's states, matrices, formulas and priors, as text and as HTML."""
 
 import html
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayescr.arrays import plain
-from bayescr.builders.structure import ESTIMATED, StepMatrix
-
-if TYPE_CHECKING:
-    from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
+from bayescr.core.structure import ESTIMATED, StepMatrix
 
 Section = tuple[str, pd.DataFrame | list[tuple[str, str]]]
 _LEGEND = "Matrices (from row to column; * is what the row has left, - is zero)"
@@ -21,28 +18,28 @@ def _matrix(step: StepMatrix) -> pd.DataFrame:
     return pd.DataFrame(cells, step.rows, step.columns)
 
 
-def headline(model: "Model") -> str:
-    animals, occasions = plain(round(model._table.n_animals, 3)), model._table.n_occasions
-    kind = "simulated animals" if model._table.is_simulated else "animals"
-    if model._table.is_split:
+def headline(model: BoundModel) -> str:
+    animals, occasions = plain(round(model.data.n_animals, 3)), model.data.n_occasions
+    kind = "simulated animals" if model.data.is_simulated else "animals"
+    if model.data.is_split:
         kind = kind.replace("animals", "pieces of histories")
-    return f"{type(model).__name__} model of {animals:,} {kind} on {occasions} occasions"
+    return f"{model.family.name} model of {animals:,} {kind} on {occasions} occasions"
 
 
-def formulas(model: "Model") -> list[tuple[str, str]]:
-    return [(step.name, step.formula.text) for step in model._structure.steps if step.formula]
+def formulas(model: BoundModel) -> list[tuple[str, str]]:
+    return [(step.name, step.formula.text) for step in model.structure.steps if step.formula]
 
 
-def _sections(model: "Model", with_priors: bool = True) -> list[Section]:
-    structure = model._structure
+def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
+    structure = model.structure
     sections: list[Section] = [
         (headline(model), []),
         (f"States: {'; '.join(map(str, structure.states))}", []),
-        ("Formulas (logit scale)", formulas(model)),
+        (f"Formulas ({model.scale} scale)", formulas(model)),
     ]
-    if fixed := model._options["fixed"]:
+    if fixed := model.options.fixed:
         sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
-    sections += [*[("Priors", model._coefficients.describe())] * with_priors, (_LEGEND, [])]
+    sections += [*[("Priors", model.coefficients.describe())] * with_priors, (_LEGEND, [])]
     for part, steps in (
         ("Initial state", structure.initial),
         ("Transition", structure.transitions),
@@ -54,7 +51,7 @@ def _sections(model: "Model", with_priors: bool = True) -> list[Section]:
     return sections
 
 
-def as_text(model: "Model") -> str:
+def as_text(model: BoundModel) -> str:
     blocks = []
     for heading, body in _sections(model):
         if isinstance(body, pd.DataFrame):
@@ -66,7 +63,7 @@ def as_text(model: "Model") -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(model: "Model", with_priors: bool = True) -> str:
+def as_html(model: BoundModel, with_priors: bool = True) -> str:
     blocks = []
     for heading, body in _sections(model, with_priors):
         blocks.append(f"<p><b>{html.escape(heading)}</b></p>")

@@ -2,19 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.builders.parameter import Parameter
+from bayescr.core.model import BoundModel
+from bayescr.core.parameter import Parameter
+from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import Selector, probability, selector
 from bayescr.errors import InputError, listing, unknown
 from bayescr.priors.coefficients import ParameterCoefficients
-
-if TYPE_CHECKING:
-    from bayescr.builders.model import Model
 
 _CERTAIN = 700.0
 """A logit that stands for a probability of 0 or 1."""
@@ -30,9 +29,11 @@ def named(values: Any) -> dict[str, Any]:
     }
 
 
-def predictors(model: "Model", values: Mapping[str, Any], rng: np.random.Generator) -> list[Array]:
+def predictors(
+    model: BoundModel, values: Mapping[str, Any], rng: np.random.Generator
+) -> list[Array]:
     """Each parameter's linear predictors, from its probabilities or its coefficients."""
-    names, parts = list(model._parameters), model._coefficients.parts
+    names, parts = list(model.parameters), model.coefficients.parts
     direct: dict[str, list[tuple[Selector, Any]]] = {name: [] for name in names}
     linear: dict[str, dict[str, Any]] = {name: {} for name in names}
     for key, value in values.items():
@@ -43,7 +44,7 @@ def predictors(model: "Model", values: Mapping[str, Any], rng: np.random.Generat
             chosen = selector(key, names, "simulate")
             direct[chosen.parameter].append((chosen, value))
     result = []
-    for name, parameter in model._parameters.items():
+    for name, parameter in model.parameters.items():
         if direct[name] and linear[name]:
             raise InputError(
                 f"simulate: give {name} as probabilities or as coefficients, not both."
@@ -55,10 +56,16 @@ def predictors(model: "Model", values: Mapping[str, Any], rng: np.random.Generat
     return result
 
 
-def probabilities(model: "Model", predictors: Sequence[Array]) -> Array:
+def probabilities(model: BoundModel, predictors: Sequence[Array]) -> Array:
     """Every probability of the model, as its `HMM` numbers them."""
-    pairs = zip(model._parameters.values(), predictors, strict=True)
+    pairs = zip(model.parameters.values(), predictors, strict=True)
     return np.concatenate([[0.0, 1.0], *(parameter.timed.inverse(x) for parameter, x in pairs)])
+
+
+def simulate(
+    model: BoundModel, values: Mapping[str, Any], rng: np.random.Generator
+) -> HistoryTable:
+    return model.pooled.draw(probabilities(model, predictors(model, values, rng)), rng)
 
 
 def _coefficients(

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from bayescr.arrays import Array
-from bayescr.builders.structure import COMPLEMENT, NOTHING, StepMatrix, Structure
+from bayescr.core.structure import COMPLEMENT, NOTHING, StepMatrix, Structure
 from bayescr.design.grid import Grid
 from bayescr.hmm.arrays import StepArrays
 

@@ -5,14 +5,36 @@ from typing import Any
 
 import pandas as pd
 
-from bayescr.api.histories import Histories, table_of
-from bayescr.builders.model import Model
-from bayescr.builders.states import Recipe
+from bayescr.api.histories import Histories
+from bayescr.api.model import Model
+from bayescr.data.histories import HistoryTable
 from bayescr.errors import listing, noting, warn
+from bayescr.families.standard.family import StandardFamily
+from bayescr.families.standard.features import features_of
 from bayescr.priors.stated import Prior
 
 
-class CJS(Model):
+class CormackJollySeber(StandardFamily):
+    name = "CJS"
+
+    def __init__(self, data: HistoryTable, **arguments: Any) -> None:
+        self.features = features_of(
+            arguments, ("phi", "p", "pi"), ("tau", "gamma"), class_shares="pi"
+        )
+        with noting() as notes:
+            if len(used := data.codes_used) > 1:
+                warn(
+                    f"The histories have several codes ({listing(used)}), which CJS all counts as "
+                    "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
+                    "(on the command line, --psi)."
+                )
+        super().__init__(data.binary().with_notes(notes), **arguments)
+
+    def introduction(self) -> list[str]:
+        return [self.we_fitted("a Cormack-Jolly-Seber model (Lebreton et al. 1992)")]
+
+
+class CJS(Model, family=CormackJollySeber):
     """Survival and capture in one state, conditional on first capture.
 
     Naming a variable in a formula is all it takes to get its states: ``aware`` or ``since`` adds
@@ -79,22 +101,17 @@ class CJS(Model):
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
     ) -> None:
-        table = table_of(data)
-        formulas = {"phi": phi, "p": p, "tau": tau, "pi": pi, "gamma": gamma}
-        options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
-        options["across_gaps"] = across_gaps
-        self._recipe = Recipe(formulas, share="pi", **options)
-        with noting() as notes:
-            if len(used := table.codes_used) > 1:
-                warn(
-                    f"The histories have several codes ({listing(used)}), which CJS all counts as "
-                    "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
-                    "(on the command line, --psi)."
-                )
         super().__init__(
-            table.binary().with_notes(notes),
-            self._recipe.structure(),
-            formulas | options,
+            data,
+            phi=phi,
+            p=p,
+            tau=tau,
+            pi=pi,
+            gamma=gamma,
+            transience=transience,
+            classes=classes,
+            memory=memory,
+            across_gaps=across_gaps,
             time_covariates=time_covariates,
             initial_age=initial_age,
             priors=priors,

@@ -7,15 +7,50 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.api.histories import Histories, table_of
+from bayescr.api.histories import Histories
+from bayescr.api.model import Model
 from bayescr.arrays import plain
-from bayescr.builders.model import Model
-from bayescr.builders.states import DEAD, Recipe, Sites
-from bayescr.errors import InputError, unknown
+from bayescr.core.family import Meaning
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import InputError, listing, unknown
+from bayescr.families.standard.family import StandardFamily
+from bayescr.families.standard.features import Sites, features_of
+from bayescr.families.standard.states import DEAD
 from bayescr.priors.stated import Prior
 
 
-class Multistate(Model):
+class ArnasonSchwarz(StandardFamily):
+    name = "Multistate"
+
+    def __init__(
+        self, data: HistoryTable, unobservable: Any, forbidden: Any, **arguments: Any
+    ) -> None:
+        data = replace(data, events=data.renumbering()[data.events], codes=tuple(data.codes_used))
+        sites = _sites(
+            list(data.codes), () if unobservable is None else unobservable, forbidden or ()
+        )
+        self.sites = sites
+        self.features = features_of(
+            arguments, ("phi", "psi", "p", "share"), ("pi", "tau", "gamma"), "share", sites
+        )
+        super().__init__(
+            data, **arguments, unobservable=sites.unobservable, forbidden=sites.forbidden
+        )
+
+    def introduction(self) -> list[str]:
+        states = listing(self.sites.labels)
+        lines = [self.we_fitted(f"an Arnason-Schwarz multistate model with the states {states}")]
+        if self.sites.unobservable:
+            lines.append(f"Animals could not be seen in {listing(self.sites.unobservable)}.")
+        if moves := [f"{a} to {b}" for a, b in self.sites.forbidden]:
+            lines.append(f"Moves from {listing(moves)} were ruled out.")
+        return lines
+
+    def meanings(self) -> dict[str, Meaning]:
+        return super().meanings() | {"forbidden": Meaning((), self.sites.forbidden)}
+
+
+class Multistate(Model, family=ArnasonSchwarz):
     """Survival, movement and capture, where each sighting tells the animal's site or state.
 
     An animal survives according to the state it leaves, then moves, and is then caught according
@@ -72,23 +107,21 @@ class Multistate(Model):
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
     ) -> None:
-        table = table_of(data)
-        table = replace(
-            table, events=table.renumbering()[table.events], codes=tuple(table.codes_used)
-        )
-        sites = _sites(
-            list(table.codes), () if unobservable is None else unobservable, forbidden or ()
-        )
-        formulas = {"phi": phi, "psi": psi, "p": p, "pi": pi, "tau": tau, "gamma": gamma}
-        formulas["share"] = share
-        options: dict[str, Any] = {"transience": transience, "classes": classes, "memory": memory}
-        options["across_gaps"] = across_gaps
-        self._recipe = Recipe(formulas, share="share", sites=sites, **options)
-        options |= {"unobservable": sites.unobservable, "forbidden": sites.forbidden}
         super().__init__(
-            table,
-            self._recipe.structure(),
-            formulas | options,
+            data,
+            phi=phi,
+            psi=psi,
+            p=p,
+            pi=pi,
+            tau=tau,
+            gamma=gamma,
+            share=share,
+            transience=transience,
+            classes=classes,
+            memory=memory,
+            across_gaps=across_gaps,
+            unobservable=unobservable,
+            forbidden=forbidden,
             time_covariates=time_covariates,
             initial_age=initial_age,
             priors=priors,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, distinct_rows
-from bayescr.builders.structure import StepMatrix
+from bayescr.core.structure import StepMatrix
 from bayescr.data.histories import HistoryTable
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import Selector, row_labels

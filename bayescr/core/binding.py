@@ -20,10 +20,10 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.arrays import Array, codes_of, distinct, distinct_rows
-from bayescr.builders import linking
-from bayescr.builders.parameter import Parameter, Values
-from bayescr.builders.schedule import FIRST_CONTEXT, Action, StepSchedule
-from bayescr.builders.structure import COMPLEMENT, StepMatrix
+from bayescr.core import linking
+from bayescr.core.parameter import Parameter, Values
+from bayescr.core.schedule import FIRST_CONTEXT, Action, StepSchedule
+from bayescr.core.structure import COMPLEMENT, StepMatrix
 from bayescr.design.formula import blame
 from bayescr.design.grid import Cells, Grid, Variable
 from bayescr.design.matrix import Design

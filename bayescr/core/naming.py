@@ -6,35 +6,35 @@ import numpy as np
 import xarray as xr
 
 from bayescr.arrays import Array
-from bayescr.builders.model import Model
+from bayescr.core.model import BoundModel
 from bayescr.priors import variables
 
 MOST_STORED = 1000
 """A parameter with more distinct values than this is worked out on request instead of stored."""
 
 
-def coordinates(model: Model) -> dict[str, list[str]]:
+def coordinates(model: BoundModel) -> dict[str, list[str]]:
     """The labels along every dimension. A parameter's probabilities lie along ``phi_at``."""
     coords = {}
-    for name, part in model._coefficients.parts.items():
-        if len(model._parameters[name].entries) <= MOST_STORED:
-            coords[f"{name}_at"] = model._parameters[name].labels()
+    for name, part in model.coefficients.parts.items():
+        if len(model.parameters[name].entries) <= MOST_STORED:
+            coords[f"{name}_at"] = model.parameters[name].labels()
         coords |= {name + ending: labels for ending, labels in variables.coordinates(part).items()}
     return {dim: labels for dim, labels in coords.items() if labels}
 
 
-def posterior(model: Model, points: Array) -> xr.Dataset:
+def posterior(model: BoundModel, points: Array) -> xr.Dataset:
     """Labelled variables from the sampler's points, which are chains x draws x coordinates."""
     coords, flat = coordinates(model), points.reshape(-1, points.shape[-1])
-    beta = model._coefficients.transform(flat)
+    beta = model.coefficients.transform(flat)
     found: dict[str, Any] = {}
 
     def add(name: str, dim: str, values: Array) -> None:
         found[name] = (("chain", "draw", dim), values.reshape(*points.shape[:2], -1))
 
-    for name, part in model._coefficients.parts.items():
+    for name, part in model.coefficients.parts.items():
         if f"{name}_at" in coords:
-            parameter = model._parameters[name]
+            parameter = model.parameters[name]
             links, entries = parameter.links.around(parameter.entries)
             add(name, f"{name}_at", links(beta[:, part.span].T)[entries].T)
         for ending, values in variables.values(part, flat, beta).items():
@@ -43,9 +43,9 @@ def posterior(model: Model, points: Array) -> xr.Dataset:
     return xr.Dataset(found, draws | coords)  # type: ignore[operator]
 
 
-def points_of(model: Model, draws: xr.Dataset) -> Array:
+def points_of(model: BoundModel, draws: xr.Dataset) -> Array:
     """The reverse of `posterior`, from the variables that are free in `build()`."""
-    points = np.empty((draws.sizes["chain"], draws.sizes["draw"], model._coefficients.n_point))
-    for part in model._coefficients.parts.values():
+    points = np.empty((draws.sizes["chain"], draws.sizes["draw"], model.coefficients.n_point))
+    for part in model.coefficients.parts.values():
         variables.fill_points(part, draws, points)
     return points

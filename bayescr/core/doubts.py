@@ -1,0 +1,72 @@
+"""Where a model that can be fitted may well not be the one that was meant."""
+
+from collections.abc import Iterator, Mapping
+
+from bayescr.core.parameter import Parameter
+from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
+from bayescr.design import rmark
+from bayescr.design.grid import Grid, columns_by_occasion
+from bayescr.errors import listing
+
+
+def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
+    if (data.intervals == 1).all():
+        return
+    for name, parameter in parameters.items():
+        if parameter.is_move:
+            yield (
+                f"{name} is from one occasion to the next, whatever the interval's length; only "
+                "survival is per unit of time. For moves per unit, give each unit an occasion, "
+                "and name those without a survey in unsurveyed=."
+            )
+
+
+def _know_their_age(pieces: HistoryTable) -> bool:
+    """Those split by 0.2.0 lack the time since marking, or repeat the first piece's."""
+    if SINCE_MARKING not in (table := pieces.covariates):
+        return False
+    later = table[NEWLY_MARKED] == 0
+    return not (later.any() and (table[SINCE_MARKING].diff()[later] == 0).all())
+
+
+def _of_pieces(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> Iterator[str]:
+    covariates = grid.data.covariates
+    for name, parameter in parameters.items():
+        used = set(parameter.table)
+        is_piecewise = {
+            "id": "id" not in covariates,
+            "age": not _know_their_age(grid.data) if has_age else not parameter.step.is_capture,
+            "cohort": True,
+        }
+        for variable, holds in is_piecewise.items():
+            if holds and {variable, variable.title()} & used:
+                yield (
+                    f"These histories are split, so in {name}, {variable} is that of a piece, not "
+                    "of the animal. Fit the whole histories with aware instead."
+                )
+
+
+def _of_formula(parameter: Parameter, data: HistoryTable) -> Iterator[str]:
+    if design := parameter.design:
+        yield from rmark.tests_as_factors(design)
+        yield from rmark.intercept_in_brackets(design.formula.text)
+        if parameter.step.is_capture:
+            yield from rmark.origin_of_time(design, data.intervals[0])
+        for name in design.formula.variables:
+            by_occasion = columns_by_occasion(data, name)
+            if name in data.covariates and len(by_occasion) > 1:
+                yield (
+                    f"{name} is the column of that name, not {listing(by_occasion, 2)}. Rename it "
+                    "to use those, or to be rid of this warning."
+                )
+
+
+def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> list[str]:
+    """Each in words, with what settles it."""
+    found = list(_of_intervals(parameters, grid.data))
+    if grid.data.is_split:
+        found += _of_pieces(parameters, grid, has_age)
+    for name, parameter in parameters.items():
+        text = parameter.design.formula.text if parameter.design else ""
+        found += [f'{name}="{text}": {doubt}' for doubt in _of_formula(parameter, grid.data)]
+    return found

@@ -1,0 +1,197 @@
+"""A family's steps bound to the data: what every fit, simulation and picture starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array
+from bayescr.core.as_saved import AsSaved
+from bayescr.core.binding import Rules, bind
+from bayescr.core.doubts import doubts
+from bayescr.core.family import Family
+from bayescr.core.likelihood import Likelihood
+from bayescr.core.parameter import Parameter
+from bayescr.core.pooling import PooledHistories
+from bayescr.core.schedule import Action, schedules
+from bayescr.core.structure import Structure
+from bayescr.data.histories import HistoryTable
+from bayescr.design.grid import Grid, time_table
+from bayescr.design.selectors import probability, selector
+from bayescr.errors import InputError, quiet, unknown
+from bayescr.hmm.arrays import HMM
+from bayescr.hmm.links import N_CONSTANTS, Links, join
+from bayescr.priors.coefficients import Coefficients
+from bayescr.priors.stated import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class CommonOptions:
+    """The arguments that every family takes, once they are checked."""
+
+    time_covariates: pd.DataFrame | None
+    initial_age: str | None
+    priors: dict[str, Prior]
+    fixed: dict[str, float]
+
+
+COMMON_OPTIONS = tuple(each.name for each in fields(CommonOptions))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BoundModel:
+    """Made by `bind_model`. All the rest follows from `family`, `data`, `options` and `saved`."""
+
+    family: Family
+    data: HistoryTable
+    options: CommonOptions
+    saved: AsSaved
+    structure: Structure
+    grid: Grid
+    parameters: dict[str, Parameter]
+    hmm: HMM
+    links: Links
+    """From beta to every probability that `hmm` points to."""
+    coefficients: Coefficients
+    pooled: PooledHistories
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.pooled, self.links, self.coefficients)
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Where it may not be the model that was meant."""
+        of_family = self.family.doubts(self.data, self.parameters)
+        return of_family + doubts(self.parameters, self.grid, bool(self.options.initial_age))
+
+    @property
+    def faults(self) -> list[str]:
+        """In what way an earlier version made another model than the one that was asked for."""
+        parts = self.coefficients.parts.values()
+        in_terms = [column.fault for part in parts for column in part.design.columns.values()]
+        return [
+            f"{fault} by the earlier bayescr that made this fit. The fit is shown as it was made, "
+            "and should be run again from your data and formulas."
+            for fault in dict.fromkeys([*self.saved.faults, *self.grid.faults, *in_terms])
+            if fault
+        ]
+
+    @property
+    def scale(self) -> str:
+        """That of the coefficients, in words."""
+        return " or ".join(dict.fromkeys(step.link.name for step in self.structure.steps))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those with which the family's public class would make it again."""
+        return self.family.arguments | vars(self.options)
+
+    @property
+    def marked_too_late(self) -> Array:
+        """The units first seen on the last occasion, if there is no estimate of their kind then."""
+        is_last = self.grid.first == self.data.n_occasions - 1
+        is_idle = [step.context[:, -1] == Action.IDLE for step in self.hmm.initial]
+        return is_last & np.any(is_idle, axis=0)
+
+    def showing(self, grouping: str) -> "BoundModel":
+        """The same model, with the states that a grouping needs."""
+        arguments = self.family.arguments_for(grouping)
+        return self.changed(**arguments) if arguments else self
+
+    def parameter(self, name: str) -> Parameter:
+        """One that a user has named."""
+        if name not in self.parameters:
+            raise unknown("parameter", name, self.parameters)
+        return self.parameters[name]
+
+    def require_unknowns(self) -> None:
+        if not self.coefficients.size:
+            raise InputError("Every value of this model is fixed, so there is nothing to estimate.")
+
+    def changed(self, data: HistoryTable | None = None, **arguments: Any) -> "BoundModel":
+        """The same model with other data or arguments, whose priors are worked out afresh."""
+        saved = replace(self.saved, priors={})
+        return _again(type(self.family), data or self.data, self.arguments | arguments, saved)
+
+    def with_events(self, data: HistoryTable) -> "BoundModel":
+        """The same design and priors for other events of the same rows, as simulation gives."""
+        rows = self.pooled.rows
+        return replace(
+            self, data=data, pooled=PooledHistories(data, self.hmm, rows.unit, rows.entry)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What the formulas were made into cannot all be pickled, and is quickly made again.
+        return _again, (type(self.family), self.data, self.arguments, self.saved)
+
+
+def _again(
+    kind: type[Family], data: HistoryTable, arguments: dict[str, Any], saved: AsSaved
+) -> BoundModel:
+    """A model that was made before, so that its warnings have been given."""
+    with quiet():
+        return bind_model(kind, data, arguments, saved)
+
+
+def bind_model(
+    kind: type[Family],
+    data: HistoryTable,
+    arguments: Mapping[str, Any],
+    saved: AsSaved | None = None,
+) -> BoundModel:
+    """The model of a family, given its own arguments and any of the `COMMON_OPTIONS`."""
+    saved, own = saved or AsSaved(), dict(arguments)
+    common = {name: own.pop(name, None) for name in COMMON_OPTIONS}
+    family = kind(data, **own)
+    structure, data = family.structure(), family.data
+    structure.check(data)
+    rules = _rules(common["fixed"], structure)
+
+    used = {name for step in structure.steps if step.formula for name in step.formula.variables}
+    used |= {name for chosen, _ in rules for name in chosen.levels}
+    if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
+        data = data.one_row_each("a formula with id")
+    times, entry = time_table(common["time_covariates"]), structure.entries(data)
+    grid = Grid(data, times, used, entry, common["initial_age"], saved.format_1)
+
+    hmm, parameters = _bind_steps(structure, grid, rules)
+    predictors = [each.predictor for each in parameters.values() if each.predictor]
+    coefficients = Coefficients(predictors, common["priors"], saved.priors, saved.format_1)
+    options = CommonOptions(
+        time_covariates=None if common["time_covariates"] is None else times,
+        initial_age=common["initial_age"],
+        priors=coefficients.chosen,
+        fixed={chosen.text: value for chosen, value in rules},
+    )
+    links = join([parameter.timed for parameter in parameters.values()])
+    pooled = PooledHistories(data, hmm, grid.unit, entry, grid.blank)
+    return BoundModel(
+        family, data, options, saved, structure, grid, parameters, hmm, links, coefficients, pooled
+    )
+
+
+def _rules(fixed: Any, structure: Structure) -> Rules:
+    if not isinstance(fixed, Mapping | None):
+        raise InputError('fixed must be a dict, such as {"p[time=2005]": 0}.')
+    names = [step.name for step in structure.steps if step.formula]
+    return [
+        (selector(key, names, "fixed"), probability(f"fixed[{key!r}]", value))
+        for key, value in (fixed or {}).items()
+    ]
+
+
+def _bind_steps(structure: Structure, grid: Grid, rules: Rules) -> tuple[HMM, dict[str, Parameter]]:
+    steps, parameters, offset = [], {}, N_CONSTANTS
+    for step, schedule in zip(structure.steps, schedules(structure, grid), strict=True):
+        own = [rule for rule in rules if rule[0].parameter == step.name]
+        arrays, parameter = bind(step, schedule, grid, own, offset)
+        steps.append(arrays)
+        if parameter:
+            parameters[step.name] = parameter
+            offset += len(parameter.position)
+    first, stop = len(structure.initial), len(structure.initial) + len(structure.transitions)
+    return HMM(tuple(steps[:first]), tuple(steps[first:stop]), tuple(steps[stop:])), parameters

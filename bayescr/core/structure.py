@@ -1,0 +1,182 @@
+"""A model's structure: its states, and the steps whose matrices are multiplied."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from bayescr.arrays import Array
+from bayescr.data.histories import HistoryTable
+from bayescr.design.formula import Formula
+from bayescr.errors import InputError
+
+NOTHING, ESTIMATED, COMPLEMENT = "-", "y", "*"
+
+
+class Conditioning(Enum):
+    """What a likelihood takes as given, and so what it says nothing about."""
+
+    FIRST_CAPTURE = "first capture"
+    """That the animal was seen then. What was recorded of it is modelled, from one initial row."""
+    FIRST_STATE = "first capture and the state then"
+    """What was recorded too. The first initial step has a row for each code."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """The scale on which a parameter's formula is linear, and its Wald intervals are made."""
+
+    name: str
+    apply: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    stretch: Callable[[Array], Array]
+    """The derivative of `inverse`, as a function of the parameter's value."""
+    bounds: tuple[float, float]
+
+
+LOGIT = Link("logit", logit, expit, lambda p: p * (1 - p), (0, 1))
+"""In a row with several estimated cells, a multinomial logit against its complement. It is the one
+link that `hmm.links` and the kernel compute."""
+
+
+@dataclass(frozen=True)
+class StepMatrix:
+    """One step: a matrix whose cells are zero, estimated, or what their row has left of 1."""
+
+    name: str
+    """That of its parameter."""
+    title: str
+    rows: list[Any]
+    columns: list[Any]
+    cells: Array
+    """Rows x columns of `NOTHING`, `ESTIMATED` and `COMPLEMENT`."""
+    formula: Formula | None
+    """None if no cell is estimated."""
+    _: KW_ONLY
+    link: Link = LOGIT
+
+    # What the formula can name, and what the table of estimates shows.
+    of_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The variables that a cell has from its row, such as ``state``."""
+    of_columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Those from its column, such as ``to``."""
+    on_request: tuple[str, ...] = ()
+    """Variables that get their states when a formula names them. They are suggested for typos."""
+    shown: tuple[str, ...] = ()
+    """Variables that the estimates show even if the formula does not use them."""
+    shows_complement: bool = False
+    """Whether a row's complement is reported too, as staying is among the moves."""
+    across: str | None = None
+    """The factor among whose levels the step deals out shares, if it does."""
+
+    # When it acts.
+    is_capture: bool = False
+    """It happens at an occasion rather than over an interval, and only if there is a survey."""
+    is_survival: bool = False
+    """Its probabilities are per unit of time."""
+    only_new: bool = False
+    """It acts in the first interval after marking only."""
+    is_hidden: bool = False
+    """An initial step that only later occasions can tell anything about."""
+    without_survey: Array | None = None
+    """For each row, the column that it takes where there is no survey, if not its complement."""
+
+    @property
+    def caption(self) -> str:
+        """The parameter in words, such as ``survival (phi)``."""
+        return self.name if self.title == self.name else f"{self.title.split(',')[0]} ({self.name})"
+
+    @property
+    def places(self) -> tuple[Array, Array]:
+        """The rows and columns of the cells that are not zero, with each row's complement last."""
+        rows, columns = np.nonzero(self.cells != NOTHING)
+        order = np.lexsort([self.cells[rows, columns] == COMPLEMENT, rows])
+        return rows[order], columns[order]
+
+    def cell_variables(self) -> pd.DataFrame:
+        """The variables of each of `places`."""
+        tables = [
+            table.iloc[index].reset_index(drop=True)
+            for table, index in zip((self.of_rows, self.of_columns), self.places, strict=True)
+            if table.shape[1]
+        ]
+        return pd.concat([pd.DataFrame(index=range(len(self.places[0]))), *tables], axis=1)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A multievent model before it meets the data. Bound to them, its steps make an `HMM`."""
+
+    initial: tuple[StepMatrix, ...]
+    transitions: tuple[StepMatrix, ...]
+    emissions: tuple[StepMatrix, ...]
+    conditioning: Conditioning
+
+    @property
+    def steps(self) -> tuple[StepMatrix, ...]:
+        return self.initial + self.transitions + self.emissions
+
+    @property
+    def states(self) -> list[Any]:
+        return self.transitions[0].rows
+
+    @property
+    def n_classes(self) -> int:
+        """How many hidden classes there are, which the variable ``mixture`` numbers; or 0."""
+        tables = (table for step in self.steps for table in (step.of_rows, step.of_columns))
+        return max((len(t["mixture"].cat.categories) for t in tables if "mixture" in t), default=0)
+
+    def entries(self, data: HistoryTable) -> Array:
+        """For each history, the row of the first initial step at which it starts."""
+        if self.conditioning is Conditioning.FIRST_CAPTURE:
+            return np.zeros(len(data.counts), np.int64)
+        return data.events[np.arange(len(data.counts)), data.first].astype(np.int64) - 1
+
+    def check(self, data: HistoryTable) -> None:
+        """Refuse what would otherwise give a wrong answer without a sign."""
+        self._check_declaration(len(data.codes))
+        names = [step.name for step in self.steps if step.formula]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"Two steps are named {twice[0]!r}. Give each its own name.")
+        if (data.intervals != 1).any() and not any(s.is_survival for s in self.transitions):
+            raise InputError(
+                "The data have intervals, but no step is scaled by them. Mark the survival step "
+                "with cr.Step(..., survival=True)."
+            )
+        event = np.arange(len(self.states))
+        for step in self.emissions:
+            event = (step.cells == COMPLEMENT).argmax(axis=1)[event]
+        has_capture = any(step.is_capture for step in self.transitions)
+        if not data.surveyed.all() and event.any() and not has_capture:
+            raise InputError(
+                "The data have unsurveyed occasions, on which every step of capture takes its *, "
+                f"but state {self.states[int(np.argmax(event))]!r} would still be seen. Put "
+                "the * on 'not seen', or mark the transition that is the capture with "
+                "cr.Step(..., capture=True)."
+            )
+
+    def _check_declaration(self, n_codes: int) -> None:
+        """These faults are the family's, and not the user's."""
+        entries = n_codes if self.conditioning is Conditioning.FIRST_STATE else 1
+        if len(self.initial[0].rows) != entries:
+            raise TypeError(
+                f"Given {self.conditioning.value}, the initial step needs {entries} rows."
+            )
+        if len(self.emissions[-1].columns) != n_codes + 1:
+            raise TypeError(
+                f"The data have {n_codes + 1} events, but the last step does not. Recode them in "
+                "the family's constructor, as patterns.with_events does."
+            )
+        for step in self.steps:
+            if step.link is not LOGIT:
+                raise TypeError(f"{step.name}: the engine computes no {step.link.name} link.")
+
+
+def factor(values: Any, levels: Any = None) -> pd.Categorical:
+    """A factor whose levels keep the order given; None is missing."""
+    levels = dict.fromkeys(v for v in values if v is not None) if levels is None else levels
+    return pd.Categorical(values, list(levels))

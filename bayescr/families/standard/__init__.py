@@ -1,0 +1,1 @@
+"""What `CJS` and `Multistate` share: trap effects, transience, hidden classes and being away."""

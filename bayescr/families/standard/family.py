@@ -1,0 +1,77 @@
+"""The part of the contract that the standard features fulfil."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from bayescr.core.family import Derivation, Family, Grouping, Meaning
+from bayescr.core.parameter import Parameter
+from bayescr.core.structure import Structure
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import InputError
+from bayescr.families.standard import doubts, words
+from bayescr.families.standard.features import TRAP_VARIABLES, Features
+from bayescr.families.standard.states import Alive, all_states
+from bayescr.families.standard.steps import standard_structure
+from bayescr.families.standard.transients import transient_share
+
+
+class StandardFamily(Family):
+    """A subclass sets `features` in its constructor, and introduces itself."""
+
+    events_are_sightings = True
+    features: Features
+
+    @abstractmethod
+    def introduction(self) -> list[str]:
+        """The first sentences of `methods`."""
+
+    def structure(self) -> Structure:
+        return standard_structure(self.features)
+
+    def we_fitted(self, kind: str) -> str:
+        given = self.structure().conditioning.value
+        return f"We fitted {kind}, in its multievent form (Pradel 2005) and conditional on {given}."
+
+    def methods(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
+        return [*self.introduction(), *words.of_features(self.features, data, parameters)]
+
+    def derived(self) -> Mapping[str, Derivation]:
+        if "tau" not in self.features.formulas:
+            return {}
+        return {"transient_share": partial(transient_share, self.features)}
+
+    def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
+        return [
+            *doubts.of_gaps(self.features, self.arguments["across_gaps"], parameters["p"], data),
+            *doubts.of_transients(parameters, data),
+        ]
+
+    def meanings(self) -> dict[str, Meaning]:
+        return {"memory or across_gaps": Meaning(TRAP_VARIABLES, self.features.trap)}
+
+    def groupings(self) -> dict[str, Grouping]:
+        *living, dead = all_states(self.features)
+
+        def by(label: Callable[[Alive], str], is_known_at_marking: bool) -> Grouping:
+            return Grouping([*map(label, living), dead], is_known_at_marking)
+
+        found = {
+            "alive": by(lambda state: "alive", True),
+            "transient": by(lambda state: "transient" if state.transient else "resident", False),
+        }
+        if self.features.sites:
+            found["state"] = by(lambda state: str(state.site), True)
+        if self.features.n_classes:
+            found["mixture"] = by(lambda state: f"class {state.mixture}", False)
+        if self.features.can_be_away:
+            found["away"] = by(lambda state: "away" if state.away else "present", True)
+        return found
+
+    def arguments_for(self, grouping: str) -> dict[str, Any]:
+        if grouping != "transient" or self.features.transients_are_states:
+            return {}
+        if "tau" not in self.features.formulas:
+            raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
+        return {"transience": "state"}

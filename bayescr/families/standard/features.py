@@ -1,0 +1,111 @@
+"""Which of the standard features a model has, from its formulas and arguments."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from bayescr.design.formula import Formula, parse
+from bayescr.errors import InputError, unknown, whole_number
+
+TRAP_VARIABLES = ("aware", "since", "Since")
+
+
+@dataclass(frozen=True)
+class Trap:
+    """All that decides when an animal is trap-aware."""
+
+    memory: int
+    """For how many occasions after a capture."""
+    is_permanent: bool
+    """For good, from its first recapture on."""
+    lasts_across_gaps: bool
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The sites of a multistate model. Only those in `seen` have an event."""
+
+    seen: Sequence[Any]
+    unobservable: Sequence[Any] = ()
+    forbidden: Collection[tuple[Any, Any]] = ()
+
+    @property
+    def labels(self) -> list[Any]:
+        return [*self.seen, *self.unobservable]
+
+
+@dataclass(frozen=True)
+class Features:
+    formulas: dict[str, Formula]
+    sites: Sites | None
+    trap: Trap | None
+    n_classes: int
+    """0 without hidden classes."""
+    class_shares: str
+    """The parameter for their shares: ``pi`` in CJS, but ``share`` in Multistate, whose ``pi`` is
+    the shares of the sites."""
+    transients_are_states: bool
+
+    @property
+    def can_be_away(self) -> bool:
+        return "gamma" in self.formulas
+
+    @property
+    def can_fade(self) -> bool:
+        return self.trap is not None and not self.trap.is_permanent
+
+
+def features_of(
+    arguments: Mapping[str, Any],
+    required: Sequence[str],
+    optional: Sequence[str],
+    class_shares: str,
+    sites: Sites | None = None,
+) -> Features:
+    """`required` and `optional` name the arguments that are formulas."""
+    names = [*required, *(name for name in optional if arguments[name] is not None)]
+    formulas = {name: parse(arguments[name], name) for name in names}
+    used = {name for formula in formulas.values() for name in formula.variables}
+    memory, transience, across_gaps = (
+        arguments[k] for k in ("memory", "transience", "across_gaps")
+    )
+
+    is_permanent = memory == "permanent"
+    trap = Trap(
+        1 if is_permanent else whole_number("memory", memory, 1),
+        is_permanent,
+        across_gaps == "lasts",
+    )
+    n_classes = whole_number("classes", arguments["classes"], 2)
+    if transience not in ("transition", "state"):
+        raise unknown("value", transience, ("transition", "state"), "transience=")
+    if across_gaps not in (None, "lasts", "fades"):
+        raise unknown("value", across_gaps, ("lasts", "fades"), "across_gaps=")
+    features = Features(
+        formulas,
+        sites,
+        trap if used & set(TRAP_VARIABLES) else None,
+        n_classes if "mixture" in used else 0,
+        class_shares,
+        transients_are_states=transience == "state",
+    )
+    _refuse_idle_arguments(features, arguments)
+    if is_permanent and used & {"since", "Since"}:
+        raise InputError('memory="permanent" goes with aware; since needs a number of occasions.')
+    return features
+
+
+def _refuse_idle_arguments(features: Features, arguments: Mapping[str, Any]) -> None:
+    def refuse(name: str, need: str) -> NoReturn:
+        raise InputError(f"{name}= would have no effect: it needs {need}.")
+
+    if arguments["across_gaps"] and not features.can_fade:
+        refuse("across_gaps", "a trap effect that is not permanent")
+    if arguments["memory"] != 1 and not features.trap:
+        refuse("memory", "aware or since in a formula")
+    if arguments["classes"] != 2 and not features.n_classes:
+        refuse("classes", "mixture in a formula")
+    if features.formulas[features.class_shares].text != "~ 1" and not features.n_classes:
+        refuse(features.class_shares, "mixture in phi or p")
+    if features.transients_are_states and "tau" not in features.formulas:
+        refuse("transience", 'tau, as tau="~ 1"')

@@ -1,0 +1,203 @@
+"""The steps of the standard models. Each changes one part of an animal's state, by one rule."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.core.structure import (
+    COMPLEMENT,
+    ESTIMATED,
+    NOTHING,
+    Conditioning,
+    StepMatrix,
+    Structure,
+)
+from bayescr.families.standard.features import TRAP_VARIABLES, Features, Sites, Trap
+from bayescr.families.standard.states import (
+    DEAD,
+    Alive,
+    all_states,
+    as_marked,
+    can_be_seen,
+    label,
+    variables,
+)
+
+Row = tuple[Any, list[Any]]
+"""Where a row's complement goes, and where its estimated cells go."""
+Rule = Callable[[Alive], Row]
+_NOT_SEEN = 0
+_ON_REQUEST = (*TRAP_VARIABLES, "mixture")
+
+
+def standard_structure(features: Features) -> Structure:
+    states = all_states(features)
+    given_site = features.sites and ("pi" not in features.formulas or len(features.sites.seen) == 1)
+    return Structure(
+        tuple(_initial(features, states)),
+        tuple(_transitions(features, states)),
+        (_emission(features, states),),
+        Conditioning.FIRST_STATE if given_site else Conditioning.FIRST_CAPTURE,
+    )
+
+
+def _step(
+    features: Features,
+    name: str,
+    title: str,
+    rows: list[Any],
+    columns: list[Any],
+    rule: Rule,
+    **options: Any,
+) -> StepMatrix:
+    """The dead stay so, and are not seen. The living follow the rule."""
+    place = {column: j for j, column in enumerate(columns)}
+    of_the_dead: Row = (DEAD if DEAD in place else _NOT_SEEN), []
+    cells = np.full((len(rows), len(columns)), NOTHING)
+    for i, state in enumerate(rows):
+        rest, estimated = of_the_dead if state == DEAD else rule(state)
+        cells[i, [place[target] for target in estimated]] = ESTIMATED
+        cells[i, place[rest]] = COMPLEMENT
+    return StepMatrix(
+        name,
+        title,
+        ["marked"] if rows == [Alive()] else [label(features, state) for state in rows],
+        [label(features, state) for state in columns],
+        cells,
+        features.formulas[name] if (cells == ESTIMATED).any() else None,
+        of_rows=variables(features, rows),
+        **options,
+    )
+
+
+def _initial(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
+    """A newly marked animal gets its site, then its class, and then the rest of its state."""
+    kinds = [Alive(site) for site in features.sites.seen] if features.sites else [Alive()]
+    if features.sites and "pi" in features.formulas:
+        yield _shares(features, "pi", "state at first capture", [Alive()], kinds, "state")
+    if features.n_classes:
+        classes = range(1, features.n_classes + 1)
+        by_class = [replace(kind, mixture=number) for kind in kinds for number in classes]
+        yield _shares(features, features.class_shares, "hidden class", kinds, by_class, "mixture")
+        kinds = by_class
+
+    def release(kind: Alive) -> Row:
+        if not features.transients_are_states:
+            return as_marked(features, kind), []
+        resident = as_marked(features, replace(kind, transient=False))
+        return resident, [replace(resident, transient=True)]
+
+    name, title = (
+        ("tau", "transience") if features.transients_are_states else ("", "state at marking")
+    )
+    yield _step(features, name, title, kinds, states, release, is_hidden=True)
+
+
+def _shares(
+    features: Features, name: str, title: str, rows: list[Alive], columns: list[Alive], across: str
+) -> StepMatrix:
+    def deal(row: Alive) -> Row:
+        first, *others = (column for column in columns if row.site in (None, column.site))
+        return first, others
+
+    return _step(
+        features,
+        name,
+        title,
+        rows,
+        columns,
+        deal,
+        of_columns=variables(features, columns)[[across]],
+        shown=(across,),
+        shows_complement=True,
+        across=across,
+        is_hidden=across == "mixture",
+    )
+
+
+def _transitions(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
+    """An animal may leave as a transient; survives; moves; may be away; and is then caught."""
+
+    def step(name: str, title: str, rule: Rule, **options: Any) -> StepMatrix:
+        def for_residents(state: Alive) -> Row:
+            return (DEAD, []) if state.transient else rule(state)
+
+        options["on_request"] = _ON_REQUEST
+        return _step(features, name, title, states, states, for_residents, **options)
+
+    if "tau" in features.formulas and not features.transients_are_states:
+        yield step("tau", "transience, first interval only", _leave, only_new=True)
+    yield step("phi", "survival", _survive, is_survival=True)
+    if features.sites:
+        sites = variables(features, states)["state"]
+        yield step(
+            "psi",
+            "movement",
+            partial(_move, features.sites),
+            of_columns=pd.DataFrame({"to": sites, "tostratum": sites}),
+            shown=("state", "to"),
+            shows_complement=True,
+        )
+    if features.can_be_away:
+        yield step("gamma", "temporary emigration", _go_away)
+    if features.trap:
+        # Where the effect lasts, an occasion without a survey leaves every state as it is.
+        stays = np.arange(len(states)) if features.trap.lasts_across_gaps else None
+        rule = partial(_capture, features, features.trap)
+        yield step("p", "capture", rule, is_capture=True, without_survey=stays)
+
+
+def _leave(state: Alive) -> Row:
+    return state, [DEAD]
+
+
+def _survive(state: Alive) -> Row:
+    return DEAD, [state]
+
+
+def _move(sites: Sites, state: Alive) -> Row:
+    others = [site for site in sites.labels if site != state.site]
+    open_to = [site for site in others if (state.site, site) not in sites.forbidden]
+    return state, [replace(state, site=site) for site in open_to]
+
+
+def _go_away(state: Alive) -> Row:
+    return replace(state, away=0), [replace(state, away=1)]
+
+
+def _capture(features: Features, trap: Trap, state: Alive) -> Row:
+    since = min((state.since or 0) + 1, trap.memory + 1)
+    aware = state.aware if trap.is_permanent else int(since <= trap.memory)
+    caught = [replace(state, since=1, aware=1)] if can_be_seen(features, state) else []
+    return replace(state, since=since, aware=aware), caught
+
+
+def _emission(features: Features, states: list[Any]) -> StepMatrix:
+    """With a trap effect, capture was a transition, and the state says what is recorded."""
+    events = [_NOT_SEEN, *(features.sites.seen if features.sites else [1])]
+
+    def record(state: Alive) -> Row:
+        sighting = state.site if features.sites else 1
+        if not can_be_seen(features, state):
+            return _NOT_SEEN, []
+        if features.trap:
+            return (sighting if state.since == 1 else _NOT_SEEN), []
+        return _NOT_SEEN, [sighting]
+
+    name, title = ("", "seen or not") if features.trap else ("p", "capture")
+    lasts = features.trap and features.trap.lasts_across_gaps
+    return _step(
+        features,
+        name,
+        title,
+        states,
+        events,
+        record,
+        on_request=_ON_REQUEST,
+        is_capture=True,
+        without_survey=np.full(len(states), _NOT_SEEN) if lasts else None,
+    )
