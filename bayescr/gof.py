@@ -37,7 +37,8 @@ def check(
     -------
     Report
     """
-    return run_tests(table_of(data, "The tests need"), by, closed, permutation)
+    report, _ = run_tests(table_of(data, "The tests need"), by, closed, permutation)
+    return report
 
 
 def marray(data: Histories) -> pd.DataFrame:

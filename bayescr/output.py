@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayescr.errors import InputError
+from bayescr.wording import Option
 
 
 def inert(label: Any) -> Any:
@@ -33,7 +34,9 @@ def _scratch(target: Path, overwrite: bool) -> Iterator[Path]:
         if target.is_dir():
             raise InputError(f"{target}: is a folder. Give the name of a file.")
         if target.exists() and not overwrite:
-            raise InputError(f"{target}: exists already. To replace it, pass overwrite=True.")
+            raise InputError(
+                f"{target}: exists already. To replace it, pass {Option('overwrite', True)}."
+            )
         scratch.touch(exist_ok=False)
         try:
             yield scratch

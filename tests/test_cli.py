@@ -1,10 +1,14 @@
 import json
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 
 import bayescr as cr
+from bayescr.cli import app
+from bayescr.wording import Option
 
 
 def test_fit_prints_the_estimates(run, public):
@@ -102,3 +106,41 @@ def test_simulate_then_compare_models_and_saved_fits(run, tmp_path, write):
         cr.CJS(cr.read(file), p=formula).fit(seed=1).save(tmp_path / f"{name}.nc")
     assert "b.nc" in run("compare", tmp_path / "a.nc", tmp_path / "b.nc")[1].split("\n")[1]
     assert run("compare", file)[0] == run("simulate", tmp_path / "x.inp", *truth)[0] == 2
+
+
+def test_a_family_is_chosen_by_name_and_takes_its_own_arguments(run, write):
+    file = write("1221 9;\n2112 8;\n1020 7;\n2010 6;\n1100 9;\n2200 9;\n0110 5;\n2000 9;\n")
+    by_name, by_psi = (
+        run("fit", file, "--mle", *flags)
+        for flags in (["--family", "Multistate"], ["--psi", "~ state:to"])
+    )
+    assert by_name == by_psi
+    assert "Multistate model" in by_name[1]
+    out = run("fit", file, "--mle", "--family", "Multistate", "--set", "unobservable=gone")[1]
+    assert "psi[state=1, to=gone]" in out
+    for flags, message in (
+        (["--family", "Multistat"], "Did you mean 'Multistate'?"),
+        (["--family", "CJS", "--psi", "~ 1"], "--family CJS: unknown argument 'psi'"),
+        (["--family", "Multievent"], "give that as --model"),
+        (["--phi", "~ 1", "--set", "phi=~ time"], "give each argument once"),
+        (["--family", "CJS", "--model", "trap2012_aware"], "Put family in that file"),
+    ):
+        status, _, error = run("fit", file, *flags)
+        assert (status, message in error) == (2, True), error
+
+
+def test_every_option_that_a_message_names_is_a_flag():
+    source = "".join(path.read_text() for path in Path(cr.__file__).parent.rglob("*.py"))
+    named = {
+        Option(name).flag for name in re.findall(r"\b(?:Model)?Option\(['\"](\w+)['\"]", source)
+    }
+    commands = typer.main.get_command(app).commands.values()
+    assert len(named) > 20
+    assert named <= {flag for each in commands for option in each.params for flag in option.opts}
+
+
+def test_a_users_own_text_is_not_taken_for_an_option(run, write):
+    error = run("fit", write("ch,sex\n101,count=2\n110,COUNT=2\n011,count=2\n"))[2]
+    assert "'COUNT=2' here and 'count=2' elsewhere. Pass --case merge if" in error
+    with pytest.raises(cr.InputError, match="Pass case='merge' if"):
+        cr.read(write("ch,sex\n101,m\n110,M\n011,m\n"))

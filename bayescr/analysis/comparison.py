@@ -13,6 +13,7 @@ from bayescr.analysis.same_data import require_comparable
 from bayescr.arrays import Array
 from bayescr.design.formula import term_variables
 from bayescr.errors import InputError, listing, warn
+from bayescr.wording import Option
 
 
 def rank(fits: dict[str, Any]) -> pd.DataFrame:
@@ -45,8 +46,8 @@ def _by_loo(fits: dict[str, Posterior], counts: Array, rows: dict[str, Array]) -
     for name, fit in fits.items():
         if len(fit.beta) < LEAST_DRAWS:
             raise InputError(
-                f"{name!r} has {len(fit.beta)} draws in all, too few to leave animals out. "
-                "Fit it again with draws=1000."
+                f"{name!r} has {len(fit.beta)} draws in all, too few to leave animals out. Fit it "
+                f"again with {Option('draws', 1000)}."
             )
     scores, ks = of("left_out"), of("k")
     differences = scores - scores[:, [np.argmax(counts @ scores)]]

@@ -15,6 +15,7 @@ from bayescr.errors import InputError, listing
 from bayescr.hmm.links import Links
 from bayescr.inference.optimum import FLAT, Optimum
 from bayescr.inference.redundancy import estimable
+from bayescr.wording import Option
 
 Z = 1.959963984540054
 _SAME_MODE = 0.02
@@ -120,6 +121,6 @@ class Maximum(Fitted):
             found.append(
                 f"Estimated at 0 or 1, where there is no Wald interval: {listing(edge, 8)}. The "
                 "data there are too few; pool levels, or use fit(). If there was no survey on an "
-                "occasion, say so with unsurveyed=[...] when reading the data."
+                f"occasion, say so with {Option('unsurveyed', ...)} when reading the data."
             )
         return found

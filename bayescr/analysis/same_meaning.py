@@ -12,6 +12,7 @@ from bayescr.design.grid import columns_by_occasion
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
+from bayescr.wording import Option
 
 
 def meanings(model: BoundModel) -> dict[str, Meaning]:
@@ -40,7 +41,7 @@ def _require_same_calendar(models: Mapping[str, BoundModel]) -> None:
         if not np.allclose(data.intervals, base.intervals, rtol=1e-6, atol=0):
             raise InputError(
                 f"{first!r} and {name!r} have different intervals, so their survival is not per "
-                "the same unit of time. Give both the same intervals=."
+                f"the same unit of time. Give both the same {Option('intervals')}."
             )
 
 
@@ -66,7 +67,8 @@ def require_same_parameter(models: Mapping[str, BoundModel], name: str) -> None:
         > 1
     ):
         raise InputError(
-            "The models label their occasions differently. Give all the same occasions=."
+            "The models label their occasions differently. Give all the same "
+            f"{Option('occasions')}."
         )
     for option, meaning in disputed(list(models.values())).items():
         users = [model for model, table in tables if set(meaning.variables) & set(table)]

@@ -1,10 +1,8 @@
 """The commands that work on one file."""
 
-import re
-import shlex
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,22 +11,22 @@ from bayescr.api.facade import unwrap
 from bayescr.cli import options
 from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
 from bayescr.errors import quiet
+from bayescr.wording import Option, quoted
+
+if TYPE_CHECKING:
+    from bayescr.goodness.advice import Suggestion
 
 _File = Annotated[Path, typer.Argument(help="Capture histories: MARK, CSV, Excel, and more.")]
 
 
-def _as_command(call: str, file: Path, reading: dict[str, Any]) -> str:
+def _as_command(suggestion: "Suggestion", file: Path, reading: dict[str, Any]) -> str:
     """A model that the tests advise, with the options that the file was read with."""
-    given = {name: value for name, value in reading.items() if value is not None}
-    given |= {"psi": "~ state:to"} if "Multistate" in call else {}
-    given |= dict(re.findall(r'(\w+)="([^"]*)"', call))
-    words = ["bayescr", "fit", str(file)]
-    for name, value in given.items():
-        flag = f"--{name.replace('_', '-')}"
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        words += [flag] * value if name == "pad" else [flag, text]
-    # Double quotes work in Windows too, but a shell would run what is in backquotes.
-    return " ".join(f'"{w}"' if re.fullmatch(r"~[\w +:*()]*", w) else shlex.quote(w) for w in words)
+    given = [Option(name, value) for name, value in reading.items() if value is not None]
+    given = [option for option in given if option != Option("pad", False)]
+    if suggestion.family != options.USUAL_FAMILY:
+        given.append(Option("family", suggestion.family))
+    flags = [option.on_command_line() for option in (*given, *suggestion.options)]
+    return " ".join(["bayescr", "fit", quoted(str(file)), *flags])
 
 
 @takes(reading=options.reading)
@@ -44,14 +42,16 @@ def check(
     reading: dict[str, Any],
 ) -> None:
     """Test the plain model on a file, and say what to fit."""
+    from bayescr.goodness.check import run_tests
+
     data = cr.read(file, **reading)
-    report = cr.gof.check(data.binary() if pool else data, by=as_list(by), closed=closed)
+    report, suggestions = run_tests(unwrap(data.binary() if pool else data), as_list(by), closed)
     if json:
         print(report.table.to_json(orient="index", indent=1))
         return
     print(f"{data}\n\n{report}")
-    if report.models:
-        commands = (_as_command(call, file, reading) for call in report.models)
+    if suggestions:
+        commands = (_as_command(each, file, reading) for each in suggestions)
         print("On the command line:", *commands, sep="\n  ")
     if "WBWA" in report.table.index:
         print("Each code was taken as a site or state. If all just mean seen, add --pool.")
@@ -85,7 +85,7 @@ def fit(
             result = model.fit(**sampler, progressbar=sys.stderr.isatty())
     if out:
         folder.fill(out, result)
-    print(result, end="\n\nCoefficients (logit scale)\n")
+    print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
     if out:
         print(f"\nThe report is {out / 'report.html'}")

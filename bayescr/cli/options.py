@@ -9,7 +9,9 @@ from typing import Annotated, Any
 import typer
 
 import bayescr as cr
-from bayescr.errors import InputError, warn
+from bayescr.errors import InputError, listing, unknown, warn
+
+USUAL_FAMILY = "CJS"
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Mle = Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")]
@@ -123,6 +125,9 @@ def assignments(rules: list[str]) -> dict[str, Any]:
 
 
 def modelling(
+    family: Annotated[
+        str | None, typer.Option(help="CJS by default; Multistate with --psi.")
+    ] = None,
     phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
     p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
     tau: Annotated[str | None, typer.Option(help='Transience, such as "~ 1".')] = None,
@@ -144,6 +149,10 @@ def modelling(
     fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
     time_covariates: Times = None,
     initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
+    others: Annotated[
+        list[str] | None,
+        typer.Option("--set", help='Another argument of the family: "share=~ state".'),
+    ] = None,
     model: Annotated[
         str | None, typer.Option(help="A TOML file or a published model, in place of formulas.")
     ] = None,
@@ -158,13 +167,33 @@ def modelling(
         "initial_age": initial_age,
     }
     stated = {name: value for name, value in stated.items() if value is not None}
-    if model and stated:
-        raise InputError(f"--model states the whole model. Put {next(iter(stated))} in that file.")
-    family: Any = cr.CJS if psi is None else cr.Multistate
+    for name, _, value in (text.partition("=") for text in others or []):
+        if not value.strip() or name.strip() in stated:
+            raise InputError(f'--set {name}: give each argument once, as --set "share=~ state".')
+        stated[name.strip()] = as_number(value.strip())
     times = time_covariates and read_times(time_covariates)
     if model:
+        if given := [*stated, *(["family"] if family else [])]:
+            raise InputError(f"--model states the whole model. Put {given[0]} in that file.")
         return lambda data: named_model(model, data, times)
-    return lambda data: family(data, time_covariates=times, **stated)
+    cls = _family_taking(family or (USUAL_FAMILY if psi is None else "Multistate"), stated)
+    return lambda data: cls(data, **{"time_covariates": times} | stated)
+
+
+def _family_taking(name: str, stated: dict[str, Any]) -> Any:
+    from bayescr.api.model import arguments_of
+    from bayescr.families import family_named
+
+    cls = family_named(name)
+    defaults = arguments_of(cls)
+    if odd := [key for key in stated if key not in defaults]:
+        raise unknown("argument", odd[0], defaults, f"--family {name}")
+    required = [key for key, default in defaults.items() if default is inspect.Parameter.empty]
+    if absent := [key for key in required if key not in stated]:
+        raise InputError(
+            f"{name} needs {listing(absent)}. State it in a file, and give that as --model."
+        )
+    return cls
 
 
 def named_model(name: str, data: Any, times: Any) -> Any:

@@ -10,6 +10,7 @@ from bayescr.api.facade import unwrap
 from bayescr.cli import options
 from bayescr.cli.options import CHat, Mle, Overwrite, Times, as_list, takes
 from bayescr.errors import InputError
+from bayescr.wording import Option
 
 
 @takes(sampler=options.sampling, where=options.spreading, reading=options.reading)
@@ -46,10 +47,8 @@ def compare(
     else:
         given = reading | where | {"time_covariates": time_covariates, "seed": sampler["seed"]}
         if idle := [name for name, value in given.items() if value]:
-            flag = idle[0].replace("executor", "scheduler").replace("_", "-")
-            raise InputError(
-                f"--{flag} is for fitting, so it needs --model and a file of histories."
-            )
+            flag = Option(idle[0]).flag
+            raise InputError(f"{flag} is for fitting, so it needs --model and a file of histories.")
         fits = {str(path): cr.load(path / "fit.nc" if path.is_dir() else path) for path in files}
     print(cr.compare(fits).to_string(float_format="{:.2f}".format))
 
@@ -74,7 +73,9 @@ def simulate(
     else:
         calendar = {name: reading.pop(name) for name in ("occasions", "intervals", "unsurveyed")}
         if idle := [name for name, given in reading.items() if given]:
-            raise InputError(f"--{idle[0]} is for reading a file, so it needs --like FILE.")
+            raise InputError(
+                f"{Option(idle[0]).flag} is for reading a file, so it needs --like FILE."
+            )
         plan = cr.Histories.from_releases(as_list(releases) or [], **calendar)
     data = make(plan).simulate(options.assignments(value), seed=seed)
     from bayescr.data.write import write

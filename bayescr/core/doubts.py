@@ -7,6 +7,7 @@ from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.design import rmark
 from bayescr.design.grid import Grid, columns_by_occasion
 from bayescr.errors import listing
+from bayescr.wording import Option
 
 
 def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
@@ -17,7 +18,7 @@ def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> It
             yield (
                 f"{name} is from one occasion to the next, whatever the interval's length; only "
                 "survival is per unit of time. For moves per unit, give each unit an occasion, "
-                "and name those without a survey in unsurveyed=."
+                f"and name those without a survey in {Option('unsurveyed')}."
             )
 
 

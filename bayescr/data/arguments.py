@@ -12,6 +12,7 @@ from bayescr.data.dates import positions
 from bayescr.data.events import Origin, parse_events
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
+from bayescr.wording import Option
 
 
 def checked_numbers(name: str, values: Any, size: int | None = None, each: str = "row") -> Array:
@@ -97,7 +98,8 @@ def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Ar
         if not np.allclose(gaps, gaps[0], 0.2 if isinstance(labels[0], str) else 1e-5):
             warn(
                 f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "
-                f"as one unit of time. For survival per unit, pass intervals={gaps.tolist()}."
+                "as one unit of time. For survival per unit, pass "
+                f"{Option('intervals', gaps.tolist())}."
             )
         return np.ones(len(labels) - 1)
     values = checked_numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")

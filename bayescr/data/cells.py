@@ -14,6 +14,7 @@ from bayescr.arrays import Array
 from bayescr.data.events import Origin
 from bayescr.data.records import to_numbers
 from bayescr.errors import InputError
+from bayescr.wording import Option
 
 MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null"})
 
@@ -73,7 +74,8 @@ def decimal_points(cells: Array, what: str, origin: Origin, delimiter: str, deci
         row = int(np.argmax(commas))
         raise InputError(
             f"{origin.at(row)}: {what} is {cells[row]!r}, where the comma could mark decimals or "
-            "thousands. Say which sign marks decimals with decimal=',' or decimal='.'."
+            f"thousands. Say which sign marks decimals with {Option('decimal', ',')} or "
+            f"{Option('decimal', '.')}."
         )
     sign = "" if decimal == "." and thousands else "."
     return np.where(commas, text.str.replace(",", sign).to_numpy(object), cells)
@@ -97,7 +99,7 @@ def typed_column(cells: Array, name: str, origin: Origin, case: str | None) -> p
         odd = spellings[folded.duplicated()].iloc[0]
         raise InputError(
             f"{origin.at(int(np.argmax(cells == odd)))}: {name} is {odd!r} here and "
-            f"{usual[odd]!r} elsewhere. Pass case='merge' if they are the same, or case='keep' "
-            "if they differ."
+            f"{usual[odd]!r} elsewhere. Pass {Option('case', 'merge')} if they are the same, or "
+            f"{Option('case', 'keep')} if they differ."
         )
     return text

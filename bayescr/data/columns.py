@@ -10,6 +10,7 @@ import numpy as np
 from bayescr.arrays import Array
 from bayescr.data.cells import MISSING, Sheet, usual_width
 from bayescr.errors import InputError, listing, warn
+from bayescr.wording import Option
 
 HISTORY_NAMES = frozenset(
     {"ch", "history", "histories", "capture history", "capture_history", "encounter history"}
@@ -118,7 +119,7 @@ def occasion_columns(
     if len(fitting) > 1:
         raise InputError(
             f"{name}: both {header[fitting[0][0]]}... and {header[fitting[1][0]]}... could be the "
-            "occasions. Name the columns that are not with covariates=[...]."
+            f"occasions. Name the columns that are not with {Option('covariates', ...)}."
         )
     if fitting:
         family = fitting[0]
@@ -127,15 +128,16 @@ def occasion_columns(
         if len(binary) > len(family):
             raise InputError(
                 f"{name}: both {header[family[0]]}... and {header[binary[0]]}... could be the "
-                "occasions. List their columns with occasions=[...]."
+                f"occasions. List their columns with {Option('occasions', ...)}."
             )
         for j in set(free) - set(family):
             suspect = family[0] < j < family[-1] or re.search(r"\d", header[j])
             if suspect and set(cells[:2000, j]) <= codes:
                 raise InputError(
                     f"{name}: column {header[j]!r} looks like an occasion, but is not named like "
-                    f"{header[family[0]]!r}. List the occasions' columns with occasions=[...], or "
-                    "if it is a covariate, name it with covariates=[...]."
+                    f"{header[family[0]]!r}. List the occasions' columns with "
+                    f"{Option('occasions', ...)}, or if it is a covariate, name it with "
+                    f"{Option('covariates', ...)}."
                 )
         return fitting[0]
     found = event_columns(cells, free)
@@ -146,7 +148,7 @@ def occasion_columns(
         )
     warn(
         f"{name}: the columns {listing(header[j] for j in found)} were taken as the occasions. "
-        "If some are not, name those with covariates=[...]."
+        f"If some are not, name those with {Option('covariates', ...)}."
     )
     return found
 

@@ -10,6 +10,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.data.events import Origin
 from bayescr.errors import InputError
+from bayescr.wording import Option
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(r"([0-9]{1,4})[-/. ]([0-9]{1,2}|[A-Za-z]{3,9})[-/. ]([0-9]{1,4})(?:[ T].*)?")
@@ -71,7 +72,7 @@ def _dates(cells: Array, origin: Origin, date_order: str | None) -> list[Any]:
         row = int(np.argmax(np.array(differs)[index]))
         raise InputError(
             f"{origin.at(row)}: {cells[row]!r} could have the day or the month first. Say which "
-            "with date_order='day-first' or date_order='month-first'."
+            f"with {Option('date_order', 'day-first')} or {Option('date_order', 'month-first')}."
         )
     return [best[k] for k in index]
 
@@ -85,7 +86,9 @@ def seasons(
         if padded := [cell for cell in cells if len(cell) == 2 and cell[0] == "0"]:
             raise InputError(f"{origin.file}: write years with four digits, not as {padded[0]!r}.")
         if season is not None:
-            raise InputError(f"{origin.file}: has years, not dates, so season= cannot be applied.")
+            raise InputError(
+                f"{origin.file}: has years, not dates, so {Option('season')} cannot be applied."
+            )
         return cells.astype(np.int64), np.zeros(len(cells), np.int64)
     if is_year.mean() > 0.5:
         row = int(np.argmin(is_year))
@@ -94,8 +97,8 @@ def seasons(
     ends = season.split("-") if isinstance(season, str) else season
     if np.shape(ends) != (2,):
         raise InputError(
-            f"{origin.file}: has dates. Say which months make one occasion with season=, such as "
-            "'Apr-Aug', 'Nov-Feb' or 'Jan-Dec'."
+            f"{origin.file}: has dates. Say which months make one occasion with "
+            f"{Option('season')}, such as 'Apr-Aug', 'Nov-Feb' or 'Jan-Dec'."
         )
     first, last = map(month_number, ends)
     year, month, day = np.transpose([(d.year, d.month, d.toordinal()) for d in dates])

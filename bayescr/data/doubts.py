@@ -6,6 +6,7 @@ from bayescr.arrays import plain
 from bayescr.data.histories import HistoryTable
 from bayescr.data.sightings import ANIMAL_NAMES
 from bayescr.errors import listing, warn
+from bayescr.wording import Option
 
 
 def raise_doubts(data: HistoryTable) -> None:
@@ -14,12 +15,14 @@ def raise_doubts(data: HistoryTable) -> None:
     if labels := [data.occasions[t] for t in nobody if t > data.first.min()]:
         warn(
             f"{origin.file}: no animal was seen on occasion {listing(labels)}, which counts as a "
-            f"survey that found none. If there was no survey, say so with unsurveyed={labels}."
+            "survey that found none. If there was no survey, say so with "
+            f"{Option('unsurveyed', labels)}."
         )
     if not data.surveyed.all() and not ((data.events == 0) & data.surveyed).any():
         warn(
             f"{origin.file}: no cell says 'not seen', so every animal seems to have been caught "
-            "whenever it was looked for. If an empty cell means not seen, pass empty='0'."
+            "whenever it was looked for. If an empty cell means not seen, pass "
+            f"{Option('empty', '0')}."
         )
     for name, column in data.covariates.items():
         twice = column.duplicated() & column.notna()

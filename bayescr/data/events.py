@@ -10,6 +10,7 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, plain
 from bayescr.errors import InputError, listing
+from bayescr.wording import Option
 
 SIMULATED = "Simulated by bayescr; these are not real animals."
 
@@ -131,15 +132,15 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
         if digits and letters:
             raise refuse(
                 min(letters, digits, key=lambda kind: uses[kind].sum()),
-                "The histories mix letters and numbers. Correct it, or if all are meant, "
-                "list them with codes=[...].",
+                "The histories mix letters and numbers. Correct it, or if all are meant, list "
+                f"them with {Option('codes', ...)}.",
             )
         labels: list[Any] = sorted({tokens[i] for i in seen})
         if twins := [i for i in letters if tokens[i].swapcase() in labels]:
             raise refuse(
                 [min(twins, key=lambda i: uses[i])],
                 "This letter comes in both upper and lower case. Make them the same, or if they "
-                "mean different things, list them with codes=[...].",
+                f"mean different things, list them with {Option('codes', ...)}.",
             )
         if {str(label).upper() for label in labels} in ({"Y", "N"}, {"T", "F"}) and "0" not in map(
             str, tokens

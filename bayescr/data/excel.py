@@ -11,6 +11,7 @@ from bayescr import limits
 from bayescr.arrays import plain
 from bayescr.data.cells import Sheet
 from bayescr.errors import InputError, listing, unknown
+from bayescr.wording import Option
 
 
 def is_workbook(raw: bytes, name: str) -> bool:
@@ -62,7 +63,9 @@ def read_workbook(raw: bytes, name: str, sheet: str | None) -> Sheet:
         raise InputError(f"{name}: is not a whole .xlsx file ({error}). Save it again.") from None
     filled = {title: page for title, page in pages.items() if page.rows}
     if len(filled) > 1:
-        raise InputError(f"{name}: has the sheets {listing(filled)}. Choose one with sheet=.")
+        raise InputError(
+            f"{name}: has the sheets {listing(filled)}. Choose one with {Option('sheet')}."
+        )
     if not filled:
         raise InputError(f"{name}: the file is empty. Check that it was saved with its data.")
     return next(iter(filled.values()))

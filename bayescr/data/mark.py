@@ -12,6 +12,7 @@ from bayescr.data.cells import MISSING
 from bayescr.data.events import Origin
 from bayescr.data.records import Records, to_counts, to_numbers
 from bayescr.errors import InputError, whole_number
+from bayescr.wording import Option
 
 _STATEMENT = re.compile(r"^[ \t]*[^\s;,]{2,}(?:\s+[-+.\d][^\s;]*)+\s*;", re.MULTILINE)
 _OTHER_DATA = re.compile(r"^\s*(nest survival|known fate|recovery matrix)\s+group", re.I | re.M)
@@ -99,16 +100,16 @@ def _group_labels(
                 raise InputError(
                     f"{origin.at(row)}: are the {columns} numbers after the history "
                     f"({' '.join(fields[row, 1:])[:60]}) counts of groups, or a count and "
-                    f"covariates? Say so with groups={columns}, or name the covariates with "
-                    "covariates=[...]."
+                    f"covariates? Say so with {Option('groups', columns)}, or name the covariates "
+                    f"with {Option('covariates', ...)}."
                 )
     if isinstance(groups, str) or not hasattr(groups, "__len__"):
         groups = range(1, whole_number("groups", groups, 1) + 1)
     if len(groups) + named != columns:
         raise InputError(
             f"{origin.at(0)}: there are {columns} number(s) after the history, but {len(groups)} "
-            f"group(s) and {named} covariate(s) were given. Make groups= and covariates= "
-            "account for every column."
+            f"group(s) and {named} covariate(s) were given. Make {Option('groups')} and "
+            f"{Option('covariates')} account for every column."
         )
     if len(set(groups)) < len(groups) or not len(groups):
         raise InputError(f"groups must give each group its own label, not {groups!r}.")

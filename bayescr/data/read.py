@@ -19,6 +19,7 @@ from bayescr.data.sightings import SightingOptions, find_sightings, read_sightin
 from bayescr.data.table import TableOptions, read_table
 from bayescr.data.text import decode, strip_comments
 from bayescr.errors import InputError, noting, unknown
+from bayescr.wording import Option
 
 _FORMATS = {
     "inp": "inp",
@@ -43,7 +44,7 @@ def from_bytes(raw: bytes, name: str, **given: Any) -> HistoryTable:
         options["empty"] = str(options["empty"])
     for option, valid in _CHOICES.items():
         if options[option] is not None and options[option] not in valid:
-            raise unknown("value", options[option], valid, f"{option}=")
+            raise unknown("value", options[option], valid, str(Option(option)))
     if isinstance(options["covariates"], str):
         options["covariates"] = [options["covariates"]]
     if isinstance(options["occasions"], Iterable) and not isinstance(options["occasions"], str):
@@ -74,7 +75,7 @@ def from_bytes(raw: bytes, name: str, **given: Any) -> HistoryTable:
 def _records(raw: bytes, name: str, options: dict[str, Any]) -> Records:
     def refuse(names: Iterable[str], why: str) -> None:
         if idle := [option for option in names if options[option] is not None]:
-            raise InputError(f"{name}: {idle[0]}= does not apply, as {why}.")
+            raise InputError(f"{name}: {Option(idle[0])} does not apply, as {why}.")
 
     form = _FORMATS.get(options["format"])
     long = SightingOptions(*(options[item.name] for item in fields(SightingOptions)))
@@ -88,7 +89,10 @@ def _records(raw: bytes, name: str, options: dict[str, Any]) -> Records:
             return records
         text = strip_comments(text, name)
         if form == "inp" if form else is_mark(text):
-            refuse(["count", *vars(long)], "this is a MARK file, whose counts go by groups=")
+            refuse(
+                ["count", *vars(long)],
+                f"this is a MARK file, whose counts go by {Option('groups')}",
+            )
             return read_mark(text, name, options["groups"], options["covariates"])
         sheet = split_cells(text, name)
     refuse(["groups"], "this is a table, in which a column of labels is a covariate already")

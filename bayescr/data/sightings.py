@@ -14,6 +14,7 @@ from bayescr.data.dates import seasons
 from bayescr.data.records import Records
 from bayescr.data.table import Table, TableOptions, rectangle, removal_signs
 from bayescr.errors import InputError, listing, warn
+from bayescr.wording import Option
 
 ANIMAL_NAMES = ("animal", "id", "ring", "band", "tag", "individual", "animal_id")
 _PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
@@ -67,7 +68,7 @@ def find_sightings(sheet: Sheet, options: SightingOptions, insist: bool) -> Tabl
     if insist:
         raise InputError(
             f"{sheet.name}: field records need a header with a column of animals and one of dates "
-            "or years. Name them with animal= and date=."
+            f"or years. Name them with {Option('animal')} and {Option('date')}."
         )
     return None
 
@@ -100,7 +101,8 @@ def _places(table: Table, options: SightingOptions) -> dict[str, int]:
     candidates = [name for name in header if name.casefold() in _NAMES["animal"]]
     if options.animal is None and len(candidates) > 1:
         raise InputError(
-            f"{origin.file}: any of {listing(candidates)} could be the animal. Pass animal=."
+            f"{origin.file}: any of {listing(candidates)} could be the animal. Pass "
+            f"{Option('animal')}."
         )
     place = {role: table.column(name, role) for role, name in roles.items() if name}
     for role, j in place.items():
@@ -149,7 +151,7 @@ class _Sightings:
         if empty := sorted(set(occasions) - set(year)):
             warn(
                 f"{origin.file}: has no sighting in {listing(empty)}. If there was no survey "
-                "then, say so with unsurveyed=[...]."
+                f"then, say so with {Option('unsurveyed', ...)}."
             )
         self.rows, self.animal, self.when = rows, animal, when
         self.names, self.occasions = names, occasions
@@ -175,7 +177,7 @@ class _Sightings:
             raise InputError(
                 f"{self.table.origin.at(self.rows[row])}: {self.names[self.animal[row]]} has more "
                 f"than one {what} in the season {self.occasions[self.when[row]]}. Choose with "
-                "conflict='first' or conflict='last'."
+                f"{Option('conflict', 'first')} or {Option('conflict', 'last')}."
             )
         chosen = grouped.last() if self.options.conflict == "last" else grouped.first()
         return chosen.unstack().reindex(
@@ -203,7 +205,7 @@ class _Sightings:
         if name.casefold() in _PLACES and "state" not in self.place:
             warn(
                 f"{self.table.origin.file}: some animals change their {name}, but all sightings "
-                f"count alike. To follow them between sites, read with state={name!r} (--state)."
+                f"count alike. To follow them between sites, read with {Option('state', name)}."
             )
         return {f"{name}_{self.occasions[t]}": v for t, v in self.by_season(values, name).items()}
 
@@ -217,9 +219,9 @@ def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) 
     if caught.max() < 2 or (len(names) > 2 and caught.min() == len(occasions)):
         odd = "seen in two seasons" if caught.max() < 2 else "ever missed"
         warn(
-            f"{origin.file}: read as one sighting on each row, no animal was {odd}. "
-            f"Check that {header[place['animal']]!r} is the animal (animal=), and that the "
-            "rows are sightings and not histories (format='table')."
+            f"{origin.file}: read as one sighting on each row, no animal was {odd}. Check that "
+            f"{header[place['animal']]!r} is the animal ({Option('animal')}), and that the rows "
+            f"are sightings and not histories ({Option('format', 'table')})."
         )
     covariates, signs = {"id": pd.Series(names)}, np.ones(len(names))
     for j in (j for j in range(len(header)) if j not in place.values()):

@@ -14,6 +14,7 @@ from bayescr.data.cells import MISSING, Sheet, decimal_points, typed_column, usu
 from bayescr.data.events import Origin
 from bayescr.data.records import Records, to_counts, to_numbers
 from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.wording import Option
 
 _COUNT_NAMES = frozenset({"freq", "frequency", "count", "counts", "n"})
 
@@ -45,11 +46,13 @@ class Table:
         width = self.cells.shape[1]
         if isinstance(key, int):
             if not 1 <= abs(key) <= width:
-                raise InputError(f"{option}={key}: the columns are 1 to {width}; -1 is the last.")
+                raise InputError(
+                    f"{Option(option, key)}: the columns are 1 to {width}; -1 is the last."
+                )
             return width - 1 if key is True else key - 1 if key > 0 else width + key
         names = [_covariate_name(name).casefold() for name in self.header or []]
         if str(key).casefold() not in names:
-            raise unknown("column", key, self.header or [], f"{self.origin.file}, {option}=")
+            raise unknown("column", key, self.header or [], f"{self.origin.file}, {Option(option)}")
         return names.index(str(key).casefold())
 
 
@@ -144,8 +147,8 @@ def _refuse_times_seen(table: Table, column: int, numbers: Array, events: Array)
         name = table.header[column]
         raise InputError(
             f"{table.origin.file}: {name} is on every row how often the animal was seen, but a "
-            "column of that name stands for a number of animals. Pass count=False, or if it is "
-            f"one, count={name!r}."
+            f"column of that name stands for a number of animals. Pass {Option('count', False)}, "
+            f"or if it is one, {Option('count', name)}."
         )
 
 
@@ -182,7 +185,7 @@ def _named_roles(table: Table, options: TableOptions) -> Roles:
             if len(counts) > 1:
                 raise InputError(
                     f"{table.origin.file}: any of {listing(header[j] for j in counts)} could be "
-                    "the number of animals. Say which with count=."
+                    f"the number of animals. Say which with {Option('count')}."
                 )
     else:
         counts = [] if options.count is False else [table.column(options.count, "count")]
@@ -207,8 +210,8 @@ def _named_roles(table: Table, options: TableOptions) -> Roles:
             if like_counts and len(rest) <= 2 and not pd.DataFrame(others).duplicated().any():
                 warn(
                     f"{table.origin.file}: no row is repeated, so {header[j]!r} may be the number "
-                    f"of animals. It was read as a covariate; say which with count={header[j]!r} "
-                    "or count=False."
+                    "of animals. It was read as a covariate; say which with "
+                    f"{Option('count', header[j])} or {Option('count', False)}."
                 )
     return history, counts, {j: header[j] or f"column{j + 1}" for j in rest}
 
@@ -237,7 +240,8 @@ def _unnamed_roles(table: Table, options: TableOptions) -> Roles:
         if len(last) >= 10 and not np.isin(last, ("0", "0.0", ".", "")).any():
             raise InputError(
                 f"{table.origin.file}: column {history[-1] + 1} has no 0. Is it the number of "
-                f"animals? Say so with count={history[-1] + 1}, or else count=False."
+                f"animals? Say so with {Option('count', history[-1] + 1)}, or else "
+                f"{Option('count', False)}."
             )
     numeric = [j for j in rest if not np.isnan(to_numbers(cells[:, j])).any()]
     after = history[-1] + 1
@@ -250,8 +254,9 @@ def _unnamed_roles(table: Table, options: TableOptions) -> Roles:
             if not ones and not names:
                 warn(
                     f"{table.origin.file}: column {after + 1} has no name, and was taken as the "
-                    f"number of animals with each history. Confirm it with count={after + 1}, "
-                    "or if it is a covariate, name it with covariates=[...]."
+                    "number of animals with each history. Confirm it with "
+                    f"{Option('count', after + 1)}, or if it is a covariate, name it with "
+                    f"{Option('covariates', ...)}."
                 )
     if not names and not set(numeric) & set(rest):
         names = ["group"] if len(rest) == 1 else [f"column{j + 1}" for j in rest]
@@ -259,8 +264,8 @@ def _unnamed_roles(table: Table, options: TableOptions) -> Roles:
         raise InputError(
             f"{table.origin.at(0)}: the file has no header, and {len(rest)} column(s) beside the "
             f"history ({listing(cells[0, rest]) or 'none'}), for which {len(names)} name(s) were "
-            "given. Name covariates with covariates=[...], and a number of animals with "
-            "count=<column number>."
+            f"given. Name covariates with {Option('covariates', ...)}, and a number of animals "
+            f"with {Option('count')}, which takes the column's number."
         )
     return history, counts, dict(zip(rest, names, strict=True))
 
@@ -306,8 +311,8 @@ def _events(table: Table, history: list[int], options: TableOptions) -> Array:
         label = table.header[history[column]] if table.header else ""
         raise InputError(
             f"{table.origin.at(row)}: occasion {label if label.isdecimal() else column + 1} is "
-            f"empty ({cells[row, column]!r}). Pass empty='0' if that means not seen, or "
-            "empty='.' if it means not surveyed."
+            f"empty ({cells[row, column]!r}). Pass {Option('empty', '0')} if that means not seen, "
+            f"or {Option('empty', '.')} if it means not surveyed."
         )
     found = np.array([re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in found], object)
     found[blank] = options.empty
@@ -333,6 +338,7 @@ def _whole_histories(cells: Array, origin: Origin, options: TableOptions) -> Arr
         raise InputError(
             f"{origin.at(row)}: the history {cells[row]!r} has {lengths[row]} occasions, but "
             f"others have {lengths.max()}. None starts with 0, so a spreadsheet may have stripped "
-            "the leading zeros. If so, pass pad=True to put them back; if not, complete the row."
+            f"the leading zeros. If so, pass {Option('pad', True)} to put them back; if not, "
+            "complete the row."
         )
     return text.to_numpy(object)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bayescr import limits
 from bayescr.errors import InputError, MissingFileError, warn
+from bayescr.wording import Option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,8 +73,8 @@ def _code_page(raw: bytes, name: str) -> str:
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     if b"\0" not in raw and word:
         warn(
-            f"{name}: is not UTF-8, so it was read as Western European (cp1252). "
-            f"If {word[0]!r} looks wrong, pass encoding=, such as 'cp1250'."
+            f"{name}: is not UTF-8, so it was read as Western European (cp1252). If {word[0]!r} "
+            f"looks wrong, pass {Option('encoding')}, such as 'cp1250'."
         )
     return text
 

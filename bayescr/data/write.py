@@ -8,6 +8,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.data.read import from_bytes
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.output import write_text
+from bayescr.wording import either
 
 
 def write(
@@ -19,7 +20,8 @@ def write(
 ) -> None:
     form = form or {".inp": "inp", ".csv": "csv", ".txt": "headed"}.get(Path(path).suffix.lower())
     if form not in FORMATS:
-        raise unknown("format", form or Path(path).suffix, FORMATS, f"{Path(path).name}, format=")
+        option = either(python="format=", command="--to")
+        raise unknown("format", form or Path(path).suffix, FORMATS, f"{Path(path).name}, {option}")
     # Other programs stumble over a comment in a CSV file, so it has one only if it needs one.
     is_bare = form == "csv" and not always_described
     text = as_text(data, form, described=not is_bare)

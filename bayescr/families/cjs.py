@@ -12,6 +12,7 @@ from bayescr.errors import listing, noting, warn
 from bayescr.families.standard.family import StandardFamily
 from bayescr.families.standard.features import features_of
 from bayescr.priors.stated import Prior
+from bayescr.wording import either
 
 
 class CormackJollySeber(StandardFamily):
@@ -23,10 +24,13 @@ class CormackJollySeber(StandardFamily):
         )
         with noting() as notes:
             if len(used := data.codes_used) > 1:
+                remedy = either(
+                    python="Pass data.binary() to confirm that, or tell them apart with Multistate",
+                    command="If that is wrong, tell them apart with --family Multistate",
+                )
                 warn(
                     f"The histories have several codes ({listing(used)}), which CJS all counts as "
-                    "seen. Pass data.binary() to confirm that, or tell them apart with Multistate "
-                    "(on the command line, --psi)."
+                    f"seen. {remedy}."
                 )
         super().__init__(data.binary().with_notes(notes), **arguments)
 

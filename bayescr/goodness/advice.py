@@ -9,6 +9,7 @@ import pandas as pd
 from bayescr.design.grid import BUILT_IN
 from bayescr.errors import listing
 from bayescr.goodness.signs import Signs
+from bayescr.wording import ModelOption, either
 
 _RESERVED = {*BUILT_IN, "aware", "since", "Since", "mixture"} - {"id"}
 
@@ -24,7 +25,19 @@ class _Model:
     by_time: bool = False
 
 
-def _call(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> str:
+@dataclass(frozen=True)
+class Suggestion:
+    """A model that is worth fitting."""
+
+    family: str
+    options: list[ModelOption]
+
+    @property
+    def call(self) -> str:
+        return f"cr.{self.family}(data, {', '.join(each.in_python() for each in self.options)})"
+
+
+def _suggestion(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> Suggestion:
     family = "CJS" if signs.is_single else "Multistate"
     kinds = [groups] if groups else []
     kinds = kinds if signs.is_single else ["state", *kinds]
@@ -40,12 +53,15 @@ def _call(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> str:
     ):
         if is_wanted:
             formulas[name].append(term)
-    words = [f'{n}="~ {" + ".join(filter(None, terms)) or 1}"' for n, terms in formulas.items()]
+    options = [
+        ModelOption(name, f"~ {' + '.join(filter(None, terms)) or 1}")
+        for name, terms in formulas.items()
+    ]
     if model.tau:
-        words.append('tau="~ 1"')
+        options.append(ModelOption("tau", "~ 1"))
     if model.aware and has_gaps:
-        words.append('across_gaps="lasts"')
-    return f"cr.{family}(data, {', '.join(words)})"
+        options.append(ModelOption("across_gaps", "lasts"))
+    return Suggestion(family, options)
 
 
 def groups_term(covariates: pd.DataFrame) -> str:
@@ -144,7 +160,7 @@ def _limits(signs: Signs, has_gaps: bool) -> Iterator[str]:
     if signs.trap and has_gaps:
         yield (
             "The tests pass over unsurveyed occasions, so they do not show whether the trap effect "
-            'lasts across one. Fit across_gaps="fades" too, and compare.'
+            f"lasts across one. Fit {ModelOption('across_gaps', 'fades')} too, and compare."
         )
     if signs.capture and (signs.fails("association") or signs.capture[1] - signs.capture[0] >= 0.3):
         words = (
@@ -167,8 +183,8 @@ def _verdict(signs: Signs) -> str:
 
 def advise(
     signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool
-) -> tuple[list[str], list[str]]:
-    """What was found, and the calls of the models that are suggested."""
+) -> tuple[list[str], list[Suggestion]]:
+    """What was found, and the models that are suggested."""
     if not signs.table.loc["total", "df"]:
         return [
             "These data are too few to test the plain model, so nothing is known of its fit."
@@ -179,7 +195,8 @@ def advise(
     lines = [*(lines if has_fault else [_verdict(signs)]), *filter(None, [words])]
     c_hat = c_hats.iloc[signs.transience + 2 * signs.trap]
     if c_hat > 1 and (has_fault or signs.fails("total")):
-        lines.append(f"For what is left unexplained, use c_hat={c_hat:.2f} in mle().")
+        remedy = either(python=f"c_hat={c_hat:.2f} in mle()", command=f"--mle --c-hat {c_hat:.2f}")
+        lines.append(f"For what is left unexplained, use {remedy}.")
     lines += _limits(signs, has_gaps)
     if taken := sorted(set(re.findall(r"\w+", groups)) & _RESERVED):
         lines.append(
@@ -203,5 +220,5 @@ def advise(
         "The tests let survival differ between occasions, and do not say whether it does. Fit "
         "these, and rank them with cr.compare:"
     )
-    calls = [_call(model, signs, groups, has_gaps) for model in models]
-    return [*lines, *(f"  {call}" for call in calls)], calls
+    suggestions = [_suggestion(model, signs, groups, has_gaps) for model in models]
+    return [*lines, *(f"  {each.call}" for each in suggestions)], suggestions

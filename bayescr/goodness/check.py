@@ -12,7 +12,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.errors import unknown
 from bayescr.findings import Findings
 from bayescr.goodness import components, heterogeneity
-from bayescr.goodness.advice import advise, groups_term
+from bayescr.goodness.advice import Suggestion, advise, groups_term
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, stratify
 from bayescr.goodness.tables import Contribution, directional
@@ -121,8 +121,8 @@ def run_tests(
     by: str | Sequence[str] | None = None,
     closed: bool = False,
     permutation: bool | None = None,
-) -> Report:
-    """As `gof.check`."""
+) -> tuple[Report, list[Suggestion]]:
+    """The report of `gof.check`, and the models that it suggests."""
     groups, strata = stratify(data, by)
     states = data.codes_used
     tests = _SINGLE if len(states) == 1 else _SEVERAL
@@ -180,7 +180,8 @@ def run_tests(
         capture = max(ranges, key=lambda ends: ends[1] - ends[0], default=None)
     table = pd.DataFrame.from_dict(rows, "index")
     signs = Signs(table, details.get("association"), capture)
-    conclusions, models = advise(
+    conclusions, suggestions = advise(
         signs, groups_term(data.covariates[groups]), c_hats, bool(data.gaps)
     )
-    return Report(table, conclusions, c_hats, models, details)
+    calls = [each.call for each in suggestions]
+    return Report(table, conclusions, c_hats, calls, details), suggestions

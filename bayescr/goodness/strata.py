@@ -11,6 +11,7 @@ import pandas as pd
 from bayescr.arrays import Array, as_word, distinct, distinct_rows
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import unknown
+from bayescr.wording import Option
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def stratify(data: HistoryTable, by: str | Sequence[str] | None) -> tuple[list[s
     names = [by] if isinstance(by, str) else list(by)
     for name in names:
         if name not in table:
-            raise unknown("covariate", name, table.columns, "by=")
+            raise unknown("covariate", name, table.columns, str(Option("by")))
     gaps = np.flatnonzero(~data.surveyed.all(axis=0))
     keys = table[names].assign(**{f" {t}": data.surveyed[:, t] for t in gaps})
     number, examples = distinct_rows(keys)

@@ -7,6 +7,7 @@ from arviz_stats.base import array_stats
 
 from bayescr.arrays import Array
 from bayescr.errors import listing
+from bayescr.wording import Option
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -35,8 +36,9 @@ def problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
     if divergent := int(statistics["diverging"].sum()):
         found.append(
             f"{divergent} of {statistics['diverging'].size} draws were divergent: the sampler "
-            "could not follow the posterior there, so the estimates may be biased. Fit again with "
-            "target_accept=0.995; if they remain, simplify the model or tighten its priors."
+            "could not follow the posterior there, so the estimates may be biased. Fit again "
+            f"with {Option('target_accept', 0.995)}; if they remain, simplify the model or "
+            "tighten its priors."
         )
     if statistics.sizes["chain"] == 1:
         found.append("With a single chain, convergence cannot be checked properly. Use chains=4.")

@@ -8,6 +8,7 @@ from bayescr.arrays import Array, Seed, generator
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.surface import Surface
+from bayescr.wording import either
 
 FLAT = 1e-4
 """Curvature below which a direction is flat: a standard error of 100 on the logit scale."""
@@ -58,9 +59,10 @@ def _polished(surface: Surface, point: Array, deviances: Array) -> Optimum:
 
 def find_optimum(model: BoundModel, starts: int | None, seed: Seed) -> Optimum:
     if effects := model.coefficients.effects:
+        remedy = either(python="Use fit() instead of mle()", command="Leave out --mle")
         raise InputError(
             f"This model has the random effect {effects[0].block.term.name}, which maximum "
-            "likelihood here cannot integrate out. Use fit() instead of mle()."
+            f"likelihood here cannot integrate out. {remedy}."
         )
     if starts is None:
         starts = 5 if model.family.events_are_sightings and not model.structure.n_classes else 20

@@ -58,7 +58,8 @@ def _tests(model: BoundModel, groups: list[str]) -> Report | None:
         not model.family.events_are_sightings and len(model.data.codes_used) > 1
     ):
         return None
-    return run_tests(model.data, by=groups)
+    report, _ = run_tests(model.data, by=groups)
+    return report
 
 
 def _parameter(result: Fitted, name: str) -> dict[str, Any]:

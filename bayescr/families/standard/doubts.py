@@ -9,6 +9,7 @@ from bayescr.data.histories import NEWLY_MARKED, HistoryTable
 from bayescr.design.formula import term_variables
 from bayescr.errors import InputError, listing
 from bayescr.families.standard.features import Features
+from bayescr.wording import ModelOption, Option
 
 
 def _first_intervals_differ(data: HistoryTable) -> bool:
@@ -48,25 +49,28 @@ def of_gaps(
     ]
     if across_gaps == "fades" and not (gaps or zeros) and np.ptp(data.intervals):
         raise InputError(
-            'across_gaps="fades" needs unsurveyed occasions: over a long interval a trap effect '
-            "lasts. Give each missed occasion a column of 0, and name it in unsurveyed=."
+            f"{ModelOption('across_gaps', 'fades')} needs unsurveyed occasions: over a long "
+            "interval a trap effect lasts. Give each missed occasion a column of 0, and name it "
+            f"in {Option('unsurveyed')}."
         )
     if gaps and features.can_fade and across_gaps is None:
         yield (
             f"There was no survey at {listing(gaps)}, and the trap effect is taken to fade there "
-            'as if every animal had been missed. Confirm that with across_gaps="fades", or let it '
-            'last to the next survey with across_gaps="lasts". Survival depends on the choice.'
+            "as if every animal had been missed. Confirm that with "
+            f"{ModelOption('across_gaps', 'fades')}, or let it last to the next survey with "
+            f"{ModelOption('across_gaps', 'lasts')}. Survival depends on the choice."
         )
     if zeros and features.can_fade and across_gaps != "fades":
         yield (
-            f"With {listing(zeros)} fixed at 0, every animal counts as missed, and the trap effect "
-            'fades there. Confirm that with across_gaps="fades". For it to last, name the occasion '
-            'in unsurveyed= instead, with across_gaps="lasts".'
+            f"With {listing(zeros)} fixed at 0, every animal counts as missed, and the trap "
+            f"effect fades there. Confirm that with {ModelOption('across_gaps', 'fades')}. For it "
+            f"to last, name the occasion in {Option('unsurveyed')} instead, with "
+            f"{ModelOption('across_gaps', 'lasts')}."
         )
     if (gaps or zeros) and data.is_split and {"new", "old"} & set(p.table):
         yield (
             "In split histories a trap effect fades where there was no survey. To choose whether "
-            "it does, fit the whole histories with aware and across_gaps=."
+            f"it does, fit the whole histories with aware and {Option('across_gaps')}."
         )
 
 
@@ -76,7 +80,7 @@ def of_transients(parameters: Mapping[str, Parameter], data: HistoryTable) -> It
         return
     if frees_first_interval(phi, data) and misses_transients(phi, data):
         yield (
-            "The intervals after marking differ in length, so the first interval's survival "
-            "in phi is a rate per unit of time, as for young animals. It does not allow for "
-            'transients, who leave at once: for them, use tau="~ 1".'
+            "The intervals after marking differ in length, so the first interval's survival in "
+            "phi is a rate per unit of time, as for young animals. It does not allow for "
+            f"transients, who leave at once: for them, use {ModelOption('tau', '~ 1')}."
         )

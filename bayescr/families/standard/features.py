@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from bayescr.design.formula import Formula, parse
 from bayescr.errors import InputError, unknown, whole_number
+from bayescr.wording import Option
 
 TRAP_VARIABLES = ("aware", "since", "Since")
 
@@ -78,9 +79,9 @@ def features_of(
     )
     n_classes = whole_number("classes", arguments["classes"], 2)
     if transience not in ("transition", "state"):
-        raise unknown("value", transience, ("transition", "state"), "transience=")
+        raise unknown("value", transience, ("transition", "state"), str(Option("transience")))
     if across_gaps not in (None, "lasts", "fades"):
-        raise unknown("value", across_gaps, ("lasts", "fades"), "across_gaps=")
+        raise unknown("value", across_gaps, ("lasts", "fades"), str(Option("across_gaps")))
     features = Features(
         formulas,
         sites,
@@ -96,16 +97,16 @@ def features_of(
 
 
 def _refuse_idle_arguments(features: Features, arguments: Mapping[str, Any]) -> None:
-    def refuse(name: str, need: str) -> NoReturn:
-        raise InputError(f"{name}= would have no effect: it needs {need}.")
+    def refuse(named: Option | str, need: str) -> NoReturn:
+        raise InputError(f"{named} would have no effect: it needs {need}.")
 
     if arguments["across_gaps"] and not features.can_fade:
-        refuse("across_gaps", "a trap effect that is not permanent")
+        refuse(Option("across_gaps"), "a trap effect that is not permanent")
     if arguments["memory"] != 1 and not features.trap:
-        refuse("memory", "aware or since in a formula")
+        refuse(Option("memory"), "aware or since in a formula")
     if arguments["classes"] != 2 and not features.n_classes:
-        refuse("classes", "mixture in a formula")
+        refuse(Option("classes"), "mixture in a formula")
     if features.formulas[features.class_shares].text != "~ 1" and not features.n_classes:
-        refuse(features.class_shares, "mixture in phi or p")
+        refuse(f"{features.class_shares}=", "mixture in phi or p")
     if features.transients_are_states and "tau" not in features.formulas:
-        refuse("transience", 'tau, as tau="~ 1"')
+        refuse(Option("transience"), 'tau, as tau="~ 1"')
