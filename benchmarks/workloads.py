@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,20 +38,7 @@ def individual_model(data: cr.Histories) -> Any:
 
 
 def uncertain_model(data: cr.Histories) -> Any:
-    return cr.Multievent(
-        data,
-        states=["breeder", "non-breeder", "dead"],
-        events=[0, 1, 2, 3],
-        initial=cr.Step("pi", "y *"),
-        transitions=[
-            cr.Step("phi", "y - * / - y * / - - *", "~ state"),
-            cr.Step("psi", "* y - / y * - / - - *", "~ state"),
-        ],
-        observations=[
-            cr.Step("p", "* y - / * - y / * - -", "~ state"),
-            cr.Step("delta", "* - - - / - y - * / - - y *", "~ state"),
-        ],
-    )
+    return cr.read_model(Path(__file__).parents[1] / "tests/fixtures/uncertain_states.toml", data)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from support.files import uncertain_states
 from support.inside import changed
 from support.oracle import all_histories, by_row, enumerated, random_coefficients
 
@@ -28,23 +29,6 @@ def fitted(public, reference, key, family):
     assert result.deviance == pytest.approx(expected["deviance"], abs=0.01)
     assert result.n_parameters == expected["n_parameters"]
     return result, expected
-
-
-def uncertain_states(data):
-    return cr.Multievent(
-        data,
-        states=["breeder", "non-breeder", "dead"],
-        events=[0, 1, 2, 3],
-        initial=cr.Step("pi", "y *"),
-        transitions=[
-            cr.Step("phi", "y - * / - y * / - - *", "~ state"),
-            cr.Step("psi", "* y - / y * - / - - *", "~ state"),
-        ],
-        observations=[
-            cr.Step("p", "* y - / * - y / * - -", "~ state"),
-            cr.Step("delta", "* - - - / - y - * / - - y *", "~ state"),
-        ],
-    )
 
 
 def case_1(data, events=(0, 1), observations=None):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from support.files import uncertain_states
 from support.oracle import all_histories, by_row, enumerated, random_coefficients
-from test_families import uncertain_states
 
 import bayescr as cr
 

@@ -13,8 +13,8 @@ import pandas as pd
 import pooch
 import pytest
 import xarray as xr
+from support.files import uncertain_states
 from support.oracle import all_histories
-from test_families import uncertain_states
 
 import bayescr as cr
 from bayescr.api.facade import unwrap

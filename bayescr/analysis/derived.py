@@ -14,6 +14,7 @@ from bayescr.analysis.prediction import predict
 from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.parameter import Parameter
 from bayescr.design.selectors import Selector, selector
+from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.errors import InputError, listing, quiet, unknown, warn
 from bayescr.hmm.links import Links
 
@@ -70,9 +71,7 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
         if name in ("new", "old", "age", "Age"):
             ages = np.asarray(table[name], float) * (-1 if name == "new" else 1)
             later = ages > ages[rows][0]
-        elif not (
-            name in ("aware", "since", "Since", "away") or (name in ("state", "stratum") and moves)
-        ):
+        elif not (name in (*TRAP_VARIABLES, "away") or (name in ("state", "stratum") and moves)):
             continue
         if not np.isin(values[later].round(12), values[rows].round(12)).all():
             warn(

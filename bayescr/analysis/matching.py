@@ -8,8 +8,8 @@ import pandas as pd
 from bayescr.arrays import Array, distinct_rows
 from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_variables
-from bayescr.design.grid import BUILT_IN
 from bayescr.design.selectors import Selector
+from bayescr.design.vocabulary import BUILT_IN
 
 
 @dataclass(frozen=True)

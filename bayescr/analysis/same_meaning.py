@@ -10,6 +10,7 @@ from bayescr.core.model import BoundModel
 from bayescr.design.formula import term_variables
 from bayescr.design.grid import columns_by_occasion
 from bayescr.design.selectors import level_words
+from bayescr.design.vocabulary import CLOCKS
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
 from bayescr.wording import Option
@@ -59,7 +60,7 @@ def _values(model: BoundModel, name: str) -> set[str]:
 def require_same_parameter(models: Mapping[str, BoundModel], name: str) -> None:
     """Refuse to average a parameter that is not one thing in all the models."""
     tables = [(model, model.parameter(name).table) for model in models.values()]
-    of_time = any({"Time", "Age", "age", "Cohort"} & set(table) for _, table in tables)
+    of_time = any(CLOCKS & set(table) for _, table in tables)
     if of_time or any(model.parameter(name).step.is_survival for model in models.values()):
         _require_same_calendar(models)
     if (

@@ -16,6 +16,7 @@ from formulae.transforms import BSpline, Polynomial
 
 from bayescr.arrays import Array, as_word, plain
 from bayescr.design.syntax import COMPARISONS, sign_of
+from bayescr.design.vocabulary import CLOCKS
 from bayescr.errors import InputError, unknown, whole_number
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -38,8 +39,6 @@ _NUMERIC: dict[str, tuple[Callable[..., Any], int]] = {
     "max": (np.maximum, 2),
 }
 _CURVES = ("bs", "poly")
-_CLOCKS = {"Age", "age", "Time", "Cohort"}
-"""Sums of intervals, kept to nine decimals: a month in years is then not quite 1/12."""
 FUNCTIONS = ("I", "C", "factor", "isin", *_NUMERIC, *_CURVES)
 
 
@@ -103,7 +102,7 @@ class Column:
 
     def __init__(self, source: Expression, frame: pd.DataFrame, format_1: bool = False) -> None:
         self._format_1, self.fault = format_1, ""
-        self._has_clock = bool(_CLOCKS & set(source.variables))
+        self._has_clock = bool(CLOCKS & set(source.variables))
         self._times = np.zeros(0)
         self.text, self._node = source.text, source.node
         self._curve: Callable[[Array], Array] | None = None

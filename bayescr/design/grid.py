@@ -11,9 +11,9 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, as_word, codes_of, distinct
 from bayescr.data.histories import SINCE_MARKING, HistoryTable
+from bayescr.design.vocabulary import BUILT_IN
 from bayescr.errors import InputError, listing, unknown
 
-BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort", "new", "old", "first", "id")
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""

@@ -14,10 +14,8 @@ from bayescr.arrays import Array, as_word, distinct_rows
 from bayescr.design import linear
 from bayescr.design.expressions import Column, Expression
 from bayescr.design.formula import Formula, RandomTerm, Term, term_name, term_variables
+from bayescr.design.vocabulary import SWITCHES
 from bayescr.errors import InputError, listing
-
-# Variables that split the design into parts, and so may repeat what a finer term says.
-_SWITCHES = frozenset({"new", "old", "aware", "first", "away"})
 
 
 @dataclass(frozen=True)
@@ -179,7 +177,7 @@ class Design:
             ]
             repeats = (len(block.columns) > 0 and not set(block.columns) & set(kept)) or (
                 is_number
-                and not variables <= _SWITCHES
+                and not variables <= set(SWITCHES)
                 and linear.spans(compressed[:, others], compressed[:, block.columns])
             )
             if repeats and (set(block.columns) & set(kept) or not variables & thinned):

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bayescr.design.grid import BUILT_IN
+from bayescr.design.vocabulary import BUILT_IN, TRAP_VARIABLES
 from bayescr.errors import listing
 from bayescr.goodness.signs import Signs
 from bayescr.wording import ModelOption, either
 
-_RESERVED = {*BUILT_IN, "aware", "since", "Since", "mixture"} - {"id"}
+_RESERVED = {*BUILT_IN, *TRAP_VARIABLES, "mixture"} - {"id"}
 
 
 @dataclass(frozen=True)

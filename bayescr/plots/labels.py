@@ -6,21 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayescr.arrays import as_word, plain
-
-_LEVELS = {
-    "new": ("marked before", "newly marked"),
-    "old": ("newly marked", "marked before"),
-    "first": ("recapture", "first capture"),
-    "aware": ("trap-unaware", "trap-aware"),
-    "away": ("present", "away"),
-}
-_AXES = {
-    "since": "occasions since the last capture",
-    "Since": "occasions since the last capture",
-    "mixture": "hidden class",
-    "Age": "age",
-    "to": "state moved to",
-} | dict.fromkeys(_LEVELS, "")
+from bayescr.design.vocabulary import SWITCHES, VOCABULARY, Word
 
 
 def occasion_word(occasions: Sequence[Any]) -> str:
@@ -30,14 +16,19 @@ def occasion_word(occasions: Sequence[Any]) -> str:
 
 def axis(name: str, occasions: Sequence[Any], is_interval: bool) -> str:
     word = occasion_word(occasions)
-    of_time = {"time": word + " (start of the interval)" * is_interval, "cohort": f"{word} marked"}
-    return (_AXES | of_time).get(name, name)
+    if name == "time":
+        return f"{word} (start of the interval)" if is_interval else word
+    if name == "cohort":
+        return f"{word} marked"
+    if name in SWITCHES:  # Its ticks say it all.
+        return ""
+    return VOCABULARY.get(name, Word()).axis or name
 
 
 def tick(name: str, value: Any) -> str:
     """A level, where the axis names its variable."""
-    if name in _LEVELS and value in (0, 1):
-        return _LEVELS[name][int(value)]
+    if name in SWITCHES and value in (0, 1):
+        return SWITCHES[name][int(value)]
     return f"{value:.4g}" if isinstance(plain(value), float) else as_word(value)
 
 
@@ -48,8 +39,9 @@ def series(table: pd.DataFrame) -> list[str]:
         if name in ("to", "tostratum"):
             return f"to {value}"
         if name == "since":
-            return f"last caught {value}{' or more' * (value == max(table[name]))} before"
-        is_clear = name in (*_LEVELS, "time") or (isinstance(value, str) and len(value) > 1)
+            or_more = " or more" if value == max(table[name]) else ""
+            return f"last caught {value}{or_more} before"
+        is_clear = name in (*SWITCHES, "time") or (isinstance(value, str) and len(value) > 1)
         return f"{'' if is_clear else name.replace('mixture', 'class') + ' '}{tick(name, value)}"
 
     rows = table.itertuples(index=False) if table.shape[1] else [()] * len(table)

@@ -9,9 +9,10 @@ from bayescr.core.family import Derivation, Family, Grouping, Meaning
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Structure
 from bayescr.data.histories import HistoryTable
+from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.errors import InputError
 from bayescr.families.standard import doubts, words
-from bayescr.families.standard.features import TRAP_VARIABLES, Features
+from bayescr.families.standard.features import Features
 from bayescr.families.standard.states import Alive, all_states
 from bayescr.families.standard.steps import standard_structure
 from bayescr.families.standard.transients import transient_share

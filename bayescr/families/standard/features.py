@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from bayescr.design.formula import Formula, parse
+from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.errors import InputError, unknown, whole_number
 from bayescr.wording import Option
-
-TRAP_VARIABLES = ("aware", "since", "Since")
 
 
 @dataclass(frozen=True)

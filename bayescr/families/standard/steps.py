@@ -16,7 +16,8 @@ from bayescr.core.structure import (
     StepMatrix,
     Structure,
 )
-from bayescr.families.standard.features import TRAP_VARIABLES, Features, Sites, Trap
+from bayescr.design.vocabulary import TRAP_VARIABLES
+from bayescr.families.standard.features import Features, Sites, Trap
 from bayescr.families.standard.states import (
     DEAD,
     Alive,
