@@ -179,7 +179,9 @@ def window(
     values = monthly.reindex(years).to_numpy(float)
     values = np.where(np.isin(values, _large_codes(values.ravel())), np.nan, values)
     two_years = np.hstack([values[:-1], values[1:]])
-    means = two_years[:, start - 1 : stop + 12 * (stop < start)].mean(axis=1)
+    if stop < start:
+        stop += 12
+    means = two_years[:, start - 1 : stop].mean(axis=1)
     result = pd.DataFrame({name: means}, years[:-1] + lag)
     if occasions is not None:
         result = result.reindex(list(occasions))

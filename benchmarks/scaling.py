@@ -32,12 +32,12 @@ def _gradients(models: list[Any]) -> list[float]:
     """Median seconds for one gradient of each model, timed in turns."""
 
     def timer(model: Any) -> timeit.Timer:
-        point, slope = np.full((2, unwrap(model).coefficients.n_point), 0.3)
+        point, gradient = np.full((2, unwrap(model).coefficients.n_point), 0.3)
         density, packed = (
             unwrap(model).likelihood.kernel.log_posterior,
             unwrap(model).likelihood.packed,
         )
-        return timeit.Timer(lambda: density(point, *packed, slope))
+        return timeit.Timer(lambda: density(point, *packed, gradient))
 
     timers = list(map(timer, models))
     numbers = [each.autorange()[0] for each in timers]

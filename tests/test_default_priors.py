@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit, logit
-from support.oracle import all_histories, slopes
+from support.oracle import all_histories, numerical_gradient
 from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
@@ -108,7 +108,7 @@ def test_the_kernel_and_pymc_have_the_same_density_per_unit_of_time(interval):
     for k, point in enumerate(points):
         gradient, spare = np.empty((2, len(point)))
         ours = density(point, *packed, gradient)
-        expected = slopes(lambda x, spare=spare: density(x, *packed, spare), point)
+        expected = numerical_gradient(lambda x, spare=spare: density(x, *packed, spare), point)
         np.testing.assert_allclose(gradient, expected, rtol=1e-6, atol=1e-5)
         values = {rv.name: draws[rv.name].values[k] for rv in built.free_RVs}
         sd = values.pop("phi_sd")

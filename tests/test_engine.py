@@ -8,7 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy.special import logit, logsumexp
-from support.oracle import all_histories, by_row, enumerated, paths, slopes
+from support.oracle import all_histories, by_row, enumerated, numerical_gradient, paths
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
@@ -91,8 +91,8 @@ def scan_function(model):
     beta, data = pt.dvector(), unwrap(model).pooled.distinct
     values = scan.probabilities(unwrap(model).links, beta)
     each = scan.log_likelihoods(unwrap(model).hmm, values, data, data.events)
-    slope = pytensor.grad(each @ unwrap(model).pooled.counts, beta)
-    return pytensor.function([beta], [each, slope], mode=pytensor.compile.Mode("py", None))
+    gradient = pytensor.grad(each @ unwrap(model).pooled.counts, beta)
+    return pytensor.function([beta], [each, gradient], mode=pytensor.compile.Mode("py", None))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -104,14 +104,14 @@ def test_tape_scan_and_enumeration_agree(seed):
         enumerated(*random.arguments(row, value), removed=gone)
         for row, value, gone in zip(events, x, removed, strict=True)
     ]
-    each, scan_slope = scan_function(model)(beta)
-    total, slope = unwrap(model).likelihood(beta)
+    each, scan_gradient = scan_function(model)(beta)
+    total, gradient = unwrap(model).likelihood(beta)
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
     np.testing.assert_allclose(each[unwrap(model).pooled.history], expected, rtol=0, atol=1e-9)
     assert total == pytest.approx(sum(expected), abs=1e-9)
-    np.testing.assert_allclose(slope, scan_slope, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(gradient, scan_gradient, rtol=0, atol=1e-9)
     np.testing.assert_allclose(
-        slope, slopes(lambda b: unwrap(model).likelihood(b)[0], beta), atol=1e-5
+        gradient, numerical_gradient(lambda b: unwrap(model).likelihood(b)[0], beta), atol=1e-5
     )
 
 
@@ -141,10 +141,10 @@ def test_500_occasions_with_rare_captures(phi):
             state = logsumexp(state[:, None] + moves, axis=0)
             state[[1, 2] if seen else [0]] = -np.inf
         expected.append(logsumexp(state))
-    each, scan_slope = scan_function(model)(beta)
+    each, scan_gradient = scan_function(model)(beta)
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
     np.testing.assert_allclose(each, expected, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_slope, rtol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_gradient, rtol=1e-9)
 
 
 def test_the_tape_does_not_grow_with_the_number_of_animals():
@@ -178,12 +178,12 @@ def test_several_tapes_and_vector_runs_agree_with_the_scan(formulas, monkeypatch
     assert len(tapes) == 3
     assert any(run.kind != layout.SINGLY for run in packing.as_runs(tapes[0].operations)[0])
     beta = 0.3 * rng.normal(size=unwrap(model).coefficients.size)
-    each, scan_slope = scan_function(model)(beta)
+    each, scan_gradient = scan_function(model)(beta)
     np.testing.assert_allclose(unwrap(model).likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
     assert unwrap(model).likelihood(beta)[0] == pytest.approx(
         each @ unwrap(model).pooled.counts, abs=1e-9
     )
-    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_gradient, rtol=0, atol=1e-9)
 
 
 def test_the_kernels_own_exponential_and_logarithm_are_exact_at_every_size():
@@ -201,6 +201,6 @@ def test_gradient_with_intervals_and_fixed_moves():
     data = cr.Histories(all_histories(4, 4), intervals=[0.5, 1, 2.5])
     model = cr.Multistate(data, fixed={"psi[state=1, to=2]": 0.2, "phi[state=3]": 0.7})
     beta = np.random.default_rng(1).normal(size=unwrap(model).coefficients.size)
-    each, scan_slope = scan_function(model)(beta)
+    each, scan_gradient = scan_function(model)(beta)
     np.testing.assert_allclose(unwrap(model).likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
-    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_slope, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_gradient, rtol=0, atol=1e-9)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit, logit
 from support.inside import changed
-from support.oracle import all_histories, slopes
+from support.oracle import all_histories, numerical_gradient
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
@@ -119,10 +119,12 @@ def test_the_gradient_of_the_posterior_with_random_effects():
     likelihood, coefficients = unwrap(model).likelihood, unwrap(model).coefficients
     packed = likelihood.packed
     point = coefficients.draw(1, np.random.default_rng(0))[0]
-    slope, spare = np.empty((2, len(point)))
-    likelihood.kernel.log_posterior(point, *packed, slope)
-    expected = slopes(lambda x: likelihood.kernel.log_posterior(x, *packed, spare), point)
-    np.testing.assert_allclose(slope, expected, atol=1e-6)
+    gradient, spare = np.empty((2, len(point)))
+    likelihood.kernel.log_posterior(point, *packed, gradient)
+    expected = numerical_gradient(
+        lambda x: likelihood.kernel.log_posterior(x, *packed, spare), point
+    )
+    np.testing.assert_allclose(gradient, expected, atol=1e-6)
 
 
 def test_a_spline_follows_a_hump_and_does_not_extrapolate():

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.inside import changed
-from support.oracle import all_histories, enumerated, slopes
+from support.oracle import all_histories, enumerated, numerical_gradient
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
@@ -90,7 +90,7 @@ def test_random_emigration_is_confounded_with_capture_and_markovian_is_not():
             ]
         )
 
-    jacobian = slopes(chances, np.array([0.9, 0.3, 0.7, 0.8]))
+    jacobian = numerical_gradient(chances, np.array([0.9, 0.3, 0.7, 0.8]))
     assert np.linalg.matrix_rank(jacobian, 1e-6) == 4
     plan = cr.CJS(cr.Histories.from_releases([20_000] + [0] * 7), gamma="~ away")
     data = plan.simulate(phi=0.9, gamma=[0.3, 0.7], p=0.8, seed=1)

@@ -49,7 +49,10 @@ def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
 
 
 def stacking_weights(scores: Array, counts: Array) -> Array:
-    """The mixture of models with the best total log score, given animals x models."""
+    """The mixture of models with the best total log score, given animals x models.
+
+    ArviZ's stacking takes no counts, and would need a row for every animal.
+    """
     chances = np.exp(scores - scores.max(axis=1, keepdims=True))
 
     def loss(logits: Array) -> tuple[float, Array]:

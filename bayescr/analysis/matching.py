@@ -57,7 +57,8 @@ def pairs(parameter: Parameter, first: Selector, second: Selector) -> Pairs:
     table, named = parameter.table, list(first.levels)
     sides = first.matches(table), second.matches(table)
     own = named + _following(parameter, named)
-    matched = [name for name in table if name not in own and name not in _free(parameter, named)]
+    free = _free(parameter, named)
+    matched = [name for name in table if name not in own and name not in free]
     kind = distinct_rows(table[matched])[0]
     rows = (sides[0] | sides[1]) & np.isin(kind, np.intersect1d(kind[sides[0]], kind[sides[1]]))
 

@@ -68,7 +68,9 @@ def next_captures(model: BoundModel, values: Array) -> Array:
         start, which = dense.product(hmm.initial, values, units, t)
         marked = grid.animals * (grid.first == t)
         new = marked[:, None] * start[which, grid.entry]
-        waiting[:, t] = (caught.sum(axis=1) * (not model.data.is_split) + new) * (1 - removal[t])
+        # A piece of a split history ends when it is caught again.
+        released = new if model.data.is_split else caught.sum(axis=1) + new
+        waiting[:, t] = released * (1 - removal[t])
     expected[:, -1] = waiting.sum(axis=(0, 2))
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 

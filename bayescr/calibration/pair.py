@@ -10,6 +10,7 @@ from bayescr.analysis.same_meaning import disputed, unlike_time_covariates
 from bayescr.api.model import bound_of
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
+from bayescr.core.parameter import Parameter
 from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import level_words
 from bayescr.errors import InputError
@@ -62,25 +63,34 @@ class Pair:
         found: dict[str, float] = {}
         unlike = self._unlike(fitted)
         tau_differs = ("tau" in self.source.parameters) != ("tau" in fitted.parameters)
-        for name in [name for name in fitted.parameters if name in self.source.parameters]:
-            ours, theirs = self.source.parameters[name], fitted.parameters[name]
-            if ours.step.across != theirs.step.across or ours.step.across in unlike:
+        for name, theirs in fitted.parameters.items():
+            ours = self.source.parameters.get(name)
+            if ours is None or ours.step.across != theirs.step.across or ours.step.across in unlike:
                 continue
             is_alike = not (tau_differs or unlike & set(theirs.table))
             if is_alike and _terms(self.source, name) == _terms(fitted, name):
                 found |= {k: v for k, v in truth.items() if k.startswith(f"{name}:")}
-            if not (ours.is_listed and theirs.is_listed):
-                continue
-            values = np.array([truth[label] for label in ours.full_labels()])
-            shared = [c for c in theirs.table if c in ours.table and c not in unlike]
-            keys, rows = level_words(ours.table[shared]), level_words(theirs.table[shared])
-            # Where only one has tau, the survival of the newly marked is another thing in each.
-            skipped = _may_be_first_interval(fitted, theirs.table) & (tau_differs and name == "phi")
-            for label, row, skip in zip(theirs.full_labels(), rows, skipped, strict=True):
-                alike = values[(keys == row).all(axis=1)]
-                if len(alike) and np.ptp(alike) < 1e-12 and not skip:
-                    found[label] = float(alike[0])
+            if ours.is_listed and theirs.is_listed:
+                rows = np.ones(len(theirs.entries), bool)
+                if tau_differs and name == "phi":  # The newly marked then mean another thing.
+                    rows = ~_may_be_first_interval(fitted, theirs.table)
+                found |= _true_probabilities(ours, theirs, rows, unlike, truth)
         return found
+
+
+def _true_probabilities(
+    source: Parameter, fitted: Parameter, rows: Array, unlike: set[str], truth: Mapping[str, float]
+) -> dict[str, float]:
+    """For some `rows` of the fitted table: the source's value, if all that match have the same."""
+    values = np.array([truth[label] for label in source.full_labels()])
+    shared = [name for name in fitted.table if name in source.table and name not in unlike]
+    of_source, of_fitted = level_words(source.table[shared]), level_words(fitted.table[shared])
+    found = {}
+    for label, levels in zip(fitted.full_labels(rows), of_fitted[rows], strict=True):
+        matching = values[(of_source == levels).all(axis=1)]
+        if len(matching) and np.ptp(matching) < 1e-12:
+            found[label] = float(matching[0])
+    return found
 
 
 def _terms(model: BoundModel, name: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 The statistic is the smallest two-sided binomial tail that the ranks' distribution function reaches
 at any point. Its law is worked out exactly, as that of a Poisson process given its total.
+ArviZ has the same bands, but simulates them, so that a verdict would depend on a seed.
 """
 
 from functools import lru_cache

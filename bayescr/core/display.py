@@ -39,7 +39,9 @@ def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     ]
     if fixed := model.options.fixed:
         sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
-    sections += [*[("Priors", model.coefficients.describe())] * with_priors, (_LEGEND, [])]
+    if with_priors:
+        sections.append(("Priors", model.coefficients.describe()))
+    sections.append((_LEGEND, []))
     for part, steps in (
         ("Initial state", structure.initial),
         ("Transition", structure.transitions),

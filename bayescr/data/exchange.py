@@ -39,7 +39,8 @@ def _tokens(labels: list[Any], form: str, stem: str) -> list[str]:
     fit = all(re.fullmatch(pattern, word) and word.lower() not in MISSING for word in words)
     if fit and len({word.casefold() for word in words}) == len(words) and form != "inp":
         return words
-    return [f"{stem * (form != 'inp')}{k + 1}" for k in range(len(labels))]
+    stem = "" if form == "inp" else stem
+    return [f"{stem}{k + 1}" for k in range(len(labels))]
 
 
 def _heads(occasions: list[Any]) -> list[str]:
@@ -113,9 +114,8 @@ def as_text(data: HistoryTable, form: str, described: bool = True) -> str:
         csv.writer(out, lineterminator="\n").writerows([[*heads, "freq", *names], *rows])
         return out.getvalue()
     if form == "headed":
-        heads = [
-            f"{'$' * ('levels' in c)}COV:{name}" for c, name in zip(columns, names, strict=True)
-        ]
+        kinds = ["$COV" if "levels" in about else "COV" for about in columns]
+        heads = [f"{kind}:{name}" for kind, name in zip(kinds, names, strict=True)]
         out.write(" ".join(["H:", "S:", *heads]) + "\n")
     for row in zip(map("".join, events.tolist()), *weights, *values, strict=True):
         out.write(" ".join(row) + (";\n" if form == "inp" else "\n"))

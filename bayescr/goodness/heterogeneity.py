@@ -122,7 +122,7 @@ def block_tests(s: Stratum, closed: bool) -> Iterator[tuple[str, Contribution]]:
     block, example = distinct([first, last], len(who))
     occasion = np.arange(len(s.occasions))
     between = (first[example, None] < occasion) & (occasion < last[example, None])
-    size, captures = np.bincount(block, counts), s.seen[who].sum(axis=1) - 2 * (not closed)
+    size, captures = np.bincount(block, counts), s.seen[who].sum(axis=1) - (0 if closed else 2)
     mean = np.bincount(block, counts * captures) / size
     squares = np.bincount(block, counts * (captures - mean[block]) ** 2)
     caught = between * np.transpose(

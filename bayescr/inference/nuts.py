@@ -24,7 +24,10 @@ from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
 from bayescr.version import __version__
 
-_FEW = 200
+_FEW_LEVELS = 200
+"""A random term with fewer makes a funnel."""
+_FEW_UNKNOWNS = 200
+"""With fewer, draws are so cheap that a slowly mixing model is run longer and thinned."""
 _MOST_CORRELATED = 24
 """Up to so many unknowns, learning their correlations while tuning costs less than it saves."""
 _STATISTICS = {"logp": "lp", "depth": "tree_depth"} | {
@@ -134,10 +137,12 @@ def _has_ridge(model: BoundModel) -> bool:
 
 def _defaults(model: BoundModel) -> tuple[float, int, bool]:
     """The target acceptance, the thinning and whether to learn correlations while tuning."""
-    coefficients, is_small = model.coefficients, model.coefficients.n_point < _FEW
+    coefficients, is_small = model.coefficients, model.coefficients.n_point < _FEW_UNKNOWNS
     if coefficients.effects:
         # A few effects make a funnel, which needs short steps and mixes slowly, but they are cheap.
-        has_funnel = any(len(effects.block.levels) < _FEW for effects in coefficients.effects)
+        has_funnel = any(
+            len(effects.block.levels) < _FEW_LEVELS for effects in coefficients.effects
+        )
         return 0.99 if has_funnel else 0.8, 3 if is_small else 1, False
     # Confounded parameters lie along a curved ridge, for which any one correlation is wrong.
     is_worth_it = coefficients.size <= _MOST_CORRELATED

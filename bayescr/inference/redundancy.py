@@ -67,8 +67,8 @@ def _possible_histories(surface: Surface) -> Likelihood:
     plan = PooledHistories(rows, model.hmm, units, grid.entry[units])
     long_lived = np.log(2 * model.data.n_occasions) * surface.direction(raising_survival(model))
     data = plan.draw(model.links(surface.beta(long_lived)), rng)
-    sample = PooledHistories(data, model.hmm, units, grid.entry[units])
-    return Likelihood(sample, model.links, model.coefficients)
+    pooled = PooledHistories(data, model.hmm, units, grid.entry[units])
+    return Likelihood(pooled, model.links, model.coefficients)
 
 
 def estimable(surface: Surface, observed: Redundancy) -> int:

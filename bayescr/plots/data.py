@@ -13,7 +13,7 @@ _MOST_ROWS = 1500
 
 
 def plot_histories(data: HistoryTable, ax: Axes | None) -> Axes:
-    """One line for each animal, by first and then last capture; of very many, every so manieth."""
+    """One line for each animal, by first and then last capture. Of very many, an even sample."""
     order = np.lexsort([*data.events.T[::-1], -data.last, data.first])
     total, size = data.n_animals, min(_MOST_ROWS, int(np.ceil(data.n_animals)))
     rows = order[
@@ -63,7 +63,7 @@ def plot_marray(data: HistoryTable, ax: Axes | None) -> Axes:
     released = [f"{style.as_text(label)} ({n:,.0f})" for label, n in table["released"].items()]
     ax.set_yticks(range(0, len(table), step), released[::step])
     style.name_ticks(ax, list(table.columns[1:]), from_end=True)
-    simulated = "simulated " * data.is_simulated
+    simulated = "simulated " if data.is_simulated else ""
     ax.set(xlabel="next caught", ylabel=f"released ({simulated}animals)")
     ax.figure.colorbar(image, ax=ax, label="share of those released")
     return ax

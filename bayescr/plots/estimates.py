@@ -31,7 +31,9 @@ def plot_estimates(
         and design[column].nunique() > (2 if column in of_time else 5)
         and _has_values_between(parameter, column)
     ]
-    valid = list(dict.fromkeys([*design, *["time"] * bool(of_time)]))
+    valid = list(design)
+    if of_time and "time" not in valid:
+        valid.append("time")
     if x in ("age", "cohort", "since") and x not in valid and x.title() in valid:
         x = x.title()
     if x is not None and x not in valid:
@@ -167,6 +169,6 @@ def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> A
     else:
         words = [as_text(labels.tick(x or "", level)) for level in levels]
         step, is_crowded = -(-len(levels) // 30), sum(map(len, words)) > 66
-        ax.set_xticks(place.unique()[::step], words[::step], rotation=90 * is_crowded)
+        ax.set_xticks(place.unique()[::step], words[::step], rotation=90 if is_crowded else 0)
     ax.set_xlim(place.min() - gap / 2, place.max() + gap / 2)
     return ax

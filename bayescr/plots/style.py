@@ -79,4 +79,5 @@ def name_ticks(ax: Axes, names: Sequence[Any], from_end: bool = False) -> None:
     step = -(-len(names) // 20)
     places = range((len(names) - 1) % step if from_end else 0, len(names), step)
     words = [as_text(names[k]) for k in places]
-    ax.set_xticks(places, words, rotation=90 * (sum(map(len, words)) + len(words) > 56))
+    is_crowded = sum(map(len, words)) + len(words) > 56
+    ax.set_xticks(places, words, rotation=90 if is_crowded else 0)

@@ -83,7 +83,7 @@ def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
     is_single = "3.SR" in tests.table.index
     source = "Choquet et al. 2009" if is_single else "Pradel et al. 2003"
     pvalue = "p < 0.001" if total["pvalue"] < 0.001 else f"p = {total['pvalue']:.3f}"
-    apart = f", made apart by {' and '.join(groups)} and summed," * bool(groups)
+    apart = f", made apart by {' and '.join(groups)} and summed," if groups else ""
     line = (
         f"The goodness-of-fit tests of the plain time-dependent model ({source}){apart} gave a "
         f"total chi-square of {total['statistic']:.1f} on {total['df']:.0f} degrees of freedom "
@@ -100,19 +100,17 @@ def _formula(parameter: Parameter) -> str:
     fixed = " and ".join(f"{rule.text} was fixed at {value:g}" for rule, value in parameter.rules)
     if design is None:
         return fixed or f"{name} had no value to estimate"
-    random = [block.term.name for block in design.random]
-    words = (
-        f"{name} followed {design.formula.text}"
-        + f", with normal random effects {listing(random)}" * bool(random)
-    )
     if not design.formula.variables and not step.shown:
         words = f"{name} was constant"
     elif step.across:
         words = f"{name} had a share for each {step.across.replace('mixture', 'class')}"
-        words += (
-            f", which followed {design.formula.text}" if len(design.formula.variables) > 1 else ""
-        )
-    return words + f", except that {fixed}" * bool(fixed)
+        if len(design.formula.variables) > 1:
+            words += f", which followed {design.formula.text}"
+    else:
+        words = f"{name} followed {design.formula.text}"
+        if random := [block.term.name for block in design.random]:
+            words += f", with normal random effects {listing(random)}"
+    return f"{words}, except that {fixed}" if fixed else words
 
 
 def _posterior(fit: Posterior) -> list[str]:
@@ -120,12 +118,13 @@ def _posterior(fit: Posterior) -> list[str]:
     versions, priors = json.loads(attrs["versions"]), fit.model.coefficients.describe()
     listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
     thin = int(attrs["thinning"])
-    thinned = f", of which one in {thin} was kept" * (thin > 1)
+    thinned = f", of which one in {thin} was kept" if thin > 1 else ""
+    runs = f"{chains} chains" if chains > 1 else "1 chain"
     return [
         f"The priors, with normals given by mean and sd, were: {listed}.",
         f"We sampled the posterior with the No-U-Turn sampler (Hoffman and Gelman 2014) of nutpie "
-        f"{versions['nutpie']}, through bayescr {versions['bayescr']}: {chains} chain"
-        f"{'s' * (chains > 1)} of {draws * thin:,} draws after {int(attrs['tuning_steps']):,} of "
+        f"{versions['nutpie']}, through bayescr {versions['bayescr']}: {runs} "
+        f"of {draws * thin:,} draws after {int(attrs['tuning_steps']):,} of "
         f"tuning{thinned}, with seed {attrs['seed']}.",
         f"The largest R-hat (Vehtari et al. 2021) was {fit.mixing['r_hat'].max():.3f}, the "
         f"smallest effective sample size {fit.mixing['ess'].min():,.0f}, and "
@@ -145,7 +144,7 @@ def _maximum(best: Maximum) -> list[str]:
         f"starting points. The model had {best.n_parameters} estimable parameters, a deviance of "
         f"{best.deviance:.2f} and {'an AICc' if best.c_hat == 1 else 'a QAICc'} (Burnham and "
         f"Anderson 2002) of {best.qaicc:.2f}.",
-        f"We report 95% Wald intervals, made on the logit scale{scaled}.",
+        f"We report 95% Wald intervals, made on the {best.model.scale} scale{scaled}.",
     ]
 
 
@@ -167,7 +166,10 @@ def methods(
     uses_age = any({"age", "Age"} & set(p.table) for p in model.parameters.values())
     if uses_age and (age := model.options.initial_age):
         lines.append(f"Age at marking was given by {age}.")
-    lines += _posterior(result) if isinstance(result, Posterior) else _maximum(result)  # type: ignore[arg-type]
+    if isinstance(result, Posterior):
+        lines += _posterior(result)
+    elif isinstance(result, Maximum):
+        lines += _maximum(result)
     if redundant := result.flagged(REDUNDANT):
         lines.append(f"The data cannot determine {listing(redundant, 8)}.")
     if isinstance(result, Posterior) and (keys := [conflict.key for conflict in result.conflicts]):

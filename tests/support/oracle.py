@@ -62,6 +62,6 @@ def random_coefficients(model, rng):
     return beta, value
 
 
-def slopes(function, point, step=1e-5):
+def numerical_gradient(function, point, step=1e-5):
     shifts = step * np.eye(len(point))
     return np.array([function(point + h) - function(point - h) for h in shifts]) / (2 * step)

@@ -42,7 +42,8 @@ class Scenario:
         for t in range(1, OCCASIONS):
             survival = np.where(first == t - 1, self.phi_new or phi, phi)
             alive &= (first >= t) | (rng.random(ANIMALS) < survival)
-            now = p + rng.uniform(-0.20, 0.17) * self.yearly
+            shift = rng.uniform(-0.20, 0.17)
+            now = p + shift if self.yearly else p
             capture = np.where(seen[:, t - 1], self.p_aware or now, now)
             seen[:, t] |= (first < t) & alive & (rng.random(ANIMALS) < capture)
         return Histories(seen.astype(int))
@@ -118,7 +119,8 @@ def tables(plan: Plan) -> Iterator[Section]:
             both = ([cell[0] for cell in theirs], found["power"])
             first, second = (" ".join(f"{x:5.1f}" for x in row) for row in both)
             section.add(name, first, second, SHOWN if tests == [CAROTHERS] else verdict)
-            judged += good * (tests != [CAROTHERS])
+            if tests != [CAROTHERS]:
+                judged += good
         if tests == [CAROTHERS]:
             section.assumed += "; our reconstruction"
             section.notes.append("Carothers' own formula could not be obtained, so no verdict.")
