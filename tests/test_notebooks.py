@@ -1,11 +1,10 @@
 """The notebooks are stored with clean outputs, and run in Jupyter without a warning."""
 
-from pathlib import Path
-
 import nbformat
 import pytest
+from support.files import ROOT
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 

@@ -4,11 +4,11 @@ import inspect
 import json
 import pickle
 from functools import reduce
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.files import FIXTURES
 from support.inside import changed
 from support.simulator import QUIET, events_of
 
@@ -16,7 +16,6 @@ import bayescr as cr
 from bayescr.api.facade import unwrap
 from bayescr.priors import basis
 
-FIXTURES = Path(__file__).parent / "fixtures"
 RELEASE = FIXTURES / "released_0.2.0"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 SIGNATURES = json.loads((RELEASE / "signatures.json").read_text())

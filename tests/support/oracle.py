@@ -4,8 +4,6 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from bayescr.api.facade import unwrap
-
 
 def paths(history, initial, transition, emission, removed=False):
     """Every hidden path from first capture on, with its joint probability with the history.
@@ -21,9 +19,9 @@ def paths(history, initial, transition, emission, removed=False):
         at_first = events[first][path[0]]
         chance = initial[path[0]] * at_first[history[first]] / (at_first[1:].sum() or 1)
         for t, (before, now) in enumerate(pairwise(path), first + 1):
-            chance *= moves[t][before, now] * events[t][now, history[t]]
             if not chance:
                 break
+            chance *= moves[t][before, now] * events[t][now, history[t]]
         if chance:
             found[path] = chance
     return found
@@ -36,30 +34,6 @@ def enumerated(*args, **options):
 def all_histories(n_occasions, n_events=2, first=None):
     rows = np.array(list(product(range(n_events), repeat=n_occasions)))[1:]
     return rows if first is None else rows[(rows > 0).argmax(axis=1) == first]
-
-
-def by_row(model, beta):
-    """The package's log-likelihood of each row of the model's data."""
-    return unwrap(model).likelihood.pointwise(beta)[unwrap(model).pooled.history]
-
-
-def random_coefficients(model, rng):
-    """Coefficients, and a function that looks up a probability under them by its variables."""
-    beta = rng.normal(size=unwrap(model).coefficients.size)
-    tables = {}
-    for name, parameter in unwrap(model).parameters.items():
-        part = unwrap(model).coefficients.parts.get(name)
-        values = parameter.links(beta[part.span] if part else beta[:0])[parameter.entries]
-        tables[name] = parameter.table.assign(value=values)
-
-    def value(name, **levels):
-        table = tables[name]
-        for variable, level in levels.items():
-            table = table[table[variable] == level]
-        # A combination that is not listed cannot occur, so any probability will do.
-        return table["value"].item() if len(table) else 0.123
-
-    return beta, value
 
 
 def numerical_gradient(function, point, step=1e-5):

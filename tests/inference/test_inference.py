@@ -9,8 +9,8 @@ import pymc as pm
 import pytest
 from scipy import stats
 from scipy.special import expit, logit
-from support.inside import changed
-from support.oracle import all_histories, by_row
+from support.inside import by_row, changed
+from support.oracle import all_histories
 
 import bayescr as cr
 from bayescr.api.facade import unwrap

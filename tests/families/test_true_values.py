@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from support.files import uncertain_states
-from support.oracle import all_histories, by_row, enumerated, random_coefficients
+from support.inside import by_row, random_coefficients
+from support.oracle import all_histories, enumerated
 
 import bayescr as cr
 

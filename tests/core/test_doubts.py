@@ -1,11 +1,12 @@
 """A model that may not be the one meant warns, and what the warning names settles it."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from support.oracle import all_histories, by_row, enumerated, random_coefficients
+from support.files import FIXTURES
+from support.inside import by_row, random_coefficients
+from support.oracle import all_histories, enumerated
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
@@ -137,7 +138,7 @@ def test_a_column_beside_the_same_by_occasion():
 
 @pytest.fixture(scope="module")
 def two_sexes():
-    return cr.read(Path(__file__).parent / "fixtures" / "two_sexes.csv")
+    return cr.read(FIXTURES / "two_sexes.csv")
 
 
 @pytest.mark.filterwarnings("ignore:Estimated at 0 or 1")

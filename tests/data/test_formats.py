@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from test_data import FORMS, SAVINGS
+from support.tables import FORMS, SAVINGS
 
 import bayescr as cr
 from bayescr.api.facade import unwrap

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import logsumexp
-from support.inside import changed, one_row_each
-from support.oracle import by_row
+from support.inside import by_row, changed, one_row_each
 
 import bayescr as cr
 from bayescr.analysis.loo import stacking_weights

@@ -1,3 +1,5 @@
+"""The command: what it prints, its flags, and its one line for bad input."""
+
 import json
 import re
 from pathlib import Path

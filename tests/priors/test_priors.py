@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
-from support.inside import changed
-from support.oracle import by_row
+from support.inside import by_row, changed
 
 import bayescr as cr
 from bayescr.analysis.posterior import Posterior

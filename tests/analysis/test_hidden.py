@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from support.oracle import enumerated, paths
-from test_engine import RandomModel
+from support.random_model import RandomModel
 
 import bayescr as cr
 from bayescr.analysis import hidden

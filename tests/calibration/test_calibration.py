@@ -45,7 +45,7 @@ class TestUniformity:
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.study
-def test_each_family_is_calibrated(name, request):
+def test_the_models_of_the_command_show_no_gross_fault(name, request):
     if "SOI" in name:
         request.getfixturevalue("with_data")
     data = cr.Histories.from_releases([40] * 4 + [0], occasions=range(2001, 2006))

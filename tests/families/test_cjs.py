@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.oracle import all_histories, by_row, enumerated, random_coefficients
+from support.inside import by_row, random_coefficients
+from support.oracle import all_histories, enumerated
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
@@ -118,7 +119,8 @@ def test_transience_as_a_state_is_the_matrix_of_the_2019_paper():
     beta, value = random_coefficients(model, np.random.default_rng(2))
     phi, p, expected = value("phi"), value("p"), []
     for row in EVERY.events:
-        tau = value("tau", time=row.argmax() + 1)
+        # For those marked on the last occasion there is no tau, and any will do.
+        tau = value("tau", time=row.argmax() + 1) if row[:-1].any() else 0.5
         moves, events = [[0, 0, 1], [0, phi, 1 - phi], [0, 0, 1]], [[1 - p, p], [1 - p, p], [1, 0]]
         expected.append(
             enumerated(row, [tau, 1 - tau, 0], lambda t, m=moves: m, lambda t, e=events: e)

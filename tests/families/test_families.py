@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 from support.files import uncertain_states
-from support.inside import changed
-from support.oracle import all_histories, by_row, enumerated, random_coefficients
+from support.inside import by_row, changed, random_coefficients
+from support.oracle import all_histories, enumerated
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
@@ -187,8 +187,9 @@ def test_multistate_with_classes_an_unobservable_state_and_a_forbidden_move():
     states = [(site, k) for site in (1, 2, "gone") for k in (1, 2)]
 
     def move(site, k, to, j):
-        possible = k == j and (site, to) != ("gone", 1)
-        return possible * value("phi", mixture=k) * value("psi", state=site, to=to)
+        if k != j or (site, to) == ("gone", 1):
+            return 0
+        return value("phi", mixture=k) * value("psi", state=site, to=to)
 
     moves = with_dead([[move(*a, *b) for b in states] for a in states])
     events, start = np.eye(3)[[0] * 7], np.zeros(7)

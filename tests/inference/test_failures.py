@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.files import FIXTURES
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
@@ -85,7 +86,7 @@ def test_too_few_draws_to_compare():
 
 @pytest.mark.parametrize("share", [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9])
 def test_a_saved_fit_whose_tail_is_zeroed(share, write):
-    raw = (Path(__file__).parent / "fixtures" / "simulated_format1_pymc6.nc").read_bytes()
+    raw = (FIXTURES / "simulated_format1_pymc6.nc").read_bytes()
     lost = int(len(raw) * share)
     with pytest.raises(cr.InputError, match="is not a whole fit"):
         cr.load(write(raw[:-lost] + bytes(lost), "fit.nc"))

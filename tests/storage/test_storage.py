@@ -1,10 +1,6 @@
 """Model files, saved fits, exported tables and public data."""
 
-import functools
-import http.server
 import shutil
-import threading
-from pathlib import Path
 
 import arviz as az
 import h5netcdf
@@ -13,13 +9,12 @@ import pandas as pd
 import pooch
 import pytest
 import xarray as xr
-from support.files import uncertain_states
+from support.files import FIXTURES, uncertain_states
 from support.oracle import all_histories
+from support.server import serving
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def models():
@@ -159,19 +154,14 @@ def test_downloads_from_a_server_on_loopback(public, tmp_path, monkeypatch):
             parents=True, exist_ok=True
         )
         shutil.copyfile(public("wolf.inp"), target)
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setattr(cr.datasets, "_HOST", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv("BAYESCR_DATA", raising=False)
-        try:
-            assert cr.datasets.load("wolf").n_animals == 160
-            with pytest.raises(cr.InputError, match="checksum is wrong"):
-                cr.datasets.load("geese")
-        finally:
-            server.shutdown()
+    monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("BAYESCR_DATA", raising=False)
+    with serving(tmp_path / "site") as host:
+        monkeypatch.setattr(cr.datasets, "_HOST", host)
+        assert cr.datasets.load("wolf").n_animals == 160
+        with pytest.raises(cr.InputError, match="checksum is wrong"):
+            cr.datasets.load("geese")
     for name, refresh in (("stork", False), ("wolf", True)):
         with pytest.raises(cr.InputError, match=f"Download http.*save it as {name}.*BAYESCR_DATA"):
             cr.datasets.load(name, refresh=refresh)
