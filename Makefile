@@ -3,7 +3,7 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: demo test notebooks
+.PHONY: demo test data notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayescr demo
@@ -14,6 +14,9 @@ test: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --cache-dir $(VENV)/mypy-cache
 	$(BIN)/pytest -n $(WORKERS)
+
+data: $(VENV)/.installed
+	PYTHONPATH=tests $(BIN)/python -m support.public_data
 
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/pytest -n $(WORKERS) --durations=9 -m notebook tests/test_notebooks.py

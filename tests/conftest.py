@@ -1,14 +1,15 @@
 import json
 import os
 import sys
-from pathlib import Path
 
 import matplotlib
 import pytest
+from support import public_data
+from support.files import FIXTURES
 
 matplotlib.use("Agg")
 
-DATA = Path(os.environ.get("BAYESCR_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = public_data.folder()
 
 
 @pytest.fixture(scope="session")
@@ -16,17 +17,18 @@ def public():
     """The path of a public data file, which is not part of the repository."""
 
     def find(name):
+        assert name in public_data.sources(), f"Add {name} to public_data.toml, for make data."
         if not (DATA / name).exists():
             outcome = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-            outcome(f"{name} is not in {DATA}; set BAYESCR_DATA to the folder of public data")
+            outcome(f"{name} is not in {DATA}; run make data, or set BAYESCR_DATA")
         return DATA / name
 
     return find
 
 
 @pytest.fixture(scope="session")
-def reference(public):
-    return json.loads(public("../reference.json").read_text())
+def reference():
+    return json.loads((FIXTURES / "reference.json").read_text())
 
 
 @pytest.fixture(scope="session")
