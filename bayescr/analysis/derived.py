@@ -38,7 +38,7 @@ def warn_if_undetermined(fit: Posterior, which: str, parameter: Parameter, rows:
 def draws(fit: Posterior, which: str) -> pd.DataFrame:
     _, parameter, rows = chosen(fit, which)
     warn_if_undetermined(fit, which, parameter, rows)
-    beta = fit.beta[:, fit.span(parameter.name)]
+    beta = fit.beta[:, fit.model.span(parameter.name)]
     values = np.vstack(list(in_chunks(parameter.links, parameter.entries[rows], beta)))
     return pd.DataFrame(values.T, columns=parameter.full_labels(rows))
 
@@ -62,7 +62,7 @@ def _require_one_outcome(which: str, parameter: Parameter, rows: Array) -> None:
 def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Array) -> None:
     """An animal does not keep the survival of a class that it will leave."""
     table, model = parameter.table, fit.model
-    values = parameter.links(fit.beta[0, fit.span(parameter.name)])[parameter.entries]
+    values = model.probabilities(parameter.name, fit.beta[:1])[:, 0]
     moves = any(other.is_move for other in model.parameters.values())
     for name in table:
         if table[name][rows].nunique() > 1 or table[name].nunique() == 1:
@@ -84,7 +84,7 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
 def _values(fit: Posterior, name: str, links: Links, entries: Array) -> Callable[[Array], Array]:
     """A function from draws x coefficients to values x draws."""
     some, where = links.around(entries)
-    return lambda beta: some(beta[:, fit.span(name)].T)[where]
+    return lambda beta: some(beta[:, fit.model.span(name)].T)[where]
 
 
 def _averaged(

@@ -66,11 +66,6 @@ class Fitted(ABC):
     def ridge(self) -> Ridge:
         return Ridge(self.surface, self.thinned(1)[0])
 
-    def span(self, name: str) -> slice:
-        """Where a parameter's coefficients are in beta."""
-        parts = self.model.coefficients.parts
-        return parts[name].span if name in parts else slice(0, 0)
-
     def notes(self, name: str, links: Links, entries: Array) -> Array:
         return self.ridge.notes(self.model.parameters[name], links, entries)
 
@@ -101,7 +96,7 @@ class Fitted(ABC):
         return self.predicted(name, prediction, seed)
 
     def predicted(self, name: str, prediction: Prediction, seed: Seed) -> pd.DataFrame:
-        numbers, span = self.summarise_prediction(name, prediction, seed), self.span(name)
+        numbers, span = self.summarise_prediction(name, prediction, seed), self.model.span(name)
         without_new_levels = prediction.links.matrix[:, : span.stop - span.start]
         notes = self.notes(
             name, replace(prediction.links, matrix=without_new_levels), prediction.entries

@@ -59,7 +59,7 @@ class Maximum(Fitted):
         return along > 1e-2 * np.linalg.norm(gradients @ self.optimum.jacobian[span], axis=1)
 
     def notes(self, name: str, links: Links, entries: Array) -> Array:
-        notes, span = super().notes(name, links, entries), self.span(name)
+        notes, span = super().notes(name, links, entries), self.model.span(name)
         if self._flat.size:
             flat = self._is_flat(links.logit_gradients(self.beta[span])[entries], span)
             parameter = self.model.parameters[name]
@@ -72,7 +72,7 @@ class Maximum(Fitted):
         return notes
 
     def summarise(self, name: str, links: Links, entries: Array) -> Array:
-        span = self.span(name)
+        span = self.model.span(name)
         value = links(self.beta[span])[entries]
         gradients = links.logit_gradients(self.beta[span])[entries]
         se = np.linalg.norm(gradients @ self._spread[span], axis=1)

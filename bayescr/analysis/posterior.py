@@ -133,12 +133,12 @@ class Posterior(Fitted):
         return {label: values for label, values in draws.items() if np.ptp(values) > 0}
 
     def summarise(self, name: str, links: Links, entries: Array) -> Array:
-        beta = self.beta[:, self.span(name)]
+        beta = self.beta[:, self.model.span(name)]
         return np.vstack([summarise_draws(draws) for draws in in_chunks(links, entries, beta)])
 
     def predicted_draws(self, name: str, prediction: Prediction, seed: Seed) -> Iterator[Array]:
         new = new_effects(prediction, self.points, generator(seed))
-        beta = np.hstack([self.beta[:, self.span(name)], new])
+        beta = np.hstack([self.beta[:, self.model.span(name)], new])
         return in_chunks(prediction.links, prediction.entries, beta)
 
     def summarise_prediction(self, name: str, prediction: Prediction, seed: Seed) -> Array:

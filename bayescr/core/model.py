@@ -108,6 +108,17 @@ class BoundModel:
             raise unknown("parameter", name, self.parameters)
         return self.parameters[name]
 
+    def span(self, name: str) -> slice:
+        """Where a parameter's coefficients are in beta. It has none if every value is fixed."""
+        parts = self.coefficients.parts
+        return parts[name].span if name in parts else slice(0, 0)
+
+    def probabilities(self, name: str, beta: Array) -> Array:
+        """The rows of a parameter's table x draws, given draws x coefficients."""
+        parameter = self.parameters[name]
+        links, entries = parameter.links.around(parameter.entries)
+        return links(beta[:, self.span(name)].T)[entries]
+
     def require_unknowns(self) -> None:
         if not self.coefficients.size:
             raise InputError("Every value of this model is fixed, so there is nothing to estimate.")

@@ -34,9 +34,7 @@ def posterior(model: BoundModel, points: Array) -> xr.Dataset:
 
     for name, part in model.coefficients.parts.items():
         if f"{name}_at" in coords:
-            parameter = model.parameters[name]
-            links, entries = parameter.links.around(parameter.entries)
-            add(name, f"{name}_at", links(beta[:, part.span].T)[entries].T)
+            add(name, f"{name}_at", model.probabilities(name, beta).T)
         for ending, values in variables.values(part, flat, beta).items():
             add(name + ending, name + variables.DIMENSIONS[ending], values)
     draws = {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])}

@@ -164,7 +164,7 @@ class Structure:
         entries = n_codes if self.conditioning is Conditioning.FIRST_STATE else 1
         if len(self.initial[0].rows) != entries:
             raise TypeError(
-                f"Given {self.conditioning.value}, the initial step needs {entries} rows."
+                f"Given {self.conditioning.value}, the first step needs {entries} row(s)."
             )
         if len(self.emissions[-1].columns) != n_codes + 1:
             raise TypeError(

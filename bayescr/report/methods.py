@@ -174,5 +174,5 @@ def methods(
         lines.append(f"The data cannot determine {listing(redundant, 8)}.")
     if isinstance(result, Posterior) and (keys := [conflict.key for conflict in result.conflicts]):
         lines.append(f"The data were in conflict with the prior on {listing(keys)}.")
-    text, known = " ".join(lines), {**REFERENCES, **model.family.references}.items()
+    text, known = " ".join(lines), sorted({**REFERENCES, **model.family.references}.items())
     return text, [full for short, full in known if f"({short})" in text]

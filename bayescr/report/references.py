@@ -1,4 +1,4 @@
-"""The works that a methods paragraph may cite, by the words that cite them."""
+"""Works that any methods paragraph may cite, by the words that cite them."""
 
 REFERENCES = {
     "Burnham and Anderson 2002": "Burnham KP, Anderson DR (2002) Model selection and multimodel "
@@ -6,26 +6,14 @@ REFERENCES = {
     "Choquet et al. 2009": "Choquet R, Lebreton J-D, Gimenez O, Reboulet A-M, Pradel R (2009) "
     "U-CARE: utilities for performing goodness of fit tests and manipulating capture-recapture "
     "data. Ecography 32: 1071-1074.",
-    "Genovart and Pradel 2019": "Genovart M, Pradel R (2019) Transience effect in "
-    "capture-recapture studies: the importance of its biological meaning. PLoS ONE 14(9): "
-    "e0222241. doi:10.1371/journal.pone.0222241.",
     "Hoffman and Gelman 2014": "Hoffman MD, Gelman A (2014) The No-U-Turn sampler: adaptively "
     "setting path lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15: "
     "1593-1623.",
     "Jeyam et al. 2018": "Jeyam A, McCrea RS, Bregnballe T, Frederiksen M, Pradel R (2018) A test "
     "of positive association for detecting heterogeneity in capture for capture-recapture data. "
     "Journal of Agricultural, Biological, and Environmental Statistics 23: 1-19.",
-    "Lebreton et al. 1992": "Lebreton J-D, Burnham KP, Clobert J, Anderson DR (1992) Modeling "
-    "survival and testing biological hypotheses using marked animals: a unified approach with case "
-    "studies. Ecological Monographs 62: 67-118.",
-    "Pledger et al. 2003": "Pledger S, Pollock KH, Norris JL (2003) Open capture-recapture models "
-    "with heterogeneity: I. Cormack-Jolly-Seber model. Biometrics 59: 786-794.",
     "Pradel 2005": "Pradel R (2005) Multievent: an extension of multistate capture-recapture "
     "models to uncertain states. Biometrics 61: 442-447.",
-    "Pradel and Sanz-Aguilar 2012": "Pradel R, Sanz-Aguilar A (2012) Modeling trap-awareness and "
-    "related phenomena in capture-recapture studies. PLoS ONE 7(3): e32666.",
-    "Pradel et al. 1997": "Pradel R, Hines JE, Lebreton J-D, Nichols JD (1997) Capture-recapture "
-    "survival models taking account of transients. Biometrics 53: 60-72.",
     "Pradel et al. 2003": "Pradel R, Wintrebert CMA, Gimenez O (2003) A proposal for a "
     "goodness-of-fit test to the Arnason-Schwarz multisite capture-recapture model. Biometrics 59: "
     "43-53.",

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import logsumexp
 from support.inside import by_row, changed, one_row_each
+from support.simulator import events_of
 
 import bayescr as cr
 from bayescr.analysis.loo import stacking_weights
@@ -187,3 +188,11 @@ def test_anodev_refuses_models_that_differ_in_more_than_the_years(public):
             cr.anodev(*fits)
     by_sex = cr.anodev(*(fitted(f"~ sex{term}") for term in ("", " * flood", " * time")))
     assert by_sex[["df1", "df2"]].tolist() == [2, 8]
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_classes_that_are_numbered_by_different_parameters_are_not_averaged():
+    data = cr.Histories(events_of(1, [100] * 5, 0.7, 0.6))
+    fits = {p: cr.CJS(data, "~ mixture", p).mle(starts=2) for p in ("~ 1", "~ mixture")}
+    with pytest.raises(cr.InputError, match="the parameter that numbers them"):
+        cr.average(fits, "phi")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from support.examples import with_dead
 from support.files import uncertain_states
 from support.inside import by_row, changed, random_coefficients
 from support.oracle import all_histories, enumerated
@@ -41,11 +42,6 @@ def assert_enumerates(model, beta, arguments):
     """`arguments(history, first)` gives the initial state, transitions and events."""
     expected = [enumerated(row, *arguments(row, (row > 0).argmax())) for row in model.data.events]
     np.testing.assert_allclose(by_row(model, beta), expected, rtol=0, atol=1e-9)
-
-
-def with_dead(living):
-    living = np.array(living)
-    return np.vstack([np.c_[living, 1 - living.sum(axis=1)], np.eye(len(living) + 1)[-1]])
 
 
 @pytest.mark.parametrize("key", ["geese", "geese_trap"])

@@ -21,6 +21,7 @@ from bayescr.families.standard.transients import transient_share
 class StandardFamily(Family):
     """A subclass sets `features` in its constructor, and introduces itself."""
 
+    references = words.REFERENCES
     events_are_sightings = True
     features: Features
 
@@ -58,10 +59,9 @@ class StandardFamily(Family):
         def by(label: Callable[[Alive], str], is_known_at_marking: bool) -> Grouping:
             return Grouping([*map(label, living), dead], is_known_at_marking)
 
-        found = {
-            "alive": by(lambda state: "alive", True),
-            "transient": by(lambda state: "transient" if state.transient else "resident", False),
-        }
+        found = {"alive": by(lambda state: "alive", True)}
+        if "tau" in self.features.formulas:
+            found["transient"] = by(lambda s: "transient" if s.transient else "resident", False)
         if self.features.sites:
             found["state"] = by(lambda state: str(state.site), True)
         if self.features.n_classes:

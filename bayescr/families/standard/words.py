@@ -7,6 +7,21 @@ from bayescr.data.histories import HistoryTable
 from bayescr.families.standard.doubts import frees_first_interval, misses_transients
 from bayescr.families.standard.features import Features, Trap
 
+REFERENCES = {
+    "Genovart and Pradel 2019": "Genovart M, Pradel R (2019) Transience effect in "
+    "capture-recapture studies: the importance of its biological meaning. PLoS ONE 14(9): "
+    "e0222241. doi:10.1371/journal.pone.0222241.",
+    "Lebreton et al. 1992": "Lebreton J-D, Burnham KP, Clobert J, Anderson DR (1992) Modeling "
+    "survival and testing biological hypotheses using marked animals: a unified approach with case "
+    "studies. Ecological Monographs 62: 67-118.",
+    "Pledger et al. 2003": "Pledger S, Pollock KH, Norris JL (2003) Open capture-recapture models "
+    "with heterogeneity: I. Cormack-Jolly-Seber model. Biometrics 59: 786-794.",
+    "Pradel and Sanz-Aguilar 2012": "Pradel R, Sanz-Aguilar A (2012) Modeling trap-awareness and "
+    "related phenomena in capture-recapture studies. PLoS ONE 7(3): e32666.",
+    "Pradel et al. 1997": "Pradel R, Hines JE, Lebreton J-D, Nichols JD (1997) Capture-recapture "
+    "survival models taking account of transients. Biometrics 53: 60-72.",
+}
+
 
 def _trap_effect(trap: Trap, data: HistoryTable) -> str:
     unit = "survey" if trap.lasts_across_gaps and data.gaps else "occasion"
