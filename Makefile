@@ -3,7 +3,7 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: demo test data notebooks
+.PHONY: demo test data docs notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayescr demo
@@ -18,6 +18,10 @@ test: $(VENV)/.installed-dev
 data: $(VENV)/.installed
 	PYTHONPATH=tests $(BIN)/python -m support.public_data
 
+docs: $(VENV)/.installed-docs
+	rm -rf build/docs docs/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/pytest -n $(WORKERS) --durations=9 -m notebook tests/test_notebooks.py
 
@@ -31,4 +35,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@ $(VENV)/.installed

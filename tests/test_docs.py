@@ -10,8 +10,13 @@ import pytest
 from support.files import ROOT
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 
-PAGES = [ROOT / "README.md", ROOT / "models" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / name
+    for name in ("README.md", "CONTRIBUTING.md", "models/README.md", "notebooks/README.md")
+]
+PAGES += sorted(ROOT.glob("docs/*.md"))
 
 
 def examples(page, language):
@@ -78,3 +83,23 @@ def test_a_public_name_documents_its_parameters(thing):
         listed = re.findall(r"\w+", " ".join(re.findall(r"^[\w*][^:\n]*", section, re.MULTILINE)))
         names = [n for n in inspect.signature(thing).parameters if n != "self" and n[0] != "_"]
         assert set(names) <= set(listed)
+
+
+def test_the_reference_lists_every_public_name_and_no_other():
+    names = set()
+    for name in cr.__all__:
+        thing = getattr(cr, name)
+        names |= {f"{name}.{n}" for n in thing.__all__} if inspect.ismodule(thing) else {name}
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert set(re.findall(r"^   ([\w.]+)$", page, re.MULTILINE)) == names
+
+
+def test_the_worked_tape_is_the_one_that_is_recorded():
+    data = cr.Histories(["111", "101", "110", "100"], counts=[16, 4, 24, 56])
+    likelihood = unwrap(cr.CJS(data)).likelihood
+    (tape,), page = likelihood.tapes, (ROOT / "docs" / "likelihood.md").read_text()
+    for target in set(tape.operations[:, 0]):
+        products = [f"v_{a} v_{b}" for own, a, b in tape.operations if own == target]
+        assert f"| $v_{target}$ | ${' + '.join(products)}$" in page
+    terms = [f"{w:g} \\log v_{v}" for w, v in zip(likelihood.weights, tape.outputs, strict=True)]
+    assert " + ".join(terms) in page

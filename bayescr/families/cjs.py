@@ -79,6 +79,19 @@ class CJS(Model, family=CormackJollySeber):
         Whether a trap effect lasts through an unsurveyed occasion to the next survey, or fades as
         if the animal had been missed. If you do not say, it fades, with a warning.
 
+    See Also
+    --------
+    Multistate : With sites or states that each sighting tells.
+    Multievent : With states and steps of your own.
+
+    References
+    ----------
+    Pradel R, Sanz-Aguilar A (2012) Modeling trap-awareness and related phenomena in
+    capture-recapture studies. PLoS ONE 7(3): e32666.
+
+    Genovart M, Pradel R (2019) Transience effect in capture-recapture studies: the importance of
+    its biological meaning. PLoS ONE 14(9): e0222241.
+
     Examples
     --------
     >>> import bayescr as cr
