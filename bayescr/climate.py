@@ -156,7 +156,7 @@ def window(
     Parameters
     ----------
     monthly : DataFrame
-        As from `read`.
+        As from `climate.read`.
     first, last : int or str
         The first and last month, both included. If `last` comes earlier it is in the next year.
     lag : int

@@ -80,7 +80,7 @@ _SOURCES = {
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """The names that `datasets.load` takes."""
     return [*_SOURCES, _SIMULATED]
 
 

@@ -28,7 +28,7 @@ class _Published(Findings):
 
 
 def names() -> list[str]:
-    """The names that `load` and `published` take.
+    """The names that `models.load` and `models.published` take.
 
     Examples
     --------

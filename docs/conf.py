@@ -1,5 +1,6 @@
 """Sphinx's settings. The source is the whole repository, so that the same links work in both."""
 
+from pathlib import Path
 from typing import Any
 
 import bayescr
@@ -18,7 +19,7 @@ extensions = [
 ]
 include_patterns = ["index.md", "CONTRIBUTING.md", "docs/**", "notebooks/*", "models/README.md"]
 exclude_patterns = [".*", "build", "public_data", "docs/_templates"]
-templates_path = ["_templates"]
+templates_path = [str(Path(__file__).with_name("_templates"))]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -36,6 +37,8 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"bayescr {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 html_copy_source = False
 html_sidebars: dict[str, list[str]] = {"index": []}
 
