@@ -88,4 +88,4 @@ def averaged(fits: dict[str, Any], name: str, newdata: Any) -> pd.DataFrame:
     numbers[np.isnan(mean)] = np.nan
     is_doubtful = (counts & (notes == REDUNDANT)).any(axis=0)
     is_doubtful |= np.any([prediction.unreached for prediction in predictions], axis=0)
-    return with_notes(table.join(numbers), np.where(is_doubtful, REDUNDANT, ""))
+    return first.marked(with_notes(table.join(numbers), np.where(is_doubtful, REDUNDANT, "")))

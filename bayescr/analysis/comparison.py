@@ -19,14 +19,14 @@ from bayescr.wording import Option
 def rank(fits: dict[str, Any]) -> pd.DataFrame:
     """The table of `bayescr.compare`, for fits that are all of one kind."""
     counts, rows = require_comparable(fits)
+    if len(values := {fit.c_hat for fit in fits.values()}) > 1:
+        raise InputError(f"The fits have different c_hat ({listing(values)}). Use one for all.")
     if all(isinstance(fit, Maximum) for fit in fits.values()):
         return _by_qaicc(fits)
     return _by_loo(fits, counts, rows)
 
 
 def _by_qaicc(fits: dict[str, Maximum]) -> pd.DataFrame:
-    if len(values := {fit.c_hat for fit in fits.values()}) > 1:
-        raise InputError(f"The fits have different c_hat ({listing(values)}). Use one for all.")
     rows = [(fit.n_parameters, fit.deviance, fit.qaicc) for fit in fits.values()]
     table = pd.DataFrame(rows, list(fits), ["np", "deviance", "qaicc"])
     if np.isinf(table["qaicc"]).all():
@@ -36,7 +36,10 @@ def _by_qaicc(fits: dict[str, Maximum]) -> pd.DataFrame:
     return table.sort_values("qaicc", kind="stable")
 
 
-def _by_loo(fits: dict[str, Posterior], counts: Array, rows: dict[str, Array]) -> pd.DataFrame:
+def _by_loo(fits: dict[str, Posterior], animals: Array, rows: dict[str, Array]) -> pd.DataFrame:
+    first = next(iter(fits.values()))
+    counts = animals / first.c_hat  # It takes c-hat animals to make one that is independent.
+
     def of(field: str) -> Array:
         return np.column_stack([getattr(fit.loo, field)[rows[name]] for name, fit in fits.items()])
 
@@ -64,13 +67,15 @@ def _by_loo(fits: dict[str, Posterior], counts: Array, rows: dict[str, Array]) -
         limit = min(0.7, 1 - 1 / np.log10(len(fit.beta)))
         if (bad := ~(k <= limit)).any():
             warn(
-                f"{name!r}: Pareto k is above {limit:.2f} for {counts[bad].sum():,.0f} animal(s), "
-                "which weigh so much in the fit that its elpd is unreliable, and probably too high."
+                f"{name!r}: Pareto k is above {limit:.2f} for {animals[bad].sum():,.0f} "
+                "animal(s), which weigh so much in the fit that its elpd is unreliable, and "
+                "probably too high."
             )
         if fit.problems():
             warn(f"{name!r} did not sample cleanly, so its place in the table is not reliable.")
     _warn_of_wrong_questions(fits)
-    return pd.DataFrame(columns, list(fits)).sort_values("elpd", ascending=False, kind="stable")
+    table = pd.DataFrame(columns, list(fits))
+    return first.marked(table.sort_values("elpd", ascending=False, kind="stable"))
 
 
 def _warn_of_wrong_questions(fits: dict[str, Posterior]) -> None:

@@ -14,6 +14,7 @@ from bayescr.arrays import Array, Seed
 from bayescr.core.model import BoundModel
 from bayescr.errors import listing, warn
 from bayescr.hmm.links import Links
+from bayescr.inference import overdispersion
 from bayescr.inference.surface import Surface
 
 COLUMNS = ["estimate", "sd", "lower", "upper"]
@@ -32,8 +33,8 @@ def estimates_table(variables: pd.DataFrame, numbers: Array, notes: Array) -> pd
 class Fitted(ABC):
     """Some of a parameter's probabilities are named throughout as `entries` of `links`."""
 
-    def __init__(self, model: BoundModel) -> None:
-        self.model = model
+    def __init__(self, model: BoundModel, c_hat: float) -> None:
+        self.model, self.c_hat = model, c_hat
 
     @abstractmethod
     def thinned(self, count: int) -> Array:
@@ -57,6 +58,10 @@ class Fitted(ABC):
     def conflicts_in_words(self) -> list[str]:
         """Where a prior holds the fit away from the data."""
         return []
+
+    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table of results as a user gets it."""
+        return table
 
     @cached_property
     def surface(self) -> Surface:
@@ -123,6 +128,7 @@ class Fitted(ABC):
         return [
             *self.model.faults,
             *self.model.doubts,
+            *overdispersion.doubt(self.c_hat),
             *self.problems(),
             *self.conflicts_in_words(),
             *self.ridge.warning(self.all_notes),

@@ -40,6 +40,7 @@ def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
     for start in range(0, n_histories, step):
         some = slice(start, start + step)
         block = np.column_stack([model.likelihood.pointwise(row)[some] for row in beta])
+        block *= model.c_hat  # What is left out is one whole, independent animal.
         for history, draws in enumerate(block, start):
             scores[:2, history] = logsumexp(draws) - np.log(len(draws))
             if np.ptp(draws) > 1e-12:

@@ -1,6 +1,5 @@
 """Maximum likelihood, with Wald intervals."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.analysis.notes import BOUNDARY, REDUNDANT, with_notes
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
-from bayescr.errors import InputError, listing
+from bayescr.errors import listing
 from bayescr.hmm.links import Links
 from bayescr.inference.optimum import FLAT, Optimum
 from bayescr.inference.redundancy import estimable
@@ -22,16 +21,10 @@ _SAME_MODE = 0.02
 """Starts whose deviances differ by less than this have found the same maximum."""
 
 
-def checked_c_hat(c_hat: Any) -> float:
-    if not isinstance(c_hat, Real) or not 0 < float(c_hat) < np.inf:
-        raise InputError(f"c_hat must be a number above 0 (1 if the model fits), not {c_hat!r}.")
-    return float(c_hat)
-
-
 class Maximum(Fitted):
     def __init__(self, model: BoundModel, optimum: Optimum, c_hat: float) -> None:
-        super().__init__(model)
-        self.optimum, self.c_hat = optimum, c_hat
+        super().__init__(model, c_hat)
+        self.optimum = optimum
         self.beta, self.deviance = optimum.beta, optimum.deviance
         self.n_parameters = estimable(self.surface, self.ridge.level)
         is_curved = optimum.curvatures > FLAT
@@ -99,11 +92,6 @@ class Maximum(Fitted):
 
     def problems(self) -> list[str]:
         found = []
-        if self.c_hat < 1:
-            found.append(
-                f"c_hat={self.c_hat:.3g} is under 1, which narrows every interval and favours "
-                "larger models. Such a value comes from sparse data or chance: use c_hat=1."
-            )
         if not self.optimum.converged:
             found.append(
                 "The optimiser did not reach a maximum, so these estimates are not reliable. "

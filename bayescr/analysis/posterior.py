@@ -20,6 +20,7 @@ from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
 from bayescr.inference import convergence
 from bayescr.inference.classes import order_classes
+from bayescr.inference.nuts import c_hat_of
 from bayescr.priors import variables
 
 _CHUNK = 2_000_000
@@ -55,7 +56,8 @@ class Posterior(Fitted):
     """
 
     def __init__(self, model: BoundModel, idata: xr.DataTree) -> None:
-        super().__init__(model)
+        c_hat = c_hat_of(idata)
+        super().__init__(model.tempered(c_hat), c_hat)
         self.idata = idata
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -154,6 +156,10 @@ class Posterior(Fitted):
         notes = table.drop(columns=COLUMNS)
         return pd.concat([table[COLUMNS], self.mixing.reindex(table.index), notes], axis=1)
 
+    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table may be printed or exported alone, so it says if the likelihood was tempered."""
+        return table if self.c_hat == 1 else table.assign(c_hat=self.c_hat)
+
     def redundant(self) -> list[str]:
         """The probabilities and coefficients that the data cannot determine."""
         notes = self.ridge.coefficient_notes()
@@ -185,8 +191,9 @@ class Posterior(Fitted):
 
     def method(self) -> str:
         sizes, divergent = self.dataset.sizes, int(self.diverging.sum())
+        tempered = "" if self.c_hat == 1 else f", likelihood tempered by c-hat {self.c_hat:g}"
         return (
-            f"NUTS, {sizes['chain']} chains of {sizes['draw']:,} draws: largest R-hat "
+            f"NUTS, {sizes['chain']} chains of {sizes['draw']:,} draws{tempered}: largest R-hat "
             f"{self.mixing['r_hat'].max():.3f}, smallest ESS {self.mixing['ess'].min():,.0f}, "
             f"{divergent} divergences"
         )

@@ -118,5 +118,10 @@ def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicate
     table = pd.DataFrame.from_dict(rows, "index", columns=names)
     if not table["flagged"].any():
         conclusions.append("The data look like those that the model makes, in what was checked.")
+    if model.c_hat != 1:
+        conclusions.append(
+            f"The fit was tempered by c-hat {model.c_hat:g}, but simulated data have no "
+            "overdispersion, so the misfit that c-hat allows for still shows here."
+        )
     both = (pd.DataFrame(each, columns=list(_MEANINGS)) for each in (observed, replicated))
     return Replicates(table, conclusions, *both)

@@ -89,7 +89,8 @@ def power_scale(fit: Posterior) -> Findings:
         for diagnosis, meaning in meanings.items()
         if len(rows := result.index[result["diagnosis"] == diagnosis])
     ]
-    return Findings(result, fit.conflicts_in_words() + conclusions + _if_unclean({"This fit": fit}))
+    words = fit.conflicts_in_words() + conclusions + _if_unclean({"This fit": fit})
+    return Findings(fit.marked(result), words)
 
 
 def _if_unclean(fits: Mapping[str, Posterior]) -> list[str]:
@@ -148,5 +149,6 @@ def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
     if steady:
         conclusions.append(f"The same under all these priors: {listing(steady)}.")
     return Findings(
-        result, conclusions + _if_unclean({f"The fit {n!r}": f for n, f in fits.items()})
+        fit.marked(result),
+        conclusions + _if_unclean({f"The fit {n!r}": f for n, f in fits.items()}),
     )

@@ -28,7 +28,7 @@ def compare(fits: Mapping[str, Fit] | Mapping[str, MLE]) -> pd.DataFrame:
     Parameters
     ----------
     fits : dict
-        Results by name: all from ``fit()``, or all from ``mle()`` with the same ``c_hat``.
+        Results by name: all from ``fit()`` or all from ``mle()``, with the same ``c_hat``.
 
     Returns
     -------

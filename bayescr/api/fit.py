@@ -50,6 +50,11 @@ class Fit(Result[Posterior]):
     def idata(self, idata: xr.DataTree) -> None:
         super().__init__(self.model, Posterior(unwrap(self).model, idata))
 
+    @property
+    def c_hat(self) -> float:
+        """The overdispersion by which the likelihood was tempered; 1 if it was not."""
+        return unwrap(self).c_hat
+
     def draws(self, which: str) -> pd.DataFrame:
         """The posterior draws of some probabilities, for working out values of your own.
 
@@ -77,7 +82,9 @@ class Fit(Result[Posterior]):
         which : str
             As for `draws`.
         """
-        return table_of_draws({f"mean of {which}": derived.mean(unwrap(self), which)})
+        return unwrap(self).marked(
+            table_of_draws({f"mean of {which}": derived.mean(unwrap(self), which)})
+        )
 
     def contrast(self, first: str, second: str) -> pd.DataFrame:
         """How two values differ when all else is equal.
@@ -98,7 +105,7 @@ class Fit(Result[Posterior]):
             The ``difference`` (first less second) and ``ratio`` of the means, and the geometric
             mean of the ``odds ratio``, with the posterior probability that the first is the higher.
         """
-        return derived.contrast(unwrap(self), first, second)
+        return unwrap(self).marked(derived.contrast(unwrap(self), first, second))
 
     def life_expectancy(self, which: str = "phi") -> pd.DataFrame:
         """The expected time left, in the unit of the intervals, if mortality stayed at its mean.
@@ -115,7 +122,7 @@ class Fit(Result[Posterior]):
         """
         time = derived.life_expectancy(unwrap(self), which)
         table = table_of_draws({f"life expectancy at {which}": time})
-        return table.assign(estimate=np.median(time))
+        return unwrap(self).marked(table.assign(estimate=np.median(time)))
 
     def explained_variance(self, name: str) -> pd.DataFrame:
         """The share of a parameter's variance between occasions that each time covariate explains.
@@ -129,7 +136,7 @@ class Fit(Result[Posterior]):
         name : str
             A parameter with a formula such as ``"~ soi + (1 | time)"``.
         """
-        return table_of_draws(variance.explained_shares(unwrap(self), name))
+        return unwrap(self).marked(table_of_draws(variance.explained_shares(unwrap(self), name)))
 
     def transient_share(self) -> pd.DataFrame:
         """The share of transients in the population on each occasion.
@@ -156,7 +163,7 @@ class Fit(Result[Posterior]):
         DataFrame
             What each row is for, and then the columns of `estimates`.
         """
-        return derived.of_family(unwrap(self), name)
+        return unwrap(self).marked(derived.of_family(unwrap(self), name))
 
     def sensitivity(self) -> Sensitivity:
         """Find which estimates depend on the prior, without refitting.

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from bayescr.analysis.maximum import Maximum, checked_c_hat
+from bayescr.analysis.maximum import Maximum
 from bayescr.api.facade import unwrap
 from bayescr.api.result import Result
 from bayescr.arrays import Seed
 from bayescr.inference.optimum import find_optimum
+from bayescr.inference.overdispersion import checked_c_hat
 
 
 class MLE(Result[Maximum]):

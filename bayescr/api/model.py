@@ -72,6 +72,7 @@ class Model(Facade[BoundModel]):
         cores: int | None = None,
         progressbar: bool = True,
         engine: str = "tape",
+        c_hat: float = 1.0,
     ) -> "Fit":
         """Sample the posterior with NUTS, and warn if the draws or priors are not to be trusted.
 
@@ -94,6 +95,9 @@ class Model(Facade[BoundModel]):
             Whether to show progress, once sampling has taken three seconds.
         engine : {"tape", "scan"}
             ``"scan"`` samples ``build(engine="scan")``: the same posterior, far more slowly.
+        c_hat : float
+            Overdispersion. The likelihood is raised to the power ``1 / c_hat``, as if there were so
+            many times fewer animals. Tables then have a column ``c_hat``, and figures say so.
 
         Returns
         -------
@@ -102,7 +106,9 @@ class Model(Facade[BoundModel]):
         from bayescr.api.fit import Fit
         from bayescr.inference.nuts import Settings, sample
 
-        settings = Settings(draws, tune, chains, seed, target_accept, cores, progressbar, engine)
+        settings = Settings(
+            draws, tune, chains, seed, target_accept, cores, progressbar, engine, c_hat
+        )
         fit = Fit(self, sample(unwrap(self), settings))
         unwrap(fit).announce()
         return fit

@@ -52,7 +52,7 @@ class Result(Facade[Kind], Generic[Kind]):
             not identifiable. The last kind must not be reported: the data do not determine it.
             A value that equally good fits move only slightly has a note that says how far.
         """
-        return unwrap(self).estimates(name)
+        return unwrap(self).marked(unwrap(self).estimates(name))
 
     def predict(
         self, name: str, newdata: Any = None, *, random: bool | None = None, seed: Seed = 0
@@ -79,7 +79,7 @@ class Result(Facade[Kind], Generic[Kind]):
             As `estimates`. A combination of levels that an interaction has no estimate for,
             because no animal was ever in it, has no numbers and is marked not identifiable.
         """
-        return unwrap(self).predict(name, newdata, random, seed)
+        return unwrap(self).marked(unwrap(self).predict(name, newdata, random, seed))
 
     def summary(self) -> pd.DataFrame:
         """All estimates in one table, indexed like ``phi[new=1]``.
@@ -88,7 +88,7 @@ class Result(Facade[Kind], Generic[Kind]):
         fit also has ``r_hat``, which should be under 1.01, and ``ess``, the smaller of the bulk and
         tail effective sample sizes, which should be over 400.
         """
-        return unwrap(self).summary()
+        return unwrap(self).marked(unwrap(self).summary())
 
     def coefficients(self) -> pd.DataFrame:
         """The coefficients on the logit scale, in the covariates' own units.
@@ -99,7 +99,7 @@ class Result(Facade[Kind], Generic[Kind]):
             Indexed like ``p:aware``, with the columns of `estimates`. A factor's coefficients are
             differences from its first level. ``phi:sd(1|time)`` is the sd of a random effect.
         """
-        return unwrap(self).coefficients()
+        return unwrap(self).marked(unwrap(self).coefficients())
 
     def plot(
         self,
@@ -159,7 +159,8 @@ class Result(Facade[Kind], Generic[Kind]):
         from bayescr.plots.fits import plot_states
 
         fitted = unwrap(self)
-        return plot_states(*hidden.of_one_animal(fitted.model, fitted.thinned(200), row, by), ax)
+        chances, history = hidden.of_one_animal(fitted.model, fitted.thinned(200), row, by)
+        return plot_states(chances, history, fitted.model.c_hat, ax)
 
     def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one self-contained HTML page: data, tests, model, estimates, figures and methods.

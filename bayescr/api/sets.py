@@ -17,6 +17,7 @@ def fit_all(
     models: Mapping[str, Model],
     *,
     seed: int = 0,
+    c_hat: float = 1.0,
     folder: str | os.PathLike[str] | None = None,
     executor: Any = None,
     cores: int | None = None,
@@ -31,6 +32,8 @@ def fit_all(
         Models by name.
     seed, executor, cores, progressbar
         As for `calibrate`.
+    c_hat : float
+        As for ``fit``.
     folder : str or path, optional
         Each fit is saved here as it ends, and is not made again.
     **sampler
@@ -45,7 +48,7 @@ def fit_all(
         isinstance(model, Model) for model in models.values()
     ):
         raise InputError('Give the models by name, as {"plain": cr.CJS(data), ...}.')
-    settings = Settings.of(sampler, seed=whole_number("seed", seed, 0))
+    settings = Settings.of(sampler, seed=whole_number("seed", seed, 0), c_hat=c_hat)
     bound = {name: unwrap(model) for name, model in models.items()}
     posteriors = fit_each(bound, settings, Workers(executor, cores, folder, progressbar))
     fits = {name: Fit(models[name], posterior.idata) for name, posterior in posteriors.items()}

@@ -70,7 +70,6 @@ def fit(
     reading: dict[str, Any],
 ) -> None:
     """Fit a model to a file, and print its estimates."""
-    options.require_mle(mle, c_hat)
     data = cr.read(file, **reading)
     model = make(data)
     from bayescr.cli import folder
@@ -82,7 +81,7 @@ def fit(
         if mle:
             result = model.mle(c_hat, seed=sampler["seed"] or 0)
         else:
-            result = model.fit(**sampler, progressbar=sys.stderr.isatty())
+            result = model.fit(**sampler, c_hat=c_hat, progressbar=sys.stderr.isatty())
     if out:
         folder.fill(out, result)
     print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")

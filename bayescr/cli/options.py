@@ -15,7 +15,7 @@ USUAL_FAMILY = "CJS"
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Mle = Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")]
-CHat = Annotated[float, typer.Option(help="Overdispersion, with --mle.")]
+CHat = Annotated[float, typer.Option(help="Overdispersion, which widens the intervals.")]
 Times = Annotated[Path | None, typer.Option(help="A table, occasions first.")]
 
 
@@ -218,8 +218,3 @@ def spreading(
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
 ) -> dict[str, Any]:
     return {"folder": folder, "cores": cores, "executor": scheduler}
-
-
-def require_mle(mle: bool, c_hat: float) -> None:
-    if c_hat != 1 and not mle:
-        raise InputError("--c-hat widens maximum-likelihood intervals only. Add --mle.")

@@ -30,7 +30,6 @@ def compare(
     reading: dict[str, Any],
 ) -> None:
     """Rank saved fits, or fit several models or priors to a file and rank those."""
-    options.require_mle(mle, c_hat)
     if len(model or files) < 2 or (model and len(files) > 1) or (mle and not model):
         raise InputError(
             "Give two or more saved fits, or one file of histories and two or more --model."
@@ -43,9 +42,10 @@ def compare(
         if mle:
             fits = {name: m.mle(c_hat, seed=sampler["seed"]) for name, m in models.items()}
         else:
-            fits = cr.fit_all(models, **sampler, **where)
+            fits = cr.fit_all(models, c_hat=c_hat, **sampler, **where)
     else:
         given = reading | where | {"time_covariates": time_covariates, "seed": sampler["seed"]}
+        given["c_hat"] = c_hat != 1
         if idle := [name for name, value in given.items() if value]:
             flag = Option(idle[0]).flag
             raise InputError(f"{flag} is for fitting, so it needs --model and a file of histories.")

@@ -1,5 +1,6 @@
 """A model's likelihood for one data set, compiled to a tape."""
 
+import copy
 from functools import cached_property
 from types import ModuleType
 
@@ -30,6 +31,13 @@ class Likelihood:
                 "moves that the model allows."
             ) from None
         self.weights = self.pieces.T @ pooled.counts
+
+    def tempered(self, c_hat: float) -> "Likelihood":
+        """The likelihood to the power 1 / c_hat, on the same tapes."""
+        other = copy.copy(self)
+        vars(other).pop("packed", None)
+        other.pieces, other.weights = self.pieces / c_hat, self.weights / c_hat
+        return other
 
     @property
     def kernel(self) -> ModuleType:

@@ -57,6 +57,8 @@ class BoundModel:
     """From beta to every probability that `hmm` points to."""
     coefficients: Coefficients
     pooled: PooledHistories
+    c_hat: float = 1.0
+    """The likelihood is raised to 1 / c_hat. Only `tempered` sets it, for one fit."""
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -132,8 +134,18 @@ class BoundModel:
         """The same design and priors for other events of the same rows, as simulation gives."""
         rows = self.pooled.rows
         return replace(
-            self, data=data, pooled=PooledHistories(data, self.hmm, rows.unit, rows.entry)
+            self,
+            data=data,
+            pooled=PooledHistories(data, self.hmm, rows.unit, rows.entry),
+            c_hat=1.0,
         )
+
+    def tempered(self, c_hat: float) -> "BoundModel":
+        if c_hat == self.c_hat:
+            return self
+        other = replace(self, c_hat=c_hat)
+        vars(other)["likelihood"] = self.likelihood.tempered(c_hat / self.c_hat)  # No new tapes.
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         # What the formulas were made into cannot all be pickled, and is quickly made again.

@@ -195,7 +195,9 @@ def advise(
     lines = [*(lines if has_fault else [_verdict(signs)]), *filter(None, [words])]
     c_hat = c_hats.iloc[signs.transience + 2 * signs.trap]
     if c_hat > 1 and (has_fault or signs.fails("total")):
-        remedy = either(python=f"c_hat={c_hat:.2f} in mle()", command=f"--mle --c-hat {c_hat:.2f}")
+        remedy = either(
+            python=f"c_hat={c_hat:.2f} in fit() or mle()", command=f"--c-hat {c_hat:.2f}"
+        )
         lines.append(f"For what is left unexplained, use {remedy}.")
     lines += _limits(signs, has_gaps)
     if taken := sorted(set(re.findall(r"\w+", groups)) & _RESERVED):

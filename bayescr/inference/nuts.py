@@ -20,6 +20,7 @@ from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
 from bayescr.inference.classes import order_classes
+from bayescr.inference.overdispersion import checked_c_hat
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
 from bayescr.version import __version__
@@ -55,6 +56,7 @@ class Settings:
     cores: int | None = None
     progressbar: bool = False
     engine: str = "tape"
+    c_hat: float = 1.0
 
     @classmethod
     def of(cls, sampler: Mapping[str, Any], **own: Any) -> "Settings":
@@ -71,13 +73,18 @@ class Settings:
             whole_number("cores", self.cores, 1)
         if self.target_accept is not None:
             require_fraction("target_accept", self.target_accept)
+        object.__setattr__(self, "c_hat", checked_c_hat(self.c_hat))
+
+
+def c_hat_of(idata: xr.DataTree) -> float:
+    return float(idata["posterior"].attrs.get("c_hat", 1))
 
 
 def settings_of(idata: xr.DataTree) -> Settings:
     """The settings with which a posterior was sampled."""
     sizes, attrs = idata["posterior"].sizes, idata["posterior"].attrs
     seed, tune, accept = int(attrs["seed"]), int(attrs["tuning_steps"]), attrs["target_accept"]
-    return Settings(sizes["draw"], tune, sizes["chain"], seed, float(accept))
+    return Settings(sizes["draw"], tune, sizes["chain"], seed, float(accept), c_hat=c_hat_of(idata))
 
 
 @dataclass(frozen=True)
@@ -237,6 +244,7 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
     if seed >= 2**63:
         raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
+    model = model.tempered(settings.c_hat)
     chains = run(model, compile_model(model, settings.engine), settings, seed)
     posterior = naming.posterior(model, order_classes(model, chains.points))
     posterior.attrs = {
@@ -246,6 +254,7 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
         "tuning_steps": settings.tune,
         "target_accept": chains.target_accept,
         "thinning": chains.thinning,
+        "c_hat": settings.c_hat,
     }
     dims = ("chain", "draw")
     statistics = {name: (dims, values) for name, values in chains.statistics.items()}

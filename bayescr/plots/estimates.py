@@ -13,7 +13,7 @@ from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.plots import labels
-from bayescr.plots.style import GREY, as_text, legend_above, new_axes, styles
+from bayescr.plots.style import GREY, as_text, legend_above, new_axes, note_tempering, styles
 
 _MOST_SERIES = 35
 
@@ -65,6 +65,7 @@ def plot_estimates(
     label = labels.axis(x or "", model.data.occasions, is_interval)
     label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
     ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=step.link.bounds)
+    note_tempering(ax, model.c_hat)
     if model.data.is_simulated:
         ax.text(0.99, 0.02, "simulated data", ha="right", color=GREY, transform=ax.transAxes)
     return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax

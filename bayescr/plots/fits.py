@@ -29,6 +29,7 @@ def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
         ax.locator_params("x", nbins=4 if is_coefficient(name) else 2)
         ax.spines["left"].set_visible(False)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False)
+    style.note_tempering(figure, fit.c_hat)
     return figure
 
 
@@ -63,7 +64,7 @@ def plot_check(check: Replicates) -> Figure:
     return figure
 
 
-def plot_states(chances: pd.DataFrame, history: list[str], ax: Axes | None) -> Axes:
+def plot_states(chances: pd.DataFrame, history: list[str], c_hat: float, ax: Axes | None) -> Axes:
     """Occasions x states as stacked bars, with what was recorded above them."""
     ax, places, bottom = style.new_axes(ax, 3.6), np.arange(len(chances)), np.zeros(len(chances))
     for k, (state, (colour, _)) in enumerate(zip(chances, style.styles(), strict=False)):
@@ -78,6 +79,7 @@ def plot_states(chances: pd.DataFrame, history: list[str], ax: Axes | None) -> A
     style.name_ticks(ax, list(chances.index))
     word = labels.occasion_word(list(chances.index))
     ax.set(xlabel=f"{word} (above: what was recorded)", ylabel="probability", ylim=(0, 1.1))
+    style.note_tempering(ax, c_hat)
     return style.legend_above(ax)
 
 
@@ -113,4 +115,4 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     weights.set_ticks(rows, [f"weight {weight:.2f}" for weight in table["weight"]])
     weights.spines["right"].set_visible(False)
     weights.tick_params(length=0)
-    return ax
+    return style.note_tempering_of(ax, table)

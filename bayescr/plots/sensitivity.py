@@ -18,7 +18,7 @@ def plot_scaling(
         ax.plot(table.loc[names, name], range(len(names)), marker, color=colour, label=name)
     ax.axvline(limit, color=style.GREY, linestyle=":", label=f"{limit}: notable")
     ax.set(xlabel="power-scaling sensitivity", xlim=(0, None))
-    return style.legend_above(ax)
+    return style.legend_above(style.note_tempering_of(ax, table))
 
 
 def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) -> Axes:
@@ -32,4 +32,4 @@ def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) 
         ax.hlines(y, rows["lower"], rows["upper"], color=colour)
         ax.plot(rows["estimate"], y, marker, color=colour, label=style.as_text(prior))
     ax.set_xlabel("posterior mean and 95% interval")
-    return style.legend_above(ax)
+    return style.legend_above(style.note_tempering_of(ax, table))

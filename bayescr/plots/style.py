@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,6 +26,24 @@ def styles() -> Iterator[tuple[str, str]]:
 def new_axes(ax: Axes | None, height: float = 4.0, width: float = 7.0) -> Axes:
     ax = ax or plt.subplots(figsize=(width, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def note_tempering(where: Axes | Figure, c_hat: float) -> None:
+    """Say under a picture that the likelihood was tempered, if it was."""
+    if c_hat == 1:
+        return
+    words = f"likelihood tempered by c-hat {c_hat:g}"
+    if isinstance(where, Figure):
+        where.supxlabel(words, fontsize="medium")
+    else:
+        where.set_xlabel(f"{where.get_xlabel()}\n({words})".strip())
+
+
+def note_tempering_of(ax: Axes, table: pd.DataFrame) -> Axes:
+    """The same for a table of results, which has the column ``c_hat`` if so."""
+    if "c_hat" in table:
+        note_tempering(ax, table["c_hat"].iloc[0])
     return ax
 
 

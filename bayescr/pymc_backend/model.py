@@ -48,7 +48,7 @@ def _by_row(model: BoundModel, engine: str, beta: Any) -> Any:
     if engine == "scan":
         values = scan.probabilities(model.links, beta)
         each = scan.log_likelihoods(pooled.hmm, values, pooled.distinct, pooled.distinct.events)
-        return each[pooled.history]
+        return each[pooled.history] / model.c_hat
     packed, pieces = likelihood.packed, likelihood.pieces.tocoo()
     from bayescr.pymc_backend.op import TapePieces
 

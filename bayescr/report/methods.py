@@ -113,6 +113,15 @@ def _formula(parameter: Parameter) -> str:
     return f"{words}, except that {fixed}" if fixed else words
 
 
+def _tempering(c_hat: float) -> list[str]:
+    if c_hat == 1:
+        return []
+    effect = "widens the intervals for overdispersion" if c_hat > 1 else "narrows the intervals"
+    return [
+        f"We raised the likelihood to the power 1 / c-hat, with c-hat = {c_hat:g}, which {effect}."
+    ]
+
+
 def _posterior(fit: Posterior) -> list[str]:
     attrs, (chains, draws) = fit.dataset.attrs, fit.diverging.shape
     versions, priors = json.loads(attrs["versions"]), fit.model.coefficients.describe()
@@ -122,6 +131,7 @@ def _posterior(fit: Posterior) -> list[str]:
     runs = f"{chains} chains" if chains > 1 else "1 chain"
     return [
         f"The priors, with normals given by mean and sd, were: {listed}.",
+        *_tempering(fit.c_hat),
         f"We sampled the posterior with the No-U-Turn sampler (Hoffman and Gelman 2014) of nutpie "
         f"{versions['nutpie']}, through bayescr {versions['bayescr']}: {runs} "
         f"of {draws * thin:,} draws after {int(attrs['tuning_steps']):,} of "
