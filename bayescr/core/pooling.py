@@ -41,8 +41,8 @@ class PooledHistories:
         animals, counts = self.data.one_row_each("simulating"), self.data.counts
         return animals, self.rows.take(np.repeat(np.arange(len(counts)), counts))
 
-    def draw(self, probabilities: Array, rng: np.random.Generator) -> HistoryTable:
-        """Simulated histories, one row per animal."""
+    def simulate(self, probabilities: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """For draws x probabilities: draws x animals x occasions of events, and who was removed."""
         if self._blank:
             raise InputError(
                 f"{self._blank} is blank after the animal's removal. A simulated animal may live "
@@ -50,8 +50,15 @@ class PooledHistories:
             )
         animals, rows = self._animals
         events, removed = dense.simulate(self.hmm, probabilities, rows, self.removal, rng)
+        events = events.reshape(len(probabilities), *animals.events.shape)
         if animals.is_split:  # A piece ends at its first recapture, unless it was never released.
             lost = animals.removed & (animals.first == animals.last)
-            events *= (events > 0).cumsum(axis=1) <= 2 - lost[:, None]
-            removed = lost | ((events > 0).sum(axis=1) == 2)
+            events[(events > 0).cumsum(axis=2) > np.where(lost, 1, 2)[:, None]] = 0
+            removed = lost | ((events > 0).sum(axis=2) == 2)
+        return events, removed.reshape(events.shape[:2])
+
+    def draw(self, probabilities: Array, rng: np.random.Generator) -> HistoryTable:
+        """Simulated histories, one row per animal."""
+        (events,), (removed,) = self.simulate(probabilities[None], rng)
+        animals, _ = self._animals
         return replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))

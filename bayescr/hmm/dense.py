@@ -43,22 +43,27 @@ def simulate(
 ) -> tuple[Array, Array]:
     """New events for the given animals from their first capture on, and who was removed.
 
-    An animal caught at occasion t is removed with probability ``removal[t]``.
+    `values` are draws x probabilities. The result has all the animals for the first draw, then all
+    for the next. An animal caught at occasion t is removed with probability ``removal[t]``.
     """
+    size = len(animals.first)
+    draw = np.repeat(np.arange(len(values)), size)
+    animals = animals.take(np.tile(np.arange(size), len(values)))
     events = np.zeros(animals.events.shape, np.int16)
     state = np.zeros(len(events), np.int64)
     removed = np.zeros(len(events), bool)
     for t in range(animals.events.shape[1]):
         if (old := np.flatnonzero((animals.first < t) & ~removed)).size:
             moves, which = product(hmm.transitions, values, animals.unit[old], t)
-            state[old] = _choose(moves[which, state[old]], rng)
+            state[old] = _choose(moves[draw[old], which, state[old]], rng)
             emission, which = product(hmm.emissions, values, animals.unit[old], t)
-            events[old, t] = _choose(emission[which, state[old]], rng)
+            events[old, t] = _choose(emission[draw[old], which, state[old]], rng)
         if (new := np.flatnonzero(animals.first == t)).size:
             start, which = product(hmm.initial, values, animals.unit[new], t)
             emission, seen = product(hmm.emissions, values, animals.unit[new], t)
-            emission = _given_seen(emission)[seen]
-            state[new] = _choose(start[which, animals.entry[new]] * emission.sum(axis=2), rng)
+            emission = _given_seen(emission)[draw[new], seen]
+            chances = start[draw[new], which, animals.entry[new]] * emission.sum(axis=2)
+            state[new] = _choose(chances, rng)
             events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
         if removal[t]:
             removed |= (events[:, t] > 0) & (rng.random(len(events)) < removal[t])
