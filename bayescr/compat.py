@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from tempfile import TemporaryDirectory
 from types import ModuleType
@@ -41,6 +41,17 @@ def import_nutpie() -> ModuleType:
     import nutpie
 
     return nutpie
+
+
+def arviz_data(groups: Mapping[str, Any]) -> Any:
+    """Data sets by the name of their group, as the type that this ArviZ's functions take."""
+    _quietly_import_arviz()
+    import arviz
+    import xarray
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xarray.DataTree.from_dict(dict(groups))
 
 
 def low_rank_option(wanted: bool) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from support.files import ROOT
 import bayescr as cr
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-LOADED_BY_NAME = {"arviz", "h5netcdf"}
-"""The first is imported in `compat`, and the second is xarray's engine for saved fits."""
+LOADED_BY_NAME = {"h5netcdf"}
+"""xarray's engine for saved fits."""
 
 
 def imported():

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayescr.analysis.loo import LEAST_DRAWS, stacking_weights
+from bayescr.analysis.loo import CONSTANT, LEAST_DRAWS, has_effect_for_each_animal, stacking_weights
 from bayescr.analysis.maximum import Maximum
 from bayescr.analysis.posterior import Posterior
 from bayescr.analysis.same_data import require_comparable
 from bayescr.arrays import Array
-from bayescr.design.formula import term_variables
 from bayescr.errors import InputError, listing, warn
 from bayescr.wording import Option
 
@@ -44,7 +43,10 @@ def _by_loo(fits: dict[str, Posterior], animals: Array, rows: dict[str, Array]) 
         return np.column_stack([getattr(fit.loo, field)[rows[name]] for name, fit in fits.items()])
 
     def se(values: Array) -> Array:
-        return np.sqrt(counts @ (values - np.average(values, 0, counts)) ** 2)
+        """An animal whose history is certain, as one marked on the last occasion, adds nothing."""
+        is_uncertain = (np.abs(of("left_in")) > CONSTANT).any(axis=1)
+        weights, values = counts[is_uncertain], values[is_uncertain]
+        return np.sqrt(weights @ (values - np.average(values, 0, weights)) ** 2)
 
     for name, fit in fits.items():
         if len(fit.beta) < LEAST_DRAWS:
@@ -84,7 +86,7 @@ def _warn_of_wrong_questions(fits: dict[str, Posterior]) -> None:
         model = fit.model
         used = {v for part in model.coefficients.parts.values() for v in part.design.frame}
         yearly.append(used & set(model.grid.times))
-        if any("id" in term_variables(e.block.term.group) for e in model.coefficients.effects):
+        if has_effect_for_each_animal(model):
             warn(
                 f"{name!r} has an effect for each animal, fitted to the very history that is left "
                 "out, so its elpd is not trustworthy. Judge that effect by the posterior of its "

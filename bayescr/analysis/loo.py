@@ -9,9 +9,12 @@ from scipy.special import logsumexp, softmax
 
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
+from bayescr.design.formula import term_variables
 
 LEAST_DRAWS = 25
 """The fifth of them that is smoothed must be five or more."""
+CONSTANT = 1e-12
+"""A log-likelihood that varies no more than this does not depend on the coefficients."""
 _BLOCK = 20_000_000
 """How many histories x draws are held at a time."""
 
@@ -33,6 +36,11 @@ def _smoothed(log_likelihoods: Array) -> tuple[Array, float]:
         return -log_likelihoods, np.inf
 
 
+def has_effect_for_each_animal(model: BoundModel) -> bool:
+    """Such an effect is fitted to the very history that is left out."""
+    return any("id" in term_variables(e.block.term.group) for e in model.coefficients.effects)
+
+
 def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
     """Animals with the same history have the same score, so each history is worked out once."""
     n_histories, step = len(model.pooled.counts), max(1, _BLOCK // len(beta))
@@ -43,7 +51,7 @@ def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
         block *= model.c_hat  # What is left out is one whole, independent animal.
         for history, draws in enumerate(block, start):
             scores[:2, history] = logsumexp(draws) - np.log(len(draws))
-            if np.ptp(draws) > 1e-12:
+            if np.ptp(draws) > CONSTANT:
                 weights, scores[2, history] = _smoothed(draws)
                 scores[0, history] = logsumexp(weights + draws) - logsumexp(weights)
     return Pointwise(*scores[:, model.pooled.history])

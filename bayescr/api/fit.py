@@ -1,19 +1,20 @@
 """A Bayesian fit."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescr.analysis import derived, predictive, sensitivity, variance
+from bayescr.analysis import derived, for_arviz, predictive, sensitivity, variance
 from bayescr.analysis.posterior import Posterior, table_of_draws
 from bayescr.api.facade import unwrap
 from bayescr.api.outcomes import PredictiveCheck, Sensitivity
 from bayescr.api.result import Result
 from bayescr.arrays import Seed, generator
+from bayescr.compat import arviz_data
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.nuts import settings_of
 from bayescr.priors.stated import Prior
@@ -39,7 +40,7 @@ class Fit(Result[Posterior]):
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws, for ArviZ.
+        """The draws as they are saved. For ArviZ's functions, see `to_arviz`.
 
         ``phi`` holds probabilities, ``phi_coef`` coefficients, and ``phi_z`` the standard normal
         variables that were sampled; likewise for every parameter.
@@ -252,6 +253,36 @@ class Fit(Result[Posterior]):
         beta = posterior.thinned(whole_number("replicates", replicates, 50))
         found = predictive.check(posterior.model, beta, generator(seed))
         return PredictiveCheck(found.table, found.conclusions, found)
+
+    def to_arviz(
+        self,
+        groups: Sequence[str] | None = None,
+        *,
+        draws: int | None = None,
+        max_gb: float = 1.0,
+        seed: Seed = 0,
+    ) -> Any:
+        """The fit with all that ArviZ's functions need, and each quantity once.
+
+        Parameters
+        ----------
+        groups : list of str, optional
+            Some of ``"log_likelihood"``, ``"log_prior"``, ``"prior"``, ``"observed_data"`` and
+            ``"posterior_predictive"``, of which the last is the slowest. By default all.
+            ``"posterior"`` and ``"sample_stats"`` are always there.
+        draws : int, optional
+            Keep only so many of each chain, evenly spaced.
+        max_gb : float
+            If the result would be larger, an error says how large, before anything is made.
+        seed : int
+            For the draws from the prior and the simulated histories.
+
+        Returns
+        -------
+        xarray.DataTree or arviz.InferenceData
+            The first for ArviZ 1, and the second for ArviZ 0.23.
+        """
+        return arviz_data(for_arviz.groups_of(unwrap(self), groups, draws, max_gb, seed))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one netCDF file with the draws, data, model and seed, for ``bayescr.load``.

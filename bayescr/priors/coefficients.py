@@ -57,6 +57,12 @@ class ParameterCoefficients:
     def hyperparameters(self) -> list[Hyperparameter]:
         return [each for members in self.by_kind.values() for each in members]
 
+    def log_density(self, points: Array) -> Array:
+        """Each point's log prior, up to a constant and without the random effects themselves."""
+        return self.common.log_density(points) + sum(
+            h.log_density(points) for h in self.hyperparameters
+        )
+
 
 class Coefficients:
     """The layout and the prior. `hmm.kernel.posterior` is the same, compiled.
@@ -149,9 +155,7 @@ class Coefficients:
         return points
 
     def log_density(self, points: Array) -> Array:
-        """Each point's log prior, up to a constant and without the random effects themselves."""
-        of_common = sum(part.common.log_density(points) for part in self.parts.values())
-        return np.asarray(of_common + sum(h.log_density(points) for h in self.hyperparameters))
+        return np.sum([part.log_density(points) for part in self.parts.values()], axis=0)
 
     def describe(self) -> list[tuple[str, str]]:
         """Every prior in force, under the key that would change it."""
