@@ -45,11 +45,10 @@ def _swap(model: BoundModel, order: Array) -> Array | None:
         result[part.common.span, part.common.span] = linear.regress(
             before.toarray(), after.toarray()
         )
-    if model.options.fixed:
-        beta = model.coefficients.transform(model.coefficients.draw(1, np.random.default_rng(0)))[0]
-        each = model.likelihood.pointwise
-        if not np.allclose(each(beta), each(result @ beta)):
-            return None
+    # Fixed values, or a step that tells the classes apart in another way, make it another fit.
+    beta = model.coefficients.transform(model.coefficients.draw(1, np.random.default_rng(0)))[0]
+    if not np.allclose(model.likelihood.pointwise(beta), model.likelihood.pointwise(result @ beta)):
+        return None
     return result
 
 

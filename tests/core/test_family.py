@@ -4,14 +4,17 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.mark_wear import MarkWear, WearingMarks
 from support.simulator import QUIET
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
 from bayescr.api.model import Model
 from bayescr.api.registry import FAMILIES
-from bayescr.core.structure import LOGIT, Conditioning
+from bayescr.core.structure import LOGIT, Conditioning, factor
+from bayescr.inference.classes import ordering_swap
 
 DATA = cr.Histories(["112", "120", "102", "220", "100", "011"], counts=[20, 15, 10, 12, 30, 25])
 
@@ -105,3 +108,16 @@ def test_families_are_compared_only_if_they_condition_alike():
     assert len(cr.compare(fits)) == 2
     with pytest.raises(cr.InputError, match="'shares' models what was recorded at first capture"):
         cr.compare(fits | {"shares": cr.Multistate(DATA, pi="~ 1").mle()})
+
+
+def test_classes_are_not_renumbered_where_that_would_change_the_likelihood():
+    def with_classes(structure):
+        (p,) = structure.emissions
+        return replace(
+            structure,
+            emissions=(replace(p, of_rows=pd.DataFrame({"mixture": factor([1, 2, None])})),),
+        )
+
+    model = variant(with_classes)(DATA, p="~ mixture")
+    beta = np.array([1.0, -1.0, 2.0, -3.0])  # Class 2 has the lower capture.
+    np.testing.assert_array_equal(ordering_swap(unwrap(model), beta), np.eye(4))
