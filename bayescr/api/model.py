@@ -16,7 +16,7 @@ from bayescr.core.as_saved import AsSaved
 from bayescr.core.family import Family
 from bayescr.core.model import COMMON_OPTIONS, BoundModel, bind_model
 from bayescr.data.histories import HistoryTable
-from bayescr.errors import InputError, quiet, warn, whole_number
+from bayescr.errors import InputError, listing, quiet, warn, whole_number
 from bayescr.output import write_text
 
 if TYPE_CHECKING:
@@ -251,7 +251,9 @@ def _require_storable(model: BoundModel) -> None:
     defaults = arguments_of(FAMILIES[model.family.name])
     for name, value in model.family.arguments.items():
         if name not in defaults:
-            raise TypeError(f"{model.family.name} passes on {name}, which its constructor lacks.")
+            raise TypeError(
+                f"{model.family.name} has no argument {name!r}, only {listing(defaults, 40)}."
+            )
         if value is None and defaults[name] is not None:
             raise TypeError(f"{model.family.name}: {name} may be None only if that is its default.")
 

@@ -170,6 +170,11 @@ def bind_model(
     saved, own = saved or AsSaved(), dict(arguments)
     common = {name: own.pop(name, None) for name in COMMON_OPTIONS}
     family = kind(data, **own)
+    if lost := [name for name in own if name not in family.arguments]:
+        raise TypeError(
+            f"{kind.__name__} must pass {lost[0]} on to Family.__init__, or a saved or copied "
+            "model would be another one."
+        )
     structure, data = family.structure(), family.data
     structure.check(data)
     rules = _rules(common["fixed"], structure)

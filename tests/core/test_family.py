@@ -69,7 +69,7 @@ def test_a_class_needs_a_family_with_a_name_of_its_own():
 @pytest.mark.parametrize(
     ("passed", "message"),
     [
-        ({"shed": "~ 1"}, "its constructor lacks"),
+        ({"shed": "~ 1"}, "Lossy has no argument 'shed', only phi"),
         ({"note": None}, "None only if that is its default"),
     ],
 )
@@ -121,3 +121,14 @@ def test_classes_are_not_renumbered_where_that_would_change_the_likelihood():
     model = variant(with_classes)(DATA, p="~ mixture")
     beta = np.array([1.0, -1.0, 2.0, -3.0])  # Class 2 has the lower capture.
     np.testing.assert_array_equal(ordering_swap(unwrap(model), beta), np.eye(4))
+
+
+def test_a_family_cannot_keep_an_argument_to_itself():
+    class Keeping(WearingMarks):
+        name = "Keeping"
+
+        def __init__(self, data, wear, **arguments):
+            super().__init__(data, **arguments)
+
+    with pytest.raises(TypeError, match="must pass wear on"):
+        type("Public", (MarkWear,), {}, family=Keeping)(DATA)

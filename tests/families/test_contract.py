@@ -169,6 +169,24 @@ def test_its_hidden_states_and_derived_values_can_be_read(name):
         fit.derived("nothing")
 
 
+def test_the_options_of_every_family_take_effect(name):
+    usual = unwrap(fitted(name).model)
+    first, *_, last = usual.coefficients.parts
+    data = cr.Histories(
+        possible(name), **CALENDAR, covariates={"born": np.ones(len(possible(name)))}
+    )
+    options = {
+        "time_covariates": pd.DataFrame({"rain": range(5)}, data.occasions),
+        "initial_age": "born",
+        "priors": {first: cr.Prior(1, 0.1)},
+        "fixed": {last: 0.5},
+    }
+    model = unwrap(FAMILIES[name](data, **EXAMPLES[name].arguments, **options))
+    assert ("rain" in model.grid.names(), model.options.initial_age) == (True, "born")
+    assert "Normal(1, 0.1)" in dict(model.coefficients.describe())[first]
+    assert last not in model.coefficients.parts
+
+
 def test_the_command_line_fits_it(name, run, tmp_path):
     model, arguments = fitted(name).model, EXAMPLES[name].arguments
     model.data.write(tmp_path / "simulated.csv")
