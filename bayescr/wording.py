@@ -73,3 +73,11 @@ class ModelOption(Option):
 
     def in_python(self) -> str:
         return f'{self.name}="{self.value}"' if isinstance(self.value, str) else super().in_python()
+
+
+class FamilyOption(ModelOption):
+    """An argument of a family that has no flag of its own."""
+
+    def on_command_line(self) -> str:
+        value = "..." if self.value in (None, ...) else self.value
+        return f"--set {quoted(f'{self.name}={value}')}"

@@ -14,7 +14,7 @@ from bayescr.hmm import dense
 def _grouping(model: BoundModel, by: str) -> Grouping:
     groupings = model.family.groupings()
     if not groupings:
-        raise InputError("by= needs a CJS or Multistate model. Sum over your own states instead.")
+        raise InputError("This kind of model has no groupings for by=. Add up its states yourself.")
     if by not in groupings:
         raise unknown("grouping", by, groupings, "by=")
     return groupings[by]

@@ -170,7 +170,7 @@ def modelling(
     for name, _, value in (text.partition("=") for text in others or []):
         if not value.strip() or name.strip() in stated:
             raise InputError(f'--set {name}: give each argument once, as --set "share=~ state".')
-        stated[name.strip()] = as_number(value.strip())
+        stated[name.strip()] = _as_argument(value.strip())
     times = time_covariates and read_times(time_covariates)
     if model:
         if given := [*stated, *(["family"] if family else [])]:
@@ -178,6 +178,11 @@ def modelling(
         return lambda data: named_model(model, data, times)
     cls = _family_taking(family or (USUAL_FAMILY if psi is None else "Multistate"), stated)
     return lambda data: cls(data, **{"time_covariates": times} | stated)
+
+
+def _as_argument(text: str) -> Any:
+    """As text, "False" would count as true."""
+    return {"true": True, "false": False, "none": None}.get(text.lower(), as_number(text))
 
 
 def _family_taking(name: str, stated: dict[str, Any]) -> Any:

@@ -11,6 +11,7 @@ from bayescr import limits
 from bayescr.design.expressions import Expression, expression
 from bayescr.design.syntax import sign_of, tree
 from bayescr.errors import InputError
+from bayescr.wording import either
 
 Term: TypeAlias = tuple[Expression, ...]
 """A product of expressions. The empty product is the intercept."""
@@ -72,9 +73,10 @@ def blame(parameter: str, text: str) -> Iterator[None]:
 def parse(text: str, parameter: str) -> Formula:
     """Parse the formula of a parameter. The leading ``~`` is optional."""
     if not isinstance(text, str):
+        remedy = either(python=f'fixed={{"{parameter}": ...}}', command=f"--fix {parameter}=...")
         raise InputError(
             f'{parameter} must be a formula in quotes, such as "~ 1" or "~ time", not {text!r}. '
-            f'To fix its value, pass fixed={{"{parameter}": ...}}.'
+            f"To fix its value, pass {remedy}."
         )
     body = " ".join(text.split()).removeprefix("~").strip()
     with blame(parameter, text):

@@ -17,6 +17,7 @@ from bayescr.families.standard.family import StandardFamily
 from bayescr.families.standard.features import Sites, features_of
 from bayescr.families.standard.states import DEAD
 from bayescr.priors.stated import Prior
+from bayescr.wording import FamilyOption
 
 
 class ArnasonSchwarz(StandardFamily):
@@ -140,7 +141,7 @@ def _sites(seen: list[Any], unobservable: Any, forbidden: Any) -> Sites:
     if len(labels) < 2:
         raise InputError(
             f"The histories have the one code {seen[0]}, so there is nowhere to move. Use CJS, or "
-            "name a second state with unobservable=[...]."
+            f"name a second state with {FamilyOption('unobservable', ...)}."
         )
     moves = []
     for move in forbidden:

@@ -146,3 +146,19 @@ def test_a_users_own_text_is_not_taken_for_an_option(run, write):
     assert "'COUNT=2' here and 'count=2' elsewhere. Pass --case merge if" in error
     with pytest.raises(cr.InputError, match="Pass case='merge' if"):
         cr.read(write("ch,sex\n101,m\n110,M\n011,m\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("False", False), ("true", True), ("3", 3), ("a", "a")]
+)
+def test_set_gives_a_family_the_value_and_not_its_text(run, write, monkeypatch, text, value):
+    def stop(self, data, share, **_):
+        raise cr.InputError(f"got {share!r}")
+
+    monkeypatch.setattr(cr.CJS, "__init__", stop)
+    assert f"got {value!r}" in run("fit", write("101 1;\n110 1;\n"), "--set", f"share={text}")[2]
+
+
+def test_an_argument_without_a_flag_is_suggested_with_set(run, write):
+    error = run("fit", write("101 1;\n110 1;\n"), "--family", "Multistate")[2]
+    assert "name a second state with --set unobservable=..." in error

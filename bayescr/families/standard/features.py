@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from bayescr.design.formula import Formula, parse
 from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.errors import InputError, unknown, whole_number
-from bayescr.wording import Option
+from bayescr.wording import FamilyOption, ModelOption, Option
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def features_of(
 
 
 def _refuse_idle_arguments(features: Features, arguments: Mapping[str, Any]) -> None:
-    def refuse(named: Option | str, need: str) -> NoReturn:
+    def refuse(named: Option, need: str) -> NoReturn:
         raise InputError(f"{named} would have no effect: it needs {need}.")
 
     if arguments["across_gaps"] and not features.can_fade:
@@ -106,6 +106,6 @@ def _refuse_idle_arguments(features: Features, arguments: Mapping[str, Any]) -> 
     if arguments["classes"] != 2 and not features.n_classes:
         refuse(Option("classes"), "mixture in a formula")
     if features.formulas[features.class_shares].text != "~ 1" and not features.n_classes:
-        refuse(f"{features.class_shares}=", "mixture in phi or p")
+        refuse(FamilyOption(features.class_shares), "mixture in phi or p")
     if features.transients_are_states and "tau" not in features.formulas:
-        refuse(Option("transience"), 'tau, as tau="~ 1"')
+        refuse(Option("transience"), f"tau, as {ModelOption('tau', '~ 1')}")
