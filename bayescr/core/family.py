@@ -102,6 +102,10 @@ class Family(ABC):
         """Any change of arguments that brings out a grouping's states, and leaves beta as it is."""
         return {}
 
+    def suits_tests_of_fit(self) -> bool:
+        """Whether the report may give the tests of the plain model for its data."""
+        return self.events_are_sightings
+
     def sample_size(self, data: HistoryTable) -> float:
         """For AICc: the number of releases, as in MARK and E-SURGE."""
         lost = data.removed & (data.last < data.n_occasions - 1)

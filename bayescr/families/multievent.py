@@ -45,6 +45,9 @@ class OwnSteps(Family):
             "first capture."
         ]
 
+    def suits_tests_of_fit(self) -> bool:
+        return len(self.data.codes_used) == 1
+
     def meanings(self) -> dict[str, Meaning]:
         variables = ("state", "stratum", "to", "tostratum")
         return {"the states": Meaning(variables, self.arguments["states"], is_certain=False)}

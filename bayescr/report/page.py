@@ -54,9 +54,7 @@ def _groups(model: BoundModel) -> list[str]:
 
 def _tests(model: BoundModel, groups: list[str]) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
-    if model.data.is_split or (
-        not model.family.events_are_sightings and len(model.data.codes_used) > 1
-    ):
+    if model.data.is_split or not model.family.suits_tests_of_fit():
         return None
     report, _ = run_tests(model.data, by=groups)
     return report

@@ -132,3 +132,9 @@ def test_a_family_cannot_keep_an_argument_to_itself():
 
     with pytest.raises(TypeError, match="must pass wear on"):
         type("Public", (MarkWear,), {}, family=Keeping)(DATA)
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_the_report_does_not_test_the_fit_unless_the_family_says_that_it_may(tmp_path):
+    MarkWear(DATA.binary(), fixed={"wear": 0.1}).mle().report(tmp_path / "report.html")
+    assert "Not made: the tests need" in (tmp_path / "report.html").read_text()
