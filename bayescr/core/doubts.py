@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from bayescr.core.parameter import Parameter
+from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.design import rmark
 from bayescr.design.grid import Grid, columns_by_occasion
@@ -20,6 +23,20 @@ def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> It
                 "survival is per unit of time. For moves per unit, give each unit an occasion, "
                 f"and name those without a survey in {Option('unsurveyed')}."
             )
+
+
+def _of_survival(step: StepMatrix) -> Iterator[str]:
+    """A power of the interval suits survival, and not its complement."""
+    if not step.is_survival or step.rows != step.columns:
+        return
+    stays, is_estimated = np.diag(step.cells) == COMPLEMENT, step.cells == ESTIMATED
+    is_final = stays & ~is_estimated.any(axis=1)
+    if is_estimated[np.ix_(stays, is_final)].any():
+        yield (
+            f"{step.name} is marked as survival, but its letter leads out of a state for good, as "
+            "death does. Intervals and life expectancy would be wrong. Put the letter on staying "
+            "alive, and the * on dying."
+        )
 
 
 def _know_their_age(pieces: HistoryTable) -> bool:
@@ -68,6 +85,7 @@ def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> li
     if grid.data.is_split:
         found += _of_pieces(parameters, grid, has_age)
     for name, parameter in parameters.items():
+        found += _of_survival(parameter.step)
         text = parameter.design.formula.text if parameter.design else ""
         found += [f'{name}="{text}": {doubt}' for doubt in _of_formula(parameter, grid.data)]
     return found

@@ -202,3 +202,19 @@ def test_pieces_whose_time_since_marking_is_stale():
     )
     with pytest.warns(cr.BayesCRWarning, match="age is that of a piece"):
         cr.CJS(stale, "~ Age", initial_age="born")
+
+
+def test_a_step_of_survival_whose_letter_is_death():
+    def model(pattern):
+        steps = (
+            cr.Step("start", "* -"),
+            cr.Step("m", pattern, survival=True),
+            cr.Step("p", "* y / * -"),
+        )
+        return cr.Multievent(
+            cr.Histories(["111", "101"], intervals=[1, 3]), ["alive", "dead"], [0, 1], *steps
+        )
+
+    with pytest.warns(cr.BayesCRWarning, match="m is marked as survival, but its letter leads out"):
+        model("* y / - *")
+    assert not unwrap(model("y * / - *")).doubts
