@@ -34,6 +34,14 @@ def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[
             numbers = _through(step, numbers, values, t)
         return numbers
 
+    def by_state(by_event: Array, t: int) -> Array:
+        """Units x states x draws: the mean of a number for each event."""
+        numbers = np.ones((units, hmm.n_events, draws)) * by_event[:, None]
+        for step in reversed(hmm.emissions):
+            numbers = _through(step, numbers, values, t, back=True)
+        return numbers
+
+    is_sighting = np.arange(hmm.n_events) > 0
     states = np.zeros((units, hmm.n_states, draws))
     for t in range(model.data.n_occasions):
         found: list[Array] = []
@@ -42,13 +50,13 @@ def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[
         if not found:
             run(hmm.emissions, old + new, t)
         yield t, found[0]
-        # A piece of a split history ends when it is caught again.
-        if lost := 1.0 if model.data.is_split else removal[t]:
-            seen = np.ones((units, hmm.n_events, draws)) * (np.arange(hmm.n_events) > 0)[:, None]
-            for step in reversed(hmm.emissions):
-                seen = _through(step, seen, values, t, back=True)
-            old = old * (1 - lost * seen)
-        states = old + new * (1 - removal[t])
+        if model.data.is_split:  # A piece of a split history ends when it is caught again.
+            old = old * (1 - by_state(is_sighting, t))
+        elif removal[t].any():
+            lost = by_state(removal[t], t)
+            old = old * (1 - lost)
+            new = new * (1 - lost / by_state(is_sighting, t).clip(1e-300))
+        states = old + new
 
 
 def at_risk(

@@ -61,16 +61,16 @@ def next_captures(model: BoundModel, values: Array) -> Array:
     for t in range(size):
         moves, which = dense.product(hmm.transitions, values, units, t)
         emission, kind = dense.product(hmm.emissions, values, units, t)
-        seen = emission[kind, None, :, 1:].sum(axis=-1)
-        caught = (waiting := waiting @ moves[which]) * seen
-        waiting -= caught
-        expected[:, t - 1] = caught.sum(axis=(0, 2))
+        seen, lost = emission[kind, :, 1:].sum(axis=-1), emission[kind] @ removal[t]
+        waiting = waiting @ moves[which]
+        arriving = waiting.sum(axis=1)
+        expected[:, t - 1] = (waiting * seen[:, None]).sum(axis=(0, 2))
+        waiting *= 1 - seen[:, None]
         start, which = dense.product(hmm.initial, values, units, t)
         marked = grid.animals * (grid.first == t)
-        new = marked[:, None] * start[which, grid.entry]
-        # A piece of a split history ends when it is caught again.
-        released = new if model.data.is_split else caught.sum(axis=1) + new
-        waiting[:, t] = released * (1 - removal[t])
+        waiting[:, t] = marked[:, None] * start[which, grid.entry] * (1 - lost / seen.clip(1e-300))
+        if not model.data.is_split:  # A piece of a split history ends when it is caught again.
+            waiting[:, t] += arriving * (seen - lost)
     expected[:, -1] = waiting.sum(axis=(0, 2))
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 

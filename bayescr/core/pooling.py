@@ -28,12 +28,20 @@ class PooledHistories:
 
     @cached_property
     def removal(self) -> Array:
-        """The share of each occasion's captures that were lost; a split piece's end is no loss."""
+        """Occasions x events: the share of those records after which the animal was not released.
+
+        It goes by the event, since all that are found dead may be, and none of the living. A split
+        piece's end is no loss.
+        """
         data = self.data
+        shares = np.zeros((data.n_occasions, self.hmm.n_events))
         if data.is_split:
-            return np.zeros(data.n_occasions)
-        lost = np.bincount(data.last, data.counts * data.removed, data.n_occasions)
-        return lost / np.maximum(data.caught, 1)
+            return shares
+        for t in np.unique(data.last[data.removed]):
+            events, is_lost = data.events[:, t], data.removed & (data.last == t)
+            lost = np.bincount(events, data.counts * is_lost, self.hmm.n_events)
+            shares[t] = lost / np.maximum(np.bincount(events, data.counts, self.hmm.n_events), 1)
+        return shares
 
     @cached_property
     def _animals(self) -> tuple[HistoryTable, HistoryArrays]:

@@ -44,7 +44,7 @@ def simulate(
     """New events for the given animals from their first capture on, and who was removed.
 
     `values` are draws x probabilities. The result has all the animals for the first draw, then all
-    for the next. An animal caught at occasion t is removed with probability ``removal[t]``.
+    for the next. `removal` is occasions x events: the probability of not being released.
     """
     size = len(animals.first)
     draw = np.repeat(np.arange(len(values)), size)
@@ -65,8 +65,8 @@ def simulate(
             chances = start[draw[new], which, animals.entry[new]] * emission.sum(axis=2)
             state[new] = _choose(chances, rng)
             events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
-        if removal[t]:
-            removed |= (events[:, t] > 0) & (rng.random(len(events)) < removal[t])
+        if removal[t].any():
+            removed |= rng.random(len(events)) < removal[t, events[:, t]]
     return events, removed
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import logit
 from support.inside import one_row_each
 
 import bayescr as cr
@@ -190,3 +191,23 @@ def test_the_expected_m_array_is_that_of_simulated_data():
     np.testing.assert_allclose(
         next_captures(unwrap(model), values), counts / counts.sum(axis=1, keepdims=True), atol=0.006
     )
+
+
+def test_losses_go_by_the_code_so_the_dead_may_be_marked_as_removed():
+    def model(data):
+        steps = cr.Step("start", "* - -"), cr.Step("phi", "y * - / - - * / - - *")
+        found = cr.Step("p", "* y - / * - y / * - -", "~ state")
+        return cr.Multievent(data, ["alive", "just dead", "dead"], [0, 1, 2], *steps, found)
+
+    truth = {"phi": 0.7, "p": [0.6, 0.5]}
+    events = model(cr.Histories.from_releases([400] * 5 + [0])).simulate(truth, seed=1).events
+    fit = model(cr.Histories(events, removed=(events == 2).any(axis=1))).fit(
+        seed=1, progressbar=False
+    )
+    simulated = fit.model.simulate(truth, seed=2)
+    np.testing.assert_array_equal(simulated.removed, (simulated.events == 2).any(axis=1))
+    assert not fit.check(100).table["flagged"].any()
+    # Only the living are released, so the next occasion has 0.7 * 0.6 + 0.3 * 0.5 of each release.
+    bound = unwrap(fit.model)
+    chances = next_captures(bound, bound.links(logit([0.7, 0.6, 0.5]) - [0, 0, logit(0.6)]))
+    np.testing.assert_allclose(np.diag(chances), 0.57)
