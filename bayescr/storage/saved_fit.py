@@ -28,7 +28,9 @@ from bayescr.priors.common import ParameterPrior
 from bayescr.priors.per_unit import PerUnit
 from bayescr.storage.model_file import ModelFile, as_it_was, blaming, to_toml
 
-VERSION = 2
+VERSION = 3
+_UNTEMPERED = 2
+"""Format 3 adds c_hat, which a reader of format 2 would pass over. Other fits stay at 2."""
 _GROUP = "bayescr"
 
 
@@ -65,9 +67,10 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
     texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
+    version = _UNTEMPERED if fit.c_hat == 1 else VERSION
     attrs = {
-        "format_version": VERSION,
-        "first_format": 1 if model.saved.format_1 else VERSION,
+        "format_version": version,
+        "first_format": 1 if model.saved.format_1 else version,
         "notes": json.dumps(model.data.origin.notes),
         "seen_once": float(model.data.origin.seen_once),
         "faults": json.dumps(model.saved.faults),

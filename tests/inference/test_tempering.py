@@ -2,6 +2,7 @@
 
 import pickle
 
+import h5py
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -98,6 +99,8 @@ def test_tables_figures_and_the_report_say_so(fit, tmp_path):
 
 def test_it_is_kept_when_saved_but_is_no_part_of_the_model(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc") as file:  # A reader of format 2 must refuse it.
+        assert file["bayescr"].attrs["format_version"] == 3
     for again in (cr.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
         assert (again.c_hat, str(again)) == (2, str(fit))
         pd.testing.assert_frame_equal(again.sensitivity().table, fit.sensitivity().table)
