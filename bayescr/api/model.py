@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -51,7 +52,7 @@ class Model(Facade[BoundModel]):
             warn(message)
         super().__init__(model)
 
-    @property
+    @cached_property
     def data(self) -> Histories:
         """The histories as the model sees them."""
         return wrap(Histories, unwrap(self).data)

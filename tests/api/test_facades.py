@@ -30,3 +30,12 @@ def test_new_draws_change_the_estimates():
     np.testing.assert_allclose(
         fit.estimates("phi")["estimate"], fit.idata["posterior"]["phi"].mean()
     )
+
+
+def test_a_subclass_may_still_set_data():
+    class Mine(cr.CJS):
+        def __init__(self, data):
+            self.data = data
+            super().__init__(data)
+
+    assert Mine(DATA).mle().deviance == cr.CJS(DATA).mle().deviance
