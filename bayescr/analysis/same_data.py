@@ -61,7 +61,7 @@ def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, 
         if _conditioning(model) != _conditioning(base):
             raise InputError(
                 f"{first!r} {_conditioning(base)}, but {name!r} {_conditioning(model)}, so their "
-                "likelihoods cannot be compared. Give pi to every Multistate model, or to none."
+                "likelihoods cannot be compared. Give pi to both or to neither, if they take it."
             )
     # Line the animals up by history, and cut wherever a row of any fit ends.
     orders = {name: np.argsort(kind[name], kind="stable") for name in results}

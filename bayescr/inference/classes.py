@@ -47,7 +47,8 @@ def _swap(model: BoundModel, order: Array) -> Array | None:
         )
     # Fixed values, or a step that tells the classes apart in another way, make it another fit.
     beta = model.coefficients.transform(model.coefficients.draw(1, np.random.default_rng(0)))[0]
-    if not np.allclose(model.likelihood.pointwise(beta), model.likelihood.pointwise(result @ beta)):
+    before, after = model.likelihood.pointwise(beta), model.likelihood.pointwise(result @ beta)
+    if not np.allclose(before, after, equal_nan=True):
         return None
     return result
 

@@ -97,11 +97,11 @@ def test_damaged_foreign_and_newer_files(fit, tmp_path):
     (tmp_path / "cut.nc").write_bytes(path.read_bytes()[:20_000])
     fit.idata.to_netcdf(tmp_path / "plain.nc", engine="h5netcdf")
     with h5netcdf.File(path, "a") as file:
-        file["bayescr"].attrs["format_version"] = 3
+        file["bayescr"].attrs["format_version"] = 99
     for name, message in (
         ("cut", "not a whole fit"),
         ("plain", "not a whole fit"),
-        ("fit", "format 3.*Upgrade"),
+        ("fit", "format 99.*Upgrade"),
     ):
         with pytest.raises(cr.InputError, match=message):
             cr.load(tmp_path / f"{name}.nc")
