@@ -35,8 +35,8 @@ def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[
         return numbers
 
     def by_state(by_event: Array, t: int) -> Array:
-        """Units x states x draws: the mean of a number for each event."""
-        numbers = np.ones((units, hmm.n_events, draws)) * by_event[:, None]
+        """Units x states x draws: the mean of a number for each event, or each unit and event."""
+        numbers = np.ones((units, hmm.n_events, draws)) * by_event[..., None]
         for step in reversed(hmm.emissions):
             numbers = _through(step, numbers, values, t, back=True)
         return numbers
@@ -52,8 +52,8 @@ def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[
         yield t, found[0]
         if model.data.is_split:  # A piece of a split history ends when it is caught again.
             old = old * (1 - by_state(is_sighting, t))
-        elif removal[t].any():
-            lost = by_state(removal[t], t)
+        elif removal.happens(t):
+            lost = by_state(removal.by_unit(t), t)
             old = old * (1 - lost)
             new = new * (1 - lost / by_state(is_sighting, t).clip(1e-300))
         states = old + new

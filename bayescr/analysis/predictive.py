@@ -61,7 +61,8 @@ def next_captures(model: BoundModel, values: Array) -> Array:
     for t in range(size):
         moves, which = dense.product(hmm.transitions, values, units, t)
         emission, kind = dense.product(hmm.emissions, values, units, t)
-        seen, lost = emission[kind, :, 1:].sum(axis=-1), emission[kind] @ removal[t]
+        seen = emission[kind, :, 1:].sum(axis=-1)
+        lost = (emission[kind] * removal.by_unit(t)[:, None]).sum(axis=-1)
         waiting = waiting @ moves[which]
         arriving = waiting.sum(axis=1)
         expected[:, t - 1] = (waiting * seen[:, None]).sum(axis=(0, 2))

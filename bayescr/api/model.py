@@ -175,7 +175,7 @@ class Model(Facade[BoundModel]):
         """Simulate new histories for the same animals, from their first captures on.
 
         Covariates and unsurveyed occasions are kept. If the data have losses on capture, each
-        capture is a loss with the frequency that its occasion and code have in the data.
+        capture is a loss with the frequency that its occasion, code and group have in the data.
 
         Parameters
         ----------

@@ -133,12 +133,8 @@ class BoundModel:
     def with_events(self, data: HistoryTable) -> "BoundModel":
         """The same design and priors for other events of the same rows, as simulation gives."""
         rows = self.pooled.rows
-        return replace(
-            self,
-            data=data,
-            pooled=PooledHistories(data, self.hmm, rows.unit, rows.entry),
-            c_hat=1.0,
-        )
+        pooled = PooledHistories(data, self.hmm, rows.unit, rows.entry, group=self.grid.group)
+        return replace(self, data=data, pooled=pooled, c_hat=1.0)
 
     def tempered(self, c_hat: float) -> "BoundModel":
         if c_hat == self.c_hat:
@@ -196,7 +192,7 @@ def bind_model(
         fixed={chosen.text: value for chosen, value in rules},
     )
     links = join([parameter.timed for parameter in parameters.values()])
-    pooled = PooledHistories(data, hmm, grid.unit, entry, grid.blank)
+    pooled = PooledHistories(data, hmm, grid.unit, entry, grid.blank, grid.group)
     return BoundModel(
         family, data, options, saved, structure, grid, parameters, hmm, links, coefficients, pooled
     )

@@ -10,16 +10,24 @@ from bayescr.data.events import SIMULATED, Origin
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
 from bayescr.hmm import dense
-from bayescr.hmm.arrays import HMM, HistoryArrays
+from bayescr.hmm.arrays import HMM, HistoryArrays, Removal
 
 
 class PooledHistories:
     """Equal histories are pooled: row i of the data is history ``history[i]`` of `distinct`."""
 
     def __init__(
-        self, data: HistoryTable, hmm: HMM, unit: Array, entry: Array, blank: str = ""
+        self,
+        data: HistoryTable,
+        hmm: HMM,
+        unit: Array,
+        entry: Array,
+        blank: str = "",
+        group: Array | None = None,
     ) -> None:
+        """`unit` and `entry` go by the data's rows, and `group` by units, as in `Grid`."""
         self.data, self.hmm, self._blank = data, hmm, blank
+        self._group = np.zeros(len(hmm.initial[0].context), int) if group is None else group
         end = np.where(data.removed, data.last, data.n_occasions - 1)
         self.rows = HistoryArrays(data.events, data.first, end, unit, entry)
         self.history, self.example = distinct([unit, end, *data.events.T], len(unit))
@@ -27,21 +35,23 @@ class PooledHistories:
         self.counts = np.bincount(self.history, data.counts)
 
     @cached_property
-    def removal(self) -> Array:
-        """Occasions x events: the share of those records after which the animal was not released.
+    def removal(self) -> Removal:
+        """As often as in the data, on each occasion. A split piece's end is no loss.
 
-        It goes by the event, since all that are found dead may be, and none of the living. A split
-        piece's end is no loss.
+        It goes by the event, since all that are found dead may be removed and none of the living,
+        and by the group, since one sex may be harvested. A group without such a record in the data
+        gets the share of all.
         """
-        data = self.data
-        shares = np.zeros((data.n_occasions, self.hmm.n_events))
-        if data.is_split:
-            return shares
-        for t in np.unique(data.last[data.removed]):
-            events, is_lost = data.events[:, t], data.removed & (data.last == t)
-            lost = np.bincount(events, data.counts * is_lost, self.hmm.n_events)
-            shares[t] = lost / np.maximum(np.bincount(events, data.counts, self.hmm.n_events), 1)
-        return shares
+        data, shape = self.data, (self._group.max() + 1, self.hmm.n_events)
+        shares = np.zeros((shape[0], data.n_occasions, shape[1]))
+        for t in [] if data.is_split else np.unique(data.last[data.removed]):
+            cell = self._group[self.rows.unit], data.events[:, t]
+            recorded, lost = np.zeros((2, *shape))
+            np.add.at(recorded, cell, data.counts)
+            np.add.at(lost, cell, np.where(data.removed & (data.last == t), data.counts, 0))
+            of_all = lost.sum(axis=0) / recorded.sum(axis=0).clip(1e-300)
+            shares[:, t] = np.where(recorded > 0, lost / recorded.clip(1e-300), of_all)
+        return Removal(shares, self._group)
 
     @cached_property
     def _animals(self) -> tuple[HistoryTable, HistoryArrays]:

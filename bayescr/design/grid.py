@@ -15,6 +15,8 @@ from bayescr.design.vocabulary import BUILT_IN
 from bayescr.errors import InputError, listing, unknown
 
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
+_MOST_LEVELS = 20
+"""A covariate with up to so many values makes groups; one with more is a measurement."""
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""
 
@@ -107,6 +109,10 @@ class Grid:
         schedule = [data.first, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
         self.unit, self.rows = distinct(schedule + individual, size)
         self.first, self.entry = data.first[self.rows], entry[self.rows]
+        constant = [codes_of(table[name])[self.rows] for name in table if name in used]
+        of_groups = [codes for codes in constant if len(pd.unique(codes)) <= _MOST_LEVELS]
+        self.group = distinct(of_groups, len(self.rows))[0]
+        """For each unit, its combination of the covariates in use that have few values."""
         self.animals = np.bincount(self.unit, data.counts)
         self.surveyed = data.surveyed[self.rows]
         self.schedule, self.schedule_units = distinct(

@@ -95,3 +95,20 @@ class HistoryArrays:
 
     def take(self, rows: Array) -> "HistoryArrays":
         return HistoryArrays(*(array[rows] for array in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Removal:
+    """The probability that an animal is not released after it is recorded."""
+
+    shares: Array
+    """Groups x occasions x events."""
+    group: Array
+    """That of each unit."""
+
+    def happens(self, t: int) -> bool:
+        return bool(self.shares[:, t].any())
+
+    def by_unit(self, t: int) -> Array:
+        """Units x events."""
+        return self.shares[self.group, t]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayescr.arrays import Array, distinct
-from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays
+from bayescr.hmm.arrays import HMM, HistoryArrays, Removal, StepArrays
 
 
 def product(steps: Sequence[StepArrays], values: Array, unit: Array, t: int) -> tuple[Array, Array]:
@@ -39,12 +39,12 @@ def _choose(probabilities: Array, rng: np.random.Generator) -> Array:
 
 
 def simulate(
-    hmm: HMM, values: Array, animals: HistoryArrays, removal: Array, rng: np.random.Generator
+    hmm: HMM, values: Array, animals: HistoryArrays, removal: Removal, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """New events for the given animals from their first capture on, and who was removed.
 
     `values` are draws x probabilities. The result has all the animals for the first draw, then all
-    for the next. `removal` is occasions x events: the probability of not being released.
+    for the next.
     """
     size = len(animals.first)
     draw = np.repeat(np.arange(len(values)), size)
@@ -65,8 +65,8 @@ def simulate(
             chances = start[draw[new], which, animals.entry[new]] * emission.sum(axis=2)
             state[new] = _choose(chances, rng)
             events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
-        if removal[t].any():
-            removed |= rng.random(len(events)) < removal[t, events[:, t]]
+        if removal.happens(t):
+            removed |= rng.random(len(events)) < removal.by_unit(t)[animals.unit, events[:, t]]
     return events, removed
 
 

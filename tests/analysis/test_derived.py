@@ -207,3 +207,20 @@ def test_a_mean_over_some_draws_is_compared_with_the_same_draws_of_a_single_valu
     survival = derived.mean(unwrap(sexes), "phi")
     assert_is(table.loc["difference"], survival - capture)
     assert_is(sexes.contrast("p", "phi").loc["ratio"], capture / survival)
+
+
+def test_losses_in_one_group_stay_in_that_group():
+    first, rng = np.repeat(np.arange(6), 500), np.random.default_rng(1)
+    sex = np.repeat(["F", "M"], len(first))
+    events = np.vstack([histories(rng, first, 7, phi, 0.6)[0] for phi in (0.9, 0.6)])
+    # Half of the females that are caught are lost, whether newly marked or not.
+    is_lost = (events > 0) & (rng.random(events.shape) < 0.5) & (sex == "F")[:, None]
+    events[is_lost.cumsum(axis=1) > is_lost] = 0
+    data = cr.Histories(events, removed=is_lost.any(axis=1), covariates={"sex": sex})
+    fit = cr.CJS(data, "~ sex").fit(**QUIET)
+    assert not fit.model.simulate({"phi": [0.9, 0.6], "p": 0.6}, seed=1).removed[sex == "M"].any()
+    assert not fit.check(100).table["flagged"].any()
+    females = 0.5 * np.cumsum((0.9 * (1 - 0.6 * 0.5)) ** np.arange(6))
+    males = np.cumsum(0.6 ** np.arange(6))
+    truth = np.mean((0.9 * females + 0.6 * males) / (females + males))
+    assert fit.mean("phi")["estimate"].item() == pytest.approx(truth, abs=0.015)
