@@ -114,6 +114,9 @@ def _by_animal(
     # ArviZ cannot leave out an animal that says nothing, as one first seen on the last occasion.
     scores = np.column_stack([model.likelihood.pointwise(beta) for beta in fit.thinned(5)])
     is_constant = (np.ptp(scores, axis=1) <= CONSTANT)[model.pooled.history[row]]
+    # If all that were lost at marking are left out so, no simulated animal may be lost then.
+    is_lost_at_marking = (data.removed & (data.first == data.last))[row]
+    all_released = bool(is_constant[is_lost_at_marking].all())
     animals = np.flatnonzero(~is_constant)
     shape = (*map(len, coords.values()), len(animals))
     labels = {"animal": animals + 1, "occasion": list(data.occasions)}
@@ -133,7 +136,8 @@ def _by_animal(
         step = max(1, _AT_ONCE // (len(row) * model.hmm.n_states**2))
         for start in range(0, len(fit.beta), step):
             some = slice(start, start + step)
-            simulated, _ = model.pooled.simulate(model.links(fit.beta[some].T).T, rng)
+            values = model.links(fit.beta[some].T).T
+            simulated, _ = model.pooled.simulate(values, rng, all_released)
             events[some] = simulated[:, animals]
         groups["posterior_predictive"] = _records(
             events.reshape(*shape, -1), _SAMPLE, {**coords, **labels}

@@ -59,7 +59,9 @@ class PooledHistories:
         animals, counts = self.data.one_row_each("simulating"), self.data.counts
         return animals, self.rows.take(np.repeat(np.arange(len(counts)), counts))
 
-    def simulate(self, probabilities: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    def simulate(
+        self, probabilities: Array, rng: np.random.Generator, all_released: bool = False
+    ) -> tuple[Array, Array]:
         """For draws x probabilities: draws x animals x occasions of events, and who was removed."""
         if self._blank:
             raise InputError(
@@ -67,7 +69,9 @@ class PooledHistories:
                 "on, so simulating needs a value there. Fill it in, or leave the covariate out."
             )
         animals, rows = self._animals
-        events, removed = dense.simulate(self.hmm, probabilities, rows, self.removal, rng)
+        events, removed = dense.simulate(
+            self.hmm, probabilities, rows, self.removal, rng, all_released
+        )
         events = events.reshape(len(probabilities), *animals.events.shape)
         if animals.is_split:  # A piece ends at its first recapture, unless it was never released.
             lost = animals.removed & (animals.first == animals.last)

@@ -39,12 +39,17 @@ def _choose(probabilities: Array, rng: np.random.Generator) -> Array:
 
 
 def simulate(
-    hmm: HMM, values: Array, animals: HistoryArrays, removal: Removal, rng: np.random.Generator
+    hmm: HMM,
+    values: Array,
+    animals: HistoryArrays,
+    removal: Removal,
+    rng: np.random.Generator,
+    all_released: bool = False,
 ) -> tuple[Array, Array]:
     """New events for the given animals from their first capture on, and who was removed.
 
     `values` are draws x probabilities. The result has all the animals for the first draw, then all
-    for the next.
+    for the next. With `all_released`, no animal is removed at its first capture.
     """
     size = len(animals.first)
     draw = np.repeat(np.arange(len(values)), size)
@@ -66,7 +71,8 @@ def simulate(
             state[new] = _choose(chances, rng)
             events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
         if removal.happens(t):
-            removed |= rng.random(len(events)) < removal.by_unit(t)[animals.unit, events[:, t]]
+            is_lost = rng.random(len(events)) < removal.by_unit(t)[animals.unit, events[:, t]]
+            removed |= is_lost & (animals.first < t) if all_released else is_lost
     return events, removed
 
 

@@ -153,3 +153,14 @@ def test_it_warns_where_arviz_would_mislead(make, c_hat, message):
         fit = make(cr.Histories(EVENTS)).fit(30, 50, 2, **QUIET, c_hat=c_hat)
     with pytest.warns(cr.BayesCRWarning, match=message):
         fit.to_arviz()
+
+
+def test_with_losses_at_marking_the_true_model_predicts_the_captures():
+    events = events_of(2, [500] * 5, 0.8, 0.6)
+    is_lost = (events > 0) & (np.random.default_rng(2).random(events.shape) < 0.3)
+    events[is_lost.cumsum(axis=1) > is_lost] = 0
+    idata = (
+        cr.CJS(cr.Histories(events, removed=is_lost.any(axis=1))).fit(**QUIET).to_arviz(draws=100)
+    )
+    predicted = idata["posterior_predictive"]["captures"].mean("animal")
+    assert abs(idata["observed_data"]["captures"].mean() - predicted.mean()) < 3 * predicted.std()
