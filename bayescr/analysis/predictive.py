@@ -39,6 +39,7 @@ class Replicates(Findings):
 
     observed: pd.DataFrame
     replicated: pd.DataFrame
+    c_hat: float
 
 
 def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
@@ -124,5 +125,5 @@ def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicate
             f"The fit was tempered by c-hat {model.c_hat:g}, but simulated data have no "
             "overdispersion, so the misfit that c-hat allows for still shows here."
         )
-    both = (pd.DataFrame(each, columns=list(_MEANINGS)) for each in (observed, replicated))
-    return Replicates(table, conclusions, *both)
+    real, simulated = (pd.DataFrame(x, columns=list(_MEANINGS)) for x in (observed, replicated))
+    return Replicates(table, conclusions, real, simulated, model.c_hat)

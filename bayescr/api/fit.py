@@ -252,7 +252,7 @@ class Fit(Result[Posterior]):
         posterior = unwrap(self)
         beta = posterior.thinned(whole_number("replicates", replicates, 50))
         found = predictive.check(posterior.model, beta, generator(seed))
-        return PredictiveCheck(found.table, found.conclusions, found)
+        return PredictiveCheck(posterior.marked(found.table), found.conclusions, found)
 
     def to_arviz(
         self,

@@ -61,6 +61,7 @@ def plot_check(check: Replicates) -> Figure:
         colour = style.RED if row["flagged"] else "black"
         ax.set_title(f"{name}, p = {row['pvalue']:.3f}", fontsize="medium", color=colour)
     figure.suptitle("The data beside data simulated from the fit", fontsize="medium")
+    style.note_tempering(figure, check.c_hat)
     return figure
 
 

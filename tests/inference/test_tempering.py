@@ -85,16 +85,18 @@ def test_tables_figures_and_the_report_say_so(fit, tmp_path):
         fit.transient_share(),
     ]
     tables += [fit.sensitivity().table, refits.table, ranking, cr.average(fits, "phi")]
+    checked = fit.check(50)
+    tables.append(checked.table)
     assert all((table["c_hat"] == 2).all() for table in tables)
     assert refits.table.query("quantity == 'phi'")["sd"].pct_change().abs().max() < 0.15
     pictures = [fit.plot("phi"), fit.plot_prior(), fit.plot_states(0), fit.sensitivity().plot()]
-    for picture in (*pictures, refits.plot(), cr.plot_comparison(ranking)):
+    for picture in (*pictures, refits.plot(), checked.plot(), cr.plot_comparison(ranking)):
         assert any("c-hat 2" in text.get_text() for text in picture.figure.findobj(Text))
     plt.close("all")
     fit.report(tmp_path / "report.html")
     assert "power 1 / c-hat, with c-hat = 2," in (tmp_path / "report.html").read_text()
     assert "tempered by c-hat 2" in str(fit).split("\n")[1]
-    assert "c-hat 2" in fit.check(50).conclusions[-1]
+    assert "c-hat 2" in checked.conclusions[-1]
 
 
 def test_it_is_kept_when_saved_but_is_no_part_of_the_model(fit, tmp_path):
