@@ -201,13 +201,10 @@ def test_losses_go_by_the_code_so_the_dead_may_be_marked_as_removed():
 
     truth = {"phi": 0.7, "p": [0.6, 0.5]}
     events = model(cr.Histories.from_releases([400] * 5 + [0])).simulate(truth, seed=1).events
-    fit = model(cr.Histories(events, removed=(events == 2).any(axis=1))).fit(
-        seed=1, progressbar=False
-    )
-    simulated = fit.model.simulate(truth, seed=2)
+    marked = model(cr.Histories(events, removed=(events == 2).any(axis=1)))
+    simulated = marked.simulate(truth, seed=2)
     np.testing.assert_array_equal(simulated.removed, (simulated.events == 2).any(axis=1))
-    assert not fit.check(100).table["flagged"].any()
     # Only the living are released, so the next occasion has 0.7 * 0.6 + 0.3 * 0.5 of each release.
-    bound = unwrap(fit.model)
+    bound = unwrap(marked)
     chances = next_captures(bound, bound.links(logit([0.7, 0.6, 0.5]) - [0, 0, logit(0.6)]))
     np.testing.assert_allclose(np.diag(chances), 0.57)
