@@ -3,6 +3,7 @@ import os
 import sys
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from support import public_data
 from support.files import FIXTURES
@@ -58,6 +59,12 @@ def storks(public):
     rain = np.loadtxt(public("stork_rainfall.txt"))[:, 5]
     kita = pd.DataFrame({"kita": (rain - rain.mean()) / rain.std(ddof=1)}, range(1, 17))
     return cr.read(public("stork.txt")), kita
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture
