@@ -13,6 +13,8 @@ from scipy.special import expit
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
+from bayescr.pymc_backend.model import build
 
 EVENTS = events_of(1, [120] * 4, 0.75, 0.55, tau=0.2)  # Simulated.
 DATA = cr.Histories(EVENTS)
@@ -23,17 +25,23 @@ def fit():
     return cr.CJS(DATA, tau="~ 1").fit(**QUIET, c_hat=2)
 
 
-@pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
-@pytest.mark.parametrize("engine", ["tape", pytest.param("scan", marks=pytest.mark.study)])
-def test_it_is_the_posterior_by_numerical_integration(engine):
+def test_it_is_the_posterior_by_numerical_integration():
     data = cr.Histories(["11", "10"], counts=[30, 10])
-    draws = cr.CJS(data, fixed={"p": 1}).fit(**QUIET, c_hat=4, engine=engine).draws("phi")["phi"]
+    draws = cr.CJS(data, fixed={"p": 1}).fit(**QUIET, c_hat=4).draws("phi")["phi"]
     logits = np.linspace(-8, 8, 4001)
     phi = expit(logits)
     weights = stats.norm(0, 1.5).pdf(logits) * (phi**30 * (1 - phi) ** 10) ** (1 / 4)
     mean = np.average(phi, weights=weights)
     sd = np.sqrt(np.average((phi - mean) ** 2, weights=weights))
     assert (draws.mean(), draws.std()) == pytest.approx((mean, sd), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
+def test_the_scan_engine_is_tempered_too():
+    model = unwrap(cr.CJS(cr.Histories(["11", "10"], counts=[30, 10]), fixed={"p": 1})).tempered(4)
+    built = build(model, "scan")
+    found = built.compile_fn(built.observedlogp, mode="FAST_COMPILE")({"phi_z": np.zeros(1)})
+    assert found == pytest.approx(40 * np.log(0.5) / 4)
 
 
 @pytest.mark.parametrize(
