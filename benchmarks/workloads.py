@@ -77,7 +77,7 @@ def peer_data(program: str, model: Any) -> dict[str, Any]:
     data = {"H": len(y), "K": y.shape[1], "first": first + 1, "last": last + 1}
     for name, part in unwrap(model).coefficients.parts.items():
         rows = parameters[name].links.matrix[parameters[name].entries]
-        data[f"X_{name}"] = rows[:, : len(part.labels)] @ part.common.prior.cholesky
+        data[f"X_{name}"] = rows[:, : len(part.labels)] @ part.common.prior.loadings
     if program == "covariate":
         mass = model.data.covariates["mass"].to_numpy()[unwrap(model).pooled.example]
         data["X_phi"] = data["X_phi"][np.searchsorted(parameters["phi"].table["mass"], mass)]

@@ -103,18 +103,18 @@ class _Modes:
 
     def _mode(self, freedom: Array, sds: Array) -> Mode:
         coefficients, size = self.model.coefficients, len(sds)
-        own = coefficients.cholesky + sparse.diags_array(sds)
-        cholesky = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
-        transposed, per_unit = sparse.csr_array(cholesky.T), coefficients.per_unit
+        own = coefficients.loadings + sparse.diags_array(sds)
+        loadings = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
+        transposed, per_unit = sparse.csr_array(loadings.T), coefficients.per_unit
 
         def objective(z: Array) -> tuple[float, Array]:
-            gamma = coefficients.mean + cholesky @ z
+            gamma = coefficients.mean + loadings @ z
             value, gradient = self.model.likelihood(per_unit(gamma))
             return float(z @ z) / 2 - value, z - transposed @ per_unit.pullback(gamma, gradient)
 
-        start = np.append(self._start, np.zeros(cholesky.shape[1] - size))
+        start = np.append(self._start, np.zeros(loadings.shape[1] - size))
         point = minimise(objective, start, self.model.data.n_animals, 1e-3)
-        beta, effects = per_unit(coefficients.mean + cholesky @ point), point[:size][sds > 0]
+        beta, effects = per_unit(coefficients.mean + loadings @ point), point[:size][sds > 0]
         deviance = -2 * self.model.likelihood(beta)[0]
         # Laplace's approximation, taking the levels as independent.
         volume = np.log1p(sds**2 * self._information).sum()

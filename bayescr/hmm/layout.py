@@ -92,14 +92,14 @@ class PackedPrior(NamedTuple):
     """The map from the sampler's point to the coefficients, and the weights of the outputs."""
 
     pointers: Array
-    """With `columns` and `cholesky`, a sparse matrix by rows."""
+    """With `columns` and `loadings`, a sparse matrix by rows."""
     columns: Array
     random_terms: Array
     """A `RandomTerm` for each."""
     unit_maps: Array
     """A `UnitMap` for each."""
     # The rest are reals.
-    cholesky: Array
+    loadings: Array
     mean: Array
     scales: Array
     """For each random term, that of its half-normal sd."""
@@ -145,5 +145,5 @@ class Handle(NamedTuple):
 
 HEADER = len(Header._fields)
 DRAWS, OUT_OF_MEMORY = map(Handle._fields.index, ("draws", "is_out_of_memory"))
-TAPE_INTS, PRIOR_INTS = PackedTape._fields.index("entries"), PackedPrior._fields.index("cholesky")
+TAPE_INTS, PRIOR_INTS = PackedTape._fields.index("entries"), PackedPrior._fields.index("loadings")
 """How many of a part's sections are integers."""

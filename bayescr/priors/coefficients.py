@@ -107,18 +107,18 @@ class Coefficients:
 
     @cached_property
     def mean(self) -> Array:
-        """With `cholesky`, the prior of all of gamma. Both are 0 for random effects."""
+        """With `loadings`, the prior of all of gamma. Both are 0 for random effects."""
         mean = np.zeros(self.size)
         for part in self.parts.values():
             mean[part.common.span] = part.common.prior.mean
         return mean
 
     @cached_property
-    def cholesky(self) -> sparse.csr_array:
+    def loadings(self) -> sparse.csr_array:
         blocks: list[Any] = [np.zeros((0, 0))]
         for part in self.parts.values():
             n_effects = part.random_span.stop - part.random_span.start
-            blocks += [part.common.prior.cholesky, sparse.csr_array((n_effects, n_effects))]
+            blocks += [part.common.prior.loadings, sparse.csr_array((n_effects, n_effects))]
         matrix = sparse.csr_array(sparse.block_diag(blocks))
         matrix.eliminate_zeros()
         return matrix
@@ -174,11 +174,11 @@ class Coefficients:
                 reals = [[own.interval], own.typical, own.anchors.ravel(), own.spread.ravel()]
                 numbers = np.concatenate([numbers, *reals])
         return layout.PackedPrior(
-            pointers=self.cholesky.indptr,
-            columns=self.cholesky.indices,
+            pointers=self.loadings.indptr,
+            columns=self.loadings.indices,
             random_terms=np.array(terms),
             unit_maps=np.array(maps),
-            cholesky=self.cholesky.data,
+            loadings=self.loadings.data,
             mean=self.mean,
             scales=np.array([effects.sd.prior_scale for effects in self.effects]),
             weights=weights,

@@ -15,8 +15,8 @@ class ParameterPrior:
     """One parameter's prior as numbers and words. A saved fit keeps this."""
 
     mean: Array
-    cholesky: Array
-    """Upper triangular. The common effects are ``mean + cholesky @ z``, then through `per_unit`."""
+    loadings: Array
+    """Upper triangular. The common effects are ``mean + loadings @ z``, then through `per_unit`."""
     per_unit: PerUnit | None
     scales: list[float]
     """For each random term, the scale of its half-normal sd."""
@@ -34,7 +34,7 @@ class CommonEffects:
     span: slice
 
     def _gamma(self, points: Array) -> Array:
-        return self.prior.mean + points[..., self.span] @ self.prior.cholesky.T
+        return self.prior.mean + points[..., self.span] @ self.prior.loadings.T
 
     def transform(self, points: Array) -> Array:
         """Draws x these coefficients."""
@@ -53,16 +53,16 @@ class CommonEffects:
 
     def standardised(self, change: Array) -> Array:
         """The change of z that makes a given change of gamma."""
-        return linalg.solve_triangular(self.prior.cholesky, change)
+        return linalg.solve_triangular(self.prior.loadings, change)
 
     def rotation(self, linear_map: Array) -> Array | None:
         """What a linear map of gamma does to z, if it leaves the prior as it is."""
-        rotation = self.standardised(linear_map @ self.prior.cholesky)
+        rotation = self.standardised(linear_map @ self.prior.loadings)
         keeps_spread = np.allclose(rotation @ rotation.T, np.eye(len(rotation)))
         keeps_mean = np.allclose(linear_map @ self.prior.mean, self.prior.mean)
         return rotation if keeps_spread and keeps_mean else None
 
     def to_pymc(self, z: Any) -> tuple[Any, Any]:
         """As graphs: `transform` and `stretch`."""
-        gamma = self.prior.mean + (self.prior.cholesky * z).sum(axis=1)
+        gamma = self.prior.mean + (self.prior.loadings * z).sum(axis=1)
         return self.prior.per_unit.to_pymc(gamma) if self.prior.per_unit else (gamma, 1.0)

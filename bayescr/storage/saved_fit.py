@@ -37,7 +37,7 @@ _GROUP = "bayescr"
 def _priors_text(model: BoundModel) -> str:
     entries = {name: asdict(part.common.prior) for name, part in model.coefficients.parts.items()}
     for entry in entries.values():
-        entry["root"] = entry.pop("cholesky")  # The file's name for it.
+        entry["root"] = entry.pop("loadings")  # The file's name for it.
     return json.dumps(entries, default=np.ndarray.tolist)
 
 
@@ -46,9 +46,9 @@ def _prior(entry: dict[str, Any]) -> ParameterPrior:
     if saved := entry["per_unit"]:
         arrays = {key: np.array(saved[key]) for key in ("anchors", "spread", "typical")}
         per_unit = PerUnit(saved["interval"], **arrays)
-    cholesky = np.reshape(entry["root"], (len(mean), len(mean)))
+    loadings = np.reshape(entry["root"], (len(mean), len(mean)))
     return ParameterPrior(
-        mean, cholesky, per_unit, entry["scales"], entry["stretched"], entry["words"]
+        mean, loadings, per_unit, entry["scales"], entry["stretched"], entry["words"]
     )
 
 

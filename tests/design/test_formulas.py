@@ -23,7 +23,7 @@ def model_of(phi="~ 1", p="~ 1", mass=MASS, site=SITE, **options):
 def prior_covariance(model):
     """Of the logits of survival, row by row of the estimates."""
     parameter, part = unwrap(model).parameters["phi"], unwrap(model).coefficients.parts["phi"]
-    root = parameter.links.matrix[parameter.entries] @ part.common.prior.cholesky
+    root = parameter.links.matrix[parameter.entries] @ part.common.prior.loadings
     return root @ root.T
 
 

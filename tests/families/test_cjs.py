@@ -138,7 +138,7 @@ def test_b_equals_c(tau, p):
     beta = rng.normal(size=unwrap(b).coefficients.size)
     np.testing.assert_allclose(by_row(b, beta), by_row(c, beta), rtol=0, atol=1e-9)
     np.testing.assert_allclose(
-        unwrap(b).coefficients.cholesky.toarray(), unwrap(c).coefficients.cholesky.toarray()
+        unwrap(b).coefficients.loadings.toarray(), unwrap(c).coefficients.loadings.toarray()
     )
 
 

@@ -153,7 +153,7 @@ def test_a_term_has_the_same_prior_wherever_its_model_is_the_same(formula, term,
     for values in (x, change(x)):
         model = cr.CJS(cr.Histories(events, covariates={"x": values, "site": site}), formula)
         part = unwrap(model).coefficients.parts["phi"]
-        sds.append(np.linalg.norm(part.common.prior.cholesky[part.labels.index(term)]))
+        sds.append(np.linalg.norm(part.common.prior.loadings[part.labels.index(term)]))
     assert sds[1] == pytest.approx(sds[0], rel=0.25 if "^" in formula else 1e-6)
     assert sds[0] > 1
 

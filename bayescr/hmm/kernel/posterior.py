@@ -3,7 +3,7 @@
 The sampler's point has a standard normal z for each coefficient, and then the random terms' own
 parameters:
 
-    gamma = mean + cholesky z       the common effects; for survival, over a typical interval
+    gamma = mean + loadings z       the common effects; for survival, over a typical interval
     beta  = per_unit(gamma)         the same per unit of time
     beta  = scale * s * u           a random term's effects, where s is standard normal too,
     u     = ar1(z, rho = tanh(r))   and u is z itself if the effects are independent
@@ -95,7 +95,7 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
     for i in range(n):
         total = prior.mean[i]
         for k in range(prior.pointers[i], prior.pointers[i + 1]):
-            total += prior.cholesky[k] * point[prior.columns[k]]
+            total += prior.loadings[k] * point[prior.columns[k]]
         beta[i] = gamma[i] = total
         result -= 0.5 * point[i] * point[i]
         gradient[i] = -point[i]
@@ -122,7 +122,7 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
     per_unit.add_adjoint(prior, gamma, beta_adjoint, log_stretch_adjoint, gamma_adjoint)
     for i in range(n):
         for k in range(prior.pointers[i], prior.pointers[i + 1]):
-            gradient[prior.columns[k]] += prior.cholesky[k] * gamma_adjoint[i]
+            gradient[prior.columns[k]] += prior.loadings[k] * gamma_adjoint[i]
     return result
 
 
