@@ -2,13 +2,25 @@
 
 from typing import Any
 
+import numpy as np
+
 from bayescr.api.facade import unwrap
 from bayescr.api.histories import Histories
-from bayescr.pymc_backend.matrices import observe_matrices
+from bayescr.arrays import Array
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import InputError, quiet
+from bayescr.pymc_backend.distribution import observe_matrices
 
 
 def HistoryDistribution(
-    name: str, initial: Any, transition: Any, event: Any, *, observed: Any
+    name: str,
+    initial: Any,
+    transition: Any,
+    event: Any,
+    *,
+    observed: Any,
+    dims: tuple[str, str] | None = None,
+    engine: str = "tape",
 ) -> Any:
     """The multievent likelihood for a PyMC model that you write yourself.
 
@@ -26,8 +38,29 @@ def HistoryDistribution(
     event : tensor
         States x events (not seen first), optionally with occasions, or histories x occasions, in
         front. On an unsurveyed occasion it is replaced by "not seen" for every state.
-    observed : Histories or array
+    observed : Histories, array or pm.Data
         "Histories" above are its rows. Counts and losses on capture are taken into account.
+        An array has 0 for not seen, and otherwise the event's column.
+    dims : pair of str, optional
+        The names of the variable's dimensions: the animals, and the occasions.
+    engine : {"tape", "scan"}
+        As for ``build``.
     """
+    matrices = initial, transition, event
+    if hasattr(observed, "eval"):
+        return observe_matrices(name, observed, _of_data, matrices, dims, engine)
     data = observed if isinstance(observed, Histories) else Histories(observed)
-    return observe_matrices(name, unwrap(data), initial, transition, event)
+    return observe_matrices(name, unwrap(data), None, matrices, dims, engine)
+
+
+def _of_data(events: Array) -> HistoryTable:
+    """A `pm.Data` is used as it stands, so nothing in it may need recoding."""
+    with quiet():
+        data = unwrap(Histories(events))
+    if not (np.array_equal(data.events, events) and data.surveyed.all()):
+        raise InputError(
+            "A pm.Data of histories must hold 0 for not seen, and otherwise the number of the "
+            "event's column, with a capture in every row. For gaps, counts or losses, give "
+            "observed=cr.Histories(...)."
+        )
+    return data

@@ -32,8 +32,9 @@ class Header(NamedTuple):
 class PackedTape(NamedTuple):
     """A tape with the links that fill its first values.
 
-    Those are ordered as: whole matrix rows, by `starts`; then the probabilities that are plain
-    logits; then their complements. The intermediate values follow.
+    Those are ordered as: probabilities that are given in place of coefficients; whole matrix rows,
+    by `starts`; the probabilities that are plain logits; and their complements. The intermediate
+    values follow.
     """
 
     sizes: Array
@@ -130,6 +131,18 @@ class UnitMap(NamedTuple):
     n_anchors: Any
     numbers_at: Any
     """Where its reals start in `unit_numbers`."""
+
+
+class MatrixShapes(NamedTuple):
+    """Those of a user's own three tensors, with 0 for an axis that one does not have."""
+
+    n_states: Any
+    n_events: Any
+    initial_rows: Any
+    transition_rows: Any
+    intervals: Any
+    event_rows: Any
+    occasions: Any
 
 
 class Handle(NamedTuple):

@@ -112,16 +112,36 @@ def _packed_tape(every: Links, tape: Tape, first_output: int) -> PackedTape:
     )
 
 
+def _packed_given(tape: Tape, first_output: int) -> PackedTape:
+    """Each probability is copied from its place in the vector, and goes through no link."""
+    own, nothing = np.arange(len(tape.probabilities)), np.zeros(0)
+    runs, operations = as_runs(tape.operations)
+    return PackedTape(
+        sizes=np.array(TapeSizes(tape.n_values, 0, first_output)),
+        columns=np.column_stack(Column(tape.probabilities, own, own + 1, 0 * own)),
+        rows=own,
+        starts=np.array([len(own)]),
+        runs=np.array(runs),
+        operations=operations,
+        outputs=tape.outputs,
+        entries=np.ones(len(own)),
+        share=nothing,
+        power=nothing,
+    )
+
+
 def _padded(sections: Sequence[Array]) -> list[Array]:
     return [*sections, *(np.zeros(0) for _ in range(SECTIONS - len(sections)))]
 
 
-def pack(links: Links, tapes: Sequence[Tape], prior: PackedPrior) -> tuple[Array, Array]:
-    """The integers and the reals."""
+def pack(
+    links: Links | None, tapes: Sequence[Tape], prior: PackedPrior | tuple[()] = ()
+) -> tuple[Array, Array]:
+    """The integers and the reals. Without `links`, the kernel takes probabilities for beta."""
     ints, reals = _padded(prior[:PRIOR_INTS]), _padded(prior[PRIOR_INTS:])
     n_outputs = most_values = 0
     for tape in tapes:
-        packed = _packed_tape(links, tape, n_outputs)
+        packed = _packed_tape(links, tape, n_outputs) if links else _packed_given(tape, n_outputs)
         ints += _padded(packed[:TAPE_INTS])
         reals += _padded(packed[TAPE_INTS:])
         n_outputs += len(tape.outputs)

@@ -15,8 +15,8 @@ class Tape:
     """A straight-line program over `n_values` values, of which the first are `probabilities`.
 
     A row ``(target, a, b)`` of `operations` is ``value[target] += value[a] * value[b]``, or
-    ``value[target] = 1 / value[b]`` where ``a`` is `ZERO`. Log-likelihoods are sums of the
-    logarithms of ``value[outputs]``.
+    ``value[target] = 1 / value[b]`` (0 stays 0) where ``a`` is `ZERO`. Log-likelihoods are sums of
+    the logarithms of ``value[outputs]``.
     """
 
     n_values: int

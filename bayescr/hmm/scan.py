@@ -49,7 +49,7 @@ def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> 
     The recursion runs backward and is rescaled on every occasion, so that the dead state, which
     explains no later sighting, cannot swamp the living ones.
     """
-    rows, n_moves = np.arange(len(data.first)), len(hmm.transitions)
+    rows, n_moves = pt.arange(data.first.shape[0]), len(hmm.transitions)
     first, end = pt.as_tensor(data.first[:, None]), pt.as_tensor(data.end[:, None])
 
     def step(t: Any, code: Any, future: Any, log_scale: Any, initial: Any, *tables: Any) -> Any:
@@ -78,7 +78,7 @@ def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> 
             pt.arange(data.events.shape[1])[::-1],
             pt.as_tensor(events).astype("int64").T[::-1],
         ],
-        outputs_info=[pt.ones((len(rows), hmm.n_states)), pt.zeros(len(rows))],
+        outputs_info=[pt.ones((rows.shape[0], hmm.n_states)), pt.zeros(rows.shape[0])],
         non_sequences=[initial, *tables],
         return_updates=False,
     )

@@ -7,23 +7,16 @@ an `HMM` points into. Each becomes one step, with a context for each matrix that
 import operator
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 
 from bayescr.arrays import Array, distinct
-from bayescr.compat import import_pymc
 from bayescr.core.pooling import PooledHistories
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
-from bayescr.hmm import scan
 from bayescr.hmm.arrays import HMM, StepArrays
 from bayescr.hmm.links import N_CONSTANTS, ONE, ZERO
-from bayescr.pymc_backend.observed import observe
 
-pm = import_pymc()
 Shape = tuple[int, ...]
 
 
@@ -73,32 +66,20 @@ def _hmm(data: HistoryTable, shapes: Sequence[Shape], starts: Array, examples: A
     return HMM((initial,), (transition,), (emission,))
 
 
-def observe_matrices(name: str, data: HistoryTable, *matrices: Any) -> Any:
-    """The observed variable, given the initial, transition and event tensors."""
-    tensors = [pt.as_tensor(x).astype("float64") for x in matrices]
-    shapes = [tuple(map(int, x.shape.eval(mode="FAST_COMPILE"))) for x in tensors]
+def pool(data: HistoryTable, shapes: Sequence[Shape]) -> PooledHistories:
+    """The histories, given the shapes of the initial, transition and event tensors."""
     n_rows = len(data.counts)
     if any(map(operator.eq, shapes, _full_shapes(data, shapes))):  # Each history has its own.
         unit = examples = np.arange(n_rows)
     else:
         unit, examples = distinct(data.surveyed.T.astype(int), n_rows)
     starts = N_CONSTANTS + np.cumsum([0, *map(np.prod, shapes)])
-    pooled = PooledHistories(
-        data, _hmm(data, shapes, starts, examples), unit, np.zeros(n_rows, int)
-    )
+    return PooledHistories(data, _hmm(data, shapes, starts, examples), unit, np.zeros(n_rows, int))
 
-    def by_row(values: Any) -> Any:
-        each = scan.log_likelihoods(pooled.hmm, values, pooled.distinct, pooled.distinct.events)
-        row_sums = [
-            values[start:stop].reshape((-1, shape[-1])).sum(axis=1)
-            for (start, stop), shape in zip(pairwise(starts), shapes, strict=True)
-        ]
-        return pm.distributions.dist_math.check_parameters(
-            each[pooled.history],
-            values >= 0,
-            pt.abs(pt.concatenate(row_sums) - 1) < 1e-6,
-            msg=f"{name}: each row of initial, transition and event must add up to 1",
-        )
 
-    values = pt.concatenate([np.array([0.0, 1.0]), *(x.ravel() for x in tensors)])
-    return observe(name, pooled, values, by_row, (lambda x: x, lambda x: x))
+def with_constants(hmm: HMM, places: Array, constants: Array, size: int) -> HMM:
+    """The same, where some of the `size` probabilities are known to be 0 or 1."""
+    slot = np.arange(size)
+    slot[places] = np.where(constants == 1, ONE, ZERO)
+    initial, transition, emission = (replace(step, slots=slot[step.slots]) for step in hmm.steps)
+    return HMM((initial,), (transition,), (emission,))

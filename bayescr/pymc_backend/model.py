@@ -1,56 +1,101 @@
-"""A model as a plain `pymc.Model`."""
+"""A model as a plain `pymc.Model`, or as part of one."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
+from pytensor.raise_op import CheckAndRaise
 
+from bayescr.arrays import Array
 from bayescr.compat import import_pymc
 from bayescr.core import naming
 from bayescr.core.model import BoundModel
-from bayescr.errors import unknown
+from bayescr.errors import InputError
 from bayescr.hmm import scan
+from bayescr.hmm.links import Links
 from bayescr.priors import variables
-from bayescr.pymc_backend.observed import observe
+from bayescr.pymc_backend.observed import Animals, as_vector, observe, require_engine
 
 pm = import_pymc()
-ENGINES = ("tape", "scan")
 
 
 def build(model: BoundModel, engine: str) -> Any:
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
-    model.require_unknowns()
-    coords = naming.coordinates(model)
-    with pm.Model(coords=coords) as built:
-        pieces = []
-        for name, part in model.coefficients.parts.items():
-            pieces.append(variables.to_pymc(part))
-            if f"{name}_at" in coords:
-                parameter = model.parameters[name]
-                links, entries = parameter.links.around(parameter.entries)
-                values = scan.probabilities(links, pieces[-1])[entries]
-                pm.Deterministic(name, values, dims=f"{name}_at")
-        observe(
-            "histories",
-            model.pooled,
-            pt.concatenate(pieces),
-            partial(_by_row, model, engine),
-            (partial(scan.probabilities, model.links), model.links),
-            dims=("animal", "occasion"),
-        )
+    with pm.Model(model=None) as built:
+        add_likelihood(model, "histories", "", engine, lambda name, own: own)
     return built
 
 
-def _by_row(model: BoundModel, engine: str, beta: Any) -> Any:
-    """The log-likelihood of one animal of each row of the data."""
-    pooled, likelihood = model.pooled, model.likelihood
-    if engine == "scan":
-        values = scan.probabilities(model.links, beta)
-        each = scan.log_likelihoods(pooled.hmm, values, pooled.distinct, pooled.distinct.events)
-        return each[pooled.history] / model.c_hat
-    packed, pieces = likelihood.packed, likelihood.pieces.tocoo()
-    from bayescr.pymc_backend.op import TapePieces
+def add_coefficients(model: BoundModel, prefix: str) -> dict[str, Any]:
+    """Add the priors to the current PyMC model, and return each parameter's coefficients."""
+    model.require_unknowns()
+    coords = naming.coordinates(model)
+    pm.modelcontext(None).add_coords({prefix + dim: labels for dim, labels in coords.items()})
+    parts = model.coefficients.parts
+    return {name: variables.to_pymc(part) for name, part in parts.items()}
 
-    logs = TapePieces()(beta, *packed)[pieces.col] * pieces.data
-    return pt.zeros(pieces.shape[0])[pieces.row].inc(logs)[pooled.history]
+
+def add_likelihood(
+    model: BoundModel, name: str, prefix: str, engine: str, with_offsets: Callable[[str, Any], Any]
+) -> dict[str, Any]:
+    """Add all the variables to the current PyMC model. Returns each parameter's table of values.
+
+    `with_offsets` takes a parameter's name and coefficients, and gives its whole part of beta.
+    """
+    require_engine(engine)
+    current = pm.modelcontext(None)
+    pieces = {key: with_offsets(key, own) for key, own in add_coefficients(model, prefix).items()}
+    beta, tables = pt.concatenate(list(pieces.values())), {}
+    for key, parameter in model.parameters.items():
+        links, entries = parameter.links.around(parameter.entries)
+        values = tables[key] = scan.probabilities(links, pieces.get(key))[entries]
+        if key in pieces and len(entries) <= naming.MOST_STORED:
+            tables[key] = pm.Deterministic(prefix + key, values, dims=f"{prefix}{key}_at")
+            beta = _unless_replaced(beta, tables[key], values)
+
+    animals, dims = Animals(model.pooled, model.c_hat), (f"{prefix}animal", f"{prefix}occasion")
+    labels = [np.arange(1, len(animals.row) + 1), list(model.data.occasions)]
+    current.add_coords(dict(zip(dims, labels, strict=True)))
+    observe(
+        name,
+        animals,
+        [beta, np.zeros(model.data.n_occasions)],
+        logp=partial(_logp, model.tempered(1.0), animals, engine),
+        random=partial(_random, model.links, animals),
+        observed=animals.events,
+        dims=dims,
+    )
+    return tables
+
+
+def _unless_replaced(beta: Any, named: Any, values: Any) -> Any:
+    """The likelihood is made from beta, so `pm.do` on a probability would change nothing.
+
+    Unless that has been done, PyTensor sees that the two are the same, and drops the check.
+    """
+    message = (
+        f"{named.name} is worked out from the coefficients, so setting it cannot change the "
+        f"histories. Set {named.name}_coef, or make the model with fixed=, or use simulate()."
+    )
+    return CheckAndRaise(InputError, message)(beta, ~pt.any(pt.abs(named - values) > 1e-8))
+
+
+def _by_scan(links: Links, animals: Animals, beta: Any, *_: Any) -> Any:
+    return animals.by_scan(scan.probabilities(links, beta))
+
+
+def _logp(model: BoundModel, animals: Animals, engine: str, value: Any, beta: Any, _: Any) -> Any:
+    beta = as_vector(beta)
+    if engine == "scan" or not animals.are(value):  # A tape knows the observed histories only.
+        return animals.by_scan(scan.probabilities(model.links, beta), value)
+    inputs = animals.on_tape(model.likelihood.packed, model.likelihood.pieces)
+    from bayescr.pymc_backend.op import Each, Route
+
+    return Each(Route(False, partial(_by_scan, model.links, animals)))(beta, *inputs)
+
+
+def _random(
+    links: Links, animals: Animals, beta: Array, _: Array, rng: Any = None, size: Any = None
+) -> Array:
+    return animals.draw(beta, links, rng, size)

@@ -1,64 +1,76 @@
 """Capture histories as an observed PyMC variable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from pytensor.graph.basic import Constant
+from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.compat import import_pymc
 from bayescr.core.pooling import PooledHistories
+from bayescr.errors import unknown
 from bayescr.hmm import scan
 
 pm = import_pymc()
+ENGINES = ("tape", "scan")
 
 
-def observe(
-    name: str,
-    pooled: PooledHistories,
-    vector: Any,
-    by_row: Callable[[Any], Any],
-    links: tuple[Callable[[Any], Any], Callable[[Array], Array]],
-    dims: tuple[str, str] | None = None,
-) -> Any:
-    """Declare the variable. Its rows are animals, so that leaving one out means an animal.
+def require_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        raise unknown("engine", engine, ENGINES)
 
-    `by_row` gives the log-likelihood of each row of the data from `vector`, and `links` the
-    model's probabilities from it, as a graph and as numbers.
-    """
-    data = pooled.data
-    whole = data.counts.dtype.kind == "i"
-    rows = np.repeat(np.arange(len(data.counts)), data.counts if whole else 1)
-    observed, weight = data.events[rows].astype(np.int64), 1.0 if whole else data.counts
 
-    def logp(value: Any, vector: Any, _: Any) -> Any:
-        vector = vector.squeeze(tuple(range(vector.ndim - 1)))
-        if isinstance(value, Constant) and np.array_equal(value.data, observed):
-            return by_row(vector)[rows] * weight
-        # The pooled forms know the observed histories only.
-        animals = pooled.rows.take(rows)
-        return scan.log_likelihoods(pooled.hmm, links[0](vector), animals, value) * weight
+class Animals:
+    """The variable's rows. They are animals, so that leaving one out means an animal."""
 
-    def random(vector: Array, _: Array, rng: Any = None, size: Any = None) -> Array:
-        vectors, shape = vector.reshape(-1, vector.shape[-1]), tuple(size or [len(rows)])
-        repeats = range(int(np.prod(shape)) // len(rows))
-        draws = [pooled.draw(links[1](vectors[i % len(vectors)]), rng).events for i in repeats]
+    def __init__(self, pooled: PooledHistories, c_hat: float = 1.0) -> None:
+        self.pooled, data = pooled, pooled.data
+        is_whole = data.counts.dtype.kind == "i"
+        self.row = np.repeat(np.arange(len(data.counts)), data.counts if is_whole else 1)
+        """For each, its row of the data."""
+        self.events = data.events[self.row].astype(np.int64)
+        self.history = pooled.history[self.row]
+        self.weight = (np.ones(len(self.row)) if is_whole else data.counts) / c_hat
+
+    def are(self, value: Any) -> bool:
+        """Whether a tensor is sure to hold their events."""
+        return isinstance(value, Constant) and np.array_equal(value.data, self.events)
+
+    def on_tape(self, packed: tuple[Array, Array], pieces: sparse.csr_array) -> list[Array]:
+        """An `OnTape`, given the distinct histories x outputs of the tapes."""
+        weights = pieces.T @ np.bincount(self.history, self.weight)
+        pointers, outputs = pieces.indptr.astype(np.int64), pieces.indices.astype(np.int64)
+        return [*packed, weights, pointers, outputs, pieces.data, self.history, self.weight]
+
+    def by_scan(self, probabilities: Any, value: Any = None) -> Any:
+        """The log-likelihood of each, or of other events with the same first captures."""
+        hmm, distinct = self.pooled.hmm, self.pooled.distinct
+        if value is None or self.are(value):
+            each = scan.log_likelihoods(hmm, probabilities, distinct, distinct.events)[self.history]
+        else:
+            each = scan.log_likelihoods(hmm, probabilities, self.pooled.rows.take(self.row), value)
+        return each * self.weight
+
+    def draw(self, vectors: Array, links: Callable[[Array], Array], rng: Any, size: Any) -> Array:
+        """Simulated events, for each vector in turn."""
+        vectors, shape = vectors.reshape(-1, vectors.shape[-1]), tuple(size or [len(self.row)])
+        repeats = range(int(np.prod(shape)) // len(self.row))
+        draws = [self.pooled.draw(links(vectors[i % len(vectors)]), rng).events for i in repeats]
         return np.reshape(draws, (*shape, -1)).astype(np.int64)
 
-    if dims:
-        labels = [np.arange(1, len(rows) + 1), list(data.occasions)]
-        pm.modelcontext(None).add_coords(dict(zip(dims, labels, strict=True)))
+
+def as_vector(parameter: Any) -> Any:
+    """PyMC puts an axis of length 1 before a parameter, for the animals."""
+    return parameter.squeeze(tuple(range(parameter.ndim - 1)))
+
+
+def observe(name: str, animals: Animals, parameters: Sequence[Any], **options: Any) -> Any:
+    """Declare the variable. Of its `parameters`, which are vectors, the last has the occasions."""
+    axes = [f"(a{k})" for k in range(len(parameters) - 1)]
     variable = pm.CustomDist(
-        name,
-        vector,
-        np.zeros(data.n_occasions),
-        logp=logp,
-        random=random,
-        signature="(c),(k)->(k)",
-        dtype="int64",
-        observed=observed,
-        dims=dims,
+        name, *parameters, signature=f"{','.join(axes)},(k)->(k)", dtype="int64", **options
     )
-    variable.tag.has_losses = bool(data.removed.any())
+    variable.tag.has_losses = bool(animals.pooled.data.removed.any())
     return variable

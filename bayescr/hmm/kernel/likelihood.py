@@ -31,7 +31,7 @@ def _forward(tape: PackedTape, value: Array, logs: Array) -> None:
                 if a != ZERO:
                     value[target] += value[a] * value[b]
                 else:
-                    value[target] = 1.0 / value[b]
+                    value[target] = 1.0 / value[b] if value[b] != 0.0 else 0.0
     for k in range(len(tape.outputs)):
         logs[k] = value[tape.outputs[k]]
     vectors.logarithms(logs[: len(tape.outputs)])

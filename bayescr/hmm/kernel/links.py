@@ -52,6 +52,8 @@ def add_gradient(
 ) -> None:
     """Carry the probabilities' adjoints to the linear predictors, and on to the coefficients."""
     starts, rows, entries = tape.starts, tape.rows, tape.entries
+    for i in range(starts[0]):  # Those that are given, and have no link.
+        eta_adjoint[i] = adjoint[i]
     for g in range(len(starts) - 1):
         first, last = np.int64(starts[g]), np.int64(starts[g + 1]) - 1
         power = tape.power[g]
