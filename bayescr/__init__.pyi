@@ -23,6 +23,7 @@ from .families.multistate import Multistate as Multistate
 from .loading import load as load
 from .loading import read_model as read_model
 from .plots.fits import plot_comparison as plot_comparison
+from .priors.stated import Horseshoe as Horseshoe
 from .priors.stated import Prior as Prior
 
 __version__: str

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtri
 
+from bayescr.analysis.stand_in import normal_stand_in
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.design import linear
 from bayescr.design.matrix import Design
 from bayescr.inference.surface import minimise
-from bayescr.priors import basis
 from bayescr.priors.per_unit import stretch
 from bayescr.priors.random_effects import IndependentEffects
-from bayescr.priors.stated import keys
+from bayescr.priors.terms import terms_of
 
 LEVEL = 0.01
 _WEAKER = 4.0
@@ -68,7 +68,8 @@ class _Modes:
             self._sds[effects.span] = effects.sd.value(points).mean()
             self._scales[effects.span] = np.mean(effects.sd.scale(points))
         # A posterior with two modes has none at its mean, so this starts from a draw.
-        self._start, self._information = points[0, : coefficients.size], np.zeros(coefficients.size)
+        self._mean, self._loadings, self._start = normal_stand_in(model, points)
+        self._information = np.zeros(coefficients.size)
         nothing = np.zeros((coefficients.size, 0))
         self.as_sampled = self._mode(nothing, self._sds)
         self._start = self.as_sampled.point
@@ -103,26 +104,39 @@ class _Modes:
 
     def _mode(self, freedom: Array, sds: Array) -> Mode:
         coefficients, size = self.model.coefficients, len(sds)
-        own = coefficients.loadings + sparse.diags_array(sds)
+        own = self._loadings + sparse.diags_array(sds)
         loadings = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
         transposed, per_unit = sparse.csr_array(loadings.T), coefficients.per_unit
 
         def objective(z: Array) -> tuple[float, Array]:
-            gamma = coefficients.mean + loadings @ z
+            gamma = self._mean + loadings @ z
             value, gradient = self.model.likelihood(per_unit(gamma))
             return float(z @ z) / 2 - value, z - transposed @ per_unit.pullback(gamma, gradient)
 
         start = np.append(self._start, np.zeros(loadings.shape[1] - size))
         point = minimise(objective, start, self.model.data.n_animals, 1e-3)
-        beta, effects = per_unit(coefficients.mean + loadings @ point), point[:size][sds > 0]
+        beta, effects = per_unit(self._mean + loadings @ point), point[:size][sds > 0]
         deviance = -2 * self.model.likelihood(beta)[0]
         # Laplace's approximation, taking the levels as independent.
         volume = np.log1p(sds**2 * self._information).sum()
-        of_sds = sum((sds / self._scales)[each.span.start] ** 2 for each in self._few)
+        of_sds = sum(_penalty(each, (sds / self._scales)[each.span.start]) for each in self._few)
         marginal = deviance + effects @ effects + volume + of_sds
         return Mode(
             point, beta, sds, deviance, marginal, marginal + point @ point - effects @ effects
         )
+
+
+def _penalty(effects: IndependentEffects, coordinate: float) -> float:
+    """Minus twice the log prior of their sd."""
+    return -2 * float(effects.sd.log_density(np.full((1, effects.sd.at + 1), coordinate))[0])
+
+
+def _is_pressed(effects: IndependentEffects, is_chosen: bool, points: Array) -> bool:
+    """A posterior well inside the prior of an sd is not held down by it."""
+    limit = 0.6 if is_chosen else 2.5
+    if effects.sd.stated:
+        limit = effects.sd.stated.quantiles(0.45).item()  # Where 0.6 is in a half-normal.
+    return bool(points[:, effects.sd.at].mean() > limit)
 
 
 def _apart_from_the_rest(design: Design, own: Array, others: list[Array]) -> Array:
@@ -140,14 +154,15 @@ def _freedoms(model: BoundModel) -> dict[str, tuple[Array, int]]:
     """For each prior on a term that is not random: coefficients x changes, and its effects."""
     coefficients, found = model.coefficients, {}
     for name, part in coefficients.parts.items():
-        design, named = part.design, keys(name, part.design)
-        chosen = [term for key, term in named.items() if key in coefficients.chosen]
-        terms = basis.directions(design, chosen)
+        predictor = model.parameters[name].predictor
+        assert predictor is not None
+        shared = terms_of(predictor, coefficients.chosen, "usual values")
+        design, named, chosen, terms = part.design, shared.named, shared.chosen, shared.directions
         per_unit = float(stretch(np.zeros(()), model.parameters[name].typical_interval))
         for key, term in named.items():
             if term in terms and (changes := terms[term].default).size:
                 n_effects = changes.shape[1]
-                if term not in (*chosen, "Intercept") and design.frequencies:
+                if term not in (*chosen, *shared.levels, "Intercept") and design.frequencies:
                     others = [terms[t].default for t in terms if t not in (*chosen, term)]
                     changes = np.hstack([changes, _apart_from_the_rest(design, changes, others)])
                 is_carried = part.common.prior.per_unit and term not in chosen
@@ -181,8 +196,7 @@ def find_conflicts(model: BoundModel, points: Array) -> list[Conflict]:
             if (gain := held.marginal - freed.marginal) > chdtri(n_effects, LEVEL):
                 found.append(Conflict(key, gain, held, freed))
     for effects in coefficients.effects:
-        # A posterior well inside the prior of an sd is not held down by it.
-        if points[:, effects.sd.at].mean() > (0.6 if effects.key in coefficients.chosen else 2.5):
+        if _is_pressed(effects, effects.key in coefficients.chosen, points):
             held, freed = modes.as_sampled, modes.wider(effects)
             gain = held.deviance - freed.deviance
             if gain > chdtri(len(effects.block.levels), LEVEL):

@@ -1,6 +1,7 @@
 """Which conclusions depend on the prior."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
-from bayescr.priors.stated import Prior
+from bayescr.priors.checking import checked
+from bayescr.priors.stated import Stated
+from bayescr.priors.terms import ClashError, terms_of
 
 THRESHOLD = 0.05
 """Kallioinen and colleagues' limit for power-scaling sensitivity, as in ArviZ."""
@@ -101,9 +104,7 @@ def _if_unclean(fits: Mapping[str, Posterior]) -> list[str]:
     ]
 
 
-def with_priors(
-    model: BoundModel, sets: Mapping[str, Mapping[str, Prior]]
-) -> dict[str, BoundModel]:
+def with_priors(model: BoundModel, sets: Mapping[str, Mapping[str, Any]]) -> dict[str, BoundModel]:
     """The model under each set of priors. What a set leaves out stays as it is."""
     if not (
         isinstance(sets, Mapping) and sets and all(isinstance(s, Mapping) for s in sets.values())
@@ -111,8 +112,24 @@ def with_priors(
         raise InputError('Name each set of priors, as {"vague": {"phi": cr.Prior(0, 5)}}.')
     if "fitted" in sets:
         raise InputError("The name 'fitted' stands for this fit's own priors. Choose another.")
-    own = model.options.priors
-    return {name: model.changed(priors={**own, **priors}) for name, priors in sets.items()}
+    return {name: model.changed(priors=_merged(model, priors)) for name, priors in sets.items()}
+
+
+def _merged(model: BoundModel, priors: Mapping[str, Any]) -> dict[str, Stated]:
+    """The new priors, and those of the model's own that bear on other coefficients."""
+    predictors = {name: p.predictor for name, p in model.parameters.items() if p.predictor}
+    new = checked(priors, predictors)
+
+    def stays(key: str, prior: Stated) -> bool:
+        try:
+            terms_of(predictors[parameter_of(key)], {key: prior} | new, "usual values")
+        except ClashError:
+            return False
+        except InputError:  # It may need the model's other priors. If not, the model will say so.
+            pass
+        return True
+
+    return {key: prior for key, prior in model.options.priors.items() if stays(key, prior)} | new
 
 
 def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:

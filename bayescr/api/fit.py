@@ -17,7 +17,6 @@ from bayescr.arrays import Seed, generator
 from bayescr.compat import arviz_data
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.nuts import settings_of
-from bayescr.priors.stated import Prior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,7 +197,7 @@ class Fit(Result[Posterior]):
 
     def compare_priors(
         self,
-        priors: Mapping[str, Mapping[str, Prior]],
+        priors: Mapping[str, Mapping[str, Any]],
         *,
         progressbar: bool = False,
         folder: str | os.PathLike[str] | None = None,

@@ -25,7 +25,7 @@ from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import N_CONSTANTS, Links, join
 from bayescr.priors.coefficients import Coefficients
-from bayescr.priors.stated import Prior
+from bayescr.priors.stated import Stated
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class CommonOptions:
 
     time_covariates: pd.DataFrame | None
     initial_age: str | None
-    priors: dict[str, Prior]
+    priors: dict[str, Stated]
     fixed: dict[str, float]
 
 

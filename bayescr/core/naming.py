@@ -8,6 +8,7 @@ import xarray as xr
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.priors import variables
+from bayescr.priors.declaring import DIMENSIONS
 
 MOST_STORED = 1000
 """A parameter with more distinct values than this is worked out on request instead of stored."""
@@ -36,7 +37,7 @@ def posterior(model: BoundModel, points: Array) -> xr.Dataset:
         if f"{name}_at" in coords:
             add(name, f"{name}_at", model.probabilities(name, beta).T)
         for ending, values in variables.values(part, flat, beta).items():
-            add(name + ending, name + variables.DIMENSIONS[ending], values)
+            add(name + ending, name + DIMENSIONS[ending], values)
     draws = {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])}
     return xr.Dataset(found, draws | coords)  # type: ignore[operator]
 

@@ -13,7 +13,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import Selector, row_labels
 from bayescr.hmm.links import Links
-from bayescr.priors.resolve import Predictor
+from bayescr.priors.predictor import Predictor
 
 MOST_LISTED = 200
 
@@ -68,7 +68,19 @@ class Parameter:
         """What its prior is made from, unless every value is fixed."""
         if self.design is None:
             return None
-        return Predictor(self.name, self.design, self.typical_interval, self.is_multinomial)
+        return Predictor(
+            self.name,
+            self.design,
+            self.typical_interval,
+            self.is_multinomial,
+            self.step.shown,
+            0,
+            self.values.frame,
+            self.values.is_complement,
+            np.isnan(self.fixed),
+            self.position,
+            self.links.matrix,
+        )
 
     @property
     def typical(self) -> Links:

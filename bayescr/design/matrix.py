@@ -1,9 +1,10 @@
 """The design matrix of one formula: treatment-coded as in R, in the covariates' own units."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,6 +90,20 @@ class Design:
     def is_switch(self, part: Expression) -> bool:
         """Whether a numeric expression is only ever 0 or 1, and so has no origin to choose."""
         return bool(np.isin(self.columns[part].values(self.frame), (0, 1)).all())
+
+    def with_expressions(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+        """The rows with a column for each of `names` that is a piece such as ``I(Age < 1)``."""
+        pieces = {part.text.replace(" ", ""): column for part, column in self.columns.items()}
+        found: dict[str, Any] = {}
+        for name in names:
+            column = pieces.get(name.replace(" ", "").replace("^", "**"))
+            if name in frame or column is None:
+                continue
+            if column.levels is not None:
+                found[name] = pd.Categorical.from_codes(column.codes(frame), column.levels)
+            elif column.width == 1:
+                found[name] = column.values(frame)[:, 0]
+        return frame.assign(**found)
 
     def _lay_out(self) -> list[Block]:
         blocks, start = [Block((), (), np.array([0]), ["Intercept"])], 1

@@ -11,7 +11,6 @@ from bayescr.data.histories import HistoryTable
 from bayescr.errors import listing, noting, warn
 from bayescr.families.standard.family import StandardFamily
 from bayescr.families.standard.features import features_of
-from bayescr.priors.stated import Prior
 from bayescr.wording import either
 
 
@@ -72,7 +71,8 @@ class CJS(Model, family=CormackJollySeber):
     initial_age : str, optional
         The covariate that holds each animal's age at marking, which ``age`` then starts from.
     priors : dict, optional
-        A `Prior` for a parameter (``"phi"``) or a term (``"phi:soi"``).
+        A `Prior`, or a distribution of PyMC or PreliZ, for a parameter (``"phi"``), a term
+        (``"phi:soi"``) or each level (``"phi[time]"``).
     fixed : dict, optional
         Probabilities that are not estimated, such as ``{"p[time=2005]": 0}``.
     across_gaps : {"lasts", "fades"}, optional
@@ -114,7 +114,7 @@ class CJS(Model, family=CormackJollySeber):
         gamma: str | None = None,
         time_covariates: pd.DataFrame | None = None,
         initial_age: str | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
     ) -> None:

@@ -17,7 +17,6 @@ from bayescr.core.structure import (
 )
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, listing
-from bayescr.priors.stated import Prior
 from bayescr.storage.model_file import called_with
 
 _PARTS = ("initial", "transitions", "observations")
@@ -106,7 +105,7 @@ class Multievent(Model, family=OwnSteps):
         *,
         time_covariates: pd.DataFrame | None = None,
         initial_age: str | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(

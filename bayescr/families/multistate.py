@@ -16,7 +16,6 @@ from bayescr.errors import InputError, listing, unknown
 from bayescr.families.standard.family import StandardFamily
 from bayescr.families.standard.features import Sites, features_of
 from bayescr.families.standard.states import DEAD
-from bayescr.priors.stated import Prior
 from bayescr.wording import FamilyOption
 
 
@@ -104,7 +103,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         forbidden: Sequence[tuple[Any, Any]] = (),
         time_covariates: pd.DataFrame | None = None,
         initial_age: str | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
     ) -> None:

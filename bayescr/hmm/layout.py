@@ -99,6 +99,8 @@ class PackedPrior(NamedTuple):
     """A `RandomTerm` for each."""
     unit_maps: Array
     """A `UnitMap` for each."""
+    non_normal: Array
+    """A `NonNormalSpan` for each prior that is not normal."""
     # The rest are reals.
     loadings: Array
     mean: Array
@@ -108,6 +110,10 @@ class PackedPrior(NamedTuple):
     """How many animals each output of each tape counts for."""
     unit_numbers: Array
     """For each `UnitMap`: its interval, typical, anchors and spread, as in `PerUnit`."""
+    is_normal: Array
+    """For each coordinate of the point, 0 if it is in a `NonNormalSpan`, and otherwise 1."""
+    shapes: Array
+    """For each `NonNormalSpan`: a `Shape`, or the concentrations of shares."""
 
 
 class RandomTerm(NamedTuple):
@@ -131,6 +137,33 @@ class UnitMap(NamedTuple):
     n_anchors: Any
     numbers_at: Any
     """Where its reals start in `unit_numbers`."""
+
+
+class NonNormalSpan(NamedTuple):
+    """Coordinates `first` to `stop` of the point. `kernel.non_normal` says what each form is."""
+
+    first: Any
+    stop: Any
+    form: Any
+    numbers_at: Any
+    """Where its reals start in `shapes`."""
+
+
+UNBOUNDED, POSITIVE, BOUNDED, BOUNDED_PROBABILITY, SHARES, EACH_A_SHARE = range(6)
+"""The forms. In the last, each coordinate is a row of two shares, as under a Beta."""
+
+
+class Shape(NamedTuple):
+    centre: float
+    spread: float
+    location: float
+    scale: float
+    a: float
+    b: float
+
+
+NORMAL_TAIL, EXPONENTIAL_TAIL = -2.0, -1.0
+"""In place of degrees of freedom."""
 
 
 class MatrixShapes(NamedTuple):

@@ -23,6 +23,7 @@ from bayescr.inference.classes import order_classes
 from bayescr.inference.overdispersion import checked_c_hat
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
+from bayescr.priors.stated import is_horseshoe
 from bayescr.version import __version__
 
 _FEW_LEVELS = 200
@@ -131,6 +132,10 @@ def compile_model(model: BoundModel, engine: str) -> Compiled:
 
         return Compiled(import_nutpie().compile_pymc_model(build(model, engine)))
     model.require_unknowns()
+    if not model.coefficients.is_compiled:
+        from bayescr.pymc_backend.posterior import compile_posterior
+
+        return Compiled(compile_posterior(model))
     kernel, packed = model.likelihood.kernel, model.likelihood.packed
     size, where = model.coefficients.n_point, kernel.handle(*packed)
     sampled = nutpie_model(kernel.density, kernel.keep_point, where, size, _starter(model))
@@ -145,6 +150,8 @@ def _has_ridge(model: BoundModel) -> bool:
 def _defaults(model: BoundModel) -> tuple[float, int, bool]:
     """The target acceptance, the thinning and whether to learn correlations while tuning."""
     coefficients, is_small = model.coefficients, model.coefficients.n_point < _FEW_UNKNOWNS
+    if any(is_horseshoe(prior) for prior in coefficients.chosen.values()):
+        return 0.99, 1, False  # Each slope makes a funnel with its own scale.
     if coefficients.effects:
         # A few effects make a funnel, which needs short steps and mixes slowly, but they are cheap.
         has_funnel = any(

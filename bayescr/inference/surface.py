@@ -73,7 +73,7 @@ class Surface:
         maps: list[tuple[slice, PerUnit]] = []
         for name, part in parts.items():
             terms = basis.directions(part.design, rule="distinct values")
-            blocks.append(basis.gaussian(terms, {}).cholesky)
+            blocks.append(basis.gaussian(terms, {}).loadings)
             places += range(part.common.span.start, part.common.span.stop)
             if (interval := model.parameters[name].typical_interval) != 1:
                 maps.append((part.common.span, per_unit(part.design, terms, (), interval)))

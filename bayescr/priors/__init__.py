@@ -2,7 +2,8 @@
 
 Three vectors are met here, and have these names everywhere:
 
-    point   what NUTS moves: a standard normal z for each coefficient, then each hyperparameter
+    point   what NUTS moves: a standard normal z for each coefficient, then each hyperparameter;
+            under a prior that is not normal, the value itself in place of z
     beta    the coefficients that the likelihood takes, parameter by parameter: first the common
             effects (of the ordinary terms), then the effects of each random term
     gamma   common effects on survival over a typical interval, before `per_unit` makes them beta

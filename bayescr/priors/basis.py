@@ -33,10 +33,11 @@ suits an optimiser. Format 1 used those too, and centred a term only on the term
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Coefficients as ``mean + cholesky @ z`` for standard normal z."""
+    """Coefficients as ``mean + loadings @ z`` where the first `n_normal` z are standard normal."""
 
     mean: Array
-    cholesky: Array
+    loadings: Array
+    n_normal: int
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,19 @@ def directions(
 
 
 def gaussian(
-    terms: Mapping[str, Directions], chosen: Mapping[str, tuple[float, float]], widen: float = 1.0
+    terms: Mapping[str, Directions],
+    chosen: Mapping[str, tuple[float, float]],
+    widen: float = 1.0,
+    further: Sequence[Array] = (),
 ) -> Gaussian:
-    """The prior, with a mean and sd `chosen` for some terms and the defaults of the rest."""
-    size = max((len(term.centred) for term in terms.values()), default=0)
-    means, factors = np.zeros(size), []
+    """The prior, with a mean and sd `chosen` for some terms and the defaults of the rest.
+
+    The `further` directions have other priors, and become the last of the square loadings.
+    """
+    size = max(map(len, [*(term.centred for term in terms.values()), *further]), default=0)
+    means, factors = np.zeros(size), [np.zeros((size, 0))]
     if not size:
-        return Gaussian(means, np.zeros((0, 0)))
+        return Gaussian(means, np.zeros((0, 0)), 0)
     for name, term in terms.items():
         if name in chosen:
             mean, sd = chosen[name]
@@ -81,7 +88,14 @@ def gaussian(
             factors.append(term.centred * sd)
         else:
             factors.append(term.default * widen)
-    return Gaussian(means, linear.upper_cholesky(np.hstack(factors)))
+    normal, rank = np.hstack(factors), size - sum(each.shape[1] for each in further)
+    if not further:
+        return Gaussian(means, linear.upper_cholesky(normal), size)
+    if normal.shape[1] > rank:  # Terms overlap, and fewer columns give the same covariance.
+        lengths = np.linalg.norm(normal, axis=1, keepdims=True)
+        axes = np.linalg.svd(normal / np.where(lengths > 1e-12 * lengths.max(), lengths, 1))[2]
+        normal = normal @ axes[:rank].T
+    return Gaussian(means, np.hstack([normal, *further]), rank)
 
 
 def _simpler_curves(design: Design, block: Block, blocks: Sequence[Block]) -> list[Block]:

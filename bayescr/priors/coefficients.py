@@ -11,24 +11,27 @@ from scipy import sparse
 from bayescr.arrays import Array
 from bayescr.design.matrix import Design
 from bayescr.hmm import layout
-from bayescr.priors import stated
+from bayescr.priors.checking import checked
 from bayescr.priors.common import CommonEffects, ParameterPrior
 from bayescr.priors.hyperparameters import Hyperparameter, Sd
+from bayescr.priors.non_normal import NonNormal, OnValues
 from bayescr.priors.per_unit import UnitMaps
+from bayescr.priors.predictor import Predictor
 from bayescr.priors.random_effects import IndependentEffects, kind_of
-from bayescr.priors.resolve import Predictor, prior_of
-from bayescr.priors.stated import Prior
+from bayescr.priors.resolve import prior_of
 
 
 @dataclass(frozen=True)
 class ParameterCoefficients:
-    """One parameter's part of beta, at `span`: its common effects, then its random ones."""
+    """One parameter's part of beta, at `span`: its common effects, random ones and offsets."""
 
     name: str
     design: Design
     span: slice
     common: CommonEffects
     effects: tuple[IndependentEffects, ...]
+    offset_span: slice
+    """An offset's coordinate in a point is the offset itself."""
 
     @property
     def labels(self) -> list[str]:
@@ -42,7 +45,11 @@ class ParameterCoefficients:
 
     @property
     def random_span(self) -> slice:
-        return slice(self.common.span.stop, self.span.stop)
+        return slice(self.common.span.stop, self.offset_span.start)
+
+    @property
+    def has_offsets(self) -> bool:
+        return self.offset_span.stop > self.offset_span.start
 
     @property
     def by_kind(self) -> dict[type[Hyperparameter], list[Hyperparameter]]:
@@ -73,12 +80,12 @@ class Coefficients:
     def __init__(
         self,
         predictors: Sequence[Predictor],
-        given: Mapping[str, Prior] | None,
+        given: Any,
         recorded: Mapping[str, ParameterPrior],
         format_1: bool,
     ) -> None:
-        self.chosen = stated.checked(given, {each.name: each.design for each in predictors})
-        self.size = sum(each.design.matrix.shape[1] for each in predictors)
+        self.chosen = checked(given, {each.name: each for each in predictors})
+        self.size = sum(each.design.matrix.shape[1] + each.n_offsets for each in predictors)
         self.n_point = self.size  # Each hyperparameter adds one.
         self.parts: dict[str, ParameterCoefficients] = {}
         start = 0
@@ -88,6 +95,12 @@ class Coefficients:
             start = self.parts[each.name].span.stop
         self.effects = [effects for part in self.parts.values() for effects in part.effects]
         self.hyperparameters = [each for e in self.effects for each in e.hyperparameters]
+        self.non_normal: list[tuple[slice, NonNormal]] = [
+            *(pair for part in self.parts.values() for pair in part.common.non_normal),
+            *((slice(e.sd.at, e.sd.at + 1), e.sd.stated) for e in self.effects if e.sd.stated),
+        ]
+        self.is_compiled = all(each.distribution.is_compiled for _, each in self.non_normal)
+        """Whether the kernel has every one of the priors."""
 
     def _part(
         self, predictor: Predictor, prior: ParameterPrior, start: int
@@ -95,15 +108,19 @@ class Coefficients:
         name, design = predictor.name, predictor.design
         stop = start + len(design.names)
         common, terms = CommonEffects(prior, slice(start, stop)), []
-        for block, scale, is_stretched in zip(
-            design.random, prior.scales, prior.stretched, strict=True
+        for block, scale, is_stretched, of_sd in zip(
+            design.random, prior.scales, prior.stretched, prior.sds, strict=True
         ):
-            sd = Sd(name, block, self.n_point, scale, common if is_stretched else None)
+            stated = OnValues(f"{name}:{block.term.name}", of_sd, 1) if of_sd else None
+            sd = Sd(name, block, self.n_point, scale, common if is_stretched else None, stated)
             effects = kind_of(block.term)(slice(stop, stop + len(block.levels)), sd)
             terms.append(effects)
             stop = effects.span.stop
             self.n_point += len(effects.hyperparameters)
-        return ParameterCoefficients(name, design, slice(start, stop), common, tuple(terms))
+        offsets = slice(stop, stop + predictor.n_offsets)
+        return ParameterCoefficients(
+            name, design, slice(start, offsets.stop), common, tuple(terms), offsets
+        )
 
     @cached_property
     def mean(self) -> Array:
@@ -117,7 +134,7 @@ class Coefficients:
     def loadings(self) -> sparse.csr_array:
         blocks: list[Any] = [np.zeros((0, 0))]
         for part in self.parts.values():
-            n_effects = part.random_span.stop - part.random_span.start
+            n_effects = part.span.stop - part.common.span.stop
             blocks += [part.common.prior.loadings, sparse.csr_array((n_effects, n_effects))]
         matrix = sparse.csr_array(sparse.block_diag(blocks))
         matrix.eliminate_zeros()
@@ -134,6 +151,7 @@ class Coefficients:
         beta = np.empty((len(points), self.size))
         for part in self.parts.values():
             beta[:, part.common.span] = part.common.transform(points)
+            beta[:, part.offset_span] = points[:, part.offset_span]
         for effects in self.effects:
             beta[:, effects.span] = effects.transform(points)
         return beta
@@ -142,7 +160,7 @@ class Coefficients:
         """The same beta with every sd positive. The kernel lets an sd pass through 0."""
         points = points.copy()
         for effects in self.effects:
-            sign = np.sign(points[..., effects.sd.at])
+            sign = np.where(points[..., effects.sd.at] < 0, -1, 1)
             points[..., effects.span] *= sign[..., None]
             points[..., effects.sd.at] *= sign
         return points
@@ -150,6 +168,9 @@ class Coefficients:
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Points from the prior."""
         points = rng.standard_normal((size, self.n_point))
+        for part in self.parts.values():
+            for span, prior in part.common.non_normal:
+                points[:, span] = prior.draw(size, rng)
         for each in self.hyperparameters:
             points[:, each.at] = each.draw(points[:, each.at], rng)
         return points
@@ -173,14 +194,23 @@ class Coefficients:
                 maps.append(layout.UnitMap(part.span.start, size, n_anchors, len(numbers)))
                 reals = [[own.interval], own.typical, own.anchors.ravel(), own.spread.ravel()]
                 numbers = np.concatenate([numbers, *reals])
+        spans, shapes, is_normal = [], list[float](), np.ones(self.n_point)
+        for span, each in self.non_normal if self.is_compiled else ():
+            form, shape = each.packed()
+            spans.append(layout.NonNormalSpan(span.start, span.stop, form, len(shapes)))
+            shapes += shape
+            is_normal[span] = 0
         return layout.PackedPrior(
             pointers=self.loadings.indptr,
             columns=self.loadings.indices,
             random_terms=np.array(terms),
             unit_maps=np.array(maps),
+            non_normal=np.array(spans),
             loadings=self.loadings.data,
             mean=self.mean,
             scales=np.array([effects.sd.prior_scale for effects in self.effects]),
             weights=weights,
             unit_numbers=numbers,
+            is_normal=is_normal,
+            shapes=np.array(shapes),
         )

@@ -5,7 +5,7 @@ variable for each of the model's parameters, such as ``phi_sd`` along ``phi_rand
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -15,9 +15,8 @@ from bayescr.arrays import Array
 from bayescr.compat import import_pymc
 from bayescr.design.matrix import RandomBlock
 from bayescr.priors.common import CommonEffects
-
-Declare = Callable[..., Any]
-"""``declare(pm.Normal, "_z", ...)`` adds a variable to the PyMC model, named by its ending."""
+from bayescr.priors.declaring import Declare
+from bayescr.priors.non_normal import OnValues
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,6 @@ class Hyperparameter(ABC):
     """Its place in a point."""
 
     name: ClassVar[str]
-    dimension: ClassVar[str]
-    """The ending of the name of its variable's dimension."""
 
     @property
     def label(self) -> str:
@@ -67,14 +64,14 @@ class Hyperparameter(ABC):
 
 @dataclass(frozen=True)
 class Sd(Hyperparameter):
-    """Half-normal. Its coordinate is the sd over the prior's scale."""
+    """Half-normal, and its coordinate is the sd over that scale; or under `stated` the sd."""
 
     prior_scale: float
     stretched_by: CommonEffects | None
     """Those whose typical survival carries `prior_scale` to one unit of time, if any do."""
+    stated: OnValues | None
 
     name = "sd"
-    dimension = "_random"
 
     def scale(self, points: Array) -> Any:
         if self.stretched_by is None:
@@ -92,9 +89,11 @@ class Sd(Hyperparameter):
         return reported * self.block.scale / self.scale(points)
 
     def draw(self, normals: Array, rng: np.random.Generator) -> Array:
-        return np.abs(normals)
+        return self.stated.draw(len(normals), rng)[:, 0] if self.stated else np.abs(normals)
 
     def log_density(self, points: Array) -> Array:
+        if self.stated:
+            return self.stated.log_density(points[:, [self.at]])
         return -0.5 * points[:, self.at] ** 2
 
     def is_possible(self, reported: float) -> bool:
@@ -107,7 +106,15 @@ class Sd(Hyperparameter):
         is_stretched = np.array([sd.stretched_by is not None for sd in each])
         if is_stretched.any():
             scales = pm.math.where(is_stretched, stretch, 1.0) * scales
-        return declare(pm.HalfNormal, "_sd", scales)
+        if not any(sd.stated for sd in each):
+            return declare(pm.HalfNormal, "_sd", scales)
+        pieces = [
+            sd.stated.to_pymc(declare.prefix)[0]
+            if sd.stated
+            else pm.HalfNormal(declare.name(f"_sd_{k + 1}"), scales[k])
+            for k, sd in enumerate(each)
+        ]
+        return declare(pm.Deterministic, "_sd", pm.math.stack(pieces))
 
 
 @dataclass(frozen=True)
@@ -115,7 +122,6 @@ class Rho(Hyperparameter):
     """(rho + 1) / 2 is Beta(2, 2). Its coordinate is the inverse tanh of rho."""
 
     name = "rho"
-    dimension = "_ar1"
 
     def reported(self, points: Array) -> Array:
         return np.tanh(points[..., self.at])

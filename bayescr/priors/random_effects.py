@@ -32,8 +32,8 @@ class IndependentEffects:
         """They follow one another in a point. The methods take values of those after the sd."""
 
     @staticmethod
-    def describe(scale: float) -> str:
-        return f"sd ~ HalfNormal({scale:.3g})"
+    def describe(of_sd: str) -> str:
+        return f"sd ~ {of_sd}"
 
     def correlate(self, z: Array, *values: Any) -> Array:
         """Effects with an sd of 1. The last axis is the levels."""
@@ -82,8 +82,8 @@ class AutoregressiveEffects(IndependentEffects):
         self.hyperparameters = (sd, self.rho)
 
     @staticmethod
-    def describe(scale: float) -> str:
-        return f"{IndependentEffects.describe(scale)}, (autocorrelation + 1) / 2 ~ Beta(2, 2)"
+    def describe(of_sd: str) -> str:
+        return f"{IndependentEffects.describe(of_sd)}, (autocorrelation + 1) / 2 ~ Beta(2, 2)"
 
     def correlate(self, z: Array, *values: Any) -> Array:
         (rho,) = values

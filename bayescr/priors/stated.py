@@ -1,14 +1,16 @@
 """The priors that a user states, and the keys under which they stand."""
 
 import math
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
+from typing import Any
 
 from bayescr.design.formula import term_name
 from bayescr.design.matrix import Design
-from bayescr.errors import InputError, unknown
+from bayescr.errors import InputError
+from bayescr.priors.distributions import Distribution
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class Prior:
     - ``"phi:soi"``: a slope per unit of the covariate, or each difference from a factor's first
       level.
     - ``"phi:(1|time)"``: the sd of a random effect, which is half-normal with scale `sd`.
+    - ``"phi[time]"``, ``"phi[time=2005]"``: the logit of each level on its own, or of one.
+
+    A distribution of PyMC or PreliZ, such as ``pm.Beta.dist(8, 2)``, may stand in its place.
 
     Parameters
     ----------
@@ -63,7 +68,7 @@ class Prior:
                 f"not {lower!r}, {upper!r} and {mass!r}."
             )
         low, high = (math.log(x / (1 - x)) for x in (lower, upper))
-        return _Probability(
+        return ProbabilityPrior(
             (low + high) / 2, (high - low) / 2 / NormalDist().inv_cdf(0.5 + mass / 2)
         )
 
@@ -71,8 +76,74 @@ class Prior:
         return f"Normal({self.mean:.3g}, {self.sd:.3g})"
 
 
-class _Probability(Prior):
+class ProbabilityPrior(Prior):
     """A prior that was stated as a probability, and so makes no sense for a slope or an sd."""
+
+
+@dataclass(frozen=True)
+class Horseshoe:
+    """A prior for many slopes, of which most are expected to be near 0.
+
+    Its key lists them, as ``"phi:soi + rain + wind"``. It pulls weak slopes to 0 and leaves
+    clear ones nearly as they are (the regularised horseshoe of Piironen and Vehtari 2017).
+
+    Parameters
+    ----------
+    scale : float
+        About how large most slopes are, on the logit scale per sd of their covariate.
+    slab : float
+        The sd of those that escape.
+    """
+
+    scale: float = 0.1
+    slab: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(x, Real) and 0 < x < math.inf for x in (self.scale, self.slab)):
+            raise InputError(
+                f"A Horseshoe needs a scale and a slab above 0, not {self.scale!r} and "
+                f"{self.slab!r}."
+            )
+
+
+Stated = Prior | Distribution
+"""A user's prior, once it is checked."""
+
+
+def is_dirichlet(prior: Any) -> bool:
+    return isinstance(prior, Distribution) and prior.name == "Dirichlet"
+
+
+def is_horseshoe(prior: Any) -> bool:
+    return isinstance(prior, Distribution) and prior.name == "Horseshoe"
+
+
+def is_on_levels(key: str, prior: Stated) -> bool:
+    return is_dirichlet(prior) or bool(re.fullmatch(r"[^:]*\[.*\]", key))
+
+
+def levels_named(key: str) -> dict[str, str | None]:
+    """The variables in the brackets of ``p[time=2005, aware]``, each with its level or None."""
+    items = [_cut(item, "=") for item in _cut(key.partition("[")[2][:-1], ",") if item]
+    return {name: level[0].strip("'\"") if level else None for name, *level in items}
+
+
+def terms_listed(key: str) -> list[str]:
+    """The keys that one such as ``phi:soi + rain`` lists."""
+    name, _, terms = key.partition(":")
+    return [f"{name.strip()}:{term}" for term in _cut(terms, "+")] if terms else [key]
+
+
+def _cut(text: str, sign: str) -> list[str]:
+    """The pieces between the signs that are outside brackets."""
+    pieces, depth = [""], 0
+    for letter in text:
+        depth += (letter == "(") - (letter == ")")
+        if letter == sign and not depth:
+            pieces.append("")
+        else:
+            pieces[-1] += letter
+    return [piece.strip() for piece in pieces]
 
 
 def keys(name: str, design: Design) -> dict[str, str]:
@@ -84,27 +155,3 @@ def keys(name: str, design: Design) -> dict[str, str]:
     ]
     terms = [term_name(block.term) for block in blocks] + [r.term.name for r in design.random]
     return {name if term == "Intercept" else f"{name}:{term}": term for term in terms}
-
-
-def checked(priors: Mapping[str, Prior] | None, designs: dict[str, Design]) -> dict[str, Prior]:
-    """What was given as `priors`, with each key as `keys` spells it."""
-    if not isinstance(priors, Mapping | None):
-        raise InputError('priors must be a dict, such as {"phi": cr.Prior.between(0.8, 0.95)}.')
-    terms = {key: term for name in designs for key, term in keys(name, designs[name]).items()}
-    random = {f"{name}:{r.term.name}" for name in designs for r in designs[name].random}
-    spelling = {key.replace(" ", ""): key for key in terms}
-    chosen = {}
-    for given, prior in (priors or {}).items():
-        if (key := spelling.get(str(given).replace(" ", "").replace("^", "**"))) is None:
-            raise unknown("name", given, terms, "priors")
-        if not isinstance(prior, Prior):
-            raise InputError(f"priors[{given!r}] must be a bayescr.Prior, not {prior!r}.")
-        if isinstance(prior, _Probability) and terms[key] != "Intercept":
-            raise InputError(
-                f"priors[{given!r}]: this is an effect on the logit scale, not a probability. "
-                "Give it as Prior(mean, sd)."
-            )
-        if key in random and prior.mean != 0:
-            raise InputError(f"priors[{given!r}]: an sd is half-normal. Give it as Prior(sd=...).")
-        chosen[key] = prior
-    return chosen

@@ -8,25 +8,15 @@ import xarray as xr
 from bayescr.arrays import Array
 from bayescr.compat import import_pymc
 from bayescr.priors.coefficients import ParameterCoefficients
-from bayescr.priors.hyperparameters import Hyperparameter, Rho, Sd
-
-DIMENSIONS = {
-    "_coef": "_term",
-    "_z": "_term",
-    "_sd": Sd.dimension,
-    "_rho": Rho.dimension,
-    "_rho_unit": Rho.dimension,
-    "_effect": "_level",
-    "_effect_z": "_level",
-}
-"""For each ending of a variable's name, the ending of its dimension's."""
+from bayescr.priors.declaring import DIMENSIONS, Declare
+from bayescr.priors.hyperparameters import Hyperparameter
 
 
 def coordinates(part: ParameterCoefficients) -> dict[str, list[str]]:
     """The labels along each dimension, by the ending of its name."""
     labels = {"_term": part.design.names}
     for kind, members in part.by_kind.items():
-        labels[kind.dimension] = [each.block.term.name for each in members]
+        labels[DIMENSIONS[f"_{kind.name}"]] = [each.block.term.name for each in members]
     blocks = [effects.block for effects in part.effects]
     labels["_level"] = [f"{block.term.name}[{level}]" for block in blocks for level in block.levels]
     return labels
@@ -48,13 +38,15 @@ def values(part: ParameterCoefficients, points: Array, beta: Array) -> dict[str,
     if part.effects:
         found["_effect"] = beta[:, part.random_span] / _covariate_sds(part)
         found["_effect_z"] = points[:, part.random_span]
+    if part.has_offsets:
+        found["_offset"] = beta[:, part.offset_span]
     return found
 
 
 def reported(each: Hyperparameter, draws: xr.Dataset) -> Array:
     """Chains x draws of one hyperparameter."""
     variable = draws[f"{each.parameter}_{each.name}"]
-    return variable.sel({each.parameter + each.dimension: each.block.term.name}).values
+    return variable.sel({each.parameter + DIMENSIONS[f"_{each.name}"]: each.block.term.name}).values
 
 
 def beta_of(part: ParameterCoefficients, draws: xr.Dataset) -> Array:
@@ -62,6 +54,8 @@ def beta_of(part: ParameterCoefficients, draws: xr.Dataset) -> Array:
     pieces = [draws[f"{part.name}_coef"].values]
     if part.effects:
         pieces.append(draws[f"{part.name}_effect"].values * _covariate_sds(part))
+    if part.has_offsets:
+        pieces.append(draws[f"{part.name}_offset"].values)
     return np.concatenate(pieces, axis=-1)
 
 
@@ -70,18 +64,16 @@ def fill_points(part: ParameterCoefficients, draws: xr.Dataset, points: Array) -
     points[..., part.common.span] = draws[f"{part.name}_z"]
     if part.effects:
         points[..., part.random_span] = draws[f"{part.name}_effect_z"]
+    if part.has_offsets:
+        points[..., part.offset_span] = draws[f"{part.name}_offset"]
     for each in part.hyperparameters:
         points[..., each.at] = each.coordinate(reported(each, draws), points)
 
 
-def to_pymc(part: ParameterCoefficients) -> Any:
-    """Add the variables to the current PyMC model, and return the parameter's part of beta."""
-    pm = import_pymc()
-
-    def declare(make: Any, ending: str, *arguments: Any) -> Any:
-        return make(part.name + ending, *arguments, dims=part.name + DIMENSIONS[ending])
-
-    common, stretch = part.common.to_pymc(declare(pm.Normal, "_z"))
+def to_pymc(part: ParameterCoefficients, prefix: str = "") -> Any:
+    """Add the variables to the current PyMC model, and return its part of beta but for offsets."""
+    pm, declare = import_pymc(), Declare(part.name, prefix)
+    common, stretch = part.common.to_pymc(declare)
     common = declare(pm.Deterministic, "_coef", common)
     if not part.effects:
         return common

@@ -33,7 +33,7 @@ def add_coefficients(model: BoundModel, prefix: str) -> dict[str, Any]:
     coords = naming.coordinates(model)
     pm.modelcontext(None).add_coords({prefix + dim: labels for dim, labels in coords.items()})
     parts = model.coefficients.parts
-    return {name: variables.to_pymc(part) for name, part in parts.items()}
+    return {name: variables.to_pymc(part, prefix) for name, part in parts.items()}
 
 
 def add_likelihood(

@@ -12,6 +12,9 @@ REFERENCES = {
     "Jeyam et al. 2018": "Jeyam A, McCrea RS, Bregnballe T, Frederiksen M, Pradel R (2018) A test "
     "of positive association for detecting heterogeneity in capture for capture-recapture data. "
     "Journal of Agricultural, Biological, and Environmental Statistics 23: 1-19.",
+    "Piironen and Vehtari 2017": "Piironen J, Vehtari A (2017) Sparsity information and "
+    "regularization in the horseshoe and other shrinkage priors. Electronic Journal of Statistics "
+    "11: 5018-5051.",
     "Pradel 2005": "Pradel R (2005) Multievent: an extension of multistate capture-recapture "
     "models to uncertain states. Biometrics 61: 442-447.",
     "Pradel et al. 2003": "Pradel R, Wintrebert CMA, Gimenez O (2003) A proposal for a "

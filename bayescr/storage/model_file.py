@@ -16,10 +16,13 @@ from bayescr.core.as_saved import AsSaved
 from bayescr.core.model import BoundModel
 from bayescr.data.exchange import describe_column
 from bayescr.errors import InputError, unknown, warn, whole_number
-from bayescr.priors.stated import Prior
+from bayescr.priors import conversion
+from bayescr.priors.stated import Prior, Stated, is_on_levels
 from bayescr.storage import format_1
 
-VERSION = 2
+VERSION = 3
+_NORMAL_PRIORS = 2
+"""Format 3 adds other priors, and priors on levels. A file without any stays at 2."""
 
 
 def _time_entry(table: pd.DataFrame) -> dict[str, Any]:
@@ -35,16 +38,34 @@ def _as_entry(value: Any) -> Any:
     return asdict(value) if is_dataclass(value) and not isinstance(value, type) else plain(value)
 
 
+def version_needed(model: BoundModel) -> int:
+    priors = model.options.priors.items()
+    is_plain = all(isinstance(p, Prior) and not is_on_levels(key, p) for key, p in priors)
+    return _NORMAL_PRIORS if is_plain else VERSION
+
+
+def _prior_entry(prior: Stated) -> dict[str, Any]:
+    if isinstance(prior, Prior):
+        return {"mean": float(prior.mean), "sd": float(prior.sd)}
+    return conversion.as_entry(prior)
+
+
+def _prior_of(key: str, entry: Any) -> Stated:
+    if isinstance(entry, dict) and "distribution" in entry:
+        with blaming(f"priors.{key}"):
+            return conversion.usable(conversion.from_entry(entry))
+    make = Prior.between if isinstance(entry, dict) and "lower" in entry else Prior
+    return called_with(make, f"priors.{key}", entry)
+
+
 def to_toml(model: BoundModel) -> str:
     options = model.options
-    entries = {"format": VERSION, "family": model.family.name}
+    entries = {"format": version_needed(model), "family": model.family.name}
     entries |= {name: _as_entry(value) for name, value in model.family.arguments.items()}
     if options.time_covariates is not None:
         entries["time_covariates"] = _time_entry(options.time_covariates)
     entries["initial_age"] = options.initial_age
-    entries["priors"] = {
-        key: {"mean": float(p.mean), "sd": float(p.sd)} for key, p in options.priors.items()
-    }
+    entries["priors"] = {key: _prior_entry(prior) for key, prior in options.priors.items()}
     entries["fixed"] = options.fixed
     return tomli_w.dumps({name: value for name, value in entries.items() if value is not None})
 
@@ -97,8 +118,7 @@ def _decoded(entries: dict[str, Any]) -> ModelFile:
         raise InputError(f"has format {version}, and this bayescr reads {VERSION}. Upgrade it.")
     entries.pop("published", None)
     for key, entry in entries.get("priors", {}).items():
-        make = Prior.between if isinstance(entry, dict) and "lower" in entry else Prior
-        entries["priors"][key] = called_with(make, f"priors.{key}", entry)
+        entries["priors"][key] = _prior_of(key, entry)
     if "time_covariates" in entries:
         table = entries["time_covariates"]
         entries["time_covariates"] = called_with(_time_table, "time_covariates", table)
@@ -112,7 +132,7 @@ def from_toml(text: str, name: str) -> ModelFile:
         for written, read in format_1.bracketed(entries)[1]:
             warn(
                 f'{name}: "{written}" is now read as R and Python read it. bayescr 0.2.0 took '
-                f'it for "{read}". If the new reading is right, set format = {VERSION}.'
+                f'it for "{read}". If the new reading is right, set format = {_NORMAL_PRIORS}.'
             )
     return _decoded(entries)
 

@@ -25,8 +25,10 @@ from bayescr.data.text import read_bytes
 from bayescr.errors import InputError, quiet
 from bayescr.output import replacing
 from bayescr.priors.common import ParameterPrior
+from bayescr.priors.conversion import as_entry, from_entry
+from bayescr.priors.non_normal import KINDS
 from bayescr.priors.per_unit import PerUnit
-from bayescr.storage.model_file import ModelFile, as_it_was, blaming, to_toml
+from bayescr.storage.model_file import ModelFile, as_it_was, blaming, to_toml, version_needed
 
 VERSION = 3
 _UNTEMPERED = 2
@@ -35,9 +37,21 @@ _GROUP = "bayescr"
 
 
 def _priors_text(model: BoundModel) -> str:
-    entries = {name: asdict(part.common.prior) for name, part in model.coefficients.parts.items()}
-    for entry in entries.values():
+    entries = {}
+    for name, part in model.coefficients.parts.items():
+        prior = part.common.prior
+        entry = entries[name] = asdict(replace(prior, non_normal=[], sds=[]))
         entry["root"] = entry.pop("loadings")  # The file's name for it.
+        entry["sds"] = as_entry(prior.sds)
+        entry["non_normal"] = [
+            {
+                "on": each.on,
+                "key": each.key,
+                "size": each.size,
+                "prior": as_entry(each.distribution),
+            }
+            for each in prior.non_normal
+        ]
     return json.dumps(entries, default=np.ndarray.tolist)
 
 
@@ -47,8 +61,20 @@ def _prior(entry: dict[str, Any]) -> ParameterPrior:
         arrays = {key: np.array(saved[key]) for key in ("anchors", "spread", "typical")}
         per_unit = PerUnit(saved["interval"], **arrays)
     loadings = np.reshape(entry["root"], (len(mean), len(mean)))
+    non_normal = [
+        KINDS[each["on"]](each["key"], from_entry(each["prior"]), each["size"])
+        for each in entry.get("non_normal", [])
+    ]
+    sds = [each and from_entry(each) for each in entry.get("sds", [None] * len(entry["scales"]))]
     return ParameterPrior(
-        mean, loadings, per_unit, entry["scales"], entry["stretched"], entry["words"]
+        mean,
+        loadings,
+        per_unit,
+        entry["scales"],
+        entry["stretched"],
+        entry["words"],
+        non_normal,
+        sds,
     )
 
 
@@ -67,7 +93,7 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
     texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
-    version = _UNTEMPERED if fit.c_hat == 1 else VERSION
+    version = version_needed(model) if fit.c_hat == 1 else VERSION
     attrs = {
         "format_version": version,
         "first_format": 1 if model.saved.format_1 else version,

@@ -51,8 +51,11 @@ def callback(signature: Any) -> Callable[[Any], Any]:
 # Inner functions allocate nothing, so they need not count references. For the same reason they
 # must not hand an array back to an entry point, which does count them.
 _INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER |= {"_nrt": False}
+outlined = numba.njit(**_INNER, fastmath=False)
+"""For a long function that is seldom needed, and that takes plain arrays."""
 # Inlining spares copying a whole `PackedTape` for each call.
-_INNER |= {"_nrt": False, "forceinline": True}
+_INNER |= {"forceinline": True}
 inner = numba.njit(**_INNER, fastmath=False)
 fused = numba.njit(**_INNER, fastmath={"contract"})
 """As `inner`, and a multiplication and an addition may be one instruction."""

@@ -10,6 +10,8 @@ parameters:
 
 A negative s is the same as turning every effect round. The sampler thus passes through an sd of 0
 instead of lingering near it.
+
+Where a prior is not normal, `non_normal` first turns that z or s into the value that it is for.
 """
 
 import math
@@ -18,13 +20,13 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.hmm import ar1
-from bayescr.hmm.kernel import likelihood, per_unit, unpacking, vectors
+from bayescr.hmm.kernel import likelihood, non_normal, per_unit, unpacking, vectors
 from bayescr.hmm.kernel.compiling import entry_point, inner
 from bayescr.hmm.layout import PackedPrior, RandomTerm
 
 _ar1_step = inner(ar1.ar1_step)
-_ARRAYS = 7
-"""How many `_log_posterior` works in, each as long as the point."""
+_ARRAYS, _MORE_ARRAYS = 7, 3
+"""How many `_log_posterior` and `log_posterior` work in, each as long as the point."""
 
 
 @inner
@@ -57,7 +59,7 @@ def _ar1_adjoint(rho: float, z: Array, u: Array, adjoint: Array) -> float:
 def _add_random_gradient(
     term: RandomTerm, scale: float, point: Array, u: Array, beta_adjoint: Array, gradient: Array
 ) -> float:
-    """The reverse of `_random_effects`, with the priors of s and r. Returns the sd's adjoint.
+    """The reverse of `_random_effects`, with the prior of r. Returns the sd's adjoint.
 
     The term's part of `beta_adjoint` is used up.
     """
@@ -67,7 +69,7 @@ def _add_random_gradient(
     for i in range(len(z) - 1, -1, -1):
         sd_adjoint += adjoint[i] * u[i]
         adjoint[i] *= scale * s
-    gradient[term.sd_at] = sd_adjoint * scale - s
+    gradient[term.sd_at] = sd_adjoint * scale
     if term.is_autoregressive:
         rho = math.tanh(point[term.rho_at])
         gradient[term.rho_at] = _ar1_adjoint(rho, z, u, adjoint) - 4.0 * rho
@@ -97,8 +99,8 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
         for k in range(prior.pointers[i], prior.pointers[i + 1]):
             total += prior.loadings[k] * point[prior.columns[k]]
         beta[i] = gamma[i] = total
-        result -= 0.5 * point[i] * point[i]
-        gradient[i] = -point[i]
+        gradient[i] = -point[i] * prior.is_normal[i]
+        result += 0.5 * point[i] * gradient[i]
     per_unit.to_unit(prior, gamma, beta, stretches)
     for number in range(len(prior.scales)):
         term = unpacking.random_term(prior, number)
@@ -113,7 +115,9 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
         sd_adjoint = _add_random_gradient(term, scale, point, u, beta_adjoint, gradient)
         if term.is_stretched:
             log_stretch_adjoint[term.unit_map] += sd_adjoint * scale * s
-        result -= 0.5 * s * s
+        if prior.is_normal[term.sd_at]:
+            result -= 0.5 * s * s
+            gradient[term.sd_at] -= s
         if term.is_autoregressive:  # (rho + 1) / 2 is Beta(2, 2), and tanh has a Jacobian.
             rho = math.tanh(point[term.rho_at])
             result += 4.0 * np.log(math.sqrt(1.0 - rho * rho))
@@ -126,8 +130,32 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
     return result
 
 
+@inner
+def to_values(point: Array, ints: Array, reals: Array, values: Array, space: Array) -> float:
+    """The point as `Coefficients` has it. `space` gets what else `non_normal.to_values` writes."""
+    prior, size = unpacking.prior(ints, reals), len(point)
+    for i in range(size):
+        values[i] = point[i]
+    if not len(prior.non_normal):
+        return 0.0
+    return non_normal.to_values(prior.non_normal, prior.shapes, point, values, space, space[size:])
+
+
 @entry_point
 def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> float:
     """The log density, up to a constant. Its gradient is written to `gradient`."""
-    space = np.empty(_ARRAYS * len(point) + likelihood.space_needed(ints))
-    return _log_posterior(point, ints, reals, space, gradient)
+    size = len(point)
+    space = np.empty((_ARRAYS + _MORE_ARRAYS) * size + likelihood.space_needed(ints))
+    return _in_space(point, ints, reals, space, gradient)
+
+
+@inner
+def _in_space(point: Array, ints: Array, reals: Array, space: Array, gradient: Array) -> float:
+    prior, size = unpacking.prior(ints, reals), len(point)
+    values, stretches, own_gradient = space[:size], space[size:], space[2 * size :]
+    result = to_values(point, ints, reals, values, stretches)
+    result += _log_posterior(values, ints, reals, space[_MORE_ARRAYS * size :], gradient)
+    for i in range(size if len(prior.non_normal) else 0):
+        if not prior.is_normal[i]:
+            gradient[i] = gradient[i] * stretches[i] + own_gradient[i]
+    return result

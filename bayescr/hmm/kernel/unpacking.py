@@ -11,6 +11,7 @@ from bayescr.hmm.layout import (
     SECTIONS,
     Column,
     Header,
+    NonNormalSpan,
     PackedPrior,
     PackedTape,
     RandomTerm,
@@ -19,8 +20,8 @@ from bayescr.hmm.layout import (
     UnitMap,
 )
 
-_COLUMN, _RUN, _RANDOM_TERM, _UNIT_MAP = (
-    len(record._fields) for record in (Column, Run, RandomTerm, UnitMap)
+_COLUMN, _RUN, _RANDOM_TERM, _UNIT_MAP, _NON_NORMAL = (
+    len(record._fields) for record in (Column, Run, RandomTerm, UnitMap, NonNormalSpan)
 )
 
 
@@ -43,11 +44,14 @@ def prior(ints: Array, reals: Array) -> PackedPrior:
         ints[_section(ints, i + 1)],
         ints[_section(ints, i + 2)],
         ints[_section(ints, i + 3)],
+        ints[_section(ints, i + 4)],
         reals[_section(ints, r)],
         reals[_section(ints, r + 1)],
         reals[_section(ints, r + 2)],
         reals[_section(ints, r + 3)],
         reals[_section(ints, r + 4)],
+        reals[_section(ints, r + 5)],
+        reals[_section(ints, r + 6)],
     )
 
 
@@ -122,6 +126,17 @@ def random_term(prior: PackedPrior, number: int) -> RandomTerm:
     fields = prior.random_terms[number * _RANDOM_TERM :]
     first, stop = np.int64(fields[0]), np.int64(fields[1])
     return RandomTerm(first, stop, fields[2], fields[3], fields[4], fields[5], np.int64(fields[6]))
+
+
+@inner
+def n_non_normal(records: Array) -> int:
+    return len(records) // _NON_NORMAL
+
+
+@inner
+def non_normal(records: Array, number: int) -> NonNormalSpan:
+    fields = records[number * _NON_NORMAL :]
+    return NonNormalSpan(np.int64(fields[0]), np.int64(fields[1]), fields[2], fields[3])
 
 
 @inner
