@@ -49,9 +49,9 @@ def test_the_models_of_the_command_show_no_gross_fault(name, request):
     if "SOI" in name:
         request.getfixturevalue("with_data")
     data = cr.Histories.from_releases([40] * 4 + [0], occasions=range(2001, 2006))
-    found = cr.calibrate(MODELS[name](data), 20, **HERE)
+    found = cr.calibrate(MODELS[name](data), 30, **HERE)
     assert found.passed, found
-    assert found.ranks["log-likelihood"].count() == 20
+    assert found.ranks["log-likelihood"].count() == 30
 
 
 def test_it_rejects_a_model_without_the_trap_effect_that_made_the_data():
