@@ -25,7 +25,10 @@ def groups_of(
     fit: Posterior, wanted: Any, draws: int | None, max_gb: float, seed: Seed
 ) -> dict[str, xr.Dataset]:
     """The posterior, its statistics and the `wanted` groups, with `draws` of each chain."""
-    wanted = _checked(wanted)
+    is_part = fit.model.saved.attached is not None
+    wanted = _checked(sorted(_BY_ANIMAL) if wanted is None and is_part else wanted)
+    if wanted & {"prior", "log_prior"}:
+        fit.model.require_alone("The prior")
     if draws is not None:
         kept = evenly_spaced(np.arange(fit.dataset.sizes["draw"]), whole_number("draws", draws, 4))
         fit = Posterior(fit.model, fit.idata.isel(draw=kept, missing_dims="ignore"))

@@ -38,6 +38,8 @@ def _smoothed(log_likelihoods: Array) -> tuple[Array, float]:
 
 def has_effect_for_each_animal(model: BoundModel) -> bool:
     """Such an effect is fitted to the very history that is left out."""
+    if any("id" in parameter.offset_rows for parameter in model.parameters.values()):
+        return True
     return any("id" in term_variables(e.block.term.group) for e in model.coefficients.effects)
 
 

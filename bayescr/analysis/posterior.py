@@ -71,6 +71,7 @@ class Posterior(Fitted):
     @classmethod
     def of_prior(cls, model: BoundModel, size: int, seed: Seed) -> Self:
         """Draws from the prior, which can be summarised as a posterior is."""
+        model.require_alone("Drawing from the prior")
         points = model.coefficients.draw(size, generator(seed))[None]
         return cls.of_points(model, order_classes(model, points))
 
@@ -178,7 +179,9 @@ class Posterior(Fitted):
 
     @cached_property
     def conflicts(self) -> list[Conflict]:
-        return find_conflicts(self.model, self.points)
+        """None can be told of an attached model, as other data and priors pull on it too."""
+        is_alone = self.model.saved.attached is None
+        return find_conflicts(self.model, self.points) if is_alone else []
 
     def moved_by(self, conflict: Conflict) -> dict[str, tuple[float, float]]:
         """Of the key quantities that the data determine, those that a conflict moves far."""
@@ -192,10 +195,11 @@ class Posterior(Fitted):
     def method(self) -> str:
         sizes, divergent = self.dataset.sizes, int(self.diverging.sum())
         tempered = "" if self.c_hat == 1 else f", likelihood tempered by c-hat {self.c_hat:g}"
+        sampler = "NUTS" if self.model.saved.attached is None else "Part of a PyMC model"
         return (
-            f"NUTS, {sizes['chain']} chains of {sizes['draw']:,} draws{tempered}: largest R-hat "
-            f"{self.mixing['r_hat'].max():.3f}, smallest ESS {self.mixing['ess'].min():,.0f}, "
-            f"{divergent} divergences"
+            f"{sampler}, {sizes['chain']} chains of {sizes['draw']:,} draws{tempered}: "
+            f"largest R-hat {self.mixing['r_hat'].max():.3f}, "
+            f"smallest ESS {self.mixing['ess'].min():,.0f}, {divergent} divergences"
         )
 
     def problems(self) -> list[str]:

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.analysis.newdata import completed, require_variables
-from bayescr.arrays import Array, distinct_rows
+from bayescr.arrays import Array, as_word, distinct_rows
 from bayescr.core import linking
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter, Values
 from bayescr.design.formula import blame, term_variables
 from bayescr.design.matrix import Design
-from bayescr.design.selectors import level_words
-from bayescr.errors import InputError
+from bayescr.design.selectors import level_words, row_labels
+from bayescr.errors import InputError, listing
 from bayescr.hmm.links import Links
 from bayescr.priors.random_effects import NEW_LEVEL, IndependentEffects
 
@@ -63,7 +63,7 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
     free = linking.with_predictor(step, values, fixed)
     rows = values.frame.iloc[free].reset_index(drop=True)
     with blame(name, design.formula.text):
-        matrix, new = _encoded(rows, design, effects, used)
+        matrix, new = _encoded(rows, design, effects, used, _offset_columns(parameter, rows, shown))
     links, position = linking.arrange(values, fixed, free, matrix)
     # The outcomes of a matrix row add up to 1, so one that is unknown leaves the others so.
     unknown_rows = values.row[free[~design.is_determined(rows)]]
@@ -131,11 +131,32 @@ def _as_design_rows(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
     return frame
 
 
+def _offset_columns(
+    parameter: Parameter, rows: pd.DataFrame, asked: pd.DataFrame
+) -> sparse.csr_array:
+    """Offsets are known only where they were fitted. A covariate's own values need none."""
+    offsets, known = parameter.offsets, parameter.offset_rows
+    columns = sparse.csr_array((len(rows), len(known)))
+    if offsets is None or not (offsets.by or {"time", "id"} & set(asked) & set(known)):
+        return columns
+    whose = f"{parameter.name} has tensors from your PyMC model"
+    if lacking := [name for name in known if name not in rows]:
+        raise InputError(f"{whose}, so newdata needs a column for {listing(lacking)}.")
+    fitted, wanted = (row_labels(table[list(known)].map(as_word)) for table in (known, rows))
+    if ((place := pd.Index(fitted).get_indexer(wanted)) < 0).any():
+        raise InputError(
+            f"{whose}, which say nothing of {wanted[np.argmin(place)]}. Work that out from the "
+            "trace."
+        )
+    return sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), place)), columns.shape)
+
+
 def _encoded(
     rows: pd.DataFrame,
     design: Design,
     effects: Sequence[IndependentEffects],
     used: Sequence[IndependentEffects],
+    offsets: sparse.csr_array,
 ) -> tuple[sparse.csr_array, list[tuple[IndependentEffects, list[str]]]]:
     """The columns that `Prediction` describes, and the new levels of each random term in use."""
     fitted_columns, new_columns, new_levels = [design.encode(rows)], [], []
@@ -148,7 +169,7 @@ def _encoded(
             new_levels.append((each, levels))
         else:
             fitted_columns.append(sparse.csr_array((len(rows), width)))
-    return sparse.hstack(fitted_columns + new_columns, format="csr"), new_levels
+    return sparse.hstack([*fitted_columns, offsets, *new_columns], format="csr"), new_levels
 
 
 def new_effects(prediction: Prediction, points: Array, rng: np.random.Generator) -> Array:

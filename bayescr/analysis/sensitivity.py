@@ -43,6 +43,7 @@ def _in_the_tail(prior: Array, posterior: Array) -> bool:
 
 def power_scale(fit: Posterior) -> Findings:
     model, chains = fit.model, fit.dataset.sizes["chain"]
+    model.require_alone("sensitivity()")
     densities = {
         "prior": model.coefficients.log_density(fit.points),
         "likelihood": np.array([model.likelihood(beta)[0] for beta in fit.beta]),
@@ -106,6 +107,7 @@ def _if_unclean(fits: Mapping[str, Posterior]) -> list[str]:
 
 def with_priors(model: BoundModel, sets: Mapping[str, Mapping[str, Any]]) -> dict[str, BoundModel]:
     """The model under each set of priors. What a set leaves out stays as it is."""
+    model.require_alone("compare_priors()")
     if not (
         isinstance(sets, Mapping) and sets and all(isinstance(s, Mapping) for s in sets.values())
     ):

@@ -17,6 +17,8 @@ def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
     """Draws of each time covariate's share of the variance of the logit between occasions."""
     model, points, beta = fit.model, fit.points, fit.beta
     design, coefficients = model.parameter(name).design, model.coefficients
+    if model.parameter(name).offsets:
+        model.require_alone(f"The variance of {name}")
     temporal = set(model.grid.time_covariates())
     effects = coefficients.parts[name].effects if design else ()
     yearly = [each for each in effects if each.block.term.name in ("(1|time)", "ar1(time)")]

@@ -22,6 +22,7 @@ class MLE(Result[Maximum]):
 
     def __init__(self, model: Any, c_hat: float, starts: int | None, seed: Seed) -> None:
         bound, c_hat = unwrap(model), checked_c_hat(c_hat)
+        bound.require_alone("mle()")
         super().__init__(model, Maximum(bound, find_optimum(bound, starts, seed), c_hat))
 
     @property

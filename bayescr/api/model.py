@@ -23,6 +23,7 @@ from bayescr.output import write_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from bayescr.api.attached import Attached
     from bayescr.api.fit import Fit
     from bayescr.api.mle import MLE
 
@@ -150,6 +151,42 @@ class Model(Facade[BoundModel]):
 
         return build(unwrap(self), engine)
 
+    def attach(
+        self,
+        name: str,
+        offset: Mapping[str, Any] | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        *,
+        engine: str = "tape",
+    ) -> "Attached":
+        """Add the model's priors and likelihood to the current ``pymc.Model``.
+
+        Parameters
+        ----------
+        name : str
+            That of the observed variable. The others are named as ``birds_phi`` for ``"birds"``.
+        offset : dict, optional
+            Tensors to add to the logits. Under ``"phi"``, one value for each interval, and under
+            ``"p"`` one for each occasion after the first. A key such as ``"phi[sex]"``,
+            ``"phi[time, sex]"`` or ``"phi[id]"`` names other axes.
+        covariates : dict, optional
+            Tensors in place of covariates: a value for each row of `time_covariates`, or for each
+            animal. The values that the model was made with still scale the default priors.
+        engine : {"tape", "scan"}
+            As for `build`.
+
+        Returns
+        -------
+        Attached
+        """
+        from bayescr.api.attached import Attached, Attachment
+        from bayescr.compat import import_pymc
+        from bayescr.pymc_backend.attaching import attach
+
+        model, probabilities = attach(unwrap(self), name, offset, covariates, engine)
+        prefix = import_pymc().modelcontext(None).name_for(f"{name}_")
+        return Attached(Attachment(wrap(type(self), model), prefix, probabilities))
+
     def prior_predictive(self, name: str, draws: int = 4000, seed: Seed = 0) -> pd.DataFrame:
         """What the priors alone say about a parameter, as probabilities.
 
@@ -231,6 +268,7 @@ class Model(Facade[BoundModel]):
         """
         from bayescr.storage.model_file import to_toml
 
+        unwrap(self).require_alone("write()")
         write_text(path, to_toml(unwrap(self)), overwrite)
 
     def __repr__(self) -> str:

@@ -37,6 +37,7 @@ class Pair:
 
     def __init__(self, model: Any, fitted: Any) -> None:
         source = bound_of(model)
+        source.require_alone("A study")
         self.source = source.changed(source.data.one_row_each("a study"))
         self.other = None if fitted is None else bound_of(fitted, "fitted")
         if self.other:

@@ -21,6 +21,7 @@ from scipy import sparse
 
 from bayescr.arrays import Array, codes_of, distinct, distinct_rows
 from bayescr.core import linking
+from bayescr.core.as_saved import Offsets
 from bayescr.core.parameter import Parameter, Values
 from bayescr.core.schedule import FIRST_CONTEXT, Action, StepSchedule
 from bayescr.core.structure import COMPLEMENT, StepMatrix
@@ -52,24 +53,30 @@ class _Contexts:
 
 
 def bind(
-    step: StepMatrix, schedule: StepSchedule, grid: Grid, rules: Rules, offset: int
+    step: StepMatrix,
+    schedule: StepSchedule,
+    grid: Grid,
+    rules: Rules,
+    start: int,
+    offsets: Offsets | None,
 ) -> tuple[StepArrays, Parameter | None]:
-    """The step for the engine, with its probabilities numbered from `offset`, and its parameter."""
+    """The step for the engine, with its probabilities numbered from `start`, and its parameter."""
     action = schedule.action[grid.schedule]
     slots = np.where(schedule.open_cells, ONE, ZERO)
     if step.formula is None:
         return StepArrays(step.cells.shape, *schedule.places, slots, action), None
     in_rules = [name for selector, _ in rules for name in selector.levels]
-    used = list(dict.fromkeys([*step.formula.variables, *in_rules, *step.shown]))
+    added = offsets.variables if offsets else ()
+    used = list(dict.fromkeys([*step.formula.variables, *in_rules, *step.shown, *added]))
     with blame(step.name, step.formula.text):
         contexts = _contexts(step, schedule, grid, used)
     values, in_context = _values(step, contexts, used)
-    parameter = _parameter(step, values, in_context, contexts, rules, grid)
+    parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets)
 
     # A cell that acts but has no context is one whose covariate is blank after a removal.
     context = np.where(action == Action.ACTS, Action.IDLE, action).astype(np.int32)
     context[contexts.cells.unit, contexts.cells.occasion] = FIRST_CONTEXT + contexts.number
-    slots = np.vstack([slots, _slots(parameter, offset, slots.shape[1])]).astype(np.int32)
+    slots = np.vstack([slots, _slots(parameter, start, slots.shape[1])]).astype(np.int32)
     return StepArrays(step.cells.shape, *schedule.places, slots, context), parameter
 
 
@@ -148,6 +155,7 @@ def _parameter(
     contexts: _Contexts,
     rules: Rules,
     grid: Grid,
+    offsets: Offsets | None,
 ) -> Parameter:
     """Apply the fixed values, and give the rest a linear predictor."""
     for selector, _ in rules:
@@ -161,6 +169,12 @@ def _parameter(
     design, matrix = None, sparse.csr_array((0, 0))
     if len(estimated):
         design, matrix = _design(step, values.frame.iloc[estimated], contexts, rules, grid)
+    offset_rows = values.frame.iloc[:0, :0]
+    if offsets:
+        number, first = distinct_rows(values.frame.iloc[estimated][list(offsets.variables)])
+        offset_rows = values.frame.iloc[estimated[first]][list(offsets.variables)]
+        columns = sparse.csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
+        matrix = sparse.hstack([matrix, columns], format="csr")
     links, position = linking.arrange(values, fixed, estimated, matrix)
     return Parameter(
         step,
@@ -174,6 +188,8 @@ def _parameter(
         typical_interval=float(np.median(grid.data.intervals)) if step.is_survival else 1.0,
         lag=contexts.cells.lag,
         in_context=in_context,
+        offsets=offsets,
+        offset_rows=offset_rows.reset_index(drop=True),
     )
 
 
@@ -197,10 +213,10 @@ def _design(
     return design, design.matrix[number]
 
 
-def _slots(parameter: Parameter, offset: int, n_places: int) -> Array:
+def _slots(parameter: Parameter, start: int, n_places: int) -> Array:
     """Contexts x places: where each probability stands among all the model's."""
     links, step = parameter.timed, parameter.step
-    slot = offset + np.arange(len(parameter.position))
+    slot = start + np.arange(len(parameter.position))
     # What is fixed at 0 or 1 points to that constant, which the tape then leaves out.
     is_fixed = np.diff(links.starts)[links.group] == 1
     slot[is_fixed & (links.share[links.group] == 0)] = ZERO

@@ -30,6 +30,19 @@ def formulas(model: BoundModel) -> list[tuple[str, str]]:
     return [(step.name, step.formula.text) for step in model.structure.steps if step.formula]
 
 
+def offsets(model: BoundModel) -> list[tuple[str, str]]:
+    """What the PyMC model to which this one is attached gives to each parameter."""
+    lines = []
+    for name, own in (model.saved.attached or {}).items():
+        words = [f"the covariate {covariate}" for covariate in own.covariates]
+        if own.by:
+            words.insert(
+                0, f"offsets by {', '.join(own.variables)}" if own.variables else "an offset"
+            )
+        lines.append((name, " and ".join(words)))
+    return lines
+
+
 def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     structure = model.structure
     sections: list[Section] = [
@@ -39,6 +52,8 @@ def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     ]
     if fixed := model.options.fixed:
         sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
+    if added := offsets(model):
+        sections.append(("From your PyMC model", added))
     if with_priors:
         sections.append(("Priors", model.coefficients.describe()))
     sections.append((_LEGEND, []))

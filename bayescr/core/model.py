@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.core.as_saved import AsSaved
+from bayescr.core.as_saved import AsSaved, Offsets
 from bayescr.core.binding import Rules, bind
 from bayescr.core.doubts import doubts
 from bayescr.core.family import Family
@@ -125,6 +125,21 @@ class BoundModel:
         if not self.coefficients.size:
             raise InputError("Every value of this model is fixed, so there is nothing to estimate.")
 
+    def require_alone(self, what: str) -> None:
+        """Refuse what needs the whole of a model, if this is part of a larger one."""
+        if self.saved.attached is not None:
+            raise InputError(
+                f"{what} needs the whole model, and this one was attached to a PyMC model whose "
+                "other priors and data bayescr does not have. Do that with PyMC and ArviZ, or "
+                "with the model as it was before attach()."
+            )
+
+    def attached(self, offsets: Mapping[str, Offsets]) -> "BoundModel":
+        """The same model and priors, as part of a larger one."""
+        priors = {name: part.common.prior for name, part in self.coefficients.parts.items()}
+        saved = replace(self.saved, priors=priors, attached=offsets)
+        return _again(type(self.family), self.data, self.arguments, saved)
+
     def changed(self, data: HistoryTable | None = None, **arguments: Any) -> "BoundModel":
         """The same model with other data or arguments, whose priors are worked out afresh."""
         saved = replace(self.saved, priors={})
@@ -177,12 +192,14 @@ def bind_model(
 
     used = {name for step in structure.steps if step.formula for name in step.formula.variables}
     used |= {name for chosen, _ in rules for name in chosen.levels}
+    offsets = saved.attached or {}
+    used |= {name for each in offsets.values() for name in each.variables}
     if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
         data = data.one_row_each("a formula with id")
     times, entry = time_table(common["time_covariates"]), structure.entries(data)
     grid = Grid(data, times, used, entry, common["initial_age"], saved.format_1)
 
-    hmm, parameters = _bind_steps(structure, grid, rules)
+    hmm, parameters = _bind_steps(structure, grid, rules, offsets)
     predictors = [each.predictor for each in parameters.values() if each.predictor]
     coefficients = Coefficients(predictors, common["priors"], saved.priors, saved.format_1)
     options = CommonOptions(
@@ -208,14 +225,16 @@ def _rules(fixed: Any, structure: Structure) -> Rules:
     ]
 
 
-def _bind_steps(structure: Structure, grid: Grid, rules: Rules) -> tuple[HMM, dict[str, Parameter]]:
-    steps, parameters, offset = [], {}, N_CONSTANTS
+def _bind_steps(
+    structure: Structure, grid: Grid, rules: Rules, offsets: Mapping[str, Offsets]
+) -> tuple[HMM, dict[str, Parameter]]:
+    steps, parameters, start = [], {}, N_CONSTANTS
     for step, schedule in zip(structure.steps, schedules(structure, grid), strict=True):
         own = [rule for rule in rules if rule[0].parameter == step.name]
-        arrays, parameter = bind(step, schedule, grid, own, offset)
+        arrays, parameter = bind(step, schedule, grid, own, start, offsets.get(step.name))
         steps.append(arrays)
         if parameter:
             parameters[step.name] = parameter
-            offset += len(parameter.position)
+            start += len(parameter.position)
     first, stop = len(structure.initial), len(structure.initial) + len(structure.transitions)
     return HMM(tuple(steps[:first]), tuple(steps[first:stop]), tuple(steps[stop:])), parameters

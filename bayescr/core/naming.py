@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
+from bayescr.design.selectors import row_labels
 from bayescr.priors import variables
 from bayescr.priors.declaring import DIMENSIONS
 
@@ -21,6 +22,7 @@ def coordinates(model: BoundModel) -> dict[str, list[str]]:
         if len(model.parameters[name].entries) <= MOST_STORED:
             coords[f"{name}_at"] = model.parameters[name].labels()
         coords |= {name + ending: labels for ending, labels in variables.coordinates(part).items()}
+        coords[f"{name}_offset_at"] = row_labels(model.parameters[name].offset_rows)
     return {dim: labels for dim, labels in coords.items() if labels}
 
 

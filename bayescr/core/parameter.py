@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, distinct_rows
+from bayescr.core.as_saved import Offsets
 from bayescr.core.structure import StepMatrix
 from bayescr.data.histories import HistoryTable
 from bayescr.design.matrix import Design
@@ -58,6 +59,9 @@ class Parameter:
     """1 for a step over an interval, whose variables are those of the occasion before."""
     in_context: Array
     """Contexts x the step's places: the value that each has, or -1."""
+    offsets: Offsets | None
+    offset_rows: pd.DataFrame
+    """The variables of each offset. Their columns in `links` follow the design's."""
 
     @property
     def name(self) -> str:
@@ -74,7 +78,7 @@ class Parameter:
             self.typical_interval,
             self.is_multinomial,
             self.step.shown,
-            0,
+            len(self.offset_rows),
             self.values.frame,
             self.values.is_complement,
             np.isnan(self.fixed),

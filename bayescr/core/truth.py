@@ -65,6 +65,7 @@ def probabilities(model: BoundModel, predictors: Sequence[Array]) -> Array:
 def simulate(
     model: BoundModel, values: Mapping[str, Any], rng: np.random.Generator
 ) -> HistoryTable:
+    model.require_alone("simulate()")
     return model.pooled.draw(probabilities(model, predictors(model, values, rng)), rng)
 
 

@@ -5,7 +5,7 @@ reaches Python's `eval`, the caller's names or any module.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -130,6 +130,33 @@ class Column:
     def argument(self, frame: pd.DataFrame) -> Array:
         """The number that a curve is drawn along, or else the column itself."""
         return self._number(self._node.args[0] if self._curve else self._node, frame)
+
+    def graph(self, frame: pd.DataFrame, tensors: Mapping[str, Any], library: Any) -> Any:
+        """Its one column, where some variables are `tensors` of a library such as PyTensor."""
+
+        def of(node: Any) -> Any:
+            if not set(expression(node).variables) & set(tensors):
+                return self._number(node, frame)
+            if (name := _name(node)) is not None:
+                return tensors[name]
+            if isinstance(node, expr.Grouping):
+                return of(node.expression)
+            if isinstance(node, expr.Unary):
+                return of(node.right) * (-1 if node.operator.lexeme == "-" else 1)
+            if isinstance(node, expr.Binary) and sign_of(node) not in COMPARISONS:
+                return _ARITHMETIC[sign_of(node)](library.as_tensor(of(node.left)), of(node.right))
+            called = _name(node.callee) if isinstance(node, expr.Call) else None
+            if called == "I":
+                return of(node.args[0])
+            if called in _NUMERIC:
+                function = {"min": "minimum", "max": "maximum"}.get(called, called)
+                return getattr(library, function)(*map(of, node.args))
+            raise InputError(
+                f"{self.text} cannot take a tensor; only arithmetic and {', '.join(_NUMERIC)} can. "
+                "Work it out in your own model, and give the result as a covariate or an offset."
+            )
+
+        return of(self._node)
 
     def _refuse(self, bad: Array, frame: pd.DataFrame, may_hide: bool = True) -> None:
         if bad.any() and self._format_1 and may_hide:

@@ -69,7 +69,9 @@ def _ranks(model: BoundModel, beta: Array) -> Array | None:
     if len(np.unique(codes)) < classes:
         return None
     means = [part.design.matrix[codes == k].mean(axis=0) for k in range(classes)]
-    return np.argsort(beta[:, part.span] @ np.transpose(means), axis=1)
+    return np.argsort(
+        beta[:, part.span.start : part.offset_span.start] @ np.transpose(means), axis=1
+    )
 
 
 def ordering_swap(model: BoundModel, beta: Array) -> Array:

@@ -246,6 +246,7 @@ def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) ->
 
 def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     """The posterior and the sampler's statistics."""
+    model.require_alone("fit()")
     is_plain = isinstance(settings.seed, int | np.integer)
     rng = generator(settings.seed)
     seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
@@ -253,17 +254,23 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
         raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
     model = model.tempered(settings.c_hat)
     chains = run(model, compile_model(model, settings.engine), settings, seed)
-    posterior = naming.posterior(model, order_classes(model, chains.points))
-    posterior.attrs = {
+    attrs = {
         "inference_library": "nutpie",
-        "versions": _versions(),
         "seed": seed,
         "tuning_steps": settings.tune,
         "target_accept": chains.target_accept,
         "thinning": chains.thinning,
         "c_hat": settings.c_hat,
     }
-    dims = ("chain", "draw")
-    statistics = {name: (dims, values) for name, values in chains.statistics.items()}
-    by_draw = xr.Dataset(statistics, {dim: posterior[dim] for dim in dims})
+    return labelled(model, chains.points, chains.statistics, attrs)
+
+
+def labelled(
+    model: BoundModel, points: Array, statistics: Mapping[str, Array], attrs: Mapping[str, Any]
+) -> xr.DataTree:
+    """A fit's `idata`, from chains x draws of points and of statistics."""
+    posterior, dims = naming.posterior(model, order_classes(model, points)), ("chain", "draw")
+    posterior.attrs = {"versions": _versions(), **attrs}
+    variables = {name: (dims, values) for name, values in statistics.items()}
+    by_draw = xr.Dataset(variables, {dim: posterior[dim] for dim in dims})
     return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": by_draw})

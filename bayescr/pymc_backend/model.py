@@ -22,6 +22,7 @@ pm = import_pymc()
 
 
 def build(model: BoundModel, engine: str) -> Any:
+    model.require_alone("build()")
     with pm.Model(model=None) as built:
         add_likelihood(model, "histories", "", engine, lambda name, own: own)
     return built

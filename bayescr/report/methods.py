@@ -10,11 +10,13 @@ from bayescr.analysis.maximum import Maximum
 from bayescr.analysis.notes import REDUNDANT
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import as_count
+from bayescr.core import display
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.data.histories import NEWLY_MARKED, HistoryTable
 from bayescr.errors import listing
 from bayescr.goodness.check import Report
+from bayescr.priors.stated import is_horseshoe
 from bayescr.report.references import REFERENCES
 from bayescr.version import __version__
 
@@ -101,7 +103,7 @@ def _formula(parameter: Parameter) -> str:
     if design is None:
         return fixed or f"{name} had no value to estimate"
     if not design.formula.variables and not step.shown:
-        words = f"{name} was constant"
+        words = f"{name} had an intercept" if parameter.offsets else f"{name} was constant"
     elif step.across:
         words = f"{name} had a share for each {step.across.replace('mixture', 'class')}"
         if len(design.formula.variables) > 1:
@@ -122,20 +124,45 @@ def _tempering(c_hat: float) -> list[str]:
     ]
 
 
-def _posterior(fit: Posterior) -> list[str]:
+def _shrinkage(model: BoundModel) -> list[str]:
+    if not any(map(is_horseshoe, model.coefficients.chosen.values())):
+        return []
+    return [
+        "The horseshoe was the regularised one (Piironen and Vehtari 2017), with a half-normal "
+        "prior on its overall scale."
+    ]
+
+
+def _sampling(fit: Posterior) -> list[str]:
     attrs, (chains, draws) = fit.dataset.attrs, fit.diverging.shape
-    versions, priors = json.loads(attrs["versions"]), fit.model.coefficients.describe()
-    listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
+    versions, runs = json.loads(attrs["versions"]), f"{chains} chains" if chains > 1 else "1 chain"
+    if fit.model.saved.attached is not None:
+        added = [f"It gave {name} {words}." for name, words in display.offsets(fit.model)]
+        return [
+            f"This likelihood, from bayescr {versions['bayescr']}, was part of a larger model "
+            "[describe its other parts, their priors and the sampler here].",
+            *added,
+            f"We sampled that model in PyMC {versions['pymc']}, with {runs} of {draws:,} draws. "
+            "The checks that follow are of the capture-recapture parameters.",
+        ]
     thin = int(attrs["thinning"])
     thinned = f", of which one in {thin} was kept" if thin > 1 else ""
-    runs = f"{chains} chains" if chains > 1 else "1 chain"
     return [
-        f"The priors, with normals given by mean and sd, were: {listed}.",
-        *_tempering(fit.c_hat),
         f"We sampled the posterior with the No-U-Turn sampler (Hoffman and Gelman 2014) of nutpie "
         f"{versions['nutpie']}, through bayescr {versions['bayescr']}: {runs} "
         f"of {draws * thin:,} draws after {int(attrs['tuning_steps']):,} of "
-        f"tuning{thinned}, with seed {attrs['seed']}.",
+        f"tuning{thinned}, with seed {attrs['seed']}."
+    ]
+
+
+def _posterior(fit: Posterior) -> list[str]:
+    priors = fit.model.coefficients.describe()
+    listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
+    return [
+        f"The priors, with normals given by mean and sd, were: {listed}.",
+        *_shrinkage(fit.model),
+        *_tempering(fit.c_hat),
+        *_sampling(fit),
         f"The largest R-hat (Vehtari et al. 2021) was {fit.mixing['r_hat'].max():.3f}, the "
         f"smallest effective sample size {fit.mixing['ess'].min():,.0f}, and "
         f"{fit.diverging.sum()} draws were divergent.",

@@ -16,7 +16,7 @@ import xarray as xr
 
 from bayescr.analysis.posterior import Posterior
 from bayescr.core import naming
-from bayescr.core.as_saved import AsSaved
+from bayescr.core.as_saved import AsSaved, Offsets
 from bayescr.core.model import BoundModel
 from bayescr.data.exchange import as_text
 from bayescr.data.histories import HistoryTable
@@ -31,8 +31,7 @@ from bayescr.priors.per_unit import PerUnit
 from bayescr.storage.model_file import ModelFile, as_it_was, blaming, to_toml, version_needed
 
 VERSION = 3
-_UNTEMPERED = 2
-"""Format 3 adds c_hat, which a reader of format 2 would pass over. Other fits stay at 2."""
+"""It adds c_hat, other priors than the normal, and attached models. Other fits stay at format 2."""
 _GROUP = "bayescr"
 
 
@@ -93,7 +92,7 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
     texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
-    version = version_needed(model) if fit.c_hat == 1 else VERSION
+    version = version_needed(model) if fit.c_hat == 1 and model.saved.attached is None else VERSION
     attrs = {
         "format_version": version,
         "first_format": 1 if model.saved.format_1 else version,
@@ -101,6 +100,8 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
         "seen_once": float(model.data.origin.seen_once),
         "faults": json.dumps(model.saved.faults),
     }
+    if (offsets := model.saved.attached) is not None:
+        attrs["attached"] = json.dumps({name: asdict(each) for name, each in offsets.items()})
     tree[_GROUP] = xr.Dataset(variables, attrs=attrs)
     # The checksums make a damaged file an error rather than other numbers.
     packing = {"zlib": True, "fletcher32": True}
@@ -142,6 +143,10 @@ def _opened(raw: bytes, name: str) -> SavedFit:
     if found > 1:
         priors = {key: _prior(entry) for key, entry in json.loads(text("priors_json")).items()}
         saved = AsSaved(priors, int(attrs["first_format"]) == 1, tuple(json.loads(attrs["faults"])))
+    if "attached" in attrs:
+        entries = json.loads(attrs["attached"]).items()
+        offsets = {name: Offsets(**{k: tuple(v) for k, v in own.items()}) for name, own in entries}
+        saved = replace(saved, attached=offsets)
     with quiet():  # The warnings were given when it was made.
         data = from_bytes(text("data_csv"), name)
     notes = tuple(json.loads(attrs.get("notes", "[]")))
