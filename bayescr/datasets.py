@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayescr import climate
 from bayescr.api.facade import unwrap, wrap
 from bayescr.api.histories import Histories
@@ -29,6 +31,13 @@ class _Source:
     options: dict[str, Any] = field(default_factory=dict)
 
 
+_HOOPOES = _Source(
+    "r/hoopoe.rda",
+    "mikemeredith/IPMbook/fa7326032f1dbbb4409c716c8aa5d7e50958a8c4/data/hoopoe.rda",
+    "5793402da332b309a12b7c6c47d123fb81ca734f37cb4c3ef1393230d530ba8e",
+    "Hoopoes in the Valais; Swiss Ornithological Institute and University of Bern. Cite Schaub "
+    "and Kéry (2022), Integrated population models",
+)
 _SOURCES = {
     "corys_shearwater": _Source(
         "corys_shearwater.inp",
@@ -70,6 +79,8 @@ _SOURCES = {
         "de89aee0b1fecc5057250ad38b40e0e715faeb8ea3786aa4e76510c30adb2834",
         "Sooty shearwaters; L. Richdale. The uncertainty about their states is simulated",
     ),
+    "hoopoe": _HOOPOES,
+    "hoopoe_counts": _HOOPOES,
     "soi": _Source(
         "soi_cru.dat",
         "TimOsbornClim/MoV/HEAD/data/soi_3dp.dat",
@@ -107,13 +118,14 @@ def _find(source: _Source, refresh: bool) -> Path:
     import pooch
 
     url, cache = f"{_HOST}/{source.address}", Path(pooch.os_cache("bayescr"))
-    name = f"{source.file}.new" if refresh else source.file
+    file = Path(source.file).name
+    name = f"{file}.new" if refresh else file
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel("WARNING")
     try:
-        (cache / f"{source.file}.new").unlink(missing_ok=True)
-        return Path(pooch.retrieve(url, source.sha256, name, cache)).replace(cache / source.file)
+        (cache / f"{file}.new").unlink(missing_ok=True)
+        return Path(pooch.retrieve(url, source.sha256, name, cache)).replace(cache / file)
     except (OSError, ValueError) as error:
         why = "its checksum is wrong" if type(error) is ValueError else "it could not be fetched"
         raise InputError(
@@ -137,6 +149,24 @@ def path(name: str) -> Path:
     return _find(_SOURCES[name], False)
 
 
+def _hoopoes(file: Path) -> tuple[Histories, pd.DataFrame]:
+    """Their `age_at_ringing` is 0 for nestlings, and 1 for all older birds."""
+    import rdata
+
+    saved = rdata.read_rda(file)["hoopoe"]
+    years, broods = range(2002, 2018), saved["reproAgg"]
+    ages = {"age_at_ringing": saved["age"] - 1}
+    columns = {
+        "pairs": saved["count"],
+        "broods_of_yearlings": broods["B1"],
+        "fledged_by_yearlings": broods["J1"],
+        "broods_of_older": broods["B2"],
+        "fledged_by_older": broods["J2"],
+    }
+    data = Histories(saved["ch"].values, occasions=years, covariates=ages)
+    return data, pd.DataFrame(columns, years).astype(int)
+
+
 def load(name: str, *, refresh: bool = False) -> Any:
     """A data set, from the folder ``BAYESCR_DATA`` if it is there, or else downloaded once.
 
@@ -150,7 +180,8 @@ def load(name: str, *, refresh: bool = False) -> Any:
     Returns
     -------
     Histories or DataFrame
-        Histories print their credit. ``"soi"`` is a table for ``climate.window``.
+        Histories print their credit. ``"soi"`` is a table for ``climate.window``, and
+        ``"hoopoe_counts"`` one of pairs, broods and fledglings by year.
 
     Examples
     --------
@@ -163,8 +194,11 @@ def load(name: str, *, refresh: bool = False) -> Any:
         from bayescr.demo import simulated
 
         data = simulated(1)
-    elif name == "soi":
-        table = climate.read(_find(_SOURCES[name], refresh))
+    elif name == "hoopoe":
+        data = _hoopoes(_find(_HOOPOES, refresh))[0]
+    elif name in ("soi", "hoopoe_counts"):
+        file = _find(_SOURCES[name], refresh)
+        table = climate.read(file) if name == "soi" else _hoopoes(file)[1]
         table.attrs["credit"] = words
         return table
     else:

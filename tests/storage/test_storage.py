@@ -144,7 +144,8 @@ def test_every_public_data_set_loads_with_its_credit(public, monkeypatch):
     for name, source in cr.datasets._SOURCES.items():
         assert source.sha256 in (None, pooch.file_hash(public(source.file)))
         data = cr.datasets.load(name)
-        assert cr.datasets.credit(name) in (data.attrs["credit"] if name == "soi" else str(data))
+        is_table = isinstance(data, pd.DataFrame)
+        assert cr.datasets.credit(name) in (data.attrs["credit"] if is_table else str(data))
     assert "Simulated" in str(cr.datasets.load("simulated_shearwater"))
 
 
