@@ -92,7 +92,7 @@ def other_priors() -> None:
     with event.install_recorder("numba:compile") as compiled:
         base.compare_priors({f"set {k}": priors(k) for k in range(20)})
     print(
-        f"twenty such sets: {time.perf_counter() - start:.1f} s, {len(compiled.buffer)} compilations",
+        f"twenty sets: {time.perf_counter() - start:.1f} s, {len(compiled.buffer)} compilations",
         verdict(not compiled.buffer, "none"),
     )
 
