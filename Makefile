@@ -3,7 +3,7 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: demo test data docs notebooks
+.PHONY: demo test studies data docs notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayescr demo
@@ -13,7 +13,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --cache-dir $(VENV)/mypy-cache
-	$(BIN)/pytest -n $(WORKERS)
+	$(BIN)/pytest -n $(WORKERS) --dist loadfile --durations=9
+
+studies: $(VENV)/.installed-dev
+	$(BIN)/pytest -n $(WORKERS) --durations=9 -m study
 
 data: $(VENV)/.installed
 	PYTHONPATH=tests $(BIN)/python -m support.public_data

@@ -9,6 +9,8 @@ from support import public_data
 from support.files import FIXTURES
 
 matplotlib.use("Agg")
+# Compiling a graph takes far longer than running it here. Tests that go through nutpie still do.
+os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
 
 DATA = public_data.folder()
 

@@ -29,7 +29,8 @@ def test_it_is_stored_with_its_outputs_and_a_conclusion(path):
 def test_it_runs(path, with_data, tmp_path, monkeypatch):
     from nbclient import NotebookClient
 
-    monkeypatch.delenv("MPLBACKEND", raising=False)
+    for name in ("MPLBACKEND", "PYTENSOR_FLAGS"):
+        monkeypatch.delenv(name, raising=False)
     stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
     NotebookClient(fresh, resources={"metadata": {"path": tmp_path}}).execute()
     assert figures_of_a_clean_run(fresh) == figures_of_a_clean_run(stored)

@@ -14,7 +14,6 @@ from support.simulator import QUIET, events_of
 import bayescr as cr
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
-PLAIN = "FAST_COMPILE"
 RNG = np.random.default_rng(0)
 SEX, MASS = np.array(list("MF") * 6), RNG.normal(size=12)
 SMALL = cr.Histories(
@@ -47,9 +46,7 @@ def evaluated(model, *graphs):
     rng = np.random.default_rng(1)
     point = {name: rng.normal(size=x.shape) for name, x in model.initial_point().items()}
     outputs = [*model.logp(model.observed_RVs, sum=False), *model.replace_rvs_by_values(graphs)]
-    return model.compile_fn(outputs, inputs=model.value_vars, mode=PLAIN, on_unused_input="ignore")(
-        point
-    )
+    return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")(point)
 
 
 @pytest.mark.parametrize("engine", ["tape", "scan"])
@@ -105,7 +102,7 @@ def test_two_models_share_one_pymc_model_and_keep_their_priors():
         second.attach("b")
 
     def at_the_start(model):
-        return model.compile_logp(mode=PLAIN)(model.initial_point())
+        return model.compile_logp()(model.initial_point())
 
     assert at_the_start(both) == pytest.approx(
         at_the_start(first.build()) + at_the_start(second.build())
@@ -148,7 +145,7 @@ def test_setting_a_probability_raises_and_setting_its_coefficients_takes_effect(
     with pytest.raises(cr.InputError, match="Set phi_coef"):
         evaluated(idle)
     with pytest.raises(cr.InputError, match="Set phi_coef"):
-        pm.draw(idle["histories"], mode=PLAIN)
+        pm.draw(idle["histories"])
     changed = pm.do(built, {"phi_coef": np.array([0.3]), "p_coef": np.array([-0.2])})
     np.testing.assert_allclose(evaluated(changed)[0], by_paths(lambda *_: 0.3, lambda *_: -0.2))
 

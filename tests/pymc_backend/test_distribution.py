@@ -13,7 +13,6 @@ import bayescr as cr
 from bayescr.pymc_backend.op import Each, Total
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
-PLAIN = "FAST_COMPILE"
 EVENTS = events_of(1, [12] * 3, 0.8, 0.6)
 POINT = {"phi": 0.7, "p": 0.4}
 
@@ -45,7 +44,7 @@ def ops_of(function):
 def test_the_sum_and_its_gradient_are_one_run_of_the_compiled_tape():
     with pm.Model() as model:
         cjs(EVENTS)
-    both = model.logp_dlogp_function(mode="NUMBA", ravel_inputs=True)
+    both = model.logp_dlogp_function(mode=Mode("py", "fast_run"), ravel_inputs=True)
     both.set_extra_values({})
     value, gradient = both(np.array([0.7, 0.4]))
     assert value == pytest.approx(by_paths(EVENTS).sum())
@@ -61,7 +60,7 @@ def test_it_follows_pm_data_even_in_a_function_compiled_before(engine):
             pm.Data("events", EVENTS), pm.Data("reborn", 0.0), dims=("bird", "year"), engine=engine
         )
     assert model.named_vars_to_dims["y"] == ("bird", "year")
-    each, gradient = model.compile_logp([y], sum=False, mode=PLAIN), model.compile_dlogp(mode=PLAIN)
+    each, gradient = model.compile_logp([y], sum=False), model.compile_dlogp()
     fewer = events_of(2, [2, 0, 5], 0.8, 0.6)
     for events, reborn in ((EVENTS, 0.0), (EVENTS, 0.2), (EVENTS[::-1], 0.0), (fewer, 0.0)):
         model["events"].set_value(events.astype(model["events"].dtype))
@@ -70,8 +69,8 @@ def test_it_follows_pm_data_even_in_a_function_compiled_before(engine):
         np.testing.assert_allclose(
             gradient(POINT), gradient_by_paths(events, reborn=reborn), rtol=1e-6
         )
-    assert model.compile_logp(mode=PLAIN)(POINT) == pytest.approx(by_paths(fewer).sum())
-    drawn = pm.draw(y, 3, random_seed=1, mode=PLAIN)
+    assert model.compile_logp()(POINT) == pytest.approx(by_paths(fewer).sum())
+    drawn = pm.draw(y, 3, random_seed=1)
     assert ((drawn > 0).argmax(axis=2) == (fewer > 0).argmax(axis=1)).all()
 
 
@@ -80,7 +79,7 @@ def test_data_that_it_cannot_take_are_refused():
         cjs(pm.Data("events", np.array([[1, 0, 1], [0, 0, 0]])))
     with pm.Model() as model:
         cjs(pm.Data("events", EVENTS))
-    logp = model.compile_logp(mode=PLAIN)
+    logp = model.compile_logp()
     for events, message in ((2 * EVENTS, "no column"), (0 * EVENTS, "no capture")):
         pm.set_data({"events": events}, model)
         with pytest.raises(ValueError, match=message):
@@ -104,7 +103,7 @@ def test_tensors_by_history_and_occasion_with_gaps_losses_and_counts(is_taped):
     logs, times = model.logp([y, plain], sum=False), rng.uniform(size=5)
     given[0].set_value(start)
     graphs = [[each, *pytensor.grad((each * times).sum(), given)] for each in logs]
-    ours, theirs = (pm.compile([], graph, mode=PLAIN)() for graph in graphs)
+    ours, theirs = (pm.compile([], graph)() for graph in graphs)
     for a, b in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(a, b, atol=1e-10)
 
@@ -117,7 +116,7 @@ def test_a_history_that_the_zeros_forbid_has_no_probability_and_a_flat_prior_is_
         z = cr.HistoryDistribution(
             "z", [1, 0], [[0, 1], [0, 1]], [[0.5, 0.5], [1, 0]], observed=["11", "10"]
         )
-    flat, forbidden = model.compile_logp([y, z], sum=False, mode=PLAIN)({"logit": 0.0})
+    flat, forbidden = model.compile_logp([y, z], sum=False)({"logit": 0.0})
     np.testing.assert_allclose(flat, by_paths(EVENTS, p=0.5))
     assert forbidden.tolist() == [-np.inf, 0]
 
@@ -136,7 +135,7 @@ def test_its_shape_needs_no_run():
 def test_second_derivatives():
     with pm.Model() as model:
         cjs(EVENTS[::6])
-    found = model.compile_fn(model.d2logp(negate_output=False), mode=PLAIN)(POINT)
+    found = model.compile_fn(model.d2logp(negate_output=False))(POINT)
     expected = derivative(lambda x: gradient_by_paths(EVENTS[::6], x), np.array([0.7, 0.4]), 1e-3)
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
