@@ -55,6 +55,10 @@ class Fitted(ABC):
     def problems(self) -> list[str]:
         """Reasons not to trust the computation."""
 
+    def cautions(self) -> list[str]:
+        """Where the estimates are right, but may not be what they seem."""
+        return []
+
     def conflicts_in_words(self) -> list[str]:
         """Where a prior holds the fit away from the data."""
         return []
@@ -123,20 +127,12 @@ class Fitted(ABC):
                 tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
         return pd.concat(tables).fillna({"note": ""})
 
-    def _placeholders(self) -> list[str]:
-        offsets = (self.model.saved.attached or {}).values()
-        return [
-            f"The estimates rest on your tensor for {name}, but tables and figures show beside "
-            f"them the values of {name} that the model was made with."
-            for name in dict.fromkeys(name for each in offsets for name in each.covariates)
-        ]
-
     @cached_property
     def warnings(self) -> list[str]:
         return [
             *self.model.faults,
             *self.model.doubts,
-            *self._placeholders(),
+            *self.cautions(),
             *overdispersion.doubt(self.c_hat),
             *self.problems(),
             *self.conflicts_in_words(),

@@ -20,6 +20,7 @@ from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
 from bayescr.inference import convergence
 from bayescr.inference.classes import order_classes
+from bayescr.inference.numbering import Numberings
 from bayescr.inference.nuts import c_hat_of
 from bayescr.priors import variables
 
@@ -204,6 +205,16 @@ class Posterior(Fitted):
 
     def problems(self) -> list[str]:
         return convergence.problems(self.mixing, self.idata["sample_stats"].dataset)
+
+    def cautions(self) -> list[str]:
+        offsets = (self.model.saved.attached or {}).values()
+        of_tensors = [
+            f"The estimates rest on your tensor for {name}, but tables and figures show beside "
+            f"them the values of {name} that the model was made with."
+            for name in dict.fromkeys(name for each in offsets for name in each.covariates)
+        ]
+        numberings = Numberings(self.model)
+        return of_tensors + (numberings.doubts(self.points) if numberings else [])
 
 
 def prior_predictive(model: BoundModel, name: str, size: int, seed: Seed) -> pd.DataFrame:

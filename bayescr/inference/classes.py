@@ -3,7 +3,8 @@
 Swapping the numbers of two classes changes neither the likelihood nor the default priors, so each
 chain, and each start of the optimiser, numbers them as it happens to. They are renumbered
 afterwards so that class 1 has the lowest average logit of capture, or else of the first parameter
-that depends on the class. Classes that fixed values or priors tell apart are left as they are.
+that depends on the class. Classes that fixed values tell apart are left as they are; for those that
+priors do, see `numbering`.
 """
 
 import numpy as np
@@ -27,7 +28,7 @@ def _renumbered(frame: pd.DataFrame, order: Array) -> pd.DataFrame:
     return frame.assign(mixture=pd.Categorical.from_codes(order[classes.codes], classes.categories))
 
 
-def _swap(model: BoundModel, order: Array) -> Array | None:
+def swap_of(model: BoundModel, order: Array) -> Array | None:
     """The linear map after which class k has the coefficients that ``order[k]`` had, if any."""
     result = np.eye(model.coefficients.size)
     for part in model.coefficients.parts.values():
@@ -77,7 +78,7 @@ def _ranks(model: BoundModel, beta: Array) -> Array | None:
 def ordering_swap(model: BoundModel, beta: Array) -> Array:
     """The linear map that puts the classes of one vector of coefficients in order."""
     ranks = _ranks(model, beta[None])
-    swap = None if ranks is None else _swap(model, ranks[0])
+    swap = None if ranks is None else swap_of(model, ranks[0])
     return np.eye(len(beta)) if swap is None else swap
 
 
@@ -92,7 +93,7 @@ def order_classes(model: BoundModel, points: Array) -> Array:
         return points
     orders, which = np.unique(ranks, axis=0, return_inverse=True)
     for number, order in enumerate(orders):
-        swap, rows = _swap(model, order), np.flatnonzero(which.ravel() == number)
+        swap, rows = swap_of(model, order), np.flatnonzero(which.ravel() == number)
         if swap is None:
             return points
         for part in coefficients.parts.values():

@@ -3,8 +3,8 @@
 import json
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -20,6 +20,7 @@ from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
 from bayescr.inference.classes import order_classes
+from bayescr.inference.numbering import Numberings
 from bayescr.inference.overdispersion import checked_c_hat
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
@@ -32,6 +33,8 @@ _FEW_UNKNOWNS = 200
 """With fewer, draws are so cheap that a slowly mixing model is run longer and thinned."""
 _MOST_CORRELATED = 24
 """Up to so many unknowns, learning their correlations while tuning costs less than it saves."""
+_TRIES, _MOST_TRIES = 8, 60
+"""Further runs for each numbering of the hidden classes, and in all."""
 _STATISTICS = {"logp": "lp", "depth": "tree_depth"} | {
     name: name for name in ("diverging", "energy", "step_size", "n_steps", "maxdepth_reached")
 }
@@ -244,6 +247,25 @@ def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) ->
     return Trace(points[:, ::thin], kept, accept, thin)
 
 
+def _well_numbered(
+    numberings: Numberings, trace: Trace, again: Callable[[int], Trace], seed: int
+) -> Trace:
+    """With other chains in place of those whose hidden classes are the wrong way round."""
+    rng, points = np.random.default_rng([seed, 1]), trace.points.copy()
+    statistics = {name: values.copy() for name, values in trace.statistics.items()}
+    wrong = list(np.flatnonzero(~numberings.is_likely(points)))
+    for _ in range(min(_TRIES * len(numberings), _MOST_TRIES)):
+        if not wrong:
+            break
+        other = again(int(rng.integers(2**62)))
+        for new in np.flatnonzero(numberings.is_likely(other.points))[: len(wrong)]:
+            old = wrong.pop()
+            points[old] = other.points[new]
+            for name, values in statistics.items():
+                values[old] = other.statistics[name][new]
+    return replace(trace, points=numberings.drawn_anew(points, rng), statistics=statistics)
+
+
 def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     """The posterior and the sampler's statistics."""
     model.require_alone("fit()")
@@ -253,7 +275,10 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     if seed >= 2**63:
         raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
     model = model.tempered(settings.c_hat)
-    chains = run(model, compile_model(model, settings.engine), settings, seed)
+    compiled = compile_model(model, settings.engine)
+    chains = run(model, compiled, settings, seed)
+    if numberings := Numberings(model):
+        chains = _well_numbered(numberings, chains, partial(run, model, compiled, settings), seed)
     attrs = {
         "inference_library": "nutpie",
         "seed": seed,
