@@ -19,6 +19,7 @@ from bayescr.design.matrix import Design
 from bayescr.inference.surface import minimise
 from bayescr.priors.per_unit import stretch
 from bayescr.priors.random_effects import IndependentEffects
+from bayescr.priors.stated import is_on_levels
 from bayescr.priors.terms import terms_of
 
 LEVEL = 0.01
@@ -184,6 +185,17 @@ def _is_moved(model: BoundModel, held: Mode, freed: Mode) -> bool:
     return False
 
 
+def _is_of_levels(model: BoundModel, key: str) -> bool:
+    """Levels have independent priors, so one may be in conflict while the many others hide it."""
+    return key in model.coefficients.chosen and is_on_levels(key, model.coefficients.chosen[key])
+
+
+def _hardest_held(model: BoundModel, held: Mode, freed: Mode, freedom: Array) -> Array:
+    """The column of `freedom` that gains the most: its gradient, times how far it moves."""
+    gains = (model.likelihood(held.beta)[1] @ freedom) * freed.point[len(held.point) :]
+    return freedom[:, [np.argmax(gains)]]
+
+
 def find_conflicts(model: BoundModel, points: Array) -> list[Conflict]:
     """The priors in conflict with the data, the worst first, given the sampler's points."""
     coefficients, modes, found = model.coefficients, _Modes(model, points), []
@@ -195,6 +207,10 @@ def find_conflicts(model: BoundModel, points: Array) -> list[Conflict]:
             freed = modes.best(freedom)
             if (gain := held.marginal - freed.marginal) > chdtri(n_effects, LEVEL):
                 found.append(Conflict(key, gain, held, freed))
+            elif _is_of_levels(model, key) and gain > (limit := chdtri(1, LEVEL / n_effects)):
+                freed = modes.best(_hardest_held(model, held, freed, freedom))
+                if (gain := held.marginal - freed.marginal) > limit:
+                    found.append(Conflict(key, gain, held, freed))
     for effects in coefficients.effects:
         if _is_pressed(effects, effects.key in coefficients.chosen, points):
             held, freed = modes.as_sampled, modes.wider(effects)

@@ -16,8 +16,8 @@ from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.errors import InputError, listing
 from bayescr.findings import Findings
 from bayescr.priors.checking import checked
-from bayescr.priors.stated import Stated
-from bayescr.priors.terms import ClashError, terms_of
+from bayescr.priors.stated import ClashError, Stated, is_horseshoe, terms_listed
+from bayescr.priors.terms import terms_of
 
 THRESHOLD = 0.05
 """Kallioinen and colleagues' limit for power-scaling sensitivity, as in ArviZ."""
@@ -41,15 +41,30 @@ def _in_the_tail(prior: Array, posterior: Array) -> bool:
     return bool(abs(scores.mean()) > 2.5 * np.sqrt(max(1 - scores.var(), 0.2)))
 
 
+def _soft_bounds(model: BoundModel, points: Array) -> Array:
+    """No power moves a prior's bound, so each counts as a slope about a posterior sd wide."""
+    sds, logs = {effects.sd.at for effects in model.coefficients.effects}, np.zeros(len(points))
+    for span, prior in model.coefficients.non_normal:
+        values = points[:, span]
+        for bound in prior.bounds:
+            if np.isfinite(bound) and not (bound == 0 and span.start in sds):
+                distance = np.abs(values - bound) / values.std(axis=0)
+                logs += np.log(-np.expm1(-distance.clip(min=1e-9))).sum(axis=1)
+    return logs
+
+
 def power_scale(fit: Posterior) -> Findings:
     model, chains = fit.model, fit.dataset.sizes["chain"]
     model.require_alone("sensitivity()")
     densities = {
-        "prior": model.coefficients.log_density(fit.points),
+        "prior": model.coefficients.log_density(fit.points) + _soft_bounds(model, fit.points),
         "likelihood": np.array([model.likelihood(beta)[0] for beta in fit.beta]),
     }
-    reported, table = fit.key_draws(), {}
+    reported, table = fit.key_draws(), dict[str, list[float]]()
     for name, density in densities.items():
+        if np.ptp(density) < 1e-6:  # No power changes what is flat.
+            table[name] = [0.0] * len(reported)
+            continue
         weights = []
         for alpha in _ALPHAS:
             logged = array_stats.power_scale_lw(density.reshape(chains, -1), alpha, (0, 1))
@@ -131,7 +146,13 @@ def _merged(model: BoundModel, priors: Mapping[str, Any]) -> dict[str, Stated]:
             pass
         return True
 
-    return {key: prior for key, prior in model.options.priors.items() if stays(key, prior)} | new
+    kept = {}
+    for key, prior in model.options.priors.items():
+        # A horseshoe stays on those of its slopes that get no other prior.
+        pieces = terms_listed(key) if is_horseshoe(prior) else [key]
+        if left := [piece for piece in pieces if piece not in new and stays(piece, prior)]:
+            kept[" + ".join([left[0], *(piece.partition(":")[2] for piece in left[1:])])] = prior
+    return kept | new
 
 
 def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:

@@ -210,7 +210,8 @@ class Fit(Result[Posterior]):
         ----------
         priors : dict
             Sets of priors by name, as ``{"vague": {"phi": cr.Prior(0, 5)}}``. What a set leaves
-            out stays as in this fit, which appears as ``"fitted"``.
+            out stays as in this fit, which appears as ``"fitted"``. But ``"phi[time]"`` on one side
+            takes the place of ``"phi"`` and ``"phi:time"`` on the other.
         progressbar : bool
             Whether to show progress.
         folder, executor, cores

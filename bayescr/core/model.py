@@ -68,7 +68,8 @@ class BoundModel:
     def doubts(self) -> list[str]:
         """Where it may not be the model that was meant."""
         of_family = self.family.doubts(self.data, self.parameters)
-        return of_family + doubts(self.parameters, self.grid, bool(self.options.initial_age))
+        of_formulas = doubts(self.parameters, self.grid, bool(self.options.initial_age))
+        return of_family + of_formulas + self.coefficients.doubts()
 
     @property
     def faults(self) -> list[str]:

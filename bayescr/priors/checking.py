@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bayescr.design.formula import term_name
 from bayescr.design.selectors import parameter_of
@@ -20,14 +21,15 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
     if not isinstance(priors, Mapping | None):
         raise InputError('priors must be a dict, such as {"phi": cr.Prior.between(0.8, 0.95)}.')
     valid = [key for name, each in parameters.items() for key in stated.keys(name, each.design)]
-    spelling = {key.replace(" ", ""): key for key in valid}
+    spelling = {_bare(key): key for key in valid}
 
     def spelt(text: str) -> str:
-        if (key := spelling.get(text.replace(" ", "").replace("^", "**"))) is None:
+        if (key := spelling.get(_bare(text))) is None:
             raise unknown("name", text, valid, "priors")
         return key
 
     chosen: dict[str, Stated] = {}
+    given_as: dict[str, str] = {}
     for given, value in (priors or {}).items():
         text, name = str(given).strip(), parameter_of(str(given)).strip()
         prior = _in_our_types(given, value)
@@ -42,9 +44,17 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
                 pairs = [(_key_of_slopes(parameters[name], keys), prior)]
             else:
                 pairs = [_suited(parameters[name], key, prior) for key in keys]
-        # Other spellings of one key may stand together in `compare_priors`, where the last holds.
-        chosen |= dict(pairs)
+        for key, suited in pairs:
+            if _bare(given_as.setdefault(key, text)) != _bare(text):
+                raise InputError(
+                    f"priors: {given_as[key]!r} and {text!r} both give {key}. Keep one."
+                )
+            chosen[key] = suited
     return chosen
+
+
+def _bare(text: str) -> str:
+    return text.replace(" ", "").replace("^", "**")
 
 
 def _has_term(text: str) -> bool:
@@ -86,7 +96,7 @@ def _key_of_slopes(parameter: Predictor, keys: list[str]) -> str:
     name, design = parameter.name, parameter.design
     named, terms = stated.keys(name, design), []
     for key in dict.fromkeys(keys):
-        block = next((b for b in design.blocks if term_name(b.term) == named[key]), None)
+        block = next((b for b in design.blocks if term_name(b.term) == named.get(key)), None)
         if not (block and block.term and np.isin(block.columns, design.kept).sum() == 1):
             raise InputError(
                 f'a horseshoe is for slopes, as in "{name}:soi + rain", and {key} is not a single '
@@ -172,10 +182,12 @@ def _as_dirichlet(parameter: Predictor, key: str, prior: Stated) -> tuple[str, S
 
 def _doubt_the_scale(key: str, prior: Distribution) -> None:
     """Normal(0.8, 0.05) is on the logit by the rule, but was hardly meant for it."""
-    lower, upper = np.quantile(prior.draw((400,), np.random.default_rng(0)), [0.15, 0.85])
-    if lower > 0 and upper < 1:
+    low, middle, high = np.quantile(
+        prior.draw((4000,), np.random.default_rng(0)), [0.16, 0.5, 0.84]
+    )
+    if 0.02 < middle < 1 and (high - low < 0.65 or 0 < low < high < 1):
         warn(
             f"priors[{key!r}]: {prior} reaches beyond 0 to 1, so it is a prior on the logit, and "
-            "puts the probability between 0.5 and 0.73. If you meant the probability, use a Beta "
-            "or cr.Prior.between; if the logit, cr.Prior(mean, sd) says so without this warning."
+            f"puts the probability near {expit(middle):.2f}. If you meant the probability, use a "
+            "Beta or cr.Prior.between; if the logit, cr.Prior(mean, sd) says so without a warning."
         )

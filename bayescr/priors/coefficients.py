@@ -178,6 +178,17 @@ class Coefficients:
     def log_density(self, points: Array) -> Array:
         return np.sum([part.log_density(points) for part in self.parts.values()], axis=0)
 
+    def doubts(self) -> list[str]:
+        """Of priors such as Gamma(0.001, 0.001) on an sd, which are not as vague as they look."""
+        stated = [effects.sd.stated for effects in self.effects if effects.sd.stated]
+        return [
+            f"The prior on {each.key}, {each.distribution}, has much of its weight in a spike at "
+            "an sd of 0, which the sampler can miss without a sign. It is on the sd, and not on "
+            "the precision as in BUGS. Use pm.HalfNormal.dist(1) or pm.Exponential.dist(1)."
+            for each in stated
+            if each.quantiles(0.25) <= 1e-4 * each.quantiles(0.99)
+        ]
+
     def describe(self) -> list[tuple[str, str]]:
         """Every prior in force, under the key that would change it."""
         return [line for part in self.parts.values() for line in part.common.prior.words.items()]

@@ -157,10 +157,12 @@ def usable(distribution: Distribution) -> Distribution:
     try:
         with np.errstate(all="ignore"):
             is_usable = _is_usable(distribution)
-    except (ValueError, TypeError, ArithmeticError):
+    except (ValueError, TypeError, ArithmeticError, IndexError):
         is_usable = False
     if not is_usable:
-        raise InputError(f"{distribution} is no distribution. Check its parameters.")
+        raise InputError(
+            f"{distribution} cannot be used: its parameters are impossible, or too extreme."
+        )
     return distribution
 
 

@@ -134,7 +134,7 @@ class Distribution:
         def argument(value: Any) -> Any:
             if isinstance(value, Distribution):
                 return value.to_pymc()
-            if isinstance(value, list) and isinstance(value[0], Distribution):
+            if isinstance(value, list) and all(isinstance(x, Distribution) for x in value):
                 return [each.to_pymc() for each in value]
             return np.array(value, float)
 

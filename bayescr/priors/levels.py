@@ -17,7 +17,7 @@ from bayescr.design.selectors import Selector, row_labels
 from bayescr.errors import InputError, listing, unknown
 from bayescr.priors.distributions import Distribution
 from bayescr.priors.predictor import Predictor
-from bayescr.priors.stated import Stated, is_dirichlet, levels_named
+from bayescr.priors.stated import ClashError, Stated, is_dirichlet, levels_named
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,12 @@ def levels_of(parameter: Predictor, priors: Mapping[str, Stated]) -> list[Levels
     for key in sorted(named, key=lambda key: len(specific[key])):
         chosen = _matching(parameter, Selector(key, parameter.name, specific[key]), table)
         if rivals := [k for k in owner[chosen] if k and len(specific[k]) == len(specific[key])]:
-            raise InputError(f"priors: {rivals[0]!r} and {key!r} name the same value. Keep one.")
+            raise ClashError(f"priors: {rivals[0]!r} and {key!r} name the same value. Keep one.")
         owner[chosen] = key
     found = []
     for key, prior in priors.items():
         if not (owner == key).any():
-            raise InputError(f"priors[{key!r}]: every one of its levels has a prior of its own.")
+            raise ClashError(f"priors[{key!r}]: every one of its levels has a prior of its own.")
         own = np.flatnonzero(owner == key)
         if isinstance(prior, Distribution) and is_dirichlet(prior):
             found.append(_rows(parameter, key, prior, table.iloc[own], directions[:, own]))
@@ -86,7 +86,7 @@ def _variables(
     if some and not shown:
         raise InputError(f"priors[{key!r}]: {name} is a single probability. Give it a Beta.")
     if some and not every:
-        raise InputError(f"priors: give every row of {name} a Dirichlet, or none of them.")
+        raise ClashError(f"priors: give every row of {name} a Dirichlet, or none of them.")
     if some and shown[-1] in variables:
         raise InputError(
             f"priors on {name}: a Dirichlet is for a whole row, so name no {shown[-1]}."

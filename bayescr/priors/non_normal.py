@@ -48,6 +48,11 @@ class NonNormal(ABC):
     def packed(self) -> tuple[int, list[float]]:
         """For the kernel, if it has the distribution: which of its forms, and the numbers."""
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Those of each coordinate."""
+        return -math.inf, math.inf
+
     def quantiles(self, *levels: float) -> Array:
         """Levels x coordinates, near enough to set a scale by."""
         return np.quantile(self._sample, levels, axis=0)
@@ -81,14 +86,11 @@ class OnValues(NonNormal):
         return self.distribution.draw((count, self.size), rng)
 
     def log_density(self, values: Array) -> Array:
-        """Between two bounds it is that of the logit of the place between them.
+        return self.distribution.log_density(values).sum(axis=1)
 
-        A flat density stays flat under any power, so its bounds could otherwise never matter.
-        """
-        found, (lower, upper) = self.distribution.log_density(values), self.distribution.support
-        if math.isfinite(upper - lower):
-            found += np.log(((values - lower) * (upper - values)).clip(min=1e-300))
-        return found.sum(axis=1)
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.distribution.support
 
     def to_pymc(self, prefix: str) -> Any:
         return self._declare(prefix)
@@ -111,6 +113,11 @@ class OnProbabilities(NonNormal):
         values = values.clip(-_WIDEST_LOGIT, _WIDEST_LOGIT)
         jacobian = -np.logaddexp(0, values) - np.logaddexp(0, -values)
         return (self.distribution.log_density(expit(values)) + jacobian).sum(axis=1)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        lower, upper = logit(self.distribution.support)
+        return lower, upper
 
     def to_pymc(self, prefix: str) -> Any:
         return import_pymc().math.logit(self._declare(prefix))

@@ -106,6 +106,10 @@ class Horseshoe:
             )
 
 
+class ClashError(InputError):
+    """Two keys bear on the same coefficients."""
+
+
 Stated = Prior | Distribution
 """A user's prior, once it is checked."""
 
@@ -125,6 +129,8 @@ def is_on_levels(key: str, prior: Stated) -> bool:
 def levels_named(key: str) -> dict[str, str | None]:
     """The variables in the brackets of ``p[time=2005, aware]``, each with its level or None."""
     items = [_cut(item, "=") for item in _cut(key.partition("[")[2][:-1], ",") if item]
+    if len({name for name, *_ in items}) < len(items):
+        raise InputError(f"{key!r} names a variable twice. Give each of its levels a key.")
     return {name: level[0].strip("'\"") if level else None for name, *level in items}
 
 

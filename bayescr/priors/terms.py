@@ -12,14 +12,10 @@ from bayescr.priors import basis, stated
 from bayescr.priors.basis import Directions
 from bayescr.priors.levels import Levels, levels_of
 from bayescr.priors.predictor import Predictor
-from bayescr.priors.stated import Prior, Stated
+from bayescr.priors.stated import ClashError, Prior, Stated
 
 _ONE_SLOPE = basis.EFFECT_SD / np.sqrt(2)
 """The default sd of a slope, per sd of its covariate."""
-
-
-class ClashError(InputError):
-    """Two keys bear on the same coefficients."""
 
 
 @dataclass(frozen=True)

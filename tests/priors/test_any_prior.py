@@ -14,8 +14,11 @@ from scipy.special import expit, logit
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.analysis import sensitivity
+from bayescr.analysis.posterior import Posterior
 from bayescr.api.facade import unwrap
 from bayescr.core import naming
+from bayescr.inference.nuts import Settings, sample
 from bayescr.priors import conversion
 from bayescr.priors.distributions import KNOWN
 
@@ -105,12 +108,9 @@ class TestAgainstNumericalIntegration:
             assert_like(draws[f"psi[state={move}]"] / left, x, stats.beta(a, b).pdf(x))
 
 
-def sampled(model):
+def sampled(model, seed=1):
     """Without the warnings, as some of these priors are meant to be at odds with the data."""
-    from bayescr.analysis.posterior import Posterior
-    from bayescr.inference.nuts import Settings, sample
-
-    return Posterior(model, sample(model, Settings(seed=1)))
+    return Posterior(model, sample(model, Settings(seed=seed)))
 
 
 def kept(model, z):
@@ -326,8 +326,14 @@ class TestWhatThePriorSays:
         priors = {"phi": pm.Normal.dist(1, 2), "p:(1|time)": pm.HalfNormal.dist(2)}
         same = {"phi": cr.Prior(1, 2), "p:(1|time)": cr.Prior(sd=2)}
         assert len({repr(cr.CJS(DATA, p="~ (1|time)", priors=x)) for x in (priors, same)}) == 1
-        with pytest.warns(cr.BayesCRWarning, match="so it is a prior on the logit"):
-            cr.CJS(DATA, priors={"phi": pm.Normal.dist(0.85, 0.05)})
+        for prior in (pm.Normal.dist(0.1, 0.1), pm.TruncatedNormal.dist(0.9, 0.2, lower=0)):
+            with pytest.warns(cr.BayesCRWarning, match="so it is a prior on the logit"):
+                cr.CJS(DATA, priors={"phi": prior})
+
+    def test_a_spike_at_an_sd_of_0_is_doubted(self):
+        with pytest.warns(cr.BayesCRWarning, match="a spike at an sd of 0"):
+            cr.CJS(DATA, "~ (1|time)", priors={"phi:(1|time)": pm.Gamma.dist(0.001, 0.001)})
+        cr.CJS(DATA, "~ (1|time)", priors={"phi:(1|time)": pm.HalfCauchy.dist(1)})
 
 
 def prior_draws(model, name):
@@ -346,8 +352,8 @@ def with_variable():
     [
         (lambda: {"phi": pm.Flat.dist()}, "Flat is not one of PyMC's proper"),
         (lambda: {"phi": pm.Bernoulli.dist(0.5)}, "Bernoulli is not one"),
-        (lambda: {"phi": pm.Beta.dist(-1, 2)}, r"Beta\(-1, 2\) is no distribution"),
-        (lambda: {"phi": pm.Kumaraswamy.dist(-1, 2)}, "is no distribution"),
+        (lambda: {"phi": pm.Beta.dist(-1, 2)}, r"Beta\(-1, 2\) cannot be used"),
+        (lambda: {"phi": pm.Kumaraswamy.dist(-1, 2)}, "cannot be used"),
         (lambda: {"phi": pm.Beta.dist([1, 2], 2)}, "alpha has several values"),
         (lambda: {"phi": pm.Normal.dist(pm.Normal.dist())}, "must be numbers"),
         (lambda: {"phi": stats.beta(2, 2)}, "or a distribution of PyMC or PreliZ"),
@@ -363,6 +369,9 @@ def with_variable():
         (lambda: {"phi": pm.Dirichlet.dist([1, 1])}, "a single probability"),
         (lambda: {"phi": cr.Horseshoe()}, "a horseshoe is for slopes"),
         (lambda: {"phi:x + sex": cr.Horseshoe(), "phi:x": cr.Prior()}, "both bear on phi:x"),
+        (lambda: {"phi:x + sex": cr.Prior(), "phi:x": cr.Prior()}, "both give phi:x"),
+        (lambda: {"phi[sex]": cr.Horseshoe()}, "a horseshoe is for slopes"),
+        (lambda: {"phi[sex=F, sex=M]": cr.Prior()}, "names a variable twice"),
         (lambda: {"phi:x": cr.Horseshoe(0)}, "above 0"),
     ],
 )
@@ -384,6 +393,24 @@ def test_refusals(priors, message):
 def test_refusals_with_sites(options, message):
     with pytest.raises(cr.InputError, match=message):
         cr.Multistate(SITES, **options)
+
+
+@pytest.mark.parametrize(("a", "b", "seed"), [(8, 2, 3), (8, 2, 4), (3, 2, 1)])
+def test_classes_that_only_a_prior_tells_apart_get_each_numbering_in_its_share(a, b, seed):
+    plan = cr.CJS(cr.Histories.from_releases([150] * 3 + [0] * 7), p="~ mixture")
+    data = plan.simulate({"phi": 0.9, "p": [0.15, 0.8], "pi": [0.25, 0.75]}, seed=1)
+
+    def under(prior):
+        return sampled(unwrap(cr.CJS(data, p="~ mixture", priors={"pi[mixture=1]": prior})), seed)
+
+    flat, fit = under(pm.Uniform.dist()).variable("pi")[:, 0], under(pm.Beta.dist(a, b))
+    both, share = np.concatenate([flat, 1 - flat]), fit.variable("pi")[:, 0]
+    weights = stats.beta(a, b).pdf(both)
+    expected = np.average(both > 0.5, weights=weights)
+    error = (expected * (1 - expected) / len(share)) ** 0.5
+    assert (share > 0.5).mean() == pytest.approx(expected, abs=4 * error)
+    assert_like(share[share > 0.5], both, weights * (both > 0.5))
+    assert bool(fit.cautions()) == (expected < 0.95)
 
 
 class TestConflict:
@@ -408,6 +435,18 @@ class TestConflict:
         )
         assert not sampled(unwrap(heavy)).conflicts
         assert not sampled(unwrap(ridge)).conflicts
+
+    def test_one_level_among_many(self):
+        data = cr.Histories(
+            ["11", "10"] * 25,
+            counts=[42, 58, *[85, 15] * 24],
+            covariates={"site": np.repeat([f"s{k}" for k in range(25)], 2)},
+        )
+        model = cr.CJS(
+            data, "~ site", fixed={"p": 1}, priors={"phi[site]": pm.Uniform.dist(0.7, 1)}
+        )
+        with pytest.warns(cr.BayesCRWarning, match=r"moves phi\[site=s0\] from 0.4"):
+            model.fit(**QUIET)
 
     def test_a_bound_on_an_sd(self):
         events = events_of(3, [300] * 6, lambda t, _: (0.9, 0.4)[t % 2], 0.7)
@@ -465,12 +504,35 @@ class TestWithTheRest:
 
         assert diagnosis(pm.Beta.dist(80, 20)) == "prior-driven"
         assert diagnosis(pm.Uniform.dist(-2, 0.5)) == "prior-sensitive"
+        assert diagnosis(pm.Uniform.dist(-30, 30)) == ""
+
+    def test_a_flat_prior_on_an_sd_that_the_data_know_has_no_say(self):
+        data = cr.Histories(events_of(3, [80] * 9, lambda t, _: (0.9, 0.6)[t % 2], 1))
+        priors = {"phi:(1|time)": pm.Uniform.dist(0, 10)}
+        fit = sampled(unwrap(cr.CJS(data, "~ (1|time)", fixed={"p": 1}, priors=priors)))
+        assert sensitivity.power_scale(fit).table.loc["phi:sd(1|time)", "diagnosis"] == ""
 
     def test_a_new_set_takes_the_place_of_priors_on_the_same_coefficients(self, fit):
-        from bayescr.analysis.sensitivity import with_priors
-
-        other = with_priors(unwrap(fit.model), {"new": {"phi": pm.Beta.dist(2, 2)}})["new"]
+        other = sensitivity.with_priors(unwrap(fit.model), {"new": {"phi": pm.Beta.dist(2, 2)}})[
+            "new"
+        ]
         assert set(other.options.priors) == {"phi", "phi:x", "p:(1|time)"}
+        for model, new, keys in (
+            (
+                cr.CJS(DATA, "~ sex + x", priors={"phi:x + sex": cr.Horseshoe()}),
+                {"phi:x": cr.Prior()},
+                {"phi:x", "phi:sex"},
+            ),
+            (
+                cr.Multistate(SITES, priors={"psi": COMPILED["psi"]}),
+                {"psi[state]": COMPILED["psi"]},
+                {"psi[state]"},
+            ),
+        ):
+            assert (
+                set(sensitivity.with_priors(unwrap(model), {"new": new})["new"].options.priors)
+                == keys
+            )
 
     @pytest.mark.study
     def test_calibration(self):
