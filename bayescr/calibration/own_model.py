@@ -39,10 +39,13 @@ class _Job:
             observed = model.rvs_to_values[variable].eval().astype(variable.dtype)
             model.rvs_to_values[variable] = pytensor.shared(observed, f"{variable.name}_simulated")
             model.values_to_rvs[model.rvs_to_values[variable]] = variable
-        data = [variable.type() for variable in model.observed_RVs]
-        total = sum(pm.logp(*pair).sum() for pair in zip(model.observed_RVs, data, strict=True))
-        likelihood = pytensor.function([*model.free_RVs, *data], total, on_unused_input="ignore")
-        names = [variable.name for variable in model.free_RVs]
+        # A copy has its variables in another order.
+        names = [variable.name for variable in self.model.free_RVs]
+        histories = [model[variable.name] for variable in self.model.observed_RVs]
+        data = [variable.type() for variable in histories]
+        total = sum(pm.logp(*pair).sum() for pair in zip(histories, data, strict=True))
+        inputs = [*(model[name] for name in names), *data]
+        likelihood = pytensor.function(inputs, total, on_unused_input="ignore")
         return import_nutpie().compile_pymc_model(model, var_names=names), likelihood
 
     def __call__(self, rng: np.random.Generator, drawn: list[Array]) -> study.Record:

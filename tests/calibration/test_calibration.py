@@ -122,6 +122,7 @@ def test_a_pymc_model_of_the_users_own_is_compiled_once(monkeypatch):
     import nutpie
     import pytensor.tensor as pt
 
+    from bayescr.calibration import own_model
     from bayescr.compat import import_pymc
 
     pm, compiled, real = import_pymc(), [], nutpie.compile_pymc_model
@@ -141,6 +142,9 @@ def test_a_pymc_model_of_the_users_own_is_compiled_once(monkeypatch):
     assert found.passed, found
     assert sorted(found.table.index) == ["log-likelihood", "p", "phi"]
     assert compiled == [1]
+    monkeypatch.setattr(nutpie, "compile_pymc_model", lambda *a, **k: None)
+    _, likelihood = own_model._Job(own(cr.Histories(["111"])), None)._compiled
+    assert likelihood(0.9, 0.3, [[1, 0, 1]]) == pytest.approx(np.log(0.9 * 0.7 * 0.9 * 0.3))
     with pytest.raises(cr.InputError, match="losses on capture"):
         cr.calibrate(own(cr.Histories(["110", "101"], removed=[1, 0])))
 
