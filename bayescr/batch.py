@@ -7,7 +7,8 @@ import xarray as xr
 
 from bayescr.analysis.posterior import Posterior
 from bayescr.core.model import BoundModel
-from bayescr.inference.nuts import Settings, sample
+from bayescr.inference.nuts import Settings
+from bayescr.inference.sampling import sample
 from bayescr.parallel import Workers
 from bayescr.storage.saved_fit import fingerprint, open_saved, posterior_of, save
 

@@ -106,7 +106,8 @@ class Model(Facade[BoundModel]):
         Fit
         """
         from bayescr.api.fit import Fit
-        from bayescr.inference.nuts import Settings, sample
+        from bayescr.inference.nuts import Settings
+        from bayescr.inference.sampling import sample
 
         settings = Settings(
             draws, tune, chains, seed, target_accept, cores, progressbar, engine, c_hat

@@ -12,7 +12,8 @@ from bayescr.arrays import Array
 from bayescr.calibration.study import Record, failures
 from bayescr.core.model import BoundModel
 from bayescr.inference import convergence
-from bayescr.inference.nuts import Settings, sample
+from bayescr.inference.nuts import Settings
+from bayescr.inference.sampling import sample
 
 MOST_R_HAT = 1.05
 """Looser than for one fit, since these chains are short and there are hundreds of them."""

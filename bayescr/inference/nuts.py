@@ -1,11 +1,7 @@
-"""Run NUTS through nutpie, and label what comes back."""
+"""Run NUTS through nutpie."""
 
-import json
-import platform
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from importlib.metadata import version
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,13 +15,10 @@ from bayescr.core import naming
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
-from bayescr.inference.classes import order_classes
-from bayescr.inference.numbering import Numberings
 from bayescr.inference.overdispersion import checked_c_hat
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
 from bayescr.priors.stated import is_horseshoe
-from bayescr.version import __version__
 
 _FEW_LEVELS = 200
 """A random term with fewer makes a funnel."""
@@ -33,19 +26,9 @@ _FEW_UNKNOWNS = 200
 """With fewer, draws are so cheap that a slowly mixing model is run longer and thinned."""
 _MOST_CORRELATED = 24
 """Up to so many unknowns, learning their correlations while tuning costs less than it saves."""
-_TRIES, _MOST_TRIES = 8, 60
-"""Further runs for each numbering of the hidden classes, and in all."""
 _STATISTICS = {"logp": "lp", "depth": "tree_depth"} | {
     name: name for name in ("diverging", "energy", "step_size", "n_steps", "maxdepth_reached")
 }
-_LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy", "pandas", "xarray")
-
-
-@cache
-def _versions() -> str:
-    """Those of everything that made a fit, as JSON."""
-    ours = {"bayescr": __version__, "python": platform.python_version()}
-    return json.dumps(ours | {name: version(name) for name in _LIBRARIES})
 
 
 @dataclass(frozen=True)
@@ -211,8 +194,14 @@ class Trace:
 
     points: Array
     statistics: dict[str, Array]
+    scales: dict[str, Array]
+    """Those of any horseshoe, by their names in PyMC. A point has only the slopes."""
     target_accept: float
     thinning: int
+
+    @property
+    def arrays(self) -> list[Array]:
+        return [self.points, *self.statistics.values(), *self.scales.values()]
 
 
 def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) -> Trace:
@@ -235,67 +224,16 @@ def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) ->
     )
     total = settings.chains * (tune + settings.draws * thin)
     trace = _finish(sampler, compiled, total, settings.progressbar)
+    scales = {}
     if is_tape:
         draws, others = trace.get_arrow_trace()
         points = model.coefficients.folded(_column(draws, "point", tune))
         every = {ours: _column(others, name, tune) for name, ours in _STATISTICS.items()}
     else:
         points = naming.points_of(model, trace["posterior"])
+        names = [name for _, each in model.coefficients.non_normal for name in each.scales()]
+        scales = {name: trace["posterior"][name].values[:, ::thin] for name in names}
         every = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
     kept: dict[str, Any] = {name: values[:, ::thin] for name, values in every.items()}
     kept["diverging"] = every["diverging"].reshape(settings.chains, -1, thin).any(axis=2)
-    return Trace(points[:, ::thin], kept, accept, thin)
-
-
-def _well_numbered(
-    numberings: Numberings, trace: Trace, again: Callable[[int], Trace], seed: int
-) -> Trace:
-    """With other chains in place of those whose hidden classes are the wrong way round."""
-    rng, points = np.random.default_rng([seed, 1]), trace.points.copy()
-    statistics = {name: values.copy() for name, values in trace.statistics.items()}
-    wrong = list(np.flatnonzero(~numberings.is_likely(points)))
-    for _ in range(min(_TRIES * len(numberings), _MOST_TRIES)):
-        if not wrong:
-            break
-        other = again(int(rng.integers(2**62)))
-        for new in np.flatnonzero(numberings.is_likely(other.points))[: len(wrong)]:
-            old = wrong.pop()
-            points[old] = other.points[new]
-            for name, values in statistics.items():
-                values[old] = other.statistics[name][new]
-    return replace(trace, points=numberings.drawn_anew(points, rng), statistics=statistics)
-
-
-def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
-    """The posterior and the sampler's statistics."""
-    model.require_alone("fit()")
-    is_plain = isinstance(settings.seed, int | np.integer)
-    rng = generator(settings.seed)
-    seed = int(settings.seed if is_plain else rng.integers(2**31))  # type: ignore[arg-type]
-    if seed >= 2**63:
-        raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
-    model = model.tempered(settings.c_hat)
-    compiled = compile_model(model, settings.engine)
-    chains = run(model, compiled, settings, seed)
-    if numberings := Numberings(model):
-        chains = _well_numbered(numberings, chains, partial(run, model, compiled, settings), seed)
-    attrs = {
-        "inference_library": "nutpie",
-        "seed": seed,
-        "tuning_steps": settings.tune,
-        "target_accept": chains.target_accept,
-        "thinning": chains.thinning,
-        "c_hat": settings.c_hat,
-    }
-    return labelled(model, chains.points, chains.statistics, attrs)
-
-
-def labelled(
-    model: BoundModel, points: Array, statistics: Mapping[str, Array], attrs: Mapping[str, Any]
-) -> xr.DataTree:
-    """A fit's `idata`, from chains x draws of points and of statistics."""
-    posterior, dims = naming.posterior(model, order_classes(model, points)), ("chain", "draw")
-    posterior.attrs = {"versions": _versions(), **attrs}
-    variables = {name: (dims, values) for name, values in statistics.items()}
-    by_draw = xr.Dataset(variables, {dim: posterior[dim] for dim in dims})
-    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": by_draw})
+    return Trace(points[:, ::thin], kept, scales, accept, thin)

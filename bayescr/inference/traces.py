@@ -8,7 +8,8 @@ import xarray as xr
 from bayescr.core import naming
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, listing
-from bayescr.inference.nuts import labelled
+from bayescr.inference.classes import order_classes
+from bayescr.inference.sampling import labelled
 
 _SAMPLE = ("chain", "draw")
 _STATISTICS = ("lp", "diverging", "energy", "step_size", "n_steps", "tree_depth")
@@ -23,10 +24,11 @@ def _group(trace: Any, name: str) -> xr.Dataset:
 
 
 def from_trace(model: BoundModel, prefix: str, trace: Any) -> xr.DataTree:
-    """As `nuts.sample` gives. In the trace, our variables' names start with `prefix`."""
+    """As `sampling.sample` gives. In the trace, our variables' names start with `prefix`."""
     given = _group(trace, "posterior")
     if not set(_SAMPLE) <= set(given.dims):
         raise InputError("Give what pm.sample() returned, with its chains and draws.")
+    _require_same_histories(model, prefix.removesuffix("_"), _group(trace, "observed_data"))
     blank = naming.posterior(model, np.ones((1, 1, model.coefficients.n_point)))
     parts = model.coefficients.parts
     needed = [name + ending for name in parts for ending in _NEEDED if name + ending in blank]
@@ -58,7 +60,18 @@ def from_trace(model: BoundModel, prefix: str, trace: Any) -> xr.DataTree:
     if statistics["diverging"].shape != points.shape[:2]:
         raise InputError("The trace's sample_stats are not those of its posterior.")
     library = str(given.attrs.get("inference_library", "pymc"))
-    return labelled(model, points, statistics, {"inference_library": library})
+    return labelled(
+        model, order_classes(model, points), statistics, {"inference_library": library}, {}
+    )
+
+
+def _require_same_histories(model: BoundModel, name: str, observed: xr.Dataset) -> None:
+    data = model.data
+    events = np.repeat(data.events, data.counts if data.counts.dtype.kind == "i" else 1, axis=0)
+    if name in observed and not np.array_equal(observed[name], events):
+        raise InputError(
+            f"The trace is of other histories than this model's, under the name {name}."
+        )
 
 
 def _require_consistent(model: BoundModel, prefix: str, given: xr.Dataset, points: Any) -> None:

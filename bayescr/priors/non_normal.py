@@ -5,12 +5,13 @@ Such a coordinate of a point is the value itself: a coefficient, an sd, a logit 
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, log_softmax, logit, logsumexp
+from scipy.special import expit, log_softmax, logit, logsumexp, softmax
 
 from bayescr.arrays import Array
 from bayescr.compat import import_pymc
@@ -48,6 +49,14 @@ class NonNormal(ABC):
     def packed(self) -> tuple[int, list[float]]:
         """For the kernel, if it has the distribution: which of its forms, and the numbers."""
 
+    @abstractmethod
+    def variables(self, values: Array, scales: Mapping[str, Array]) -> dict[str, Array]:
+        """The reverse of `to_pymc`, for ... x coordinates and the draws of any `scales`."""
+
+    def scales(self) -> list[str]:
+        """The names of those of its variables that do not follow from the coordinates."""
+        return []
+
     @property
     def bounds(self) -> tuple[float, float]:
         """Those of each coordinate."""
@@ -61,7 +70,7 @@ class NonNormal(ABC):
     def _sample(self) -> Array:
         return self.draw(2000, np.random.default_rng(0))
 
-    def _name(self, prefix: str) -> str:
+    def _name(self, prefix: str = "") -> str:
         return f"{prefix}{self.key.replace('/', 'over')}_prior"  # PyMC forbids a slash.
 
     def _declare(self, prefix: str) -> Any:
@@ -95,6 +104,9 @@ class OnValues(NonNormal):
     def to_pymc(self, prefix: str) -> Any:
         return self._declare(prefix)
 
+    def variables(self, values: Array, scales: Mapping[str, Array]) -> dict[str, Array]:
+        return {self._name(): values}
+
     def packed(self) -> tuple[int, list[float]]:
         return _packed(self.distribution, is_probability=False)
 
@@ -122,6 +134,9 @@ class OnProbabilities(NonNormal):
     def to_pymc(self, prefix: str) -> Any:
         return import_pymc().math.logit(self._declare(prefix))
 
+    def variables(self, values: Array, scales: Mapping[str, Array]) -> dict[str, Array]:
+        return {self._name(): expit(values.clip(-_WIDEST_LOGIT, _WIDEST_LOGIT))}
+
     def packed(self) -> tuple[int, list[float]]:
         return _packed(self.distribution, is_probability=True)
 
@@ -148,6 +163,10 @@ class OnShares(NonNormal):
         pm = import_pymc()
         logs = pm.math.log(pm.Dirichlet(self._name(prefix), self._concentration))
         return logs[:-1] - logs[-1]
+
+    def variables(self, values: Array, scales: Mapping[str, Array]) -> dict[str, Array]:
+        with_last = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
+        return {self._name(): softmax(with_last, axis=-1)}
 
     def packed(self) -> tuple[int, list[float]]:
         return layout.SHARES, self._concentration.tolist()
@@ -187,6 +206,14 @@ class Shrunk(NonNormal):
         overall = pm.HalfNormal(f"{name}_overall", self.distribution.arguments["scale"])
         local = pm.HalfCauchy(f"{name}_local", 1, shape=self.size)
         return pm.Normal(f"{name}_z", shape=self.size) * self._sd(overall * local)
+
+    def scales(self) -> list[str]:
+        return [f"{self._name()}_overall", f"{self._name()}_local"]
+
+    def variables(self, values: Array, scales: Mapping[str, Array]) -> dict[str, Array]:
+        own = {name: scales[name] for name in self.scales()}
+        overall, local = own.values()
+        return own | {f"{self._name()}_z": values / self._sd(overall[..., None] * local)}
 
     def packed(self) -> tuple[int, list[float]]:
         raise NotImplementedError("The kernel has no horseshoe.")

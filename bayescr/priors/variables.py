@@ -1,5 +1,6 @@
 """One parameter's coefficients as named variables, the same in ``build()`` and in ``idata``."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from bayescr.arrays import Array
 from bayescr.compat import import_pymc
-from bayescr.priors.coefficients import ParameterCoefficients
+from bayescr.priors.coefficients import Coefficients, ParameterCoefficients
 from bayescr.priors.declaring import DIMENSIONS, Declare
 from bayescr.priors.hyperparameters import Hyperparameter
 
@@ -40,6 +41,23 @@ def values(part: ParameterCoefficients, points: Array, beta: Array) -> dict[str,
         found["_effect_z"] = points[:, part.random_span]
     if part.has_offsets:
         found["_offset"] = beta[:, part.offset_span]
+    return found
+
+
+def of_priors(
+    coefficients: Coefficients, points: Array, scales: Mapping[str, Array]
+) -> dict[str, Array]:
+    """The further variables that ``build()`` has for priors that are not normal, by name."""
+    found: dict[str, Array] = {}
+    for span, prior in coefficients.non_normal:
+        found |= prior.variables(points[..., span], scales)
+    for name, part in coefficients.parts.items():
+        if part.common.non_normal and part.common.n_normal:
+            found[f"{name}_normal"] = points[..., part.common.span][..., : part.common.n_normal]
+        if any(effects.sd.stated for effects in part.effects):
+            for k, effects in enumerate(part.effects):
+                if not effects.sd.stated:
+                    found[f"{name}_sd_{k + 1}"] = effects.sd.reported(points)
     return found
 
 

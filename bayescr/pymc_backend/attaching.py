@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 
 from bayescr.arrays import Array, as_word
 from bayescr.compat import import_pymc
@@ -16,7 +17,7 @@ from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_variables
 from bayescr.errors import InputError, listing, unknown
-from bayescr.priors.declaring import Declare
+from bayescr.priors.declaring import DIMENSIONS, Declare
 from bayescr.priors.stated import levels_named
 from bayescr.pymc_backend.model import add_likelihood
 
@@ -41,8 +42,10 @@ def attach(
     current = pm.Model.get_context(error_if_none=False)
     if current is None:
         raise InputError("attach() adds to a PyMC model. Call it inside `with pm.Model():`.")
-    if not (isinstance(name, str) and name) or current.name_for(name) in current.named_vars:
-        raise InputError(f"attach() needs a name that the PyMC model does not have, not {name!r}.")
+    if not (isinstance(name, str) and name) or _is_taken(current, name, model):
+        raise InputError(
+            f"attach() needs a name that no variable of the PyMC model starts with, not {name!r}."
+        )
     added = [_added(model, key, tensor) for key, tensor in _by_name("offset", offset).items()]
     tensors = _by_name("covariates", covariates)
     model = model.attached(_offsets(model, added, list(tensors)))
@@ -64,17 +67,34 @@ def attach(
     return model, add_likelihood(model, name, f"{name}_", engine, with_offsets)
 
 
+def _is_taken(current: Any, name: str, model: BoundModel) -> bool:
+    """Dimensions are shared by nested models, and variables are not."""
+    endings = ["", *(f"_{key}{ending}" for key in model.parameters for ending in ("", *DIMENSIONS))]
+    is_variable = any(current.name_for(name + ending) in current.named_vars for ending in endings)
+    return is_variable or f"{name}_animal" in current.coords
+
+
 def _by_name(what: str, given: Any) -> dict[str, Any]:
     if not isinstance(given, Mapping | None):
         raise InputError(f"{what} must be a dict of tensors by name.")
-    if labelled := [
-        key for key, x in (given or {}).items() if isinstance(x, pd.Series | pd.DataFrame)
-    ]:
+    return {str(key): _tensor(f"{what}[{key!r}]", value) for key, value in (given or {}).items()}
+
+
+def _tensor(what: str, value: Any) -> Any:
+    if isinstance(value, pd.Series | pd.DataFrame | xr.DataArray):
         raise InputError(
-            f"{what}[{labelled[0]!r}] is matched by position, and its labels would be passed "
-            "over. Put it in order, and give its .to_numpy()."
+            f"{what} is matched by position, and its labels would be passed over. Put it in "
+            "order, and give its .to_numpy()."
         )
-    return {str(key): pt.as_tensor(x).astype("float64") for key, x in (given or {}).items()}
+    try:
+        tensor = pt.as_tensor(value)
+    except (NotImplementedError, TypeError, ValueError):
+        raise InputError(
+            f"{what} must be a tensor or an array of numbers, not {value!r}."
+        ) from None
+    if isinstance(tensor, pt.TensorConstant) and not np.isfinite(tensor.data).all():
+        raise InputError(f"{what} has a value that is missing or not finite. Fill it in.")
+    return tensor.astype("float64")
 
 
 def _added(model: BoundModel, key: str, tensor: Any) -> _Added:

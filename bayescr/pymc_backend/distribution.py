@@ -31,6 +31,7 @@ from bayescr.pymc_backend.matrices import Shape, pool, with_constants
 from bayescr.pymc_backend.observed import Animals, as_vector, observe, require_engine
 
 pm = import_pymc()
+_RULE = "each row of initial, transition and event must be probabilities that add up to 1"
 _GUESSES = 4
 """How many draws of the prior an entry must be 0 in, or 1."""
 
@@ -123,9 +124,8 @@ class _Distribution:
     def logp(self, value: Any, values: Any, shapes: Any, is_valid: Any, _: Any) -> Any:
         data, now = self._now()
         layout, shapes = self._layout_of(data.events, now), as_vector(shapes)
-        message = f"{self.name}: each row of initial, transition and event must add up to 1"
         values = pm.distributions.dist_math.check_parameters(
-            as_vector(values), as_vector(is_valid), msg=message
+            as_vector(values), as_vector(is_valid), msg=f"{self.name}: {_RULE}"
         )
         by_scan = partial(_by_scan, layout.animals, layout.shapes, self.read is not None)
         if self.engine == "scan" or value.ndim != 2:
@@ -147,11 +147,13 @@ class _Distribution:
         self,
         values: Array,
         shapes: Array,
-        _: Array,
+        is_valid: Array,
         events: Array,
         rng: Any = None,
         size: Any = None,
     ) -> Array:
+        if not is_valid.all():
+            raise InputError(f"{self.name}: {_RULE}.")
         described = shapes.reshape(-1, shapes.shape[-1])[0]
         events = events.reshape(-1, *events.shape[-2:])[0] if self.read else events
         return self._layout_of(events, _shapes(described)).animals.draw(
@@ -176,6 +178,10 @@ def _by_scan(
     message = "The shapes have changed since this function was compiled. Compile it again."
     checked = CheckAndRaise(InputError, message)(values, is_same)
     if can_change:
+        message = "Each history needs a capture, and no code may be negative."
+        checked = CheckAndRaise(InputError, message)(
+            checked, (value > 0).any(axis=1).all(), (value >= 0).all()
+        )
         first = disconnected_grad(pt.eq(value.cumsum(axis=1), 0).sum(axis=1))
         zeros = pt.zeros(value.shape[0], "int64")
         unit = rows.unit if rows.unit.any() else zeros

@@ -1,11 +1,12 @@
 """A model as a plain `pymc.Model`, or as part of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.traversal import explicit_graph_inputs
 from pytensor.raise_op import CheckAndRaise
 
 from bayescr.arrays import Array
@@ -19,6 +20,7 @@ from bayescr.priors import variables
 from bayescr.pymc_backend.observed import Animals, as_vector, observe, require_engine
 
 pm = import_pymc()
+_ROUNDING = 1e-8
 
 
 def build(model: BoundModel, engine: str) -> Any:
@@ -47,13 +49,14 @@ def add_likelihood(
     require_engine(engine)
     current = pm.modelcontext(None)
     pieces = {key: with_offsets(key, own) for key, own in add_coefficients(model, prefix).items()}
-    beta, tables = pt.concatenate(list(pieces.values())), {}
+    beta, tables, names, pairs = pt.concatenate(list(pieces.values())), {}, [], []
     for key, parameter in model.parameters.items():
         links, entries = parameter.links.around(parameter.entries)
         values = tables[key] = scan.probabilities(links, pieces.get(key))[entries]
         if key in pieces and len(entries) <= naming.MOST_STORED:
             tables[key] = pm.Deterministic(prefix + key, values, dims=f"{prefix}{key}_at")
-            beta = _unless_replaced(beta, tables[key], values)
+            names.append(tables[key].name)
+            pairs += [tables[key], values]
 
     animals, dims = Animals(model.pooled, model.c_hat), (f"{prefix}animal", f"{prefix}occasion")
     labels = [np.arange(1, len(animals.row) + 1), list(model.data.occasions)]
@@ -61,33 +64,51 @@ def add_likelihood(
     observe(
         name,
         animals,
-        [beta, np.zeros(model.data.n_occasions)],
-        logp=partial(_logp, model.tempered(1.0), animals, engine),
-        random=partial(_random, model.links, animals),
+        [beta, *pairs, np.zeros(model.data.n_occasions)],
+        logp=partial(_logp, model.tempered(1.0), animals, engine, names),
+        random=partial(_random, model.links, animals, names),
         observed=animals.events,
         dims=dims,
     )
     return tables
 
 
-def _unless_replaced(beta: Any, named: Any, values: Any) -> Any:
+def _was_replaced(name: str) -> str:
     """The likelihood is made from beta, so `pm.do` on a probability would change nothing.
 
-    Unless that has been done, PyTensor sees that the two are the same, and drops the check.
+    The histories therefore also take each named probability, paired with what it was made from.
     """
-    message = (
-        f"{named.name} is worked out from the coefficients, so setting it cannot change the "
-        f"histories. Set {named.name}_coef, or make the model with fixed=, or use simulate()."
+    return (
+        f"{name} is worked out from the coefficients, so setting it cannot change the histories. "
+        f"Set {name}_coef, or make the model with fixed=, or use simulate()."
     )
-    return CheckAndRaise(InputError, message)(beta, ~pt.any(pt.abs(named - values) > 1e-8))
+
+
+def _unless_replaced(beta: Any, names: list[str], pairs: Sequence[Any]) -> Any:
+    for name, named, values in zip(names, pairs[::2], pairs[1::2], strict=True):
+        # nutpie loses the message of an error in a graph, so what can be seen now is said now.
+        if set(explicit_graph_inputs([values])) - set(explicit_graph_inputs([named])):
+            raise InputError(_was_replaced(name))
+        # If nothing was replaced, PyTensor sees that the two are the same, and drops this.
+        is_same = ~pt.any(pt.abs(named - values) > _ROUNDING)
+        beta = CheckAndRaise(InputError, _was_replaced(name))(beta, is_same)
+    return beta
 
 
 def _by_scan(links: Links, animals: Animals, beta: Any, *_: Any) -> Any:
     return animals.by_scan(scan.probabilities(links, beta))
 
 
-def _logp(model: BoundModel, animals: Animals, engine: str, value: Any, beta: Any, _: Any) -> Any:
-    beta = as_vector(beta)
+def _logp(
+    model: BoundModel,
+    animals: Animals,
+    engine: str,
+    names: list[str],
+    value: Any,
+    beta: Any,
+    *rest: Any,
+) -> Any:
+    beta = _unless_replaced(as_vector(beta), names, rest[:-1])
     if engine == "scan" or not animals.are(value):  # A tape knows the observed histories only.
         return animals.by_scan(scan.probabilities(model.links, beta), value)
     inputs = animals.on_tape(model.likelihood.packed, model.likelihood.pieces)
@@ -97,6 +118,15 @@ def _logp(model: BoundModel, animals: Animals, engine: str, value: Any, beta: An
 
 
 def _random(
-    links: Links, animals: Animals, beta: Array, _: Array, rng: Any = None, size: Any = None
+    links: Links,
+    animals: Animals,
+    names: list[str],
+    beta: Array,
+    *rest: Array,
+    rng: Any = None,
+    size: Any = None,
 ) -> Array:
+    for name, named, values in zip(names, rest[:-1:2], rest[1::2], strict=True):
+        if (np.abs(named - values) > _ROUNDING).any():
+            raise InputError(_was_replaced(name))
     return animals.draw(beta, links, rng, size)

@@ -4,14 +4,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
+from pytensor.raise_op import CheckAndRaise
 from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.compat import import_pymc
 from bayescr.core.pooling import PooledHistories
-from bayescr.errors import unknown
+from bayescr.errors import InputError, unknown
 from bayescr.hmm import scan
+from bayescr.hmm.arrays import HistoryArrays
 
 pm = import_pymc()
 ENGINES = ("tape", "scan")
@@ -50,8 +53,28 @@ class Animals:
         if value is None or self.are(value):
             each = scan.log_likelihoods(hmm, probabilities, distinct, distinct.events)[self.history]
         else:
-            each = scan.log_likelihoods(hmm, probabilities, self.pooled.rows.take(self.row), value)
+            rows = self.pooled.rows.take(self.row)
+            each = scan.log_likelihoods(
+                hmm, self._if_alike(probabilities, rows, value), rows, value
+            )
         return each * self.weight
+
+    def _if_alike(self, probabilities: Any, rows: HistoryArrays, value: Any) -> Any:
+        """The model was made for when each animal was marked, and for when any was lost."""
+        message = (
+            "These histories differ from the model's own in their number, first captures or "
+            "losses. Make the model again, from the new histories."
+        )
+        if isinstance(value, Constant) and value.data.shape != self.events.shape:
+            raise InputError(message)
+        occasion, first = np.arange(self.events.shape[1]), rows.first[:, None]
+        is_outside, seen = (occasion < first) | (occasion > rows.end[:, None]), value > 0
+        is_wrong = (seen & is_outside) | (~seen & (occasion == first))
+        if self.pooled.hmm.initial[0].shape[0] > 1:  # It is conditional on the first state too.
+            is_wrong |= pt.neq(value, self.events) & (occasion == first)
+        if isinstance(value, Constant) and is_wrong.any().eval(mode="FAST_COMPILE"):
+            raise InputError(message)  # Now, as nutpie would lose the message.
+        return CheckAndRaise(InputError, message)(probabilities, ~is_wrong.any())
 
     def draw(self, vectors: Array, links: Callable[[Array], Array], rng: Any, size: Any) -> Array:
         """Simulated events, for each vector in turn."""

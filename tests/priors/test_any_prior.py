@@ -18,7 +18,8 @@ from bayescr.analysis import sensitivity
 from bayescr.analysis.posterior import Posterior
 from bayescr.api.facade import unwrap
 from bayescr.core import naming
-from bayescr.inference.nuts import Settings, sample
+from bayescr.inference.nuts import Settings
+from bayescr.inference.sampling import sample
 from bayescr.priors import conversion
 from bayescr.priors.distributions import KNOWN
 
@@ -570,5 +571,10 @@ class TestShrinkage:
         shrunk = fit.coefficients()["estimate"][1:]
         assert shrunk.iloc[0] == pytest.approx(best.iloc[0], rel=0.1)
         assert shrunk[1:].abs().sum() < 0.5 * best[1:].abs().sum()
+        built, draw = model.build(), fit.dataset.isel(chain=1, draw=7)
+        again = pm.compile(built.free_RVs, built["phi_coef"])
+        np.testing.assert_allclose(
+            again(*(draw[rv.name].values for rv in built.free_RVs)), draw["phi_coef"]
+        )
         cr.Fit(model, fit.idata).save(tmp_path / "fit.nc")
         assert f"phi:{terms}  slopes per sd" in repr(cr.load(tmp_path / "fit.nc").model)

@@ -12,6 +12,9 @@ from support.oracle import enumerated
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
+from bayescr.inference.nuts import Settings
+from bayescr.inference.sampling import sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
 RNG = np.random.default_rng(0)
@@ -118,6 +121,8 @@ def test_two_models_share_one_pymc_model_and_keep_their_priors():
         ({"offset": {"psi": 0.0}}, "unknown parameter 'psi'"),
         ({"offset": {"pi": 1.0}}, "the same offset on every share"),
         ({"offset": {"phi": pd.Series([0.0, 1, 2])}}, "matched by position"),
+        ({"offset": {"phi": [0, np.nan, 0]}}, "missing or not finite"),
+        ({"offset": {"phi": None}}, "must be a tensor"),
         ({"covariates": {"sex": np.zeros(12)}}, "unknown numeric covariate"),
         ({"covariates": {"soi": np.zeros(4)}}, r"I\(soi > 0\) cannot take a tensor"),
         ({"covariates": {"mass": np.zeros(12)}}, "cannot take a tensor"),
@@ -135,7 +140,7 @@ def test_it_needs_a_pymc_model_and_a_free_name():
         cr.CJS(SMALL).attach("birds")
     with pm.Model():
         cr.CJS(SMALL).attach("birds")
-        with pytest.raises(cr.InputError, match="does not have, not 'birds'"):
+        with pytest.raises(cr.InputError, match="starts with, not 'birds'"):
             cr.CJS(SMALL).attach("birds")
 
 
@@ -143,11 +148,40 @@ def test_setting_a_probability_raises_and_setting_its_coefficients_takes_effect(
     built = cr.CJS(SMALL).build()
     idle = pm.do(built, {"phi": np.array([0.5])})
     with pytest.raises(cr.InputError, match="Set phi_coef"):
-        evaluated(idle)
+        idle.logp()
+    with pytest.raises(cr.InputError, match="Set phi_coef"):
+        evaluated(pm.do(built, {"phi": built["phi_z"] ** 2}))
     with pytest.raises(cr.InputError, match="Set phi_coef"):
         pm.draw(idle["histories"])
     changed = pm.do(built, {"phi_coef": np.array([0.3]), "p_coef": np.array([-0.2])})
     np.testing.assert_allclose(evaluated(changed)[0], by_paths(lambda *_: 0.3, lambda *_: -0.2))
+
+
+def test_other_histories_must_start_as_the_models_own():
+    built = cr.CJS(SMALL).build()
+    earlier = SMALL.events.astype(int)
+    earlier[:, 0] = 1
+    for events in (earlier, earlier[:5]):
+        with pytest.raises((cr.InputError, ValueError), match="first captures|shape"):
+            pm.observe(built, {"histories": events}).logp()
+
+
+def test_pymc_takes_a_fit_with_other_priors_for_draws_of_the_built_model():
+    priors = {"phi:mass": pm.Laplace.dist(0, 1), "psi": pm.Dirichlet.dist([2, 1])}
+    priors |= {"p": pm.Beta.dist(2, 2), "p:(1|time)": pm.Exponential.dist(3)}
+    data = cr.Histories(SMALL.events * (1 + np.arange(12) % 2)[:, None], covariates={"mass": MASS})
+    model = cr.Multistate(data, "~ mass", p="~ (1|time) + (1|cohort)", priors=priors)
+    draws = (
+        sample(unwrap(model), Settings(10, 20, 1, 1))["posterior"]
+        .to_dataset()
+        .isel(chain=0, draw=3)
+    )
+    built, names = model.build(), ["phi", "psi", "p"]
+    again = pm.compile(built.free_RVs, [built[name] for name in names])
+    for name, values in zip(
+        names, again(*(draws[rv.name].values for rv in built.free_RVs)), strict=True
+    ):
+        np.testing.assert_allclose(values, draws[name])
 
 
 DATA = cr.Histories(
@@ -223,3 +257,6 @@ class TestItsFit:
         ):
             with pm.Model(), pytest.raises(cr.InputError, match=message):
                 cr.CJS(DATA, **options).attach(name, offset={"phi": np.zeros(5)}).fit(trace)
+        others = cr.Histories(DATA.events[::-1], covariates=DATA.covariates)
+        with pm.Model(), pytest.raises(cr.InputError, match="of other histories"):
+            cr.CJS(others, "~ sex").attach("birds", offset={"phi": np.zeros(5)}).fit(trace)

@@ -149,3 +149,10 @@ def test_for_jax_the_scan_takes_the_place_of_the_kernel():
     value, gradient = both(0.7, 0.4)
     assert value == pytest.approx(by_paths(EVENTS).sum())
     np.testing.assert_allclose(gradient, gradient_by_paths(EVENTS), rtol=1e-6)
+
+
+def test_it_simulates_from_probabilities_only():
+    with pm.Model() as model:
+        cjs(EVENTS)
+    with pytest.raises(cr.InputError, match="must be probabilities that add up to 1"):
+        pm.draw(pm.do(model, {"phi": 1.5})["y"])
