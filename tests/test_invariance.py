@@ -74,7 +74,9 @@ def assert_same_posterior(ours, theirs):
     np.testing.assert_allclose(*widths, rtol=0.15)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.study) for k in (1, 2, 3))]
+)
 def test_units_origins_orders_and_pooling(seed):
     (table, rain), rng, formula = study(seed), np.random.default_rng(seed), FORMULAS[seed]
     unit, origin = rng.choice([-1, 1]) * 10 ** rng.uniform(-3, 3), rng.uniform(-50, 50)

@@ -67,6 +67,7 @@ def test_threads_give_the_same_and_another_seed_does_not(serial):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::bayescr.BayesCRWarning")
+@pytest.mark.study
 def test_a_dask_cluster_gives_the_same(serial):
     from distributed import LocalCluster
 

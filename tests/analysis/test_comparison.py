@@ -66,6 +66,7 @@ def test_loo_of_the_geese_needs_little_memory(public):
 
 
 @pytest.mark.filterwarnings("ignore:Estimated at 0 or 1", "ignore:The likelihood has several")
+@pytest.mark.study
 def test_the_15_models_of_the_2019_paper_on_simulated_data():
     soi = pd.DataFrame({"soi": np.random.default_rng(1).normal(size=19)}, range(1, 20))
     plan = cr.CJS(cr.Histories.from_releases([80] * 19 + [0]), tau="~ 1")

@@ -54,6 +54,7 @@ def test_the_models_of_the_command_show_no_gross_fault(name, request):
     assert found.ranks["log-likelihood"].count() == 30
 
 
+@pytest.mark.study
 def test_it_rejects_a_model_without_the_trap_effect_that_made_the_data():
     made = cr.CJS(PLAN, p="~ aware", priors={"p:aware": cr.Prior(2, 0.3)})
     found = cr.calibrate(made, 40, fitted=cr.CJS(PLAN), **HERE)

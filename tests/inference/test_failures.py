@@ -23,6 +23,7 @@ def python(code, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+@pytest.mark.study
 def test_fits_need_no_folder_for_a_cache(tmp_path):
     # A file where each folder should be stops even a user who may write anywhere.
     package = tmp_path / "bayescr"

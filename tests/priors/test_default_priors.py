@@ -14,6 +14,7 @@ from bayescr.api.facade import unwrap
 from bayescr.core import naming
 
 
+@pytest.mark.study
 def test_intervals_cover_the_slope_of_a_skewed_covariate():
     rng, first, covered = np.random.default_rng(1), np.repeat(range(5), 100), 0
     for _ in range(10):
