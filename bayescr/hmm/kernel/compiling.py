@@ -53,7 +53,7 @@ def callback(signature: Any) -> Callable[[Any], Any]:
 _INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _INNER |= {"_nrt": False}
 outlined = numba.njit(**_INNER, fastmath=False)
-"""For a long function that is seldom needed, and that takes plain arrays."""
+"""For a long function that takes plain arrays. Inlining it would only make compiling slower."""
 # Inlining spares copying a whole `PackedTape` for each call.
 _INNER |= {"forceinline": True}
 inner = numba.njit(**_INNER, fastmath=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.hmm.kernel import links, unpacking, vectors
-from bayescr.hmm.kernel.compiling import entry_point, fused, inner
+from bayescr.hmm.kernel.compiling import entry_point, fused, inner, outlined
 from bayescr.hmm.layout import A_MOVES, BOTH_MOVE, NEITHER_MOVES, PackedTape
 from bayescr.hmm.links import ONE, ZERO
 
@@ -89,7 +89,7 @@ def space_needed(ints: Array) -> int:
     return 3 * int(unpacking.header(ints).most_values)
 
 
-@inner
+@outlined
 def weighted_sum(
     beta: Array, weights: Array, ints: Array, reals: Array, space: Array, gradient: Array
 ) -> float:

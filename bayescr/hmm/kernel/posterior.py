@@ -21,7 +21,7 @@ import numpy as np
 from bayescr.arrays import Array
 from bayescr.hmm import ar1
 from bayescr.hmm.kernel import likelihood, non_normal, per_unit, unpacking, vectors
-from bayescr.hmm.kernel.compiling import entry_point, inner
+from bayescr.hmm.kernel.compiling import entry_point, inner, outlined
 from bayescr.hmm.layout import PackedPrior, RandomTerm
 
 _ar1_step = inner(ar1.ar1_step)
@@ -84,7 +84,7 @@ def _scale(prior: PackedPrior, number: int, term: RandomTerm, stretches: Array) 
     return prior.scales[number] * (stretches[term.unit_map] if term.is_stretched else 1.0)
 
 
-@inner
+@outlined
 def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradient: Array) -> float:
     prior, size = unpacking.prior(ints, reals), len(point)
     n = len(prior.mean)
@@ -141,21 +141,22 @@ def to_values(point: Array, ints: Array, reals: Array, values: Array, space: Arr
     return non_normal.to_values(prior.non_normal, prior.shapes, point, values, space, space[size:])
 
 
+@inner
+def _to_z(point: Array, ints: Array, reals: Array, space: Array, gradient: Array) -> None:
+    """Make a gradient by the values one by the point, with what `to_values` left in `space`."""
+    prior, size = unpacking.prior(ints, reals), len(point)
+    for i in range(size if len(prior.non_normal) else 0):
+        if not prior.is_normal[i]:
+            gradient[i] = gradient[i] * space[i] + space[size + i]
+
+
 @entry_point
 def log_posterior(point: Array, ints: Array, reals: Array, gradient: Array) -> float:
     """The log density, up to a constant. Its gradient is written to `gradient`."""
     size = len(point)
     space = np.empty((_ARRAYS + _MORE_ARRAYS) * size + likelihood.space_needed(ints))
-    return _in_space(point, ints, reals, space, gradient)
-
-
-@inner
-def _in_space(point: Array, ints: Array, reals: Array, space: Array, gradient: Array) -> float:
-    prior, size = unpacking.prior(ints, reals), len(point)
-    values, stretches, own_gradient = space[:size], space[size:], space[2 * size :]
-    result = to_values(point, ints, reals, values, stretches)
-    result += _log_posterior(values, ints, reals, space[_MORE_ARRAYS * size :], gradient)
-    for i in range(size if len(prior.non_normal) else 0):
-        if not prior.is_normal[i]:
-            gradient[i] = gradient[i] * stretches[i] + own_gradient[i]
+    values, of_values, spare = space[:size], space[size:], space[_MORE_ARRAYS * size :]
+    result = to_values(point, ints, reals, values, of_values)
+    result += _log_posterior(values, ints, reals, spare, gradient)
+    _to_z(point, ints, reals, of_values, gradient)
     return result
