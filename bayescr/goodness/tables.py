@@ -1,5 +1,6 @@
 """Tests on one contingency table, and the pooling of sparse ones."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,11 +49,27 @@ def independence(group: str, at: Any, counts: Array, directed: bool = False) -> 
 
 def pool_occasions(counts: Array) -> Array:
     """Merge the columns of a table of two rows from its sparser end."""
-    while counts.shape[1] > 2 and _expected(counts).min() < LEAST_EXPECTED:
-        counts = np.column_stack([counts[:, :-2], counts[:, -2:].sum(axis=1)])
-        if counts[:, 0].sum() < counts[:, -1].sum():
-            counts = counts[:, ::-1]
-    return counts
+    # Empty columns at the end would first be merged into one.
+    width = np.flatnonzero(counts.any(axis=0)).max(initial=0) + 2
+    columns = deque(zip(*counts[:, :width].tolist(), strict=True))
+    fewer, total = float(counts.sum(axis=1).min()), float(counts.sum()) or 1.0
+
+    def is_sparse(column: tuple[float, float]) -> bool:
+        return fewer * sum(column) / total < LEAST_EXPECTED
+
+    # A study of many occasions takes millions of merges, so each must be cheap.
+    n_sparse, is_turned = sum(map(is_sparse, columns)), False
+    while len(columns) > 2 and n_sparse:
+        take, put = (
+            (columns.popleft, columns.appendleft) if is_turned else (columns.pop, columns.append)
+        )
+        a, b = take(), take()
+        merged = a[0] + b[0], a[1] + b[1]
+        put(merged)
+        n_sparse += is_sparse(merged) - is_sparse(a) - is_sparse(b)
+        if sum(columns[-1 if is_turned else 0]) < sum(merged):
+            is_turned = not is_turned
+    return np.array(columns, counts.dtype).reshape(-1, 2).T[:, :: -1 if is_turned else 1]
 
 
 def _merge_row(counts: Array, row: int, among: int) -> Array:
