@@ -10,6 +10,7 @@ from .api.fit import Fit as Fit
 from .api.histories import Histories as Histories
 from .api.mle import MLE as MLE
 from .api.read import read as read
+from .api.read import read_covariates as read_covariates
 from .api.sets import fit_all as fit_all
 from .calibration.power import power as power
 from .calibration.recovery import recovery as recovery

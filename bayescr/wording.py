@@ -15,17 +15,21 @@ from typing import Any
 from bayescr.arrays import plain
 
 _ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
-_FLAGS = {"fixed": "--fix", "executor": "--scheduler"}
+_UNDER = ContextVar("under", default="")
+TIME_FLAG = "--time-option"
+_FLAGS = {"fixed": "--fix", "executor": "--scheduler", "columns": "--column"}
 """Those that are not the argument's name."""
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
-    token = _ON_COMMAND_LINE.set(True)
+def command_line(under: str = "") -> Iterator[None]:
+    """With `under`, an option has no flag of its own, and is given as ``under name=value``."""
+    token, flag = _ON_COMMAND_LINE.set(True), _UNDER.set(under)
     try:
         yield
     finally:
         _ON_COMMAND_LINE.reset(token)
+        _UNDER.reset(flag)
 
 
 def either(*, python: str, command: str) -> str:
@@ -36,6 +40,22 @@ def either(*, python: str, command: str) -> str:
 def quoted(word: str) -> str:
     """For a shell. Double quotes work in Windows too, but would run what is in backquotes."""
     return f'"{word}"' if re.fullmatch(r"~[\w +:*()]*", word) else shlex.quote(word)
+
+
+def _listed(value: Any) -> str:
+    return ",".join(
+        map(str, value if isinstance(value, list) else ["..." if value is None else value])
+    )
+
+
+def _in_plain_types(value: Any) -> Any:
+    """A single value stands for a list of one, where the option goes by column."""
+    if isinstance(value, dict):
+        return {
+            key: _in_plain_types(v[0] if isinstance(v, list) and len(v) == 1 else v)
+            for key, v in value.items()
+        }
+    return [plain(item) for item in value] if isinstance(value, list) else plain(value)
 
 
 @dataclass(frozen=True)
@@ -54,15 +74,23 @@ class Option:
             return f"{self.name}="
         if self.value is ...:
             return f"{self.name}=[...]"
-        return f"{self.name}={plain(self.value)!r}"
+        return f"{self.name}={_in_plain_types(self.value)!r}"
 
     def on_command_line(self) -> str:
+        if under := _UNDER.get():
+            return f"{under} {quoted(f'{self.name}={_listed(self.value)}')}"
         if self.value is None or self.value is True:
             return self.flag
         if self.value is ...:
             return f"{self.flag} A,B,..."
-        items = self.value if isinstance(self.value, list) else [self.value]
-        return f"{self.flag} {quoted(','.join(map(str, items)))}"
+        if isinstance(self.value, dict):  # The flag is given once for each pair.
+            lists = {k: v if isinstance(v, list) else [v] for k, v in self.value.items()}
+            return " ".join(
+                f"{self.flag} {quoted(f'{k}={x}')}" for k, v in lists.items() for x in v
+            )
+        text = _listed(self.value)
+        # A value that starts with a minus would be taken for another flag.
+        return f"{self.flag}{'=' if text.startswith('-') else ' '}{quoted(text)}"
 
     def __str__(self) -> str:
         return either(python=self.in_python(), command=self.on_command_line())

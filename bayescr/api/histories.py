@@ -37,7 +37,8 @@ class Histories(Facade[HistoryTable]):
     intervals : sequence of float, optional
         The time from each occasion to the next. Survival is per unit of this time. Default 1.
     unsurveyed : sequence, optional
-        Labels of occasions on which there was no survey.
+        Labels of occasions on which there was no survey. A year that lies between two labels is
+        put in.
     codes : sequence, optional
         Every code that means "seen". Needed only where letters and numbers are mixed.
 
@@ -138,6 +139,35 @@ class Histories(Facade[HistoryTable]):
         numbers = arguments.checked_numbers("releases", releases)
         used = numbers != 0
         return cls(np.eye(len(numbers), dtype=int)[used], counts=numbers[used], **options)
+
+    def select(self, animals: Any = None, *, occasions: Iterable[Any] | None = None) -> "Histories":
+        """Some of the animals, or some of the occasions.
+
+        Parameters
+        ----------
+        animals : array or Series of bool, optional
+            True for each row to keep, as from ``data.covariates["sex"] == "F"``.
+        occasions : sequence, optional
+            The labels of those to keep. The intervals then span the others, and a history starts
+            at its first capture among them; ``time_since_marking`` is added as by `drop_first`.
+
+        Returns
+        -------
+        Histories
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> data = cr.Histories(["1101", "0111"], covariates={"sex": ["F", "M"]})
+        >>> data.select(data.covariates["sex"] == "F", occasions=[1, 2, 4]).intervals.tolist()
+        [1.0, 2.0]
+        """
+        data = unwrap(self)
+        if animals is not None:
+            data = transform.of_animals(data, animals)
+        if occasions is not None:
+            data = transform.of_occasions(data, occasions)
+        return wrap(type(self), data)
 
     def binary(self) -> "Histories":
         """The same histories with every kind of sighting as 1."""

@@ -1,18 +1,22 @@
-"""The one entry point for reading capture histories from a file."""
+"""The entry points for reading files."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayescr.api.facade import wrap
 from bayescr.api.histories import Histories
-from bayescr.data.read import from_bytes
+from bayescr.data.options import checked
+from bayescr.data.read import read_histories
 from bayescr.data.text import read_bytes
+from bayescr.data.times import read_times
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     groups: int | Sequence[Any] | None = None,
     covariates: Sequence[str] | None = None,
@@ -34,16 +38,25 @@ def read(
     season: str | tuple[Any, Any] | None = None,
     date_order: str | None = None,
     conflict: str | None = None,
+    every: str | Sequence[Any] | None = None,
+    columns: Mapping[Any, str] | None = None,
+    drop: Mapping[Any, Any] | None = None,
+    removed: Mapping[Any, Any] | None = None,
+    missing: Sequence[Any] | None = None,
+    unseen: str | None = None,
+    ids: str | None = None,
+    skip: bool = False,
 ) -> Histories:
     """Read capture histories from a file, telling its format by its content.
 
-    Most files need no option. Where a file is ambiguous, the error names the option to give.
+    Most files need no option. Where a file is ambiguous, the error or the warning names the option
+    to give. Print the result to see what each column was taken for.
 
     Parameters
     ----------
-    path : str or path
-        A MARK ``.inp`` file, or a table, as text or in Excel, with one row for each history or
-        for each sighting.
+    path : str, path or DataFrame
+        A MARK ``.inp`` file, or a table with one row for each history or for each sighting: as
+        text, in a workbook, in an ``.rds`` or ``.rda`` file, or in memory.
     groups : int or list, optional
         The number of count columns in a MARK file, or a label for each. Makes the
         covariate ``group``.
@@ -69,7 +82,7 @@ def read(
     encoding : str, optional
         The file's encoding, where it is not Unicode or Western European.
     sheet : str, optional
-        The sheet of a workbook that has several.
+        The sheet of a workbook that has several, or the table in one of R's files.
     animal, date, state : str, optional
         The columns of field records, where they have other names than the usual ones.
     season : str or pair, optional
@@ -79,10 +92,65 @@ def read(
         For dates that could be either.
     conflict : {"first", "last"}, optional
         Which to take if an animal has several states, or values of a covariate, in one season.
+    every : {"day", "week", "month", "year"} or list, optional
+        Make occasions of dates, and work out the intervals in that unit. A list has sessions, as
+        ``[("2020-04-01", "2020-04-05"), ...]`` or as their first days; the unit is then the day.
+    columns : dict, optional
+        What some columns are: ``"ignore"``, ``"covariate"``, ``"number"``, ``"factor"``,
+        ``"animal"`` or ``"removed"``. Among histories also ``"history"``, ``"occasion"`` or
+        ``"count"``. In field records also ``"date"``, ``"state"``, ``"seen"`` (yes or no), and for
+        a repeated measure ``"first"`` (as at marking), ``"mean"`` or ``"last"``.
+    drop : dict, optional
+        Leave out the rows in which a column has some values, as ``{"status": "dead"}``.
+    removed : dict, optional
+        Likewise, the rows of animals that were caught and not released.
+    missing : list, optional
+        Further values that mean no value in a covariate, as ``[-999, "U"]``.
+    unseen : str, optional
+        The code for not seen, where that is not 0.
+    ids : {"merge", "keep"}, optional
+        What to do with animals' names that differ only in spaces, punctuation or leading zeros.
+    skip : bool
+        Give no warning of rows outside the season or sessions, or of histories without a capture.
 
     Returns
     -------
     Histories
     """
     options = {name: value for name, value in locals().items() if name != "path"}
-    return wrap(Histories, from_bytes(read_bytes(path), Path(path).name, **options))
+    return wrap(Histories, read_histories(*_source(path), **options))
+
+
+def read_covariates(
+    path: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    missing: Sequence[Any] | None = None,
+    decimal: str | None = None,
+    case: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a table for a model's `time_covariates`, from any kind of file that `read` takes.
+
+    Parameters
+    ----------
+    path : str, path or DataFrame
+        A header, and a row for each occasion. Its label is in the column ``year``, ``occasion``,
+        ``time``, ``season`` or ``date``, or else in the first.
+    missing, decimal, case, encoding, sheet : optional
+        As for `read`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by occasion.
+    """
+    options = checked({name: value for name, value in locals().items() if name != "path"})
+    return read_times(*_source(path), options)
+
+
+def _source(path: Any) -> tuple[Any, str]:
+    """The content, and what messages call it."""
+    if isinstance(path, pd.DataFrame):
+        return path, "the DataFrame"
+    return read_bytes(path), Path(path).name

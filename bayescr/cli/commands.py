@@ -22,7 +22,7 @@ _File = Annotated[Path, typer.Argument(help="Capture histories: MARK, CSV, Excel
 def _as_command(suggestion: "Suggestion", file: Path, reading: dict[str, Any]) -> str:
     """A model that the tests advise, with the options that the file was read with."""
     given = [Option(name, value) for name, value in reading.items() if value is not None]
-    given = [option for option in given if option != Option("pad", False)]
+    given = [option for option in given if option.value is not False or option.name == "count"]
     if suggestion.family != options.USUAL_FAMILY:
         given.append(Option("family", suggestion.family))
     flags = [option.on_command_line() for option in (*given, *suggestion.options)]

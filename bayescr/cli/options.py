@@ -10,6 +10,7 @@ import typer
 
 import bayescr as cr
 from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.wording import TIME_FLAG, command_line
 
 USUAL_FAMILY = "CJS"
 
@@ -17,6 +18,9 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that
 Mle = Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")]
 CHat = Annotated[float, typer.Option(help="Overdispersion, which widens the intervals.")]
 Times = Annotated[Path | None, typer.Option(help="A table, occasions first.")]
+TimeOptions = Annotated[
+    list[str] | None, typer.Option(TIME_FLAG, help="How to read that table: missing=-99.")
+]
 
 
 def takes(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -46,6 +50,8 @@ def as_list(text: str | None) -> list[Any] | None:
     """``A,B``, ``1,2.5`` or ``2001-2008`` as a list."""
     if text is None:
         return None
+    if not text.strip(" []"):
+        return []
     if span := re.fullmatch(r"\s*(\d{1,9})\s*[-:]\s*(\d{1,9})\s*", text):
         return list(range(int(span[1]), min(int(span[2]), int(span[1]) + 10_000) + 1))
     return [as_number(word.strip()) for word in text.strip(" []").split(",")]
@@ -78,41 +84,74 @@ def reading(
     season: Annotated[str | None, typer.Option(help="Months of an occasion: Apr-Aug.")] = None,
     date_order: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None,
     conflict: Annotated[str | None, typer.Option(help="first or last in a season.")] = None,
+    every: Annotated[
+        str | None, typer.Option(help="day, week, month, or sessions: 2020-04-01/2020-04-05,...")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, typer.Option("--column", help="What one is: notes=ignore, mass=first.")
+    ] = None,
+    drop: Annotated[list[str] | None, typer.Option(help="Rows to leave out: status=dead.")] = None,
+    removed: Annotated[
+        list[str] | None, typer.Option(help="Rows not released: status=killed.")
+    ] = None,
+    missing: Annotated[str | None, typer.Option(help="Values that mean none: U,-999.")] = None,
+    unseen: Annotated[str | None, typer.Option(help="The code for not seen, if not 0.")] = None,
+    ids: Annotated[
+        str | None, typer.Option(help="merge or keep rings such as A-01 and A1.")
+    ] = None,
+    skip: Annotated[
+        bool, typer.Option("--skip", help="No note on rows that are left out.")
+    ] = False,
 ) -> dict[str, Any]:
     given = dict(locals())
     options: dict[str, Any] = {
         name: as_list(given[name])
-        for name in ("groups", "covariates", "occasions", "intervals", "unsurveyed", "codes")
+        for name in (
+            "groups",
+            "covariates",
+            "occasions",
+            "intervals",
+            "unsurveyed",
+            "codes",
+            "missing",
+        )
     }
     if options["groups"] and len(options["groups"]) == 1 and given["groups"].isdecimal():
         options["groups"] = options["groups"][0]
     if count := given["count"]:
         options["count"] = False if count.lower() == "false" else as_number(count)
+    roles = _by_column("--column", columns)
+    options["columns"] = roles and {name: own[-1] for name, own in roles.items()}
+    options |= {name: _by_column(f"--{name}", given[name]) for name in ("drop", "removed")}
+    if every and "," in every:
+        options["every"] = as_list(every)
     return given | options
 
 
-def read_times(path: Path) -> Any:
-    import pandas as pd
+def _by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | None:
+    """``status=dead``, once for each value."""
+    found: dict[str, list[str]] = {}
+    for pair in pairs or []:
+        name, sign, value = pair.rpartition("=") if flag == "--column" else pair.partition("=")
+        if not sign:
+            raise InputError(f"{flag} {pair}: give a column and a value, as {flag} status=...")
+        found.setdefault(name.strip(), []).append(value.strip())
+    return found or None
 
-    from bayescr.data.cells import decimal_points, split_cells, typed_column
-    from bayescr.data.table import rectangle
-    from bayescr.data.text import decode, read_bytes
 
-    sheet = split_cells(decode(read_bytes(path), path.name), path.name)
-    if len(sheet.rows) < 2:
-        raise InputError(f"{path.name}: expected a header, then one row for each occasion.")
-    table = rectangle(sheet, sheet.rows[0], 1)
-    columns = [
-        typed_column(
-            decimal_points(cells, name, table.origin, sheet.delimiter, None),
-            name,
-            table.origin,
-            None,
-        )
-        for name, cells in zip(table.header or [], table.cells.T, strict=True)
-    ]
-    frame = pd.concat(columns, axis=1, keys=table.header)
-    return frame.iloc[:, 1:].set_axis(table.cells[:, 0])
+def read_times(path: Path | None, given: list[str] | None) -> Any:
+    """The table of `--time-covariates`, under the arguments in `--time-option`."""
+    if path is None:
+        if given:
+            raise InputError("--time-option needs --time-covariates.")
+        return None
+    valid = list(inspect.signature(cr.read_covariates).parameters)[1:]
+    options: dict[str, Any] = {k: v[-1] for k, v in (_by_column(TIME_FLAG, given) or {}).items()}
+    if odd := [name for name in options if name not in valid]:
+        raise unknown("option", odd[0], valid, TIME_FLAG)
+    options["missing"] = as_list(options.get("missing"))
+    with command_line(under=TIME_FLAG):
+        return cr.read_covariates(path, **options)
 
 
 def assignments(rules: list[str]) -> dict[str, Any]:
@@ -148,6 +187,7 @@ def modelling(
     ] = None,
     fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
     time_covariates: Times = None,
+    time_options: TimeOptions = None,
     initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
     others: Annotated[
         list[str] | None,
@@ -171,7 +211,7 @@ def modelling(
         if not value.strip() or name.strip() in stated:
             raise InputError(f'--set {name}: give each argument once, as --set "share=~ state".')
         stated[name.strip()] = _as_argument(value.strip())
-    times = time_covariates and read_times(time_covariates)
+    times = read_times(time_covariates, time_options)
     if model:
         if given := [*stated, *(["family"] if family else [])]:
             raise InputError(f"--model states the whole model. Put {given[0]} in that file.")

@@ -8,7 +8,7 @@ import typer
 import bayescr as cr
 from bayescr.api.facade import unwrap
 from bayescr.cli import options
-from bayescr.cli.options import CHat, Mle, Overwrite, Times, as_list, takes
+from bayescr.cli.options import CHat, Mle, Overwrite, TimeOptions, Times, as_list, takes
 from bayescr.errors import InputError
 from bayescr.wording import Option
 
@@ -22,6 +22,7 @@ def compare(
         list[str] | None, typer.Option(help="A TOML file or a published model; give several.")
     ] = None,
     time_covariates: Times = None,
+    time_options: TimeOptions = None,
     mle: Mle = False,
     c_hat: CHat = 1.0,
     *,
@@ -36,7 +37,7 @@ def compare(
         )
     if model:
         data = cr.read(files[0], **reading)
-        times = time_covariates and options.read_times(time_covariates)
+        times = options.read_times(time_covariates, time_options)
         models = {name: options.named_model(name, data, times) for name in model}
         sampler["seed"] = sampler["seed"] or 0
         if mle:

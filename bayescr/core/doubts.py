@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from bayescr.arrays import plain
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
+from bayescr.data.covariates import missing_code
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
+from bayescr.data.times import SETTLED
 from bayescr.design import rmark
 from bayescr.design.grid import Grid, columns_by_occasion
 from bayescr.errors import listing
-from bayescr.wording import Option
+from bayescr.wording import TIME_FLAG, Option, either
 
 
 def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
@@ -22,6 +25,28 @@ def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> It
                 f"{name} is from one occasion to the next, whatever the interval's length; only "
                 "survival is per unit of time. For moves per unit, give each unit an occasion, "
                 f"and name those without a survey in {Option('unsurveyed')}."
+            )
+
+
+def _of_missing_codes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
+    used = {name for parameter in parameters.values() for name in parameter.table}
+    for name in [] if grid.times.attrs.get(SETTLED) else sorted(used & set(grid.times)):
+        column = grid.times[name]
+        code = missing_code(column.to_numpy(float)) if column.dtype.kind in "if" else None
+        if code is not None and any(
+            code in set(p.table.get(name, [])) for p in parameters.values()
+        ):
+            gone, kept = (
+                either(
+                    python=f"cr.read_covariates(..., missing={values})",
+                    command=f"{TIME_FLAG} missing={listing(values)}",
+                )
+                for values in ([plain(code)], [])
+            )
+            yield (
+                f"{name} is {code:g} in {column.index[column == code][0]}, far from its other "
+                f"values, and is used as a number. If it means no value, read the table with "
+                f"{gone}, and fill that value in; if it is one, with {kept}."
             )
 
 
@@ -82,6 +107,7 @@ def _of_formula(parameter: Parameter, data: HistoryTable) -> Iterator[str]:
 def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> list[str]:
     """Each in words, with what settles it."""
     found = list(_of_intervals(parameters, grid.data))
+    found += _of_missing_codes(parameters, grid)
     if grid.data.is_split:
         found += _of_pieces(parameters, grid, has_age)
     for name, parameter in parameters.items():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayescr.arrays import Array, as_word, plain
 from bayescr.data.dates import positions
-from bayescr.data.events import Origin, parse_events
+from bayescr.data.events import Events, Origin, parse_events
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
 from bayescr.wording import Option
@@ -91,15 +91,27 @@ def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -
     return labels
 
 
-def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Array:
+def _intervals(
+    intervals: Iterable[float] | None, labels: tuple[Any, ...], declared: list[Any]
+) -> Array:
     if intervals is None:
         gaps = _gaps(labels)
         # Dates of yearly or monthly surveys are never exactly as far apart.
         if not np.allclose(gaps, gaps[0], 0.2 if isinstance(labels[0], str) else 1e-5):
+            skipped = ""
+            if (
+                all(isinstance(label, int) for label in labels)
+                and gaps.min() == 1
+                and gaps.max() <= 20
+            ):
+                lacking = sorted(
+                    {*range(labels[0], labels[-1]), *declared} - set(labels) | set(declared)
+                )
+                skipped = f" Or put in the missing ones with {Option('unsurveyed', lacking)}."
             warn(
                 f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "
                 "as one unit of time. For survival per unit, pass "
-                f"{Option('intervals', gaps.tolist())}."
+                f"{Option('intervals', gaps.tolist())}.{skipped}"
             )
         return np.ones(len(labels) - 1)
     values = checked_numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")
@@ -108,12 +120,26 @@ def _intervals(intervals: Iterable[float] | None, labels: tuple[Any, ...]) -> Ar
     return values
 
 
+def _with_missed(
+    parsed: Events, labels: tuple[Any, ...], skipped: list[Any]
+) -> tuple[Events, tuple[Any, ...]]:
+    """With a column for each unsurveyed year that lies between the labels, and has none."""
+    years = {int(word) for word in map(as_word, skipped) if word.isdecimal()}
+    if isinstance(labels[0], str) or not (
+        missed := sorted(y for y in years - set(labels) if labels[0] < y < labels[-1])
+    ):
+        return parsed, labels
+    places = np.searchsorted(labels, missed)
+    numbers, dots = (np.insert(x, places, 0, axis=1) for x in (parsed.numbers, parsed.unsurveyed))
+    return Events(numbers, parsed.codes, dots), tuple(sorted([*labels, *missed]))
+
+
 def _surveyed(
-    events: Array, dots: Array, skipped: Any, labels: tuple[Any, ...], origin: Origin
+    events: Array, dots: Array, skipped: list[Any], labels: tuple[Any, ...], origin: Origin
 ) -> Array:
     surveyed = ~dots
     names = [str(label) for label in labels]
-    for label in [] if skipped is None else np.atleast_1d(np.array(skipped, object)):
+    for label in skipped:
         if as_word(label) not in names:
             raise unknown("occasion", label, labels, "unsurveyed")
         column = names.index(as_word(label))
@@ -126,18 +152,20 @@ def _surveyed(
     return surveyed
 
 
-def _without_unseen(data: HistoryTable) -> HistoryTable:
+def _without_unseen(data: HistoryTable, skip: bool | None) -> HistoryTable:
     seen = data.events.any(axis=1)
     if not seen.any():
         raise InputError(f"{data.origin.file or 'The data'}: no animal was ever seen (all are 0).")
     if seen.all():
         return data
     never = np.flatnonzero(~seen)
-    warn(
-        f"{data.origin.at(never[0])}: this history has no capture. {len(never):,} such row(s), "
-        f"{plain(data.counts[never].sum()):,} animal(s), are left out, since the models "
-        "start at first capture."
-    )
+    if not skip:
+        confirm = "" if skip is None else f" Confirm that with {Option('skip', True)}."
+        warn(
+            f"{data.origin.at(never[0])}: this history has no capture. {len(never):,} such row(s), "
+            f"{plain(data.counts[never].sum()):,} animal(s), are left out, since the models "
+            f"start at first capture.{confirm}"
+        )
     return data.take(np.flatnonzero(seen))
 
 
@@ -152,24 +180,31 @@ def checked_table(
     intervals: Iterable[float] | None,
     unsurveyed: Iterable[Any] | None,
     codes: Sequence[Any] | None,
+    skip: bool | None = None,
 ) -> HistoryTable:
-    """The table for the arguments of `Histories`, with any warnings noted in its origin."""
+    """The table for the arguments of `Histories`, with any warnings noted in its origin.
+
+    `skip` is that of `read`, and None where there is no such option.
+    """
     with noting() as notes:
         parsed = parse_events(events, origin, codes)
         n_rows, n_occasions = parsed.numbers.shape
         if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
             occasions = None if list(events) == list(range(n_occasions)) else list(events)
-        labels = _labels(occasions, n_occasions, origin)
+        skipped = [] if unsurveyed is None else list(np.atleast_1d(np.array(unsurveyed, object)))
+        parsed, labels = _with_missed(parsed, _labels(occasions, n_occasions, origin), skipped)
         data = HistoryTable(
             events=parsed.numbers,
-            surveyed=_surveyed(parsed.numbers, parsed.unsurveyed, unsurveyed, labels, origin),
+            surveyed=_surveyed(parsed.numbers, parsed.unsurveyed, skipped, labels, origin),
             counts=_counts(counts, n_rows, origin),
             removed=_removed(removed, n_rows, origin),
             occasions=labels,
-            intervals=_intervals(intervals, labels),
+            intervals=_intervals(
+                intervals, labels, [label for label in skipped if isinstance(label, int)]
+            ),
             codes=parsed.codes,
             covariates=_covariates(covariates, n_rows),
             origin=origin,
         )
-        data = _without_unseen(data)
+        data = _without_unseen(data, skip)
     return data.with_notes(notes)

@@ -1,22 +1,24 @@
-"""Split delimited text into cells, and type the cells of a covariate."""
+"""Split delimited text into cells, and say which cells hold some values."""
 
 import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
-from bayescr.data.events import Origin
-from bayescr.data.records import to_numbers
+from bayescr.arrays import Array, as_word
 from bayescr.errors import InputError
-from bayescr.wording import Option
 
 MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null"})
+_ANSWERS = (
+    ("1", "0"), ("1.0", "0.0"), ("yes", "no"), ("y", "n"), ("true", "false"), ("t", "f"),
+    ("seen", "not seen"), ("present", "absent"),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str = ""
+    has_header: bool | None = None
+    """Whether its first row is one, where the source says."""
+    levels: Mapping[str, list[str]] = field(default_factory=dict)
+    """Those of the columns that the source holds as factors."""
 
 
 def split_cells(text: str, name: str, delimiter: str = "") -> Sheet:
@@ -35,11 +41,7 @@ def split_cells(text: str, name: str, delimiter: str = "") -> Sheet:
     if declared := re.match(r"sep=([,;\t|])\n", text):
         delimiter, text, skipped = declared[1], text[declared.end() :], 1
     elif not delimiter:
-        sample = [line for line in text[:100_000].split("\n")[:200] if line.strip()]
-        marks = (mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) > len(sample))
-        delimiter = next(marks, " ")
-        if delimiter == "\t" and not any("\t" in line.strip() for line in sample):
-            delimiter = " "
+        delimiter = _delimiter([line for line in text[:100_000].split("\n")[:200] if line.strip()])
     if delimiter == " ":
         text = re.sub(r"[ \t]+$", "", text.replace("\t", " "), flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -58,48 +60,49 @@ def split_cells(text: str, name: str, delimiter: str = "") -> Sheet:
     return Sheet(name, rows, lines, delimiter)
 
 
+def _delimiter(lines: list[str]) -> str:
+    """The first mark that most lines have, unless another makes a fuller and more even table."""
+    marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in lines) > len(lines)]
+    if not marks or (marks[0] == "\t" and not any("\t" in line.strip() for line in lines)):
+        return " "
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    usual = {m: Counter(line.count(m) for line in unquoted).most_common(1)[0] for m in marks}
+    width, evenness = usual[marks[0]]
+    better = (
+        m
+        for m in marks
+        if usual[m][1] > evenness and (usual[m][0] >= width or usual[m][1] == len(lines))
+    )
+    return next(better, marks[0])
+
+
 def usual_width(rows: list[list[str]]) -> int:
     """The number of cells that most rows have."""
     return Counter(map(len, rows)).most_common(1)[0][0]
 
 
-def decimal_points(cells: Array, what: str, origin: Origin, delimiter: str, decimal: Any) -> Array:
-    """Rewrite a column of numbers with decimal commas; leave other columns alone."""
-    text = pd.Series(cells, dtype=object)
-    commas = text.str.fullmatch(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?").to_numpy(bool)
-    if not commas.any():
-        return cells
-    thousands = text[commas].str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all()
-    if decimal is None and thousands and delimiter != ";":
-        row = int(np.argmax(commas))
-        raise InputError(
-            f"{origin.at(row)}: {what} is {cells[row]!r}, where the comma could mark decimals or "
-            f"thousands. Say which sign marks decimals with {Option('decimal', ',')} or "
-            f"{Option('decimal', '.')}."
-        )
-    sign = "" if decimal == "." and thousands else "."
-    return np.where(commas, text.str.replace(",", sign).to_numpy(object), cells)
+def each(cells: Array, function: Callable[[str], Any]) -> Array:
+    """A function of every cell, worked out once for each distinct one."""
+    index, words = pd.factorize(cells.ravel())
+    return np.array([function(word) for word in words])[index].reshape(cells.shape)
 
 
-def typed_column(cells: Array, name: str, origin: Origin, case: str | None) -> pd.Series:
-    """A covariate as numbers where every cell is one, or else as text."""
-    text = pd.Series(cells, dtype=object)
-    missing = text.str.lower().isin(MISSING).to_numpy()
-    numbers = to_numbers(cells)
-    # Ring numbers such as 007 are labels, and would lose their zeros as numbers.
-    if (np.isnan(numbers) == missing).all() and not text.str.fullmatch(r"0\d+").any():
-        return pd.Series(numbers)
-    text = text.mask(missing)
-    spellings = text.value_counts(sort=True).index.to_series()
-    folded = spellings.str.casefold()
-    if case != "keep" and folded.duplicated().any():
-        usual = spellings.groupby(folded.to_numpy()).transform("first")
-        if case == "merge":
-            return text.map(usual)
-        odd = spellings[folded.duplicated()].iloc[0]
-        raise InputError(
-            f"{origin.at(int(np.argmax(cells == odd)))}: {name} is {odd!r} here and "
-            f"{usual[odd]!r} elsewhere. Pass {Option('case', 'merge')} if they are the same, or "
-            f"{Option('case', 'keep')} if they differ."
-        )
-    return text
+def among(cells: Array, values: Iterable[Any]) -> Array:
+    """Which cells hold one of the values, whatever their case, and however a number is written."""
+
+    def key(word: str) -> Any:
+        is_number = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?", word)
+        return float(word.replace(",", ".")) if is_number else word.casefold()
+
+    wanted = {key(as_word(value).strip()) for value in values}
+    return each(cells, lambda word: key(word) in wanted).astype(bool)
+
+
+def is_missing(cells: Array) -> Array:
+    return each(cells, lambda word: word.lower() in MISSING).astype(bool)
+
+
+def yes_and_no(words: Iterable[str]) -> tuple[str, str] | None:
+    """If these are the answers to a question, how yes and no are spelt."""
+    found = {word.lower() for word in words} - MISSING
+    return next((pair for pair in _ANSWERS if found and found <= set(pair)), None)

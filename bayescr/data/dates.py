@@ -28,7 +28,8 @@ def month_number(month: Any) -> int:
     return int(word)
 
 
-def _date(text: str, day_first: bool) -> datetime.date | None:
+def date_of(text: str, day_first: bool) -> datetime.date | None:
+    text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text)
     if not (parts := _DATE.fullmatch(text)) or 4 not in (len(parts[1]), len(parts[3])):
         return None
     a, b, c = parts.groups()
@@ -42,9 +43,17 @@ def _date(text: str, day_first: bool) -> datetime.date | None:
         return None
 
 
+def is_date(text: str) -> bool:
+    return bool(date_of(text, True) or date_of(text, False))
+
+
+def month_name(number: int) -> str:
+    return _MONTHS[number - 1].title()
+
+
 def positions(labels: tuple[str, ...]) -> Array | None:
     """Where labels that are dates (in days) or seasons such as 2001/02 (in years) lie in time."""
-    readings = [[_date(label, day_first) for label in labels] for day_first in (True, False)]
+    readings = [[date_of(label, day_first) for label in labels] for day_first in (True, False)]
     days = [
         np.array([d.toordinal() for d in dates if d]) for dates in readings if None not in dates
     ]
@@ -56,10 +65,10 @@ def positions(labels: tuple[str, ...]) -> Array | None:
     return None
 
 
-def _dates(cells: Array, origin: Origin, date_order: str | None) -> list[Any]:
+def dates_of(cells: Array, origin: Origin, date_order: str | None) -> Array:
     index, found = pd.factorize(cells)
     orders = [date_order] if date_order else ["day-first", "month-first"]
-    readings = [[_date(text, order == "day-first") for text in found] for order in orders]
+    readings = [[date_of(text, order == "day-first") for text in found] for order in orders]
     best = min(readings, key=lambda dates: dates.count(None))
     if None in best:
         row = int(np.argmax(index == best.index(None)))
@@ -74,33 +83,4 @@ def _dates(cells: Array, origin: Origin, date_order: str | None) -> list[Any]:
             f"{origin.at(row)}: {cells[row]!r} could have the day or the month first. Say which "
             f"with {Option('date_order', 'day-first')} or {Option('date_order', 'month-first')}."
         )
-    return [best[k] for k in index]
-
-
-def seasons(
-    cells: Array, origin: Origin, season: Any, date_order: str | None
-) -> tuple[Array, Array]:
-    """For each date, the year in which its season starts (-1 if it is in none), and its day."""
-    is_year = np.array([bool(re.fullmatch(r"[0-9]{1,4}", cell)) for cell in cells])
-    if is_year.all():
-        if padded := [cell for cell in cells if len(cell) == 2 and cell[0] == "0"]:
-            raise InputError(f"{origin.file}: write years with four digits, not as {padded[0]!r}.")
-        if season is not None:
-            raise InputError(
-                f"{origin.file}: has years, not dates, so {Option('season')} cannot be applied."
-            )
-        return cells.astype(np.int64), np.zeros(len(cells), np.int64)
-    if is_year.mean() > 0.5:
-        row = int(np.argmin(is_year))
-        raise InputError(f"{origin.at(row)}: {cells[row]!r} is not a year like the others.")
-    dates = _dates(cells, origin, date_order)
-    ends = season.split("-") if isinstance(season, str) else season
-    if np.shape(ends) != (2,):
-        raise InputError(
-            f"{origin.file}: has dates. Say which months make one occasion with "
-            f"{Option('season')}, such as 'Apr-Aug', 'Nov-Feb' or 'Jan-Dec'."
-        )
-    first, last = map(month_number, ends)
-    year, month, day = np.transpose([(d.year, d.month, d.toordinal()) for d in dates])
-    inside = (month - first) % 12 <= (last - first) % 12
-    return np.where(inside, year - (month < first), -1), day
+    return np.array(best, "datetime64[D]")[index]

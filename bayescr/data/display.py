@@ -1,12 +1,15 @@
 """Show histories, as text and as HTML."""
 
 import html
+import re
 
 import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, as_count, plain
+from bayescr.data import layout
 from bayescr.data.histories import HistoryTable
+from bayescr.data.layout import Layout
 from bayescr.errors import listing
 
 
@@ -29,15 +32,63 @@ def _facts(data: HistoryTable) -> list[str]:
         facts.append(f"Not surveyed, for some or all animals: {listing(missed)}")
     if (data.intervals != 1).any():
         facts.append(f"Intervals: {listing(map(plain, data.intervals))}")
-    for name, column in data.covariates.items():
-        if pd.api.types.is_numeric_dtype(column):
-            text = f"{column.min():g} to {column.max():g}"
-        else:
-            sizes = pd.Series(data.counts).groupby(column, observed=True).sum()
-            text = listing((f"{level} ({plain(n):,})" for level, n in sizes.items()), 8)
-        missing = f"; missing in {column.isna().sum():,} rows" if column.isna().any() else ""
-        facts.append(f"Covariate {name}: {text}{missing}")
-    return facts
+    summaries = _summaries(data)
+    if found := data.origin.layout:
+        facts.append(
+            f"Read as {found.kind}: {found.rows:,} rows became {as_count(found.animals)} animals"
+        )
+        facts += _column_lines(found, summaries)
+        facts += [f"Left out: {what}" for what in found.left_out]
+    return facts + [f"Covariate {name}: {text}" for name, text in summaries.items()]
+
+
+def _summaries(data: HistoryTable) -> dict[str, str]:
+    """What each covariate holds. Those with a column for each occasion are taken together."""
+    ending = re.compile(f"_({'|'.join(re.escape(str(label)) for label in data.occasions)})$")
+    stems: dict[str, list[str]] = {}
+    for name in data.covariates:
+        stem = ending.sub("", name)
+        stems.setdefault(name if stem in data.covariates else stem, []).append(name)
+    found = {}
+    for stem, names in stems.items():
+        if len(names) == 1:
+            found[names[0]] = _summary(data.covariates[names[0]], data.counts)
+            continue
+        values = pd.concat([data.covariates[name].astype(object).dropna() for name in names])
+        found[stem] = f"{_summary(values.infer_objects(), None)}; in {names[0]} to {names[-1]}"
+    return found
+
+
+def _summary(column: pd.Series, counts: Array | None) -> str:
+    if column.isna().all():
+        return "no values"
+    if pd.api.types.is_numeric_dtype(column):
+        text = f"{column.min():g} to {column.max():g}"
+    elif counts is None:
+        text = listing(sorted(map(str, column.unique())), 8)
+    else:
+        sizes = pd.Series(counts).groupby(column, observed=True).sum()
+        text = listing(
+            (f"{level} ({plain(n):,})" for level, n in sizes.items()), 8 if len(sizes) <= 20 else 3
+        )
+    return text + (f"; missing in {column.isna().sum():,} rows" if column.isna().any() else "")
+
+
+def _column_lines(found: Layout, summaries: dict[str, str]) -> list[str]:
+    """A line for each column, and one for all the occasions. Used summaries are taken out."""
+    occasions = [column.name for column in found.columns if column.role == layout.OCCASION]
+    lines = {}
+    for column in found.columns:
+        name, role = column.name, column.role
+        if role == layout.OCCASION:
+            name, role = f"{occasions[0]} to {occasions[-1]}", "occasions"
+        covariate = "id" if role == layout.ANIMAL and name not in summaries else name
+        holds = summaries.pop(covariate, "") if column.is_covariate or role == layout.ANIMAL else ""
+        role = "covariate" if column.is_covariate else "ignored" if role == layout.IGNORE else role
+        what = "; ".join(filter(None, [holds, column.holds]))
+        lines[name] = ", ".join(filter(None, [role, column.why])) + (f": {what}" if what else "")
+    width = min(max(map(len, lines)), 24)
+    return [f"  {name:<{width}}  {text}" for name, text in lines.items()]
 
 
 def _captures(data: HistoryTable) -> pd.DataFrame:
@@ -50,4 +101,5 @@ def as_text(data: HistoryTable) -> str:
 
 
 def as_html(data: HistoryTable) -> str:
-    return f"<p>{'<br>'.join(map(html.escape, _facts(data)))}</p>{_captures(data).to_html()}"
+    lines = "<br>".join(map(html.escape, _facts(data)))
+    return f'<p style="white-space:pre-wrap">{lines}</p>{_captures(data).to_html()}'

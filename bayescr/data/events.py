@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescr import limits
 from bayescr.arrays import Array, plain
+from bayescr.data.layout import Layout
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
 
@@ -25,6 +26,8 @@ class Origin:
     notes: tuple[str, ...] = ()
     seen_once: float = 0
     """How many animals `drop_first` has left out."""
+    layout: Layout | None = None
+    """How the file was read."""
 
     def at(self, row: int) -> str:
         number = row + 1 if self.lines is None else int(self.lines[row])
@@ -119,6 +122,7 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
 
     seen = [i for i, token in enumerate(tokens) if uses[i] and str(token) not in ("0", ".")]
     if codes is None:
+        every = Option("codes", sorted({tokens[i] for i in seen}, key=str))
         digits = [
             i for i in seen if isinstance(tokens[i], int) and 0 < tokens[i] <= limits.EVENT_CODES
         ]
@@ -133,20 +137,23 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
             raise refuse(
                 min(letters, digits, key=lambda kind: uses[kind].sum()),
                 "The histories mix letters and numbers. Correct it, or if all are meant, list "
-                f"them with {Option('codes', ...)}.",
+                f"them with {every}.",
             )
         labels: list[Any] = sorted({tokens[i] for i in seen})
         if twins := [i for i in letters if tokens[i].swapcase() in labels]:
             raise refuse(
                 [min(twins, key=lambda i: uses[i])],
                 "This letter comes in both upper and lower case. Make them the same, or if they "
-                f"mean different things, list them with {Option('codes', ...)}.",
+                f"mean different things, list them with {every}.",
             )
         if {str(label).upper() for label in labels} in ({"Y", "N"}, {"T", "F"}) and "0" not in map(
             str, tokens
         ):
+            no = next(label for label in labels if label.upper() in "NF")
+            advice = f", or pass {Option('unseen', no)}." if origin.file else "."
             raise refuse(
-                letters[:1], "Every letter would count as seen. Write 1 for seen, 0 for not."
+                letters[:1],
+                "Every letter would count as seen. Write 1 for seen and 0 for not" + advice,
             )
         if not letters:
             labels = list(range(1, max(labels, default=1) + 1))

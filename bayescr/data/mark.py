@@ -2,52 +2,111 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
-from bayescr.data.cells import MISSING
+from bayescr.arrays import Array, plain
+from bayescr.data import covariates, layout
 from bayescr.data.events import Origin
+from bayescr.data.layout import AS_GIVEN, Column, Columns, Layout
+from bayescr.data.options import ReadOptions
 from bayescr.data.records import Records, to_counts, to_numbers
-from bayescr.errors import InputError, whole_number
+from bayescr.data.table import Table
+from bayescr.errors import InputError, listing, warn, whole_number
 from bayescr.wording import Option
 
-_STATEMENT = re.compile(r"^[ \t]*[^\s;,]{2,}(?:\s+[-+.\d][^\s;]*)+\s*;", re.MULTILINE)
+_STATEMENT = re.compile(
+    r"^[ \t]*[^\s;,]{2,}\s+[-+.\d][^\s;]*(?:\s+(?:[-+.\d][^\s;]*|(?i:na|nan|n/a)))*\s*;",
+    re.MULTILINE,
+)
+_LABEL = re.compile(r"\bglabel\s*\(\s*(\d+)\s*\)\s*=([^;\n]*);", re.IGNORECASE)
 _OTHER_DATA = re.compile(r"^\s*(nest survival|known fate|recovery matrix)\s+group", re.I | re.M)
 
 
 def is_mark(text: str) -> bool:
     """Whether text without comments is in MARK's syntax."""
-    head = text.lstrip()[:5000]
+    head = _LABEL.sub("", text.lstrip()[:5000])
     if _OTHER_DATA.search(head):
         return True
     # In a table with semicolons between its cells, other text follows the first semicolon.
     records = [part.split() for part in head.split(";")[:-1][:50]]
     several = sum(len(fields) > 1 for fields in records)
-    return bool(_STATEMENT.search(head)) and several >= 0.7 * sum(map(bool, records))
+    ends = [line.rstrip().endswith(";") for line in head.split("\n") if ";" in line]
+    is_even = several >= 0.7 * sum(map(bool, records))
+    return bool(_STATEMENT.search(head)) and is_even and (len(ends) < 3 or any(ends))
 
 
-def read_mark(
-    text: str, name: str, groups: int | Sequence[Any] | None, covariates: Sequence[str] | None
-) -> Records:
+def read_mark(text: str, name: str, options: ReadOptions) -> Records:
     """Read text from which the comments have been taken."""
     if other := _OTHER_DATA.search(text[:5000]):
         raise InputError(
             f"{name}: these are MARK {other[1].lower()} records, not capture histories. "
             "bayescr needs one code per occasion for each animal."
         )
-    fields, origin = statements(text, name)
-    names = list(covariates or [])
-    labels = _group_labels(fields, origin, groups, covariates)
+    stated = {int(number): label.strip() for number, label in _LABEL.findall(text[:5000])}
+    fields, origin = statements(_LABEL.sub("", text) if stated else text, name)
+    groups, names = options.groups, [str(each) for each in options.covariates or []]
+    if stated and (groups is None or groups == len(stated)):
+        groups = [stated.get(k + 1, str(k + 1)) for k in range(max(stated))]
+    labels = _group_labels(fields, origin, groups, options.covariates)
     counts = to_counts(fields[:, 1 : 1 + len(labels)], origin)
-    values = _covariate_values(fields[:, 1 + len(labels) :], names, origin)
+    if options.covariates is None and not stated:
+        _doubt_the_groups(counts, origin)
+
+    is_grouped = len(labels) > 1 or not (groups is None or isinstance(groups, int))
+    heads = ["history", *(f"group {label}" if is_grouped else "count" for label in labels), *names]
+    table = Table(heads, fields, origin, " ")
+    why = AS_GIVEN if options.groups is not None else "by MARK's syntax"
+    columns = {j: Column(head, layout.COUNT, why) for j, head in enumerate(heads)}
+    columns[0] = Column("history", layout.HISTORY, "by MARK's syntax")
+    values = _covariates(table, columns, len(names), options)
+
     rows, group = np.nonzero(counts)
-    table = pd.DataFrame(values[rows], columns=names)
-    if len(labels) > 1 or not (groups is None or isinstance(groups, int)):
-        table.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
-    return Records(fields[rows, 0], counts[rows, group], origin.take(rows), table)
+    values = values.iloc[rows].reset_index(drop=True)
+    if is_grouped:
+        values.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
+    left_out = table.without(~counts.any(axis=1), "with a count of 0").left_out
+    found = Layout("MARK's histories", len(fields), tuple(columns.values()), left_out)
+    histories = fields[rows, 0]
+    if options.unseen is not None:
+        histories = np.array([row.replace(options.unseen, "0") for row in histories], object)
+    return Records(histories, counts[rows, group], replace(origin.take(rows), layout=found), values)
+
+
+def _doubt_the_groups(counts: Array, origin: Origin) -> None:
+    """After a column of whole numbers, one of fractions or one beside ones may be a covariate."""
+    first, rest = counts[:, 0], counts[:, 1:]
+    is_single = len(first) >= 8 and (np.abs(first) == 1).all()
+    if rest.any() and not (first % 1).any() and ((rest % 1).any() or is_single):
+        n_groups = (
+            int(np.argmax((counts % 1).any(axis=0))) if (rest % 1).any() and not is_single else 1
+        )
+        names = [f"x{k + 1}" for k in range(counts.shape[1] - n_groups)]
+        row = int(np.argmax(counts[:, n_groups:].any(axis=1)))
+        warn(
+            f"{origin.at(row)}: the numbers {listing(map(plain, counts[row]))} were all read as "
+            f"counts of groups, but the last may be covariates. If so, pass "
+            f"{Option('groups', n_groups)} and name them, as {Option('covariates', names)}; if "
+            f"not, pass {Option('covariates', [])}."
+        )
+
+
+def _covariates(table: Table, columns: Columns, count: int, options: ReadOptions) -> pd.DataFrame:
+    """The last columns, which are numbers unless the user says otherwise. It adds their roles."""
+    places, stated = range(table.width - count, table.width), table.stated(options)
+    roles = (layout.COVARIATE, layout.NUMBER, layout.FACTOR, layout.IGNORE)
+    if odd := [own for j, own in stated.items() if j not in places or own.role not in roles]:
+        raise InputError(
+            f"{table.origin.file}: {odd[0].name} cannot be {odd[0].role!r}. In a MARK file, only "
+            f"a covariate can be given a role: {listing(roles)}."
+        )
+    columns.update({j: stated.get(j, Column(table.name(j), layout.NUMBER)) for j in places})
+    kept = [j for j in places if columns[j].is_covariate]
+    values = [covariates.typed(table, j, columns[j], options).rename(table.name(j)) for j in kept]
+    return pd.concat([pd.DataFrame(index=range(len(table.cells))), *values], axis=1)
 
 
 def statements(text: str, name: str) -> tuple[Array, Origin]:
@@ -86,12 +145,12 @@ def statements(text: str, name: str) -> tuple[Array, Origin]:
 
 
 def _group_labels(
-    fields: Array, origin: Origin, groups: Any, covariates: Sequence[str] | None
+    fields: Array, origin: Origin, groups: Any, names: Sequence[str] | None
 ) -> list[Any]:
-    columns, named = fields.shape[1] - 1, len(covariates or [])
+    columns, named = fields.shape[1] - 1, len(names or [])
     if groups is None:
         groups = max(columns - named, 1)
-        if covariates is None and columns > 1:
+        if names is None and columns > 1:
             # Counts of groups can be told from covariates only where each row fills one column.
             numbers = to_numbers(fields[:, 1:])
             several = (numbers != 0).sum(axis=1) > 1
@@ -100,28 +159,19 @@ def _group_labels(
                 raise InputError(
                     f"{origin.at(row)}: are the {columns} numbers after the history "
                     f"({' '.join(fields[row, 1:])[:60]}) counts of groups, or a count and "
-                    f"covariates? Say so with {Option('groups', columns)}, or name the covariates "
-                    f"with {Option('covariates', ...)}."
+                    f"covariates? Say so with {Option('groups', columns)}, or name the covariates, "
+                    f"as {Option('covariates', [f'x{k}' for k in range(1, columns)])}."
                 )
     if isinstance(groups, str) or not hasattr(groups, "__len__"):
         groups = range(1, whole_number("groups", groups, 1) + 1)
     if len(groups) + named != columns:
+        example = [f"x{k + 1}" for k in range(columns - len(groups))]
+        remedy = f", as with {Option('covariates', example)}" if example and not named else ""
         raise InputError(
             f"{origin.at(0)}: there are {columns} number(s) after the history, but {len(groups)} "
             f"group(s) and {named} covariate(s) were given. Make {Option('groups')} and "
-            f"{Option('covariates')} account for every column."
+            f"{Option('covariates')} account for every column{remedy}."
         )
     if len(set(groups)) < len(groups) or not len(groups):
         raise InputError(f"groups must give each group its own label, not {groups!r}.")
     return list(groups)
-
-
-def _covariate_values(cells: Array, names: list[str], origin: Origin) -> Array:
-    values = to_numbers(cells)
-    for row, column in np.argwhere(np.isnan(values)):
-        if cells[row, column].lower() not in MISSING:
-            raise InputError(
-                f"{origin.at(row)}: covariate {names[column]} is {cells[row, column]!r}, which is "
-                "not a number. MARK files take numbers, with a point for decimals."
-            )
-    return values

@@ -1,58 +1,51 @@
-"""Tell a file's format by its content, and hand it to the reader of that format."""
+"""Tell a file's format by its content, and hand it to the reader of that format.
 
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import fields, replace
+A table is read in three steps. Its cells become text, whatever they came from. Then each column is
+given a role, in `wide_layout` or `sighting_layout`. Last, `wide` or `sightings` reads the columns
+by their roles, and the modules of doubts ask about contents that would suit another reading.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayescr.arrays import as_count
+from bayescr.data import doubts
 from bayescr.data.arguments import checked_table
-from bayescr.data.cells import split_cells
-from bayescr.data.doubts import raise_doubts
-from bayescr.data.excel import is_workbook, read_workbook
+from bayescr.data.cells import Sheet, split_cells
 from bayescr.data.exchange import read_described
+from bayescr.data.frames import from_frame, is_from_r, read_r
 from bayescr.data.histories import HistoryTable
 from bayescr.data.mark import is_mark, read_mark
+from bayescr.data.options import FORMATS, OF_RECORDS, ReadOptions, checked
 from bayescr.data.records import Records
-from bayescr.data.sightings import SightingOptions, find_sightings, read_sightings
-from bayescr.data.table import TableOptions, read_table
+from bayescr.data.sighting_layout import as_records, find_sightings
+from bayescr.data.sightings import read_sightings
 from bayescr.data.text import decode, strip_comments
-from bayescr.errors import InputError, noting, unknown
+from bayescr.data.wide import read_wide
+from bayescr.data.workbook import is_workbook, read_workbook
+from bayescr.errors import InputError, noting
 from bayescr.wording import Option
 
-_FORMATS = {
-    "inp": "inp",
-    "mark": "inp",
-    **dict.fromkeys(("table", "csv", "matrix", "headed", "rmark", "excel"), "table"),
-    "long": "long",
-}
-_CHOICES = {
-    "format": tuple(_FORMATS),
-    "empty": ("0", "."),
-    "case": ("merge", "keep"),
-    "decimal": (".", ","),
-    "date_order": ("day-first", "month-first"),
-    "conflict": ("first", "last"),
-}
+_OF_TABLES = ("count", "drop", "removed", "ids", *OF_RECORDS)
 
 
-def from_bytes(raw: bytes, name: str, **given: Any) -> HistoryTable:
+def read_histories(source: bytes | pd.DataFrame, name: str, **given: Any) -> HistoryTable:
     """As `read`, for the content of a file."""
-    options = defaultdict(lambda: None, given)
-    if options["empty"] is not None:
-        options["empty"] = str(options["empty"])
-    for option, valid in _CHOICES.items():
-        if options[option] is not None and options[option] not in valid:
-            raise unknown("value", options[option], valid, str(Option(option)))
-    if isinstance(options["covariates"], str):
-        options["covariates"] = [options["covariates"]]
-    if isinstance(options["occasions"], Iterable) and not isinstance(options["occasions"], str):
-        options["occasions"] = list(options["occasions"])
+    options = checked(given)
     with noting() as notes:
-        records = _records(raw, name, options)
+        records, sheet = _records(source, name, options)
+    with _perhaps_records(sheet):
+        return _histories(records, options, notes)
+
+
+def _histories(records: Records, options: ReadOptions, notes: list[str]) -> HistoryTable:
     labels = {
-        option: getattr(records, option) if options[option] is None else options[option]
+        option: getattr(records if getattr(options, option) is None else options, option)
         for option in ("occasions", "intervals", "codes")
     }
     data = checked_table(
@@ -61,45 +54,78 @@ def from_bytes(raw: bytes, name: str, **given: Any) -> HistoryTable:
         counts=np.abs(records.counts),
         removed=records.counts < 0,
         covariates=records.covariates,
-        unsurveyed=options["unsurveyed"],
+        unsurveyed=options.unsurveyed,
+        skip=options.skip,
         **labels,
     )
     meanings = records.meanings or {}
     data = replace(data, codes=tuple(meanings.get(str(code), code) for code in data.codes))
-    with noting() as doubts:
+    with noting() as later:
         if not records.is_checked:
-            raise_doubts(data)
-    return data.with_notes([*notes, *doubts])
+            doubts.of_histories(data, options)
+    if found := data.origin.layout:
+        left_out = found.left_out
+        if len(data.counts) < len(records.counts):
+            never = np.abs(records.counts).sum() - data.n_animals
+            left_out += (f"{as_count(never)} animal(s) that were never seen",)
+        found = replace(found, left_out=left_out, animals=data.n_animals)
+        data = replace(data, origin=replace(data.origin, layout=found))
+    return data.with_notes([*notes, *later])
 
 
-def _records(raw: bytes, name: str, options: dict[str, Any]) -> Records:
-    def refuse(names: Iterable[str], why: str) -> None:
-        if idle := [option for option in names if options[option] is not None]:
-            raise InputError(f"{name}: {Option(idle[0])} does not apply, as {why}.")
+def cells_or_text(source: bytes | pd.DataFrame, name: str, options: ReadOptions) -> Sheet | str:
+    if isinstance(source, pd.DataFrame):
+        options.refuse(["sheet", "encoding"], name, "it is no file")
+        return from_frame(source, name)
+    if is_workbook(source):
+        return read_workbook(source, name, options.sheet)
+    if is_from_r(source):
+        return read_r(source, name, options.sheet)
+    options.refuse(["sheet"], name, "this is not a workbook")
+    return decode(source, name, options.encoding)
 
-    form = _FORMATS.get(options["format"])
-    long = SightingOptions(*(options[item.name] for item in fields(SightingOptions)))
-    if is_workbook(raw, name):
-        sheet = read_workbook(raw, name, options["sheet"])
-    else:
-        refuse(["sheet"], "this is not an Excel file")
-        text = decode(raw, name, options["encoding"])
-        if records := read_described(text, name):
-            refuse(["groups", "covariates", "count", *vars(long)], "row 1 describes its columns")
-            return records
-        text = strip_comments(text, name)
+
+def _records(
+    source: bytes | pd.DataFrame, name: str, options: ReadOptions
+) -> tuple[Records, Sheet | None]:
+    """With the sheet, if it was read as histories for want of the names that field records have."""
+    form, sheet = FORMATS.get(options.format or ""), cells_or_text(source, name, options)
+    if isinstance(sheet, str):
+        if records := read_described(sheet, name):
+            idle = ["groups", "covariates", "columns", "unseen", *_OF_TABLES]
+            options.refuse(idle, name, "row 1 describes its columns")
+            return records, None
+        text = strip_comments(sheet, name)
         if form == "inp" if form else is_mark(text):
-            refuse(
-                ["count", *vars(long)],
-                f"this is a MARK file, whose counts go by {Option('groups')}",
+            options.refuse(
+                _OF_TABLES, name, f"this is a MARK file, whose counts go by {Option('groups')}"
             )
-            return read_mark(text, name, options["groups"], options["covariates"])
+            return read_mark(text, name, options), None
         sheet = split_cells(text, name)
-    refuse(["groups"], "this is a table, in which a column of labels is a covariate already")
-    cells = TableOptions(*(options[item.name] for item in fields(TableOptions)))
-    if not isinstance(cells.occasions, list):
-        cells = replace(cells, occasions=None)
-    if form != "table" and (table := find_sightings(sheet, long, form == "long")):
-        refuse(["count", "covariates"], "these are field records, one row for each sighting")
-        return read_sightings(table, long, cells)
-    return read_table(sheet, cells)
+    options.refuse(
+        ["groups"], name, "this is a table, in which a column of labels is a covariate already"
+    )
+    if form != "table" and sheet.rows and (table := find_sightings(sheet, options)):
+        options.refuse(
+            ["count", "covariates", "unseen"],
+            name,
+            "these are field records, one row for each sighting",
+        )
+        return read_sightings(table, options), None
+    options.refuse(["every"], name, "each row is a whole history")
+    doubtful = None if form else sheet
+    with _perhaps_records(doubtful):
+        return read_wide(sheet, options), doubtful
+
+
+@contextmanager
+def _perhaps_records(sheet: Sheet | None) -> Iterator[None]:
+    """A sheet that makes no sense as histories may be field records with unusual headers."""
+    try:
+        yield
+    except InputError as error:
+        if sheet and sheet.rows and (advice := as_records(sheet)):
+            raise InputError(
+                f"{advice} As one history on each row it cannot be read: {error}"
+            ) from None
+        raise

@@ -10,6 +10,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.data.events import Origin
 from bayescr.errors import InputError
+from bayescr.wording import Option
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,12 @@ class Records:
     origin: Origin
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     occasions: Sequence[Any] | None = None
-    intervals: Sequence[float] | None = None
+    intervals: Sequence[float] | Array | None = None
     codes: Sequence[Any] | None = None
     meanings: dict[str, Any] | None = None
     """The label that each code stands for, where the format could not hold the label itself."""
     is_checked: bool = False
-    """Whether `doubts` has nothing to add: these are field records, or were written by bayescr."""
+    """Whether `doubts.of_histories` has nothing to add, as for field records and our own files."""
 
 
 def _exact(text: str) -> float:
@@ -45,13 +46,14 @@ def to_numbers(cells: Array) -> Array:
     return exact[index].reshape(cells.shape)
 
 
-def to_counts(cells: Array, origin: Origin) -> Array:
+def to_counts(cells: Array, origin: Origin, may_be_other: bool = False) -> Array:
     """Text as numbers of animals, refusing anything else."""
     counts = to_numbers(cells)
     if np.isnan(counts).any():
         place = tuple(np.argwhere(np.isnan(counts))[0])
+        otherwise = f" If the column is no count, pass {Option('count', False)}."
         raise InputError(
             f"{origin.at(place[0])}: the count {cells[place]!r} is not a number. "
-            "Give the number of animals with this history."
+            f"Give the number of animals with this history.{otherwise if may_be_other else ''}"
         )
     return counts

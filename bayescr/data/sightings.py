@@ -1,6 +1,8 @@
 """Turn field records, one row for each sighting, into histories."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,242 +10,203 @@ import pandas as pd
 
 from bayescr import limits
 from bayescr.arrays import Array
-from bayescr.data.cells import MISSING, Sheet, decimal_points, typed_column
-from bayescr.data.columns import is_history_name
-from bayescr.data.dates import seasons
+from bayescr.data import covariates, layout, sighting_doubts, sighting_layout
+from bayescr.data.cells import among, each, is_missing
+from bayescr.data.covariates import Cells
+from bayescr.data.layout import ANIMAL, DATE, STATE, Column, Columns, Layout, having
+from bayescr.data.options import ReadOptions
+from bayescr.data.periods import calendar
 from bayescr.data.records import Records
-from bayescr.data.table import Table, TableOptions, rectangle, removal_signs
-from bayescr.errors import InputError, listing, warn
+from bayescr.data.table import Table
+from bayescr.errors import InputError, warn
 from bayescr.wording import Option
 
-ANIMAL_NAMES = ("animal", "id", "ring", "band", "tag", "individual", "animal_id")
-_PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
-_NAMES = {
-    "animal": ANIMAL_NAMES,
-    "date": ("date", "year", "occasion"),
-    "state": ("state", "stratum"),
-}
-
-
-_DETECTIONS = (
-    "seen",
-    "detected",
-    "captured",
-    "caught",
-    "observed",
-    "present",
-    "event",
-    "value",
-    "count",
-    "n",
-)
+_NOT_KNOWN = ("u", "?", "unk", "unknown", "undetermined")
+"""What stands for a value, such as sex, until it is learnt."""
+_NO_ONE_ANIMAL = re.compile(r"(?i)[?-]+|un(ringed|marked|banded|known)|\d[.,]\d+E\+\d+")
 
 
 @dataclass(frozen=True)
-class SightingOptions:
-    """The arguments of `read` that are for field records."""
-
-    animal: str | None
-    date: str | None
-    state: str | None
-    season: Any
-    date_order: str | None
-    conflict: str | None
-
-
-def _named(header: list[str], role: str, options: SightingOptions) -> str | None:
-    """The column that has a role: the one that was named, or else one with a usual name."""
-    given, folded = getattr(options, role), [name.casefold() for name in header]
-    names = _NAMES[role] if given is None else [str(given).casefold()]
-    return next((name for name in names if name in folded), None)
-
-
-def find_sightings(sheet: Sheet, options: SightingOptions, insist: bool) -> Table | None:
-    """The table, if it has a column of animals and one of dates, and none of histories."""
-    insist |= any(value is not None for value in vars(options).values())
-    for position, row in enumerate(sheet.rows[:20]):
-        if _named(row, "animal", options) and _named(row, "date", options):
-            is_wide = any(map(is_history_name, row)) or sum(c[-1:].isdigit() for c in row) > 1
-            return rectangle(sheet, row, position + 1) if insist or not is_wide else None
-    if insist:
-        raise InputError(
-            f"{sheet.name}: field records need a header with a column of animals and one of dates "
-            f"or years. Name them with {Option('animal')} and {Option('date')}."
-        )
-    return None
-
-
-def _check_sightings(table: Table, place: dict[str, int]) -> None:
-    """Refuse rows that are not one sighting of one known animal."""
-    ids = pd.Series(table.cells[:, place["animal"]])
-    if (
-        bad := ids.str.fullmatch(r"(?i)[?-]+|un(ringed|marked|banded|known)|\d[.,]\d+E\+\d+")
-    ).any():
-        row = int(bad.argmax())
-        raise InputError(
-            f"{table.origin.at(row)}: {ids[row]!r} does not identify one animal. Correct it, or "
-            "delete the row. Long tag numbers must be kept as text, or a spreadsheet rounds them."
-        )
-    for j, name in enumerate(table.header or []):
-        if j in place.values() or name.lower() not in _DETECTIONS:
-            continue
-        if (missed := pd.Series(table.cells[:, j]).str.lower().isin(["0", "no", "false"])).any():
-            raise InputError(
-                f"{table.origin.at(int(missed.argmax()))}: {name} says that the animal was not "
-                "seen, but each row counts as a sighting. Delete such rows, or rename the column."
-            )
-
-
-def _places(table: Table, options: SightingOptions) -> dict[str, int]:
-    """The columns of the animal, the date and any state."""
-    header, origin = table.header or [], table.origin
-    roles = {role: _named(header, role, options) or getattr(options, role) for role in _NAMES}
-    candidates = [name for name in header if name.casefold() in _NAMES["animal"]]
-    if options.animal is None and len(candidates) > 1:
-        raise InputError(
-            f"{origin.file}: any of {listing(candidates)} could be the animal. Pass "
-            f"{Option('animal')}."
-        )
-    place = {role: table.column(name, role) for role, name in roles.items() if name}
-    for role, j in place.items():
-        blank = (
-            pd.Series(table.cells[:, j])
-            .str.lower()
-            .isin(MISSING | {"0"} if role == "state" else MISSING)
-        )
-        if blank.any():
-            raise InputError(
-                f"{origin.at(int(blank.argmax()))}: this sighting has no {role}. Fill it in."
-            )
-    _check_sightings(table, place)
-    return place
-
-
 class _Sightings:
-    """The rows that fall in the season, in order of date, with the animal and occasion of each."""
+    """The rows that fall in an occasion, in order of date, with the animal and occasion of each."""
 
-    def __init__(self, table: Table, options: SightingOptions, cells: TableOptions) -> None:
-        self.table, self.options, self.cells = table, options, cells
-        self.header, origin = table.header or [], table.origin
-        self.place = place = _places(table, options)
-        year, day = seasons(
-            table.cells[:, place["date"]], origin, options.season, options.date_order
-        )
-        if (outside := year < 0).all():
-            raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
-        if outside.any():
-            warn(
-                f"{origin.at(int(outside.argmax()))}: this sighting is outside the season. "
-                f"{outside.sum():,} such sighting(s) are left out."
-            )
-        rows = np.flatnonzero(~outside)
-        animal, names = pd.factorize(self.labels("animal")[rows])
-        order = np.lexsort([day[rows], year[rows]])
-        rows, animal = rows[order], animal[order]
-        occasions = range(year[rows[0]], year[rows[-1]] + 1)
-        limits.check(
-            f"{origin.file}: occasions", len(occasions), limits.OCCASIONS, "Is a year mistyped?"
-        )
-        limits.check(
-            "Animals x occasions", len(names) * len(occasions), limits.ANIMAL_OCCASIONS, ""
-        )
-        when = year[rows] - occasions[0]
-        if empty := sorted(set(occasions) - set(year)):
-            warn(
-                f"{origin.file}: has no sighting in {listing(empty)}. If there was no survey "
-                f"then, say so with {Option('unsurveyed', ...)}."
-            )
-        self.rows, self.animal, self.when = rows, animal, when
-        self.names, self.occasions = names, occasions
+    table: Table
+    options: ReadOptions
+    rows: Array
+    animal: Array
+    when: Array
+    is_seen: Array
+    names: Array
+    occasions: list[Any]
 
-    def column(self, j: int) -> pd.Series:
-        table, name = self.table, self.header[j]
-        text = decimal_points(
-            table.cells[:, j], name, table.origin, table.delimiter, self.cells.decimal
-        )
-        return typed_column(text, name, table.origin, self.cells.case)
-
-    def labels(self, role: str) -> Array:
-        values = self.column(self.place[role])
+    @cached_property
+    def marked(self) -> Array:
+        """For each animal, the occasion of its first sighting."""
         return (
-            values.to_numpy() if values.dtype == object else self.table.cells[:, self.place[role]]
+            pd.Series(self.when[self.is_seen]).groupby(self.animal[self.is_seen]).min().to_numpy()
         )
 
-    def by_season(self, values: Any, what: str) -> pd.DataFrame:
-        """Animals x occasions, from the sightings of each animal in each season."""
-        grouped = pd.Series(np.asarray(values)[self.rows]).groupby([self.animal, self.when])
+    def by_occasion(self, values: pd.Series, what: str, remedy: str = "") -> pd.DataFrame:
+        """Animals x occasions, from a value for each of the `rows`."""
+        grouped = values.groupby([self.animal, self.when])
         if self.options.conflict is None and (mixed := grouped.transform("nunique") > 1).any():
             row = int(mixed.argmax())
             raise InputError(
                 f"{self.table.origin.at(self.rows[row])}: {self.names[self.animal[row]]} has more "
-                f"than one {what} in the season {self.occasions[self.when[row]]}. Choose with "
-                f"{Option('conflict', 'first')} or {Option('conflict', 'last')}."
+                f"than one {what} on the occasion {self.occasions[self.when[row]]}. Choose with "
+                f"{Option('conflict', 'first')} or {Option('conflict', 'last')}{remedy}."
             )
         chosen = grouped.last() if self.options.conflict == "last" else grouped.first()
-        return chosen.unstack().reindex(
-            index=range(len(self.names)), columns=range(len(self.occasions))
+        every = {"index": range(len(self.names)), "columns": range(len(self.occasions))}
+        return chosen.unstack().reindex(**every)
+
+    def removed(self, gone: Array) -> Array:
+        """For each animal, whether it was not released, given that for the table's rows."""
+        gone = gone[self.rows]
+        last = (
+            pd.Series(np.where(self.is_seen, self.when, -1)).groupby(self.animal).transform("max")
         )
+        for is_odd, why in (
+            (self.when < last, "was removed, yet seen on a later occasion"),
+            (self.when > last, "was removed on an occasion on which it was not seen"),
+        ):
+            if (odd := gone & is_odd).any():
+                raise InputError(
+                    f"{self.table.origin.at(self.rows[odd.argmax()])}: this animal {why}."
+                )
+        return np.bincount(self.animal, gone) > 0
 
-    def removed(self, j: int) -> Array:
-        """The animals that a column marks as not released."""
-        origin = self.table.origin
-        gone = removal_signs(self.table.cells[:, j], self.header[j], origin)[self.rows] < 0
-        last = pd.Series(self.when).groupby(self.animal).transform("max")
-        if (again := gone & (self.when < last)).any():
-            row = self.rows[int(again.argmax())]
-            raise InputError(
-                f"{origin.at(row)}: this animal was removed, yet seen in a later season."
-            )
-        return self.animal[gone]
+    def covariate(self, j: int, column: Column) -> tuple[dict[str, pd.Series], str]:
+        """One column, or one for each occasion if an animal's value changes; and words for it."""
+        name = column.name
+        values = covariates.typed(self.table, j, column, self.options).iloc[self.rows]
+        values = values.reset_index(drop=True)
+        known = values.mask(among(self.table.cells[self.rows, j], _NOT_KNOWN))
+        if column.role == layout.MEAN:
+            return {name: values.groupby(self.animal).mean()}, "the mean of each animal's values"
+        if column.role == layout.LAST:
+            return {name: known.groupby(self.animal).last()}, "each animal's last known value"
+        if column.role == layout.FIRST:
+            at_marking = known.where(self.when == self.marked[self.animal])
+            return {name: at_marking.groupby(self.animal).first()}, "as at marking"
+        for own in (values, known):
+            if (grouped := own.groupby(self.animal)).nunique().max() <= 1:
+                found = grouped.first()
+                at_first = (
+                    own.where(self.when <= self.marked[self.animal]).groupby(self.animal).first()
+                )
+                later = int((found.notna() & at_first.isna()).sum())
+                return {
+                    name: found
+                }, f"learnt after marking for {later:,} animal(s)" if later else ""
+        instead = (Option("columns", {name: role}) for role in (layout.FIRST, layout.IGNORE))
+        remedy = ", or pass {} for its value at marking, or {}".format(*instead)
+        table = self.by_occasion(values, name, remedy)
+        return {f"{name}_{self.occasions[t]}": own for t, own in table.items()}, "by occasion"
 
-    def covariate(self, j: int, name: str) -> dict[str, pd.Series]:
-        """One column for each season, unless no animal's value changes."""
-        values = self.column(j)
-        grouped = pd.Series(values.to_numpy()[self.rows]).groupby(self.animal)
-        if grouped.nunique().max() <= 1:
-            return {name: grouped.first()}
-        if name.casefold() in _PLACES and "state" not in self.place:
+
+def _require_filled(table: Table, columns: Columns, is_seen: Array, options: ReadOptions) -> None:
+    """Refuse rows that are not one sighting of one known animal."""
+    for role in (ANIMAL, DATE, STATE):
+        for j in having(columns, role):
+            cells, name = table.cells[:, j], columns[j].name
+            is_bad = is_missing(cells)
+            if role == STATE:
+                is_bad = (is_bad | (cells == "0")) & is_seen
+            fault = f"this sighting has no {role}. Fill it in"
+            if role == ANIMAL and not is_bad.any():
+                is_bad = each(cells, lambda word: bool(_NO_ONE_ANIMAL.fullmatch(word)))
+                fault = (
+                    f"{cells[is_bad.argmax()]!r} does not identify one animal. Long tag numbers "
+                    "must be kept as text, or a spreadsheet rounds them. Correct it"
+                )
+            if is_bad.any():
+                gone = [*options.drop.get(name, []), *sorted(set(cells[is_bad]))]
+                raise InputError(
+                    f"{table.origin.at(int(is_bad.argmax()))}: {fault}, or leave such rows out "
+                    f"with {Option('drop', {name: gone})}."
+                )
+
+
+def read_sightings(table: Table, options: ReadOptions) -> Records:
+    table = table.dropping(options)
+    columns, origin = sighting_layout.decide(table, options), table.origin
+    detections = sighting_layout.detections(table, columns, options)
+    _require_filled(table, columns, detections == "1", options)
+    (of_animal,), (of_date,) = having(columns, ANIMAL), having(columns, DATE)
+    dates = calendar(table, of_date, options)
+    columns[of_date] = replace(columns[of_date], holds=dates.words)
+    left_out, outside = list(table.left_out), dates.occasion < 0
+    if outside.any():
+        where = "season" if options.season is not None else "sessions"
+        left_out.append(f"{outside.sum():,} row(s) outside the {where}")
+        if not options.skip:
             warn(
-                f"{self.table.origin.file}: some animals change their {name}, but all sightings "
-                f"count alike. To follow them between sites, read with {Option('state', name)}."
+                f"{origin.at(int(outside.argmax()))}: this sighting is outside the {where}. "
+                f"{outside.sum():,} such sighting(s) are left out. Confirm that with "
+                f"{Option('skip', True)}."
             )
-        return {f"{name}_{self.occasions[t]}": v for t, v in self.by_season(values, name).items()}
+    ids = Cells.of(table, of_animal, columns[of_animal].name, options).identifiers()
+    is_known = pd.Series(ids).isin(set(ids[~outside & (detections == "1")])).to_numpy()
+    if not is_known.any():
+        raise InputError(f"{origin.file}: no animal was ever seen.")
+    if never := len(set(ids[~outside & ~is_known])):
+        left_out.append(f"{never:,} animal(s) that were never seen")
 
+    rows = np.flatnonzero(~outside & is_known)
+    animal, names = pd.factorize(ids[rows])
+    first_rows = rows[np.unique(animal, return_index=True)[1]]
+    limits.check("Animals x occasions", len(names) * len(dates.labels), limits.ANIMAL_OCCASIONS, "")
+    order = np.lexsort([dates.day[rows], dates.occasion[rows]])
+    rows, animal = rows[order], animal[order]
+    when, is_seen = dates.occasion[rows], detections[rows] == "1"
+    seen = _Sightings(table, options, rows, animal, when, is_seen, names, dates.labels)
 
-def read_sightings(table: Table, options: SightingOptions, cells: TableOptions) -> Records:
-    seen, origin = _Sightings(table, options, cells), table.origin
-    header, place, names, occasions = seen.header, seen.place, seen.names, seen.occasions
-    states = seen.labels("state") if "state" in place else np.full(len(table.cells), "1", object)
-    events = seen.by_season(states, "state").astype(object).fillna("0").to_numpy(object)
-    caught = (events != "0").sum(axis=1)
-    if caught.max() < 2 or (len(names) > 2 and caught.min() == len(occasions)):
-        odd = "seen in two seasons" if caught.max() < 2 else "ever missed"
-        warn(
-            f"{origin.file}: read as one sighting on each row, no animal was {odd}. Check that "
-            f"{header[place['animal']]!r} is the animal ({Option('animal')}), and that the rows "
-            f"are sightings and not histories ({Option('format', 'table')})."
-        )
-    covariates, signs = {"id": pd.Series(names)}, np.ones(len(names))
-    for j in (j for j in range(len(header)) if j not in place.values()):
-        name = header[j] or f"column{j + 1}"
-        if name.lower() == "removed":
-            signs[seen.removed(j)] = -1
-        elif name == "id":
-            warn(f"{origin.file}: the column id is left out, since id now stands for the animal.")
-        elif name.lower() not in _NAMES["date"]:
-            if name in covariates:
-                raise InputError(f"{origin.file}: two columns would be named {name!r}. Rename one.")
-            covariates |= seen.covariate(j, name)
-    codes = sorted(set(states[seen.rows]))
-    first_rows = pd.Series(seen.rows).groupby(seen.animal).min().to_numpy()
-    are_words = not all(code.isdecimal() for code in codes)
-    frame = pd.DataFrame(covariates)
-    return Records(
-        events,
-        signs,
-        origin.take(first_rows),
-        frame,
-        occasions,
-        codes=codes if are_words else None,
-        is_checked=True,
+    events, codes = _events(seen, columns, detections)
+    sighting_doubts.raise_doubts(
+        table, columns, rows[is_seen], animal[is_seen], when[is_seen], options
     )
+    found = _covariates(seen, columns)
+    signs = np.where(seen.removed(covariates.removals(table, columns, options)), -1.0, 1.0)
+    n_rows = len(table.cells) + table.n_left_out
+    decided = Layout("field records", n_rows, tuple(columns.values()), tuple(left_out))
+    origin = replace(origin.take(first_rows), layout=decided)
+    return Records(
+        events, signs, origin, found, dates.labels, dates.intervals, codes, is_checked=True
+    )
+
+
+def _events(
+    seen: _Sightings, columns: Columns, detections: Array
+) -> tuple[Array, list[str] | None]:
+    """Animals x occasions, and the states if they are words."""
+    states = detections
+    for j in having(columns, STATE):
+        cells = Cells.of(seen.table, j, columns[j].name, seen.options)
+        states = cells.in_one_case(pd.Series(cells.words, dtype=object)).to_numpy()[cells.index]
+    own = pd.Series(states[seen.rows], dtype=object).where(seen.is_seen)
+    events = seen.by_occasion(own, "state").astype(object).fillna("0").to_numpy(object).copy()
+    not_looked_for = tuple(x[detections[seen.rows] == "."] for x in (seen.animal, seen.when))
+    events[not_looked_for] = np.where(events[not_looked_for] == "0", ".", events[not_looked_for])
+    codes = sorted(set(own.dropna()))
+    return events, None if all(code.isdecimal() for code in codes) else codes
+
+
+def _covariates(seen: _Sightings, columns: Columns) -> pd.DataFrame:
+    """It notes in `columns` what became of each."""
+    file, found = seen.table.origin.file, {"id": pd.Series(seen.names)}
+    for j, column in columns.items():
+        if not column.is_covariate:
+            continue
+        if column.name == "id":
+            columns[j] = Column("id", layout.IGNORE, "as id now stands for the animal")
+            warn(
+                f"{file}: the column id is left out, since id now stands for the animal. Rename "
+                f"it, or confirm that with {Option('columns', {'id': layout.IGNORE})}."
+            )
+            continue
+        values, holds = seen.covariate(j, column)
+        if twice := set(values) & set(found):
+            raise InputError(f"{file}: two columns would be named {twice.pop()!r}. Rename one.")
+        columns[j], found = replace(column, holds=holds), found | values
+    return pd.DataFrame(found)

@@ -1,59 +1,100 @@
-"""Read histories from a table: a matrix, CSV, RMark text or an E-SURGE headed file."""
+"""A rectangle of text cells: finding its header, and what the user has said of its columns."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
-from bayescr.data import columns
-from bayescr.data.cells import MISSING, Sheet, decimal_points, typed_column, usual_width
+from bayescr.arrays import Array, as_word
+from bayescr.data.cells import MISSING, Sheet, among, usual_width
 from bayescr.data.events import Origin
-from bayescr.data.records import Records, to_counts, to_numbers
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.data.layout import AS_GIVEN, Column, Columns
+from bayescr.data.options import ReadOptions
+from bayescr.errors import InputError, listing, unknown
 from bayescr.wording import Option
 
-_COUNT_NAMES = frozenset({"freq", "frequency", "count", "counts", "n"})
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """The arguments of `read` that settle what a table leaves open."""
-
-    covariates: Sequence[str] | None = None
-    count: str | int | None = None
-    occasions: Sequence[Any] | None = None
-    empty: str | None = None
-    pad: bool = False
-    case: str | None = None
-    decimal: str | None = None
+HISTORY_NAMES = frozenset(
+    {"ch", "history", "histories", "capture history", "capture_history", "encounter history"}
+)
+_EVENT = re.compile(r"[^\W_]|\.|[0-9]{1,2}(\.0)?|(?i:yes|no|true|false)")
+_HISTORY = re.compile(r"[0-9A-Za-z.]{2,}")
+TITLE_ROWS = 20
+"""A header is looked for among so many rows."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A rectangle of text cells, with its header if it has one."""
-
     header: list[str] | None
     cells: Array
     origin: Origin
     delimiter: str
+    levels: Mapping[str, list[str]] = field(default_factory=dict)
+    """As in `Sheet`."""
+    left_out: tuple[str, ...] = ()
+    n_left_out: int = 0
+
+    @property
+    def width(self) -> int:
+        return self.cells.shape[1]
+
+    def name(self, j: int) -> str:
+        """Without E-SURGE's prefix, and by its number if it has none."""
+        if not (self.header and self.header[j]):
+            return f"column{j + 1}"
+        return re.sub(r"(?i)^\$?COV:", "", self.header[j]).strip() or "covariate"
 
     def column(self, key: str | int, option: str) -> int:
         """The position of a column given by name, or by number from 1 (-1 is the last)."""
-        width = self.cells.shape[1]
         if isinstance(key, int):
-            if not 1 <= abs(key) <= width:
+            if not 1 <= abs(key) <= self.width:
                 raise InputError(
-                    f"{Option(option, key)}: the columns are 1 to {width}; -1 is the last."
+                    f"{Option(option, key)}: the columns are 1 to {self.width}; -1 is the last."
                 )
-            return width - 1 if key is True else key - 1 if key > 0 else width + key
-        names = [_covariate_name(name).casefold() for name in self.header or []]
-        if str(key).casefold() not in names:
-            raise unknown("column", key, self.header or [], f"{self.origin.file}, {Option(option)}")
-        return names.index(str(key).casefold())
+            return self.width - 1 if key is True else key - 1 if key > 0 else self.width + key
+        names = [self.name(j) for j in range(self.width)]
+        if str(key) in names:
+            return names.index(str(key))
+        if str(key).casefold() not in (folded := [name.casefold() for name in names]):
+            raise unknown("column", key, names, f"{self.origin.file}, {Option(option)}")
+        return folded.index(str(key).casefold())
+
+    def stated(self, options: ReadOptions) -> Columns:
+        """The columns that `columns=` gives a role. A key is a name, even if it is a year."""
+        places = {self.column(as_word(k), "columns"): role for k, role in options.columns.items()}
+        return {j: Column(self.name(j), role, AS_GIVEN) for j, role in places.items()}
+
+    def rows_with(self, key: Any, values: list[Any], option: str) -> Array:
+        """Those in which a column has one of some values, each of which must occur."""
+        cells = self.cells[:, self.column(as_word(key), option)]
+        for value in values:
+            if not among(cells, [value]).any():
+                raise unknown("value", value, pd.unique(cells), f"{self.origin.file}, {key}")
+        return among(cells, values)
+
+    def without(self, rows: Array, why: str) -> "Table":
+        if rows.all():
+            raise InputError(f"{self.origin.file}: no row is left without those {why}.")
+        if not rows.any():
+            return self
+        return replace(
+            self,
+            cells=self.cells[~rows],
+            origin=self.origin.take(np.flatnonzero(~rows)),
+            left_out=(*self.left_out, f"{rows.sum():,} row(s) {why}"),
+            n_left_out=self.n_left_out + int(rows.sum()),
+        )
+
+    def dropping(self, options: ReadOptions) -> "Table":
+        """Without the rows that `drop=` names."""
+        table, gone = self, np.zeros(len(self.cells), bool)
+        for key, values in options.drop.items():
+            rows = self.rows_with(key, values, "drop")
+            table = table.without(rows[~gone], f"with {key} = {listing(map(repr, values))}")
+            gone |= rows
+        return table
 
 
 def rectangle(sheet: Sheet, header: list[str] | None, start: int) -> Table:
@@ -79,266 +120,87 @@ def rectangle(sheet: Sheet, header: list[str] | None, start: int) -> Table:
     filled = (cells != "").any(axis=0) | np.array([bool(name) for name in names])
     inside = np.flatnonzero(filled)
     keep = slice(inside[0], inside[-1] + 1)
-    return Table(header and names[keep], cells[:, keep], origin, sheet.delimiter)
+    return Table(header and names[keep], cells[:, keep], origin, sheet.delimiter, sheet.levels)
 
 
-def read_table(sheet: Sheet, options: TableOptions) -> Records:
-    """Read a table with one row for each history."""
-    if not sheet.rows:
-        raise InputError(f"{sheet.name}: there are no capture histories.")
-    table = rectangle(sheet, *columns.find_header(sheet))
-    if totals := [cell for cell in table.cells[-1] if cell.lower() in ("total", "totals", "sum")]:
-        raise InputError(f"{table.origin.at(-1)}: this row ({totals[0]}) is no animal. Delete it.")
-    roles = _named_roles if table.header else _unnamed_roles
-    try:
-        history, counts, covariates = roles(table, options)
-        events = _events(table, history, options)
-    except InputError as error:
-        raise _plainer(sheet) or error from None
-    header, origin = table.header or [], table.origin
+def is_history_name(name: str) -> bool:
+    """Whether a header says that its column holds histories, in RMark's way or E-SURGE's."""
+    return name.lower() in HISTORY_NAMES or name.upper().startswith("H:")
 
-    def numbers(j: int, what: str) -> Array:
-        return decimal_points(table.cells[:, j], what, origin, table.delimiter, options.decimal)
 
-    sign = np.ones(len(table.cells))
-    values = {}
-    for j, name in covariates.items():
-        if name.lower() == "removed" or name.upper().startswith("RC:"):
-            sign = removal_signs(table.cells[:, j], name, origin)
-            continue
-        label = _covariate_name(name)
-        if label in values:
-            raise InputError(f"{origin.file}: two columns are named {label!r}. Rename one of them.")
-        values[label] = typed_column(numbers(j, label), label, origin, options.case)
-        if name.upper().startswith("$COV:"):
-            cells = pd.Series(table.cells[:, j]).mask(values[label].isna())
-            text = values[label].dtype == object
-            values[label] = (values[label] if text else cells).astype("category")
-        elif name.upper().startswith("COV:"):
-            _require_numbers(table.cells[:, j], values[label], label, origin)
-    if counts:
-        weights = to_counts(np.stack([numbers(j, "the count") for j in counts], axis=1), origin)
+def find_header(sheet: Sheet) -> tuple[list[str] | None, int]:
+    """The header, if there is one, and the position of the first row of data."""
+    rows = sheet.rows
+    if sheet.has_header is not None:
+        return (rows[0], 1) if sheet.has_header else (None, 0)
+    if len(rows[0]) > 3 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:
+        return rows[0], 1  # As pandas writes a matrix.
+    for position, row in enumerate(rows[:TITLE_ROWS]):
+        if any(map(is_history_name, row)):
+            return row, position + 1
+    body = rows[len(rows) // 2 :][:200]
+    width = usual_width(body)
+    sample = np.array([row for row in body if len(row) == width], object)
+    events = [j for j in range(width) if holds_events(sample[:, j])]
+    whole = history_column(sample)
+    start = next((i for i, row in enumerate(rows) if _is_data(row, events, whole, sample)), 0)
+    if start > TITLE_ROWS:
+        start = 0
+    if _counts_up(rows[start], events, rows[start + 1 :]):
+        start += 1
+    above = rows[start - 1] if start else []
+    filled = sum(map(bool, above))
+    if whole is None:
+        is_header = filled >= max(2, len(events) // 2 + 1) and (
+            len(above) >= width - 1 if sheet.delimiter != " " else abs(len(above) - width) <= 1
+        )
     else:
-        weights = np.ones((len(sign), 1))
-    if options.count is None and len(counts) == 1 and len(weights) >= 8:
-        _refuse_times_seen(table, counts[0], weights[:, 0], events)
-    weights = np.where(sign[:, None] < 0, -np.abs(weights), weights)
-    rows, group = np.nonzero(weights)
-    frame = pd.DataFrame(values, index=range(len(sign))).iloc[rows].reset_index(drop=True)
-    if len(counts) > 1:
-        labels: list[Any] = [header[j][2:] for j in counts]
-        if not all(labels) or len(set(labels)) < len(labels):
-            labels = list(range(1, len(counts) + 1))
-        frame.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
-    named = header and len(history) > 1
-    occasions = columns.occasion_labels([header[j] for j in history]) if named else None
-    if events.ndim == 2 and 3 < len(events) < 100_000:
-        sums = to_numbers(events)
-        if sums[-1].sum() > events.shape[1] and (sums[:-1].sum(axis=0) == sums[-1]).all():
-            raise InputError(f"{origin.at(-1)}: this row is the sum of the others. Delete it.")
-    return Records(events[rows], weights[rows, group], origin.take(rows), frame, occasions)
+        is_header = len(above) == width and filled >= min(width, 2)
+    return (above if is_header else None), start
 
 
-def _refuse_times_seen(table: Table, column: int, numbers: Array, events: Array) -> None:
-    if not table.header or (numbers == numbers[0]).all():
-        return
-    seen = (len(row) - list(row).count("0") - list(row).count(".") for row in events)
-    if all(times == number for times, number in zip(seen, numbers, strict=True)):
-        name = table.header[column]
-        raise InputError(
-            f"{table.origin.file}: {name} is on every row how often the animal was seen, but a "
-            f"column of that name stands for a number of animals. Pass {Option('count', False)}, "
-            f"or if it is one, {Option('count', name)}."
-        )
+def _is_data(row: list[str], events: list[int], whole: int | None, sample: Array) -> bool:
+    if whole is not None:
+        alphabet = set("".join(sample[:, whole])) | set("01")
+        cell = row[min(whole, len(row) - 1)]
+        return bool(cell) and 2 * sum(sign in alphabet for sign in cell) > len(cell)
+    alphabet = {cell for j in events for cell in sample[:, j] if cell} | set("0123456789")
+    cells = [row[j] for j in events if j < len(row) and row[j]]
+    return 2 * sum(cell in alphabet for cell in cells) > len(cells)
 
 
-def _plainer(sheet: Sheet) -> InputError | None:
-    """For a table that could not be read, the usual cause if it shows one."""
-    first, last = sheet.rows[0], sheet.rows[-1]
-    if len(flags := [cell for cell in last if cell.lower() in ("true", "false")]) > 2:
-        return InputError(
-            f"{sheet.name}, row {sheet.lines[-1]}: has cells such as {flags[0]}. For the "
-            "occasions, write 1 for seen and 0 for not seen."
-        )
-    if len(first) > 3 and first == ["", *map(str, range(len(first) - 1))]:
-        return InputError(
-            f"{sheet.name}, row {sheet.lines[0]}: the columns are numbered from 0, beside one of "
-            "row numbers. Delete that one, and head each occasion with its year, or as t1, t2, ..."
-        )
-    if len(sheet.rows) == 1 and len(first) > 2 and all(len(cell) > 2 for cell in first):
-        return InputError(f"{sheet.name}: there is a header but no capture histories under it.")
-    return None
+def _counts_up(row: list[str], events: list[int], others: list[list[str]]) -> bool:
+    """Whether a row is the header 1, 2, 3, ..., with numbers that no history uses."""
+    numbers = [row[j] for j in events if j < len(row) and row[j].isdecimal()]
+    first = int(numbers[0]) if numbers else -1
+    if len(numbers) < 3 or numbers != [str(first + k) for k in range(len(numbers))] or not others:
+        return False
+    return not any(j < len(other) and other[j] == numbers[-1] for other in others for j in events)
 
 
-Roles = tuple[list[int], list[int], dict[int, str]]
+def holds_events(cells: Array) -> bool:
+    """Whether most of a column looks like the codes of one occasion."""
+    filled = [cell for cell in cells[:2000] if cell.lower() not in MISSING - {"."}]
+    return 2 * sum(bool(_EVENT.fullmatch(cell)) for cell in filled) >= len(filled)
 
 
-def _named_roles(table: Table, options: TableOptions) -> Roles:
-    """The columns of histories, of counts and of covariates, going by the header."""
-    header = table.header or []
-    declared = [table.column(name, "covariates") for name in options.covariates or []]
-    free = [j for j in range(len(header)) if j not in declared]
-    if options.count is None:
-        counts = [j for j in free if header[j].upper().startswith("S:")]
-        if not counts:
-            counts = [j for j in free if header[j].lower() in _COUNT_NAMES]
-            if len(counts) > 1:
-                raise InputError(
-                    f"{table.origin.file}: any of {listing(header[j] for j in counts)} could be "
-                    f"the number of animals. Say which with {Option('count')}."
-                )
-    else:
-        counts = [] if options.count is False else [table.column(options.count, "count")]
-    free = [j for j in free if j not in counts]
-    history = [j for j in free if columns.is_history_name(header[j])]
-    if not history:
-        whole = columns.history_column(table.cells[:, free]) if free else None
-        if whole is None:
-            history = columns.occasion_columns(
-                header, table.cells, free, table.origin.file, options.occasions
-            )
-        else:
-            history = [free[whole]]
-    rest = [j for j in range(len(header)) if j not in history + counts]
-    if options.count is None and not counts:
-        for j in set(rest) - set(declared):
-            numbers, others = to_numbers(table.cells[:, j]), np.delete(table.cells, j, axis=1)
-            like_counts = (numbers % 1 == 0).all() and numbers.all() and abs(numbers).min() < 10
-            like_counts &= 1 < len(set(numbers)) < len(numbers) and "COV:" not in header[j].upper()
-            like_counts &= len(numbers) >= 8
-            like_counts |= header[j].lower() in ("number", "nb", "num", "animals", "individuals")
-            if like_counts and len(rest) <= 2 and not pd.DataFrame(others).duplicated().any():
-                warn(
-                    f"{table.origin.file}: no row is repeated, so {header[j]!r} may be the number "
-                    "of animals. It was read as a covariate; say which with "
-                    f"{Option('count', header[j])} or {Option('count', False)}."
-                )
-    return history, counts, {j: header[j] or f"column{j + 1}" for j in rest}
+def _is_one_code(cell: str) -> bool:
+    return len(cell.removesuffix(".0")) <= 1 or cell.lower() in ("yes", "no", "true", "false")
 
 
-def _unnamed_roles(table: Table, options: TableOptions) -> Roles:
-    """The same for a table without a header, going by what the columns hold."""
-    cells, width = table.cells, table.cells.shape[1]
-    counts = [table.column(options.count, "count")] if options.count else []
-    free = [j for j in range(width) if j not in counts]
-    whole = columns.history_column(cells[:, free]) if free else None
-    history = columns.event_columns(cells, free) if whole is None else [free[whole]]
-    names = list(options.covariates or [])
-    surplus = len(names) - (len(free) - len(history))
-    if whole is None and surplus > 0:
-        history = history[:-surplus]
-    elif whole is None and options.occasions is not None and len(options.occasions) == len(free):
-        history = free
-    if not history:
-        raise InputError(
-            f"{table.origin.at(0)}: {' '.join(cells[0])[:60]!r} is not a capture history. "
-            "Expected codes such as 0 1 1 0, or 0110."
-        )
-    rest = [j for j in free if j not in history]
-    if whole is None and options.count is None and options.occasions is None and not names:
-        last = cells[:, history[-1]]
-        if len(last) >= 10 and not np.isin(last, ("0", "0.0", ".", "")).any():
-            raise InputError(
-                f"{table.origin.file}: column {history[-1] + 1} has no 0. Is it the number of "
-                f"animals? Say so with {Option('count', history[-1] + 1)}, or else "
-                f"{Option('count', False)}."
-            )
-    numeric = [j for j in rest if not np.isnan(to_numbers(cells[:, j])).any()]
-    after = history[-1] + 1
-    if options.count is None and len(rest) > len(names) and after in numeric:
-        others = [j for j in range(width) if j != after]
-        pooled = not pd.DataFrame(cells[:, others]).duplicated().any()
-        ones = (np.abs(to_numbers(cells[:, after])) == 1).all()
-        if (len(rest) == len(names) + 1 and names) or ones or (pooled and numeric == [after]):
-            counts, rest = [after], [j for j in rest if j != after]
-            if not ones and not names:
-                warn(
-                    f"{table.origin.file}: column {after + 1} has no name, and was taken as the "
-                    "number of animals with each history. Confirm it with "
-                    f"{Option('count', after + 1)}, or if it is a covariate, name it with "
-                    f"{Option('covariates', ...)}."
-                )
-    if not names and not set(numeric) & set(rest):
-        names = ["group"] if len(rest) == 1 else [f"column{j + 1}" for j in rest]
-    if len(names) != len(rest):
-        raise InputError(
-            f"{table.origin.at(0)}: the file has no header, and {len(rest)} column(s) beside the "
-            f"history ({listing(cells[0, rest]) or 'none'}), for which {len(names)} name(s) were "
-            f"given. Name covariates with {Option('covariates', ...)}, and a number of animals "
-            f"with {Option('count')}, which takes the column's number."
-        )
-    return history, counts, dict(zip(rest, names, strict=True))
-
-
-def _covariate_name(name: str) -> str:
-    return re.sub(r"(?i)^\$?COV:", "", name).strip() or "covariate"
-
-
-def removal_signs(cells: Array, name: str, origin: Origin) -> Array:
-    """-1 for the animals that a column marks as not released."""
-    gone, kept = {"1", "true", "yes"}, {"0", "false", "no", ""}
-    if name.upper().startswith("RC:"):
-        gone, kept = {"-1"}, {"0"}
-    words = pd.Series(cells).str.lower()
-    bad = ~words.isin(gone | kept).to_numpy()
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise InputError(
-            f"{origin.at(row)}: {name} is {cells[row]!r}. Write {min(gone)} for an animal that "
-            "was not released after its last capture, and 0 for the others."
-        )
-    return np.where(words.isin(gone), -1.0, 1.0)
-
-
-def _require_numbers(cells: Array, values: pd.Series, name: str, origin: Origin) -> None:
-    bad = (pd.to_numeric(values, errors="coerce").isna() & values.notna()).to_numpy()
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise InputError(
-            f"{origin.at(row)}: COV:{name} is {cells[row]!r}, which is not a number. "
-            f"For a covariate with levels, head the column $COV:{name}."
-        )
-
-
-def _events(table: Table, history: list[int], options: TableOptions) -> Array:
-    if len(history) == 1:
-        return _whole_histories(table.cells[:, history[0]], table.origin, options)
-    cells = table.cells[:, history]
-    index, found = pd.factorize(cells.ravel())
-    blank = np.array([cell.lower() in MISSING - {"."} for cell in found])
-    if blank.any() and options.empty is None:
-        row, column = np.argwhere(blank[index].reshape(cells.shape))[0]
-        label = table.header[history[column]] if table.header else ""
-        raise InputError(
-            f"{table.origin.at(row)}: occasion {label if label.isdecimal() else column + 1} is "
-            f"empty ({cells[row, column]!r}). Pass {Option('empty', '0')} if that means not seen, "
-            f"or {Option('empty', '.')} if it means not surveyed."
-        )
-    found = np.array([re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in found], object)
-    found[blank] = options.empty
-    return found[index].reshape(cells.shape)
-
-
-def _whole_histories(cells: Array, origin: Origin, options: TableOptions) -> Array:
-    text = pd.Series(cells, dtype=object).str.removeprefix("'")
-    rounded = text.str.fullmatch(r"\d([.,]\d+)?[eE]\+\d+").to_numpy(bool)
-    if rounded.any():
-        row = int(np.argmax(rounded))
-        raise InputError(
-            f"{origin.at(row)}: a spreadsheet has rounded this history to {cells[row]}, and its "
-            "digits are lost. Enter it again in a column formatted as text."
-        )
-    lengths = text.str.len().to_numpy()
-    full = len(options.occasions) if options.occasions is not None else lengths.max()
-    if options.pad:
-        return text.str.zfill(full).to_numpy(object)
-    stripped = text.str.fullmatch(r"[1-9]\d*").all() and lengths.min() < lengths.max()
-    if stripped:
-        row = int(np.argmax(lengths < lengths.max()))
-        raise InputError(
-            f"{origin.at(row)}: the history {cells[row]!r} has {lengths[row]} occasions, but "
-            f"others have {lengths.max()}. None starts with 0, so a spreadsheet may have stripped "
-            f"the leading zeros. If so, pass {Option('pad', True)} to put them back; if not, "
-            "complete the row."
-        )
-    return text.to_numpy(object)
+def history_column(cells: Array) -> int | None:
+    """The column of whole histories such as 01101, where the table has one and no header."""
+    single = [all(map(_is_one_code, column)) for column in cells[:200].T]
+    if sum(single) >= 3 or all(single):
+        return None
+    best = []
+    for j, column in enumerate(cells[:200].T):
+        fits = [cell for cell in column if _HISTORY.fullmatch(cell) and not single[j]]
+        signs = "".join(fits)
+        common = sum(map(signs.count, "01."))
+        # Years and ring numbers are also runs of digits, but use many and hold few zeros.
+        few = len(set(signs)) <= 6 or 3 * signs.count("0") >= len(signs)
+        few &= 3 * sum(bool(re.fullmatch(r"(19|20)\d\d", cell)) for cell in fits) < 2 * len(fits)
+        if 2 * len(fits) > len(column) and 3 * common >= len(signs) and few:
+            best.append((len(set(signs)) <= 5, "0" in signs, len(signs), j))
+    return max(best)[-1] if best else None

@@ -24,7 +24,7 @@ def read_bytes(path: str | os.PathLike[str], limited: bool = True) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise InputError(
             f"Expected the path of a file, not a {type(path).__name__}. "
-            "For histories that are already in memory, use bayescr.Histories."
+            "For histories that are already in memory, use bayescr.Histories, or give a DataFrame."
         )
     file = Path(path).expanduser()
     try:
@@ -74,7 +74,8 @@ def _code_page(raw: bytes, name: str) -> str:
     if b"\0" not in raw and word:
         warn(
             f"{name}: is not UTF-8, so it was read as Western European (cp1252). If {word[0]!r} "
-            f"looks wrong, pass {Option('encoding')}, such as 'cp1250'."
+            f"looks right, confirm that with {Option('encoding', 'cp1252')}; if not, try another, "
+            "such as cp1250."
         )
     return text
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array, as_word, plain
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
 
@@ -69,3 +70,56 @@ def rename_codes(data: HistoryTable, names: Mapping[Any, str]) -> HistoryTable:
     if len(set(map(str, codes.values()))) < len(codes):
         raise InputError(f"The codes need different names: {listing(codes.values())}.")
     return replace(data, codes=tuple(codes.values()))
+
+
+def of_animals(data: HistoryTable, chosen: Any) -> HistoryTable:
+    if isinstance(chosen, pd.Series) and set(chosen.index) == set(range(len(data.counts))):
+        chosen = chosen.sort_index()
+    flags = pd.Series(chosen).convert_dtypes() if np.ndim(chosen) == 1 else None
+    if flags is None or flags.dtype != "boolean" or len(flags) != len(data.counts):
+        raise InputError(
+            f"select needs True or False for each of the {len(data.counts):,} rows, as from "
+            'data.covariates["sex"] == "F". For occasions, give occasions=.'
+        )
+    if not (rows := np.flatnonzero(flags.fillna(False).to_numpy(bool))).size:
+        raise InputError("select: no animal is chosen. Check the spelling of the level.")
+    return data.take(rows)
+
+
+def of_occasions(data: HistoryTable, chosen: Any) -> HistoryTable:
+    if data.is_split:
+        raise InputError("These histories are split. Select the occasions, and then split.")
+    labels = [as_word(label) for label in data.occasions]
+    wanted = [as_word(label) for label in np.atleast_1d(np.array(chosen, object))]
+    if odd := [label for label in wanted if label not in labels]:
+        raise unknown("occasion", odd[0], labels, "select")
+    if len(kept := np.flatnonzero(np.isin(labels, wanted))) < 2:
+        raise InputError("select: a history needs at least two occasions.")
+    is_seen = data.events[:, kept].any(axis=1)
+    if not is_seen.any():
+        raise InputError("select: no animal was seen on those occasions.")
+    with noting() as notes:
+        if never := plain(data.counts[~is_seen].sum()):
+            warn(f"{never:,} animal(s) were not seen on the chosen occasions, and are left out.")
+    data = data.take(np.flatnonzero(is_seen)).with_notes(notes)
+    # An animal that was lost after the last of them was at large throughout.
+    removed = data.removed & (data.last <= kept[-1])
+    if (is_odd := removed & ~np.isin(data.last, kept)).any():
+        row = int(is_odd.argmax())
+        raise InputError(
+            f"{data.origin.at(row)}: this animal was not released on occasion "
+            f"{data.occasions[data.last[row]]}. Without that occasion it would seem to have died, "
+            "so keep it."
+        )
+    events, table = data.events[:, kept], data.covariates
+    if ((start := kept[(events > 0).argmax(axis=1)]) != data.first).any():
+        table = table.assign(**_since_marking(data, start))
+    return replace(
+        data,
+        events=events,
+        surveyed=data.surveyed[:, kept],
+        removed=removed,
+        occasions=tuple(data.occasions[t] for t in kept),
+        intervals=np.add.reduceat(data.intervals[: kept[-1]], kept[:-1]),
+        covariates=table,
+    )

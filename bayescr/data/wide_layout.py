@@ -1,110 +1,125 @@
-"""Work out which rows of a table are its header, and which columns hold the histories."""
+"""Decide what each column is, in a table with one row for each history."""
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayescr.arrays import Array
-from bayescr.data.cells import MISSING, Sheet, usual_width
+from bayescr.arrays import Array, as_word
+from bayescr.data import layout
+from bayescr.data.cells import Sheet
+from bayescr.data.layout import (
+    AS_GIVEN,
+    BY_BOTH,
+    BY_CONTENTS,
+    BY_NAME,
+    COUNT,
+    HISTORY,
+    OCCASION,
+    Column,
+    Columns,
+    having,
+)
+from bayescr.data.options import ReadOptions
+from bayescr.data.records import to_numbers
+from bayescr.data.sighting_layout import ANIMAL_NAMES, as_records
+from bayescr.data.table import Table, history_column, holds_events, is_history_name
 from bayescr.errors import InputError, listing, warn
 from bayescr.wording import Option
 
-HISTORY_NAMES = frozenset(
-    {"ch", "history", "histories", "capture history", "capture_history", "encounter history"}
-)
-_EVENT = re.compile(r"[^\W_]|\.|[0-9]{1,2}(\.0)?")
-_HISTORY = re.compile(r"[0-9A-Za-z.]{2,}")
+_COUNT_NAMES = frozenset({"freq", "frequency", "count", "counts", "n"})
+_ZEROS = ("0", "0.0", ".", "", "no", "false", "FALSE", "False", "No", "NO")
 _NUMBERED = re.compile(r"(\D*?)(\d{1,9})")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4})?( 00:00:00)?")
-_TITLE_ROWS = 20
 
 
-def is_history_name(name: str) -> bool:
-    """Whether a header says that its column holds histories, in RMark's way or E-SURGE's."""
-    return name.lower() in HISTORY_NAMES or name.upper().startswith("H:")
-
-
-def find_header(sheet: Sheet) -> tuple[list[str] | None, int]:
-    """The header, if there is one, and the position of the first row of data."""
-    rows = sheet.rows
-    for position, row in enumerate(rows[:_TITLE_ROWS]):
-        if any(map(is_history_name, row)):
-            return row, position + 1
-    body = rows[len(rows) // 2 :][:200]
-    width = usual_width(body)
-    sample = np.array([row for row in body if len(row) == width], object)
-    events = [j for j in range(width) if holds_events(sample[:, j])]
-    whole = history_column(sample)
-    start = next((i for i, row in enumerate(rows) if _is_data(row, events, whole, sample)), 0)
-    if start > _TITLE_ROWS:
-        start = 0
-    if _counts_up(rows[start], events, rows[start + 1 :]):
-        start += 1
-    above = rows[start - 1] if start else []
-    filled = sum(map(bool, above))
-    if whole is None:
-        is_header = filled >= max(2, len(events) // 2 + 1) and (
-            len(above) >= width - 1 if sheet.delimiter != " " else abs(len(above) - width) <= 1
+def decide(table: Table, options: ReadOptions) -> Columns:
+    columns = table.stated(options)
+    if odd := [column for column in columns.values() if column.role in layout.OF_RECORDS]:
+        raise InputError(
+            f"{table.origin.file}: {odd[0].name} cannot be {odd[0].role!r}, as each row here is a "
+            f"whole history. For field records, name {Option('animal')} and {Option('date')}."
         )
-    else:
-        is_header = len(above) == width and filled >= min(width, 2)
-    return (above if is_header else None), start
+    if options.count is not None and options.count is not False:
+        _give(columns, table, [table.column(options.count, "count")], COUNT, AS_GIVEN)
+    (_by_header if table.header else _by_contents)(table, columns, options)
+    return dict(sorted(columns.items()))
 
 
-def _is_data(row: list[str], events: list[int], whole: int | None, sample: Array) -> bool:
-    if whole is not None:
-        alphabet = set("".join(sample[:, whole])) | set("01")
-        cell = row[min(whole, len(row) - 1)]
-        return bool(cell) and 2 * sum(sign in alphabet for sign in cell) > len(cell)
-    alphabet = {cell for j in events for cell in sample[:, j] if cell} | set("0123456789")
-    cells = [row[j] for j in events if j < len(row) and row[j]]
-    return 2 * sum(cell in alphabet for cell in cells) > len(cells)
+def _give(columns: Columns, table: Table, places: list[int], role: str, why: str) -> None:
+    columns.update({j: Column(table.name(j), role, why) for j in places})
 
 
-def _counts_up(row: list[str], events: list[int], others: list[list[str]]) -> bool:
-    """Whether a row is the header 1, 2, 3, ..., with numbers that no history uses."""
-    numbers = [row[j] for j in events if j < len(row) and row[j].isdecimal()]
-    first = int(numbers[0]) if numbers else -1
-    if len(numbers) < 3 or numbers != [str(first + k) for k in range(len(numbers))] or not others:
-        return False
-    return not any(j < len(other) and other[j] == numbers[-1] for other in others for j in events)
+def _free(table: Table, columns: Columns) -> list[int]:
+    return [j for j in range(table.width) if j not in columns]
 
 
-def holds_events(cells: Array) -> bool:
-    """Whether most of a column looks like the codes of one occasion."""
-    filled = [cell for cell in cells[:2000] if cell.lower() not in MISSING - {"."}]
-    return 2 * sum(bool(_EVENT.fullmatch(cell)) for cell in filled) >= len(filled)
+def _by_header(table: Table, columns: Columns, options: ReadOptions) -> None:
+    header = table.header or []
+    for name in options.covariates or []:
+        j = table.column(as_word(name), "covariates")
+        columns.setdefault(j, _other(table, j, AS_GIVEN))
+    if options.count is None and not having(columns, COUNT):
+        counts = [j for j in _free(table, columns) if header[j].upper().startswith("S:")]
+        if not counts:
+            counts = [j for j in _free(table, columns) if header[j].lower() in _COUNT_NAMES]
+            if len(counts) > 1:
+                choices = " or ".join(str(Option("count", header[j])) for j in counts)
+                raise InputError(
+                    f"{table.origin.file}: any of {listing(header[j] for j in counts)} could be "
+                    f"the number of animals. Say which with {choices}."
+                )
+        _give(columns, table, counts, COUNT, BY_NAME)
+    if not having(columns, HISTORY):
+        _find_histories(table, columns, options)
+    columns.update({j: _other(table, j, "") for j in _free(table, columns)})
 
 
-def history_column(cells: Array) -> int | None:
-    """The column of whole histories such as 01101, where the table has one and no header."""
-    single = [all(len(cell.removesuffix(".0")) <= 1 for cell in column) for column in cells[:200].T]
-    if sum(single) >= 3 or all(single):
-        return None
-    best = []
-    for j, column in enumerate(cells[:200].T):
-        fits = [cell for cell in column if _HISTORY.fullmatch(cell) and not single[j]]
-        signs = "".join(fits)
-        common = sum(map(signs.count, "01."))
-        # Years and ring numbers are also runs of digits, but use many and hold few zeros.
-        few = len(set(signs)) <= 6 or 3 * signs.count("0") >= len(signs)
-        few &= 3 * sum(bool(re.fullmatch(r"(19|20)\d\d", cell)) for cell in fits) < 2 * len(fits)
-        if 2 * len(fits) > len(column) and 3 * common >= len(signs) and few:
-            best.append((len(set(signs)) <= 5, "0" in signs, len(signs), j))
-    return max(best)[-1] if best else None
+def _other(table: Table, j: int, why: str) -> Column:
+    """A column that holds neither histories nor counts."""
+    head, name = (table.header or [])[j].upper(), table.name(j)
+    if head == "REMOVED" or head.startswith("RC:"):
+        return Column(name, layout.REMOVED, BY_NAME)
+    if head.startswith(("COV:", "$COV:")):
+        return Column(name, layout.FACTOR if head[0] == "$" else layout.NUMBER, why or BY_NAME)
+    if not why and name.casefold() in ANIMAL_NAMES:
+        return Column(name, layout.ANIMAL, BY_NAME)
+    return Column(name, layout.COVARIATE, why)
 
 
-def occasion_columns(
-    header: list[str], cells: Array, free: list[int], name: str, wanted: Sequence[Any] | None
-) -> list[int]:
-    """Among the `free` columns of a table with a header, those that are the occasions."""
-    if wanted is not None and {str(label) for label in wanted} <= set(header):
-        return [header.index(str(label)) for label in wanted]
-    families = defaultdict(list)
-    for j in free:
+def _find_histories(table: Table, columns: Columns, options: ReadOptions) -> None:
+    header, free, stated = table.header or [], _free(table, columns), having(columns, OCCASION)
+    labels = [as_word(label) for label in options.labels or []]
+    if named := [j for j in free if is_history_name(header[j])]:
+        _give(columns, table, named, HISTORY if len(named) == 1 else OCCASION, BY_NAME)
+    elif labels and set(labels) <= set(header):
+        _give(columns, table, [header.index(label) for label in labels], OCCASION, AS_GIVEN)
+    elif not stated and free and (whole := history_column(table.cells[:, free])) is not None:
+        _give(columns, table, [free[whole]], HISTORY, BY_CONTENTS)
+    elif family := _family(table, free, stated):
+        _give(columns, table, [j for j in family if j in free], OCCASION, BY_BOTH)
+    elif len(stated) < 2:
+        if len(found := _event_columns(table.cells, free)) < 2:
+            raise InputError(
+                f"{table.origin.file}: no capture histories found among the columns "
+                f"{listing(header)}. Name the column of histories 'ch', or give one column for "
+                "each occasion."
+            )
+        names = [header[j] for j in found]
+        advice = as_records(Sheet("", [header, *table.cells[:5000].tolist()], []))
+        warn(
+            f"{table.origin.file}: the columns {listing(names)} were taken as the occasions. "
+            f"Confirm or correct that with {Option('occasions', names)}. {advice}".strip()
+        )
+        _give(columns, table, found, OCCASION, BY_CONTENTS)
+
+
+def _family(table: Table, free: list[int], stated: list[int]) -> list[int]:
+    """The columns that are named alike and hold codes, such as 2001, 2002, ... or t1, t2, ..."""
+    header, cells, families = table.header or [], table.cells[:2000], defaultdict(list)
+    for j in sorted(free + stated):
         if _DATE.fullmatch(header[j]):
             families["dates"].append(j)
         elif numbered := _NUMBERED.fullmatch(header[j]):
@@ -115,48 +130,113 @@ def occasion_columns(
         if len(family) > 1 and 2 * sum(holds_events(cells[:, j]) for j in family) > len(family)
     ]
     if len(fitting) > 1:
-        fitting = [f for f in fitting if np.isin(cells[:, f], ("0", "")).any()] or fitting
-    if len(fitting) > 1:
+        fitting = [f for f in fitting if np.isin(table.cells[:, f], _ZEROS).any()] or fitting
+    if not fitting or (len(stated) > 1 and not set(stated) & set(fitting[0])):
+        return []
+
+    def choose(*choices: list[int]) -> str:
+        lists = (Option("occasions", [header[j] for j in sorted(each)]) for each in choices)
+        return f"List the occasions' columns, as {' or '.join(map(str, lists))}."
+
+    family = fitting[0]
+    others = [j for j in free if j not in family]
+    binary = [j for j in others if set(cells[:, j]) == {"0", "1"}]
+    if len(fitting) > 1 or len(binary) > len(family):
+        rivals = fitting[1:] or [binary]
+        every = [j for each in (family, *rivals) for j in each]
         raise InputError(
-            f"{name}: both {header[fitting[0][0]]}... and {header[fitting[1][0]]}... could be the "
-            f"occasions. Name the columns that are not with {Option('covariates', ...)}."
+            f"{table.origin.file}: both {header[family[0]]}... and {header[rivals[0][0]]}... could "
+            f"be the occasions. {choose(every, family, *rivals)}"
         )
-    if fitting:
-        family = fitting[0]
-        codes = set(cells[:2000, family].ravel())
-        binary = [j for j in free if j not in family and set(cells[:2000, j]) == {"0", "1"}]
-        if len(binary) > len(family):
-            raise InputError(
-                f"{name}: both {header[family[0]]}... and {header[binary[0]]}... could be the "
-                f"occasions. List their columns with {Option('occasions', ...)}."
-            )
-        for j in set(free) - set(family):
-            suspect = family[0] < j < family[-1] or re.search(r"\d", header[j])
-            if suspect and set(cells[:2000, j]) <= codes:
-                raise InputError(
-                    f"{name}: column {header[j]!r} looks like an occasion, but is not named like "
-                    f"{header[family[0]]!r}. List the occasions' columns with "
-                    f"{Option('occasions', ...)}, or if it is a covariate, name it with "
-                    f"{Option('covariates', ...)}."
+    codes = set(cells[:, family].ravel())
+    is_near = {j: family[0] < j < family[-1] or re.search(r"\d", header[j]) for j in others}
+    if odd := [j for j in others if is_near[j] and set(cells[:, j]) <= codes]:
+        raise InputError(
+            f"{table.origin.file}: column {header[odd[0]]!r} looks like an occasion, but is not "
+            f"named like {header[family[0]]!r}. {choose(family + odd, family)}"
+        )
+    return family
+
+
+def _by_contents(table: Table, columns: Columns, options: ReadOptions) -> None:
+    """For a table without a header."""
+    cells, free, names = table.cells, _free(table, columns), list(options.covariates or [])
+    history = having(columns, HISTORY) or having(columns, OCCASION)
+    may_count = options.count is None and not having(columns, COUNT)
+    if not history:
+        history, role = _unnamed_histories(table, free, options, may_count)
+        _give(columns, table, history, role, BY_CONTENTS)
+    rest, after = _free(table, columns), history[-1] + 1
+    numeric = [j for j in rest if not np.isnan(to_numbers(cells[:, j])).any()]
+    if may_count and len(rest) > len(names) and after in numeric:
+        is_pooled = not pd.DataFrame(np.delete(cells, after, axis=1)).duplicated().any()
+        ones = (np.abs(to_numbers(cells[:, after])) == 1).all()
+        if (len(rest) == len(names) + 1 and names) or ones or (is_pooled and numeric == [after]):
+            _give(columns, table, [after], COUNT, BY_CONTENTS)
+            rest.remove(after)
+            if not ones and not names:
+                warn(
+                    f"{table.origin.file}: column {after + 1} has no name, and was taken as the "
+                    "number of animals with each history. Confirm it with "
+                    f"{Option('count', after + 1)}, or if it is a covariate, say so with "
+                    f"{Option('columns', {table.name(after): layout.COVARIATE})}."
                 )
-        return fitting[0]
-    found = event_columns(cells, free)
-    if len(found) < 2:
-        raise InputError(
-            f"{name}: no capture histories found among the columns {listing(header)}. Name the "
-            "column of histories 'ch', or give one column for each occasion."
+    why = AS_GIVEN if names else ""
+    if not names and not set(numeric) & set(rest):
+        names = ["group"] if len(rest) == 1 else [table.name(j) for j in rest]
+    if len(names) != len(rest):
+        example = Option("covariates", [f"x{j + 1}" for j in rest])
+        count = (
+            f", and a number of animals with {Option('count', numeric[0] + 1)}"
+            if numeric and may_count
+            else ""
         )
-    warn(
-        f"{name}: the columns {listing(header[j] for j in found)} were taken as the occasions. "
-        f"If some are not, name those with {Option('covariates', ...)}."
-    )
-    return found
+        raise InputError(
+            f"{table.origin.at(0)}: the file has no header, and {len(rest)} column(s) beside the "
+            f"history ({listing(cells[0, rest]) or 'none'}), for which {len(names)} name(s) were "
+            f"given. Name covariates as in {example}{count}."
+        )
+    for j, name in zip(rest, map(str, names), strict=True):
+        columns[j] = Column(
+            name, layout.REMOVED if name.lower() == "removed" else layout.COVARIATE, why
+        )
 
 
-def event_columns(cells: Array, free: list[int]) -> list[int]:
+def _unnamed_histories(
+    table: Table, free: list[int], options: ReadOptions, may_count: bool
+) -> tuple[list[int], str]:
+    cells, names = table.cells, options.covariates or []
+    if free and (whole := history_column(cells[:, free])) is not None:
+        return [free[whole]], HISTORY
+    history = _event_columns(cells, free)
+    if (surplus := len(names) - (len(free) - len(history))) > 0:
+        history = history[:-surplus]
+    elif options.labels is not None and len(options.labels) == len(free):
+        history = free
+    if not history:
+        raise InputError(
+            f"{table.origin.at(0)}: {' '.join(cells[0])[:60]!r} is not a capture history. "
+            "Expected codes such as 0 1 1 0, or 0110."
+        )
+    last = cells[:, history[-1]]
+    is_open = may_count and options.labels is None and not names
+    if (
+        is_open
+        and len(last) >= 10
+        and not np.isin(last, (*_ZEROS, "N", "F", options.unseen or "")).any()
+    ):
+        raise InputError(
+            f"{table.origin.file}: column {history[-1] + 1} has no 0. Is it the number of "
+            f"animals? Say so with {Option('count', history[-1] + 1)}, or else "
+            f"{Option('count', False)}."
+        )
+    return history, OCCASION
+
+
+def _event_columns(cells: Array, free: list[int]) -> list[int]:
     """The run of columns that look like occasions: short codes, among them some 0."""
     short = [j for j in free if holds_events(cells[:, j])]
-    with_zero = [j for j in short if np.isin(cells[:, j], ("0", "0.0", ".", "")).any()]
+    with_zero = [j for j in short if np.isin(cells[:, j], _ZEROS).any()]
     if not with_zero:
         return short
     used = set(cells[:, with_zero].ravel())

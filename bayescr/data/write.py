@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bayescr.data.exchange import FORMATS, as_text, describe_column
 from bayescr.data.histories import HistoryTable
-from bayescr.data.read import from_bytes
+from bayescr.data.read import read_histories
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.output import write_text
 from bayescr.wording import either
@@ -33,7 +33,7 @@ def write(
 def _says_it_all(text: str, data: HistoryTable) -> bool:
     try:
         with quiet():
-            again = from_bytes(text.encode(), "")
+            again = read_histories(text.encode(), "")
     except InputError:
         return False
     return (

@@ -1,8 +1,10 @@
 """The variables that a formula may name, for every kind of animal on every occasion."""
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,12 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, as_word, codes_of, distinct
 from bayescr.data.histories import SINCE_MARKING, HistoryTable
+from bayescr.data.options import ReadOptions
+from bayescr.data.text import read_bytes
+from bayescr.data.times import read_times
 from bayescr.design.vocabulary import BUILT_IN
-from bayescr.errors import InputError, listing, unknown
+from bayescr.errors import InputError, MissingFileError, listing, unknown
+from bayescr.wording import Option
 
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _MOST_LEVELS = 20
@@ -62,11 +68,18 @@ def time_table(table: Any) -> pd.DataFrame:
     """Check what was given as `time_covariates`."""
     if table is None:
         return pd.DataFrame()
+    if isinstance(table, str | os.PathLike):
+        try:
+            return read_times(read_bytes(table), Path(table).name, ReadOptions())
+        except MissingFileError:
+            raise
+        except InputError as error:
+            raise InputError(f"{error} Options go to cr.read_covariates(path, ...).") from None
     if isinstance(table, pd.Series) and table.name is not None:
         table = table.to_frame()
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            "time_covariates must be a DataFrame indexed by occasion, such as "
+            "time_covariates must be a file, or a DataFrame indexed by occasion, such as "
             "pandas.DataFrame({'soi': [...]}, index=range(2001, 2008))."
         )
     for what, labels in (("row", table.index), ("column", table.columns)):
@@ -235,7 +248,7 @@ class Grid:
     def _missing(self, name: str, unit: int) -> InputError:
         return InputError(
             f"{self._place(unit)}: the covariate {name} is missing or not finite. Fill it in, or "
-            "leave that animal out yourself; no animal is dropped for you."
+            "leave that animal out yourself, as with data.select(); no animal is dropped for you."
         )
 
     def _varying(self, name: str, cells: Cells) -> Variable:
@@ -260,7 +273,17 @@ class Grid:
             codes = np.maximum(codes, 0)
         elif lacking.any():
             cell = int(np.argmax(lacking))
-            raise self._missing(str(columns[clock[cell]]), int(unit[cell]))
+            error = self._missing(str(columns[clock[cell]]), int(unit[cell]))
+            if data.origin.layout and data.origin.layout.kind == "field records":
+                first, mean, last = (
+                    Option("columns", {name: x}) for x in ("first", "mean", "last")
+                )
+                error = InputError(
+                    f"{self._place(int(unit[cell]))}: {name} changes, and is not known where an "
+                    f"animal was missed, as in {columns[clock[cell]]}. Read the file with {first} "
+                    f"for its value at marking, {mean}, or {last}."
+                )
+            raise error
         elif (codes < 0).any():
             cell = int(np.argmax(codes < 0))
             self.blank = f"{self._place(int(unit[cell]))}: {columns[clock[cell]]}"

@@ -1,6 +1,7 @@
 """The Cormack-Jolly-Seber model, with trap-awareness, transience and hidden classes."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -65,9 +66,9 @@ class CJS(Model, family=CormackJollySeber):
     gamma : str, optional
         Formula for the probability of being away, and so uncatchable, on the next occasion.
         ``"~ away"`` makes that depend on being away now (Markovian temporary emigration).
-    time_covariates : DataFrame, optional
+    time_covariates : DataFrame or path, optional
         Covariates indexed by occasion label. An interval takes those of the occasion at which it
-        starts.
+        starts. A path is read as by `read_covariates`.
     initial_age : str, optional
         The covariate that holds each animal's age at marking, which ``age`` then starts from.
     priors : dict, optional
@@ -112,7 +113,7 @@ class CJS(Model, family=CormackJollySeber):
         pi: str = "~ 1",
         *,
         gamma: str | None = None,
-        time_covariates: pd.DataFrame | None = None,
+        time_covariates: pd.DataFrame | str | PathLike[str] | None = None,
         initial_age: str | None = None,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,

@@ -1,6 +1,7 @@
 """Any multievent model, written as E-SURGE's patterns."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -103,7 +104,7 @@ class Multievent(Model, family=OwnSteps):
         transitions: Step | Sequence[Step],
         observations: Step | Sequence[Step],
         *,
-        time_covariates: pd.DataFrame | None = None,
+        time_covariates: pd.DataFrame | str | PathLike[str] | None = None,
         initial_age: str | None = None,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,

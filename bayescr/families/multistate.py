@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         gamma: str | None = None,
         unobservable: Sequence[Any] = (),
         forbidden: Sequence[tuple[Any, Any]] = (),
-        time_covariates: pd.DataFrame | None = None,
+        time_covariates: pd.DataFrame | str | PathLike[str] | None = None,
         initial_age: str | None = None,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,

@@ -20,7 +20,7 @@ from bayescr.core.as_saved import AsSaved, Offsets
 from bayescr.core.model import BoundModel
 from bayescr.data.exchange import as_text
 from bayescr.data.histories import HistoryTable
-from bayescr.data.read import from_bytes
+from bayescr.data.read import read_histories
 from bayescr.data.text import read_bytes
 from bayescr.errors import InputError, quiet
 from bayescr.output import replacing
@@ -148,7 +148,7 @@ def _opened(raw: bytes, name: str) -> SavedFit:
         offsets = {name: Offsets(**{k: tuple(v) for k, v in own.items()}) for name, own in entries}
         saved = replace(saved, attached=offsets)
     with quiet():  # The warnings were given when it was made.
-        data = from_bytes(text("data_csv"), name)
+        data = read_histories(text("data_csv"), name)
     notes = tuple(json.loads(attrs.get("notes", "[]")))
     origin = replace(data.origin, notes=notes, seen_once=float(attrs.get("seen_once", 0)))
     with blaming(name):

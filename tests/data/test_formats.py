@@ -129,7 +129,7 @@ def test_seasons_across_the_new_year_conflicts_and_losses(write):
         ("a,2001\nb,2002\nb,200x", "row 4: '200x' is not a year"),
         ("a,2001\n?,2002", "row 3: '.' does not identify one animal"),
         ("a,99\na,00", "four digits"),
-        ("a,2001\nb,9002", "more than the limit"),
+        ("a,2001\nb,9002", "row 3: the year in .9002. is far from the others"),
     ],
 )
 def test_bad_field_records(write, rows, message):
@@ -269,16 +269,16 @@ def test_groups_become_count_columns_and_an_edited_header_is_noticed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "histories"),
     [
-        ("2001,2002,2003\nTRUE,FALSE,TRUE\nFALSE,TRUE,TRUE\n", "row 3: has cells such as FALSE"),
-        (",0,1,2\n0,1,0,1\n1,1,1,0\n2,0,1,1\n", "numbered from 0"),
-        ("2001,2002,2003\n", "a header but no capture histories"),
+        ("2001,2002,2003\nTRUE,FALSE,TRUE\nFALSE,TRUE,TRUE\n", ["101", "011"]),
+        (",0,1,2\n0,1,0,1\n1,1,1,0\n2,0,1,1\n", ["101", "110", "011"]),
     ],
 )
-def test_tables_as_programs_export_them_get_a_plain_remedy(write, text, words):
-    with pytest.raises(cr.InputError, match=words):
-        cr.read(write(text, "birds.csv"))
+def test_tables_as_programs_export_them_are_read(write, text, histories):
+    assert unwrap(cr.read(write(text, "birds.csv"))).strings() == histories
+    with pytest.raises(cr.InputError, match="a header but no capture histories"):
+        cr.read(write("2001,2002,2003\n"))
 
 
 class TestDoubts:
@@ -316,6 +316,7 @@ class TestDoubts:
             assert "unevenly spaced" in text
             assert "no animal was seen on occasion 2007" in text
         remedies = re.findall(r"(--\w+) ([\d,]+)", errors)
+        assert remedies.pop(1) == ("--unsurveyed", "2004,2005")
         assert remedies == [("--intervals", "1,1,3,1"), ("--unsurveyed", "2007")]
         status, out, errors = run("check", file, *remedies[0], *remedies[1])
         assert (status, errors) == (0, "")

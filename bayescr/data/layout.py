@@ -1,0 +1,55 @@
+"""What reading decided about a file, kept so that the user can see it."""
+
+from dataclasses import dataclass
+
+ANIMAL, DATE, STATE, SEEN = "animal", "date", "state", "seen"
+HISTORY, OCCASION, COUNT = "history", "occasion", "count"
+REMOVED, IGNORE = "removed", "ignore"
+COVARIATE, NUMBER, FACTOR = "covariate", "number", "factor"
+FIRST, MEAN, LAST = "first", "mean", "last"
+
+OF_RECORDS = (DATE, STATE, SEEN, FIRST, MEAN, LAST)
+"""The roles that only field records have."""
+OF_HISTORIES = (HISTORY, OCCASION, COUNT)
+ROLES = (ANIMAL, *OF_RECORDS, *OF_HISTORIES, REMOVED, COVARIATE, NUMBER, FACTOR, IGNORE)
+
+AS_GIVEN = "as you said"
+BY_NAME = "by its name"
+BY_CONTENTS = "by its contents"
+BY_BOTH = "by its name and contents"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    role: str
+    why: str = ""
+    """The evidence for its role. A covariate needs none: it is what is left."""
+    holds: str = ""
+    """What its values were taken to mean."""
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user has said what it is, so that there is nothing to ask."""
+        return self.why == AS_GIVEN
+
+    @property
+    def is_covariate(self) -> bool:
+        return self.role in (COVARIATE, NUMBER, FACTOR, FIRST, MEAN, LAST)
+
+
+Columns = dict[int, Column]
+"""By position in the table."""
+
+
+def having(columns: Columns, role: str) -> list[int]:
+    return [j for j, column in columns.items() if column.role == role]
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    rows: int
+    columns: tuple[Column, ...]
+    left_out: tuple[str, ...] = ()
+    animals: float = 0

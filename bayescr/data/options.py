@@ -1,0 +1,108 @@
+"""The arguments of `read`, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bayescr.arrays import as_word
+from bayescr.data.layout import ROLES
+from bayescr.errors import InputError, unknown
+from bayescr.wording import Option
+
+FORMATS = {
+    "inp": "inp",
+    "mark": "inp",
+    **dict.fromkeys(("table", "csv", "matrix", "headed", "rmark", "excel"), "table"),
+    "long": "long",
+}
+_CHOICES = {
+    "format": tuple(FORMATS),
+    "empty": ("0", "."),
+    "case": ("merge", "keep"),
+    "ids": ("merge", "keep"),
+    "decimal": (".", ","),
+    "date_order": ("day-first", "month-first"),
+    "conflict": ("first", "last"),
+}
+OF_RECORDS = ("animal", "date", "state", "season", "every", "date_order", "conflict")
+"""Any of these says that the file has field records."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Made by `checked`. `api.read` says what each is."""
+
+    groups: Any = None
+    covariates: list[str] | None = None
+    count: str | int | None = None
+    occasions: Any = None
+    intervals: Any = None
+    format: str | None = None
+    unsurveyed: list[Any] | None = None
+    codes: Any = None
+    empty: str | None = None
+    pad: bool = False
+    case: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    animal: str | None = None
+    date: str | None = None
+    state: str | None = None
+    season: Any = None
+    date_order: str | None = None
+    conflict: str | None = None
+    columns: dict[Any, str] = field(default_factory=dict)
+    drop: dict[Any, list[Any]] = field(default_factory=dict)
+    removed: dict[Any, list[Any]] = field(default_factory=dict)
+    missing: list[Any] | None = None
+    unseen: str | None = None
+    ids: str | None = None
+    every: Any = None
+    skip: bool = False
+
+    @property
+    def labels(self) -> list[Any] | None:
+        """`occasions`, unless that is wrong in a way that `Histories` will point out."""
+        return self.occasions if isinstance(self.occasions, list) else None
+
+    def refuse(self, names: Iterable[str], file: str, why: str) -> None:
+        """An option that would be passed over is an error."""
+        blank = ReadOptions()
+        if idle := [name for name in names if _differs(getattr(self, name), getattr(blank, name))]:
+            raise InputError(f"{file}: {Option(idle[0])} does not apply, as {why}.")
+
+
+def _differs(value: Any, default: Any) -> bool:
+    return value is not None if default is None else bool(value)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def checked(given: Mapping[str, Any]) -> ReadOptions:
+    own = {
+        item.name: given[item.name]
+        for item in fields(ReadOptions)
+        if given.get(item.name) is not None
+    }
+    for name in {"empty", "unseen"} & set(own):
+        own[name] = as_word(own[name])
+    for name, valid in _CHOICES.items():
+        if name in own and own[name] not in valid:
+            raise unknown("value", own[name], valid, str(Option(name)))
+    for name in {"covariates", "unsurveyed", "missing"} & set(own):
+        if isinstance(own[name], Mapping):
+            raise InputError(f"{Option(name)} takes a list of values, not {own[name]!r}.")
+        own[name] = _as_list(own[name])
+    if isinstance(own.get("occasions"), Iterable) and not isinstance(own["occasions"], str):
+        own["occasions"] = list(own["occasions"])
+    for name, example in (("columns", "ignore"), ("drop", "dead"), ("removed", "killed")):
+        if not isinstance(own.setdefault(name, {}), Mapping):
+            raise InputError(f"Give it by column, as {Option(name, {'status': example})}.")
+    for name in ("drop", "removed"):
+        own[name] = {key: _as_list(values) for key, values in own[name].items()}
+    if odd := [role for role in own["columns"].values() if role not in ROLES]:
+        raise unknown("role", odd[0], ROLES, str(Option("columns")))
+    return ReadOptions(**own)

@@ -1,0 +1,154 @@
+"""Ask about field records in which some rows may be no sightings of living animals."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescr.arrays import Array
+from bayescr.data import layout
+from bayescr.data.cells import MISSING, each, yes_and_no
+from bayescr.data.layout import Column, Columns, having
+from bayescr.data.options import ReadOptions
+from bayescr.data.table import Table
+from bayescr.errors import warn
+from bayescr.wording import Option
+
+_PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
+_DEATH = re.compile(r"(?i)\b(dead|died|death|killed|shot|carcass|mortality|recover(y|ed)|euthani)")
+_ABSENCE = re.compile(r"(?i)\b(not (seen|found|detected|observed|caught)|unseen|absent|missed)\b")
+_CHANCE = 0.002
+"""A value is asked about if chance would put it last on every animal's records so rarely."""
+_ENOUGH = 10
+"""So many occasions between first and last sightings, and not one missed, are too good."""
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The sightings in order of date."""
+
+    table: Table
+    rows: Array
+    animal: Array
+    when: Array
+    is_first: Array
+    is_last: Array
+
+    def at(self, flags: Array) -> str:
+        return self.table.origin.at(self.rows[flags].min())
+
+
+def raise_doubts(
+    table: Table, columns: Columns, rows: Array, animal: Array, when: Array, options: ReadOptions
+) -> None:
+    ids, occasions = pd.Series(animal), pd.Series(when).groupby(animal)
+    seen = _Rows(
+        table,
+        rows,
+        animal,
+        when,
+        ~ids.duplicated().to_numpy(),
+        ~ids.duplicated(keep="last").to_numpy(),
+    )
+    caught, span = occasions.nunique(), occasions.max() - occasions.min() + 1
+    is_never_missed = (caught == span).all() and (span - 2).clip(lower=0).sum() >= _ENOUGH
+    says_which = bool(having(columns, layout.SEEN))
+    settled = {str(key).casefold() for key in (*options.drop, *options.removed)}
+    was_asked = False
+    for j, column in columns.items():
+        if column.is_given or column.role not in (layout.COVARIATE, layout.STATE):
+            continue
+        cells = table.cells[rows, j]
+        is_changing = pd.Series(cells).groupby(animal).nunique().max() > 1
+        if _ask_of_an_end(seen, column, cells, options):
+            was_asked = True
+        elif column.role == layout.STATE or column.name.casefold() in settled:
+            continue
+        elif (
+            not says_which
+            and is_changing
+            and _ask_of_two_values(seen, column, cells, is_never_missed)
+        ):
+            was_asked = True
+        elif column.name.casefold() in _PLACES and not having(columns, layout.STATE):
+            _ask_of_places(seen, column, cells)
+    is_always_seen = len(caught) > 2 and caught.min() == when.max() + 1
+    if (caught.max() < 2 or is_always_seen) and not (was_asked or says_which or options.format):
+        name = columns[having(columns, layout.ANIMAL)[0]].name
+        odd = "seen in two seasons" if caught.max() < 2 else "ever missed"
+        warn(
+            f"{table.origin.file}: read as one sighting on each row, no animal was {odd}. Check "
+            f"that {name!r} is the animal ({Option('animal')}). Pass {Option('format', 'table')} "
+            f"if the rows are histories, or {Option('format', 'long')} if they are sightings."
+        )
+
+
+def _keeping(column: Column) -> Option:
+    return Option("columns", {column.name: column.role})
+
+
+def _ask_of_an_end(seen: _Rows, column: Column, cells: Array, options: ReadOptions) -> bool:
+    """Of values that speak of death or absence, or that only ever end an animal's records."""
+    index, words = pd.factorize(cells)
+    is_odd = each(
+        np.asarray(words), lambda word: bool(_DEATH.search(word) or _ABSENCE.search(word))
+    )
+    why = "which may be no sighting of a living animal"
+    if not is_odd.any():
+        # A first record and one of the last occasion would tell nothing by being the last.
+        is_telling = ~seen.is_first & (seen.when < seen.when.max())
+        share = seen.is_last[is_telling].mean() if is_telling.any() else 1.0
+        goes_on = np.bincount(index, ~seen.is_last) > 0
+        is_odd = ~goes_on & (share ** np.bincount(index, is_telling) < _CHANCE)
+        why = "which only ever ends an animal's records, as death would"
+    lost = {
+        str(value).casefold()
+        for key, values in options.removed.items()
+        if str(key).casefold() == column.name.casefold()
+        for value in values
+    }
+    is_odd &= ~each(np.asarray(words), lambda word: word.casefold() in lost)
+    if not is_odd.any():
+        return False
+    values, name = list(words[is_odd]), column.name
+    gone = [*options.drop.get(name, []), *values]
+    warn(
+        f"{seen.at(is_odd[index])}: {name} is {cells[is_odd[index]][0]!r}, {why}. "
+        f"{is_odd[index].sum():,} such row(s) count as seen alive. Pass "
+        f"{Option('drop', {name: gone})} to leave them out, {Option('removed', {name: values})} "
+        f"if they were caught alive and not released, or {_keeping(column)} if they are right."
+    )
+    return True
+
+
+def _ask_of_two_values(seen: _Rows, column: Column, cells: Array, is_never_missed: bool) -> bool:
+    """Of a column that may say whether the animal was seen."""
+    words, name = sorted(set(cells)), column.name
+    answers = yes_and_no(words)
+    is_two = len({word.lower() for word in words} - MISSING) == 2
+    # One that only tells first captures from later ones says new or recaptured.
+    if len(set(cells[seen.is_first])) == 1 and len(set(cells[~seen.is_first])) == 1:
+        return False
+    if answers and is_two:
+        leaving = str(Option("columns", {name: layout.SEEN}))
+    elif is_never_missed and len(words) == 2:
+        leaving = " or ".join(str(Option("drop", {name: word})) for word in words)
+    else:
+        return False
+    warn(
+        f"{seen.table.origin.file}: {name} is {words[0]!r} or {words[-1]!r} for the same animal, "
+        f"yet every row counts as a sighting. If it says whether the animal was seen, pass "
+        f"{leaving}; if not, {_keeping(column)}."
+    )
+    return True
+
+
+def _ask_of_places(seen: _Rows, column: Column, cells: Array) -> None:
+    places = pd.Series(cells).str.lower()
+    if places.mask(places.isin(MISSING)).groupby(seen.animal).nunique().max() > 1:
+        warn(
+            f"{seen.table.origin.file}: some animals change their {column.name}, but all sightings "
+            f"count alike. To follow them between sites, read with {Option('state', column.name)}; "
+            f"for the site at marking, with {Option('columns', {column.name: layout.FIRST})}."
+        )
