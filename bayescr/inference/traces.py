@@ -49,7 +49,7 @@ def from_trace(model: BoundModel, prefix: str, trace: Any) -> xr.DataTree:
 
     stats = _group(trace, "sample_stats")
     stats = stats.rename({"logp": "lp"}) if "logp" in stats and "lp" not in stats else stats
-    statistics = {
+    statistics: dict[str, Any] = {
         "diverging": np.zeros(points.shape[:2], bool),
         "lp": np.full(points.shape[:2], np.nan),
     }

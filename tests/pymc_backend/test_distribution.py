@@ -132,6 +132,7 @@ def test_its_shape_needs_no_run():
     assert Each not in ops_of(shape)
 
 
+@pytest.mark.study
 def test_second_derivatives():
     with pm.Model() as model:
         cjs(EVENTS[::6])
