@@ -52,7 +52,8 @@ def as_list(text: str | None) -> list[Any] | None:
         return None
     if not text.strip(" []"):
         return []
-    if span := re.fullmatch(r"\s*(\d{1,9})\s*[-:]\s*(\d{1,9})\s*", text):
+    span = re.fullmatch(r"\s*(\d{1,9})\s*[-:]\s*(\d{1,9})\s*", text)
+    if span and int(span[1]) <= int(span[2]):  # 2020-05 is a month.
         return list(range(int(span[1]), min(int(span[2]), int(span[1]) + 10_000) + 1))
     return [as_number(word.strip()) for word in text.strip(" []").split(",")]
 

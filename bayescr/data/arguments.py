@@ -1,5 +1,6 @@
 """Check the arguments of `Histories`, and put them in the form that it keeps."""
 
+import datetime
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from bayescr.arrays import Array, as_word, plain
 from bayescr.data.dates import positions
 from bayescr.data.events import Events, Origin, parse_events
+from bayescr.data.frames import as_cell
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
 from bayescr.wording import Option
@@ -63,6 +65,12 @@ def _covariates(covariates: Any, n_rows: int) -> pd.DataFrame:
         twice = table.columns[table.columns.duplicated()][0]
         raise InputError(f"Two covariates are named {twice!r}. Rename one of them.")
     return table.infer_objects()
+
+
+def as_labels(given: Any) -> list[Any]:
+    """One label of an occasion or several, with a day spelt as `read` spells it."""
+    labels = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [as_cell(x) if isinstance(x, datetime.date) else plain(x) for x in labels]
 
 
 def _gaps(labels: tuple[Any, ...]) -> Array:
@@ -139,9 +147,10 @@ def _surveyed(
 ) -> Array:
     surveyed = ~dots
     names = [str(label) for label in labels]
-    for label in skipped:
+    for given in skipped:
+        label = given if as_word(given) in names else f"{given} 00:00:00"
         if as_word(label) not in names:
-            raise unknown("occasion", label, labels, "unsurveyed")
+            raise unknown("occasion", given, labels, "unsurveyed")
         column = names.index(as_word(label))
         if events[:, column].any():
             raise InputError(
@@ -191,7 +200,7 @@ def checked_table(
         n_rows, n_occasions = parsed.numbers.shape
         if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
             occasions = None if list(events) == list(range(n_occasions)) else list(events)
-        skipped = [] if unsurveyed is None else list(np.atleast_1d(np.array(unsurveyed, object)))
+        skipped = [] if unsurveyed is None else as_labels(unsurveyed)
         parsed, labels = _with_missed(parsed, _labels(occasions, n_occasions, origin), skipped)
         data = HistoryTable(
             events=parsed.numbers,

@@ -46,10 +46,11 @@ def split_cells(text: str, name: str, delimiter: str = "") -> Sheet:
         text = re.sub(r"[ \t]+$", "", text.replace("\t", " "), flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, lines, line = [], [], 1 + skipped
+    has_odd_quote = text.count('"') % 2
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if any("\n" in cell for cell in cells) and text.count('"') % 2:
+            if has_odd_quote and any("\n" in cell for cell in cells):
                 raise csv.Error("a quotation mark is never closed")
             if any(cells):
                 rows.append(cells)

@@ -1,6 +1,7 @@
 """Turn a column of text into numbers or levels, and ask about what could be read two ways."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,13 @@ _EITHER = r"[-+]?[1-9]\d{0,2}%s\d{3}"
 """With one comma or one point before three digits, it may mark decimals or thousands."""
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d+)?"
 _DECIMAL_COMMA = r"[-+]?\d*,\d+([eE][-+]?\d+)?"
+
+
+def _in_usual_signs(word: str) -> str:
+    """A number in wide digits, or one that is negative as accountants write it."""
+    usual = unicodedata.normalize("NFKC", word) if re.search("[\uff10-\uff19]", word) else word
+    negative = re.fullmatch(r"\((\d+[.,]\d+)\)|(\d+[.,]\d+)-", usual)
+    return f"-{negative[1] or negative[2]}" if negative else usual
 
 
 def _matching(words: Array, pattern: str) -> Array:
@@ -50,6 +58,8 @@ class Cells:
     def plain_numbers(self) -> Array:
         """The words, with any number written with a decimal point and no other mark."""
         words, decimal = self.words.copy(), self.options.decimal
+        if not (joined := "\n".join(words)).isascii() or re.search(r"\d[)-](\n|$)", joined):
+            words = np.array([_in_usual_signs(word) for word in words], object)
         if not re.search(r"\d[, '\u2019]\d|(^|\n)[-+]?,\d|\d\.\d{3}(\.|\n|$)", "\n".join(words)):
             return words
         either = {mark: _matching(words, _EITHER % re.escape(mark)) for mark in ",."}
@@ -210,3 +220,20 @@ def removals(table: Table, columns: layout.Columns, options: ReadOptions) -> Arr
             )
         gone |= among(cells.words, yes)[cells.index]
     return gone
+
+
+def require_missing_in_covariates(
+    table: Table, columns: layout.Columns, options: ReadOptions
+) -> None:
+    """`missing=` is for covariates. It would be passed over among histories, states and rings."""
+    for value in options.missing or []:
+        found = [own for j, own in columns.items() if among(table.cells[:, j], [value]).any()]
+        found = [own for own in found if own.role != layout.IGNORE]
+        if found and not any(own.is_covariate for own in found):
+            name, remedy = found[0].name, Option("drop", {found[0].name: value})
+            if found[0].role == layout.OCCASION:
+                remedy = Option("unseen", str(value))
+            raise InputError(
+                f"{table.origin.file}: {value!r} is in {name}, but {Option('missing')} is for "
+                f"covariates only. Pass {remedy} instead, if that is what you mean."
+            )

@@ -52,7 +52,7 @@ def month_name(number: int) -> str:
 
 
 def positions(labels: tuple[str, ...]) -> Array | None:
-    """Where labels that are dates (in days) or seasons such as 2001/02 (in years) lie in time."""
+    """Where labels that are dates (in days), seasons such as 2001/02 (in years) or months lie."""
     readings = [[date_of(label, day_first) for label in labels] for day_first in (True, False)]
     days = [
         np.array([d.toordinal() for d in dates if d]) for dates in readings if None not in dates
@@ -61,7 +61,10 @@ def positions(labels: tuple[str, ...]) -> Array | None:
         return max(days, key=lambda values: bool((np.diff(values) > 0).all()))
     if all(re.fullmatch(r"[0-9]{4}[-/_][0-9]{2,4}", label) for label in labels):
         years = np.array([int(label[:4]) for label in labels])
-        return years if len(set(years)) == len(years) else None
+        if len(set(years)) == len(years):
+            return years
+        if all(len(label) == 7 and 1 <= int(label[5:]) <= 12 for label in labels):
+            return 12 * years + np.array([int(label[5:]) for label in labels])
     return None
 
 
@@ -84,3 +87,11 @@ def dates_of(cells: Array, origin: Origin, date_order: str | None) -> Array:
             f"with {Option('date_order', 'day-first')} or {Option('date_order', 'month-first')}."
         )
     return np.array(best, "datetime64[D]")[index]
+
+
+def time_of_day(text: str) -> float:
+    """As a share of the day, or 0 if a date has none."""
+    if not (time := re.search(r"[ T](\d{1,2}):(\d\d)(?::(\d\d))?\S*?\s*([AaPp][Mm])?$", text)):
+        return 0.0
+    hour = int(time[1]) % 12 + 12 * (time[4].lower() == "pm") if time[4] else int(time[1])
+    return (hour + int(time[2]) / 60 + int(time[3] or 0) / 3600) / 24

@@ -11,6 +11,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.data.layout import Columns, having
 from bayescr.data.options import ReadOptions
 from bayescr.data.records import to_numbers
+from bayescr.data.sighting_layout import DATE_NAMES
 from bayescr.data.table import Table
 from bayescr.errors import InputError, listing, warn
 from bayescr.wording import Option
@@ -107,13 +108,19 @@ def _of_repeated_animals(table: Table, j: int, name: str, options: ReadOptions) 
     cells = table.cells[:, j]
     bare = cells if options.ids == "keep" else each(cells, bare_identifier)
     twice = pd.Series(bare).duplicated().to_numpy() & ~is_missing(cells)
-    # A column in which most values repeat names groups, not animals.
-    if 0 < twice.mean() < 0.5:
+    # A column of a few values that all repeat names groups, not animals.
+    has_dates = (
+        any(head.casefold() in DATE_NAMES for head in table.header or []) and not options.format
+    )
+    if twice.any() and (twice.mean() < 0.5 or (~twice).sum() > 20 or has_dates or len(cells) < 20):
         row = int(twice.argmax())
+        records = (
+            f" If each row is one sighting, pass {Option('format', 'long')}." if has_dates else ""
+        )
         warn(
             f"{table.origin.at(row)}: {name} {cells[row]} has a row already. {twice.sum():,} such "
             "row(s) count as further animals. If they are the same ones, merge their rows; if "
-            f"not, pass {Option('columns', {name: layout.COVARIATE})}."
+            f"not, pass {Option('columns', {name: layout.COVARIATE})}.{records}"
         )
 
 
@@ -130,6 +137,13 @@ def of_histories(data: HistoryTable, options: ReadOptions) -> None:
         )
     if not ((data.events == 0) & data.surveyed).any() and options.codes is None:
         _of_no_zero(data, options)
+    codes = data.codes_used
+    if options.codes is None and len(codes) > 5 and len(data.codes) > 1.5 * len(codes):
+        warn(
+            f"{file}: the cells hold {listing(codes)}, which were read as so many states. If they "
+            "are times seen, write 1 in their place; an m-array cannot be read. If they are "
+            f"states, confirm that with {Option('codes', codes)}."
+        )
     if options.occasions is None and _is_in_pairs(data):
         warn(
             f"{file}: these look like MARK's live-dead pairs for {data.n_occasions // 2} "
@@ -151,7 +165,8 @@ def _of_no_zero(data: HistoryTable, options: ReadOptions) -> None:
             f"{start} to have been caught whenever it was looked for. If an empty cell or a dot "
             f"means not seen, pass {other}; if all is right, {Option('codes', codes)}."
         )
-    elif len(codes) > 1:
+    # In MARK's syntax only 0 can mean not seen.
+    elif len(codes) > 1 and not (data.origin.layout and data.origin.layout.kind == layout.OF_MARK):
         choices = [
             Option("unseen", code) for code in [*codes, *([] if data.surveyed.all() else ["."])]
         ]

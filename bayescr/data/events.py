@@ -128,10 +128,12 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
         ]
         letters = [i for i in seen if len(str(tokens[i])) == 1 and str(tokens[i]).isalpha()]
         if bad := sorted(set(seen) - {*digits, *letters}):
+            unseen = Option("unseen", str(tokens[bad[0]]))
+            hint = f" If it means not seen, pass {unseen}." if origin.file and len(bad) == 1 else ""
             raise refuse(
                 bad,
                 f"Use 0 for not seen, a number up to {limits.EVENT_CODES} or a letter for seen, "
-                "and '.' for not surveyed.",
+                f"and '.' for not surveyed.{hint}",
             )
         if digits and letters:
             raise refuse(

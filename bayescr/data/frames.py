@@ -20,6 +20,8 @@ _R_FILE = re.compile(rb"\x1f\x8b|BZh\d|\xfd7zXZ|RD[XAB][23]\n|X\n\x00")
 def as_cell(value: Any) -> str:
     if np.ndim(value) == 0 and pd.isna(value):
         return ""
+    if isinstance(value, datetime.datetime) and value.time() != datetime.time():
+        return value.strftime("%Y-%m-%d %H:%M:%S")
     if isinstance(value, datetime.date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     return str(plain(value)).replace("\u00a0", " ").strip()
@@ -48,7 +50,12 @@ def from_frame(frame: pd.DataFrame, name: str) -> Sheet:
         )
     header, columns, levels = [as_cell(head) for head in frame.columns], [], {}
     for head, (_, column) in zip(header, frame.items(), strict=True):
-        index, values = pd.factorize(column)
+        try:
+            index, values = pd.factorize(column)
+        except TypeError:
+            raise InputError(
+                f"{name}: {head} holds lists or the like. Leave that column out."
+            ) from None
         columns.append(np.array([*map(as_cell, values), ""], object)[index])
         if column.dtype == "category":
             levels[head] = [as_cell(level) for level in column.cat.categories]
@@ -64,13 +71,32 @@ def is_from_r(raw: bytes) -> bool:
     return bool(_R_FILE.match(raw))
 
 
+def _with_vectors(matrix: pd.DataFrame, beside: Mapping[Any, Any]) -> pd.DataFrame:
+    """A matrix of histories has its covariates beside it, as vectors of the same length."""
+    vectors = {
+        str(key): item if isinstance(item, pd.Categorical) else np.ma.asarray(item).tolist()
+        for key, item in beside.items()
+        if isinstance(item, np.ndarray | pd.Categorical)
+        and item.shape == (len(matrix),) != matrix.shape[1:]
+    }
+    if vectors and list(matrix.columns) == list(range(matrix.shape[1])):
+        matrix = matrix.rename(columns=lambda k: f"t{k + 1}")
+    return matrix.assign(**vectors)
+
+
 def _tables(title: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     """The data frames, matrices and vectors of histories in an object, named as R would."""
     if isinstance(value, pd.DataFrame):
         yield title, value
     elif isinstance(value, Mapping):
         for key, item in value.items():
-            yield from _tables(f"{title}${key}" if title else str(key), item)
+            for name, table in _tables(f"{title}${key}" if title else str(key), item):
+                yield (
+                    name,
+                    _with_vectors(table, value)
+                    if np.ndim(item) == 2 and not isinstance(item, pd.DataFrame)
+                    else table,
+                )
     elif hasattr(value, "to_pandas") and value.ndim == 2:
         yield title, value.to_pandas().rename_axis(index=None, columns=None)
     elif isinstance(value, np.ndarray) and (

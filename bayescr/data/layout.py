@@ -13,6 +13,9 @@ OF_RECORDS = (DATE, STATE, SEEN, FIRST, MEAN, LAST)
 OF_HISTORIES = (HISTORY, OCCASION, COUNT)
 ROLES = (ANIMAL, *OF_RECORDS, *OF_HISTORIES, REMOVED, COVARIATE, NUMBER, FACTOR, IGNORE)
 
+OF_MARK, OF_TABLE, OF_FIELD = "MARK's histories", "histories", "field records"
+"""The kinds of layout."""
+
 AS_GIVEN = "as you said"
 BY_NAME = "by its name"
 BY_CONTENTS = "by its contents"

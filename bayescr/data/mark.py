@@ -13,7 +13,7 @@ from bayescr.data import covariates, layout
 from bayescr.data.events import Origin
 from bayescr.data.layout import AS_GIVEN, Column, Columns, Layout
 from bayescr.data.options import ReadOptions
-from bayescr.data.records import Records, to_counts, to_numbers
+from bayescr.data.records import Records, recoded, to_counts, to_numbers
 from bayescr.data.table import Table
 from bayescr.errors import InputError, listing, warn, whole_number
 from bayescr.wording import Option
@@ -68,11 +68,9 @@ def read_mark(text: str, name: str, options: ReadOptions) -> Records:
     values = values.iloc[rows].reset_index(drop=True)
     if is_grouped:
         values.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
-    left_out = table.without(~counts.any(axis=1), "with a count of 0").left_out
-    found = Layout("MARK's histories", len(fields), tuple(columns.values()), left_out)
-    histories = fields[rows, 0]
-    if options.unseen is not None:
-        histories = np.array([row.replace(options.unseen, "0") for row in histories], object)
+    left_out = table.without(np.count_nonzero(counts, axis=1) == 0, "with a count of 0").left_out
+    found = Layout(layout.OF_MARK, len(fields), tuple(columns.values()), left_out)
+    histories = recoded(fields[rows, 0], origin, options)
     return Records(histories, counts[rows, group], replace(origin.take(rows), layout=found), values)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bayescr.arrays import as_word
+from bayescr.data.arguments import as_labels
 from bayescr.data.layout import ROLES
 from bayescr.errors import InputError, unknown
 from bayescr.wording import Option
@@ -77,10 +78,6 @@ def _differs(value: Any, default: Any) -> bool:
     return value is not None if default is None else bool(value)
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
 def checked(given: Mapping[str, Any]) -> ReadOptions:
     own = {
         item.name: given[item.name]
@@ -95,14 +92,14 @@ def checked(given: Mapping[str, Any]) -> ReadOptions:
     for name in {"covariates", "unsurveyed", "missing"} & set(own):
         if isinstance(own[name], Mapping):
             raise InputError(f"{Option(name)} takes a list of values, not {own[name]!r}.")
-        own[name] = _as_list(own[name])
+        own[name] = as_labels(own[name])
     if isinstance(own.get("occasions"), Iterable) and not isinstance(own["occasions"], str):
         own["occasions"] = list(own["occasions"])
     for name, example in (("columns", "ignore"), ("drop", "dead"), ("removed", "killed")):
         if not isinstance(own.setdefault(name, {}), Mapping):
             raise InputError(f"Give it by column, as {Option(name, {'status': example})}.")
     for name in ("drop", "removed"):
-        own[name] = {key: _as_list(values) for key, values in own[name].items()}
+        own[name] = {key: as_labels(values) for key, values in own[name].items()}
     if odd := [role for role in own["columns"].values() if role not in ROLES]:
         raise unknown("role", odd[0], ROLES, str(Option("columns")))
     return ReadOptions(**own)

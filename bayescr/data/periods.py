@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from bayescr import limits
 from bayescr.arrays import Array, as_word
 from bayescr.data.cells import each
-from bayescr.data.dates import date_of, dates_of, month_name, month_number
+from bayescr.data.dates import date_of, dates_of, month_name, month_number, time_of_day
 from bayescr.data.options import ReadOptions
 from bayescr.data.table import Table
 from bayescr.errors import InputError, listing, unknown, warn
@@ -35,6 +35,16 @@ class Calendar:
 
 
 def calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
+    found = _calendar(table, j, options)
+    words = found.words
+    if found.intervals is not None and options.intervals is None:
+        words += (
+            f", and survival is per {options.every if str(options.every) in _PERIODS else 'day'}"
+        )
+    return replace(found, day=found.day + each(table.cells[:, j], time_of_day), words=words)
+
+
+def _calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
     cells, origin, every = table.cells[:, j], table.origin, options.every
     if isinstance(every, str) and every not in _PERIODS and not re.search(r"\d", every):
         raise unknown("period", every, _PERIODS, str(Option("every")))
@@ -66,7 +76,9 @@ def calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
         return _by_year(table, j, np.where(inside, year - (month < first), -1), day, words, options)
     if isinstance(every, str) and every in _PERIODS:
         return _by_period(table, j, dates, inside, options)
-    return _by_session(dates, inside, [every] if isinstance(every, str) else every, origin.file)
+    return _by_session(
+        dates, inside, [every] if isinstance(every, str) else every, origin.file, options
+    )
 
 
 def _refuse_a_mistyped_year(table: Table, j: int, years: Array) -> None:
@@ -113,32 +125,35 @@ def _far_rows(periods: Array, inside: Array, least: float) -> Array:
     return is_far & is_few & (used[k + 1] - used[k] > least)
 
 
-def _by_year(
-    table: Table, j: int, years: Array, day: Array, words: str, options: ReadOptions
-) -> Calendar:
-    """A year without records stays an occasion."""
-    file, inside, declared = table.origin.file, years >= 0, options.unsurveyed or []
-    labels = list(range(years[inside].min(), years.max() + 1))
-    limits.check(f"{file}: occasions", len(labels), limits.OCCASIONS, "Is a year mistyped?")
-    known = {*map(str, np.unique(years)), *map(as_word, declared)}
-    # With other labels given, the user would name the occasions by those.
-    named = options.labels if options.labels and len(options.labels) == len(labels) else labels
-    empty = [
-        new for old, new in zip(labels, named, strict=True) if not {str(old), as_word(new)} & known
-    ]
+def _ask_of_empty(start: str, labels: list[Any], options: ReadOptions) -> None:
+    declared = options.unsurveyed or []
+    empty = [label for label in labels if as_word(label) not in map(as_word, declared)]
     if empty and options.unsurveyed != []:
-        start, is_far = f"{file}: has", _far_rows(years, inside, 5)
-        if is_far.any():
-            row = int(is_far.argmax())
-            start = (
-                f"{table.origin.at(row)}: {table.cells[row, j]!r} is far from the other years. If "
-                f"it is mistyped, correct it or pass {_dropping(table, j, is_far)}. The file has"
-            )
         warn(
             f"{start} no sighting in {listing(empty)}. If there was no survey then, say so with "
             f"{Option('unsurveyed', [*declared, *empty])}; if there was, with "
             f"{Option('unsurveyed', [])}."
         )
+
+
+def _by_year(
+    table: Table, j: int, years: Array, day: Array, words: str, options: ReadOptions
+) -> Calendar:
+    """A year without records stays an occasion."""
+    file, inside = table.origin.file, years >= 0
+    labels = list(range(years[inside].min(), years.max() + 1))
+    limits.check(f"{file}: occasions", len(labels), limits.OCCASIONS, "Is a year mistyped?")
+    # With other labels given, the user would name the occasions by those.
+    named = options.labels if options.labels and len(options.labels) == len(labels) else labels
+    empty = [named[year - labels[0]] for year in np.setdiff1d(labels, years)]
+    start, is_far = f"{file}: has", _far_rows(years, inside, 5)
+    if is_far.any():
+        row = int(is_far.argmax())
+        start = (
+            f"{table.origin.at(row)}: {table.cells[row, j]!r} is far from the other years. If it "
+            f"is mistyped, correct it or pass {_dropping(table, j, is_far)}. The file has"
+        )
+    _ask_of_empty(start, empty, options)
     return Calendar(np.where(inside, years - labels[0], -1), day, labels, None, words)
 
 
@@ -169,11 +184,13 @@ def _by_period(table: Table, j: int, dates: Array, inside: Array, options: ReadO
         )
     occasion = np.where(inside, np.searchsorted(used, starts), -1)
     period = "week from Monday" if every == "week" else every
-    words = f"each {period} with records is an occasion, and survival is per {every}"
+    words = f"each {period} with records is an occasion"
     return Calendar(occasion, day, used.astype(unit).astype(str).tolist(), intervals, words)
 
 
-def _by_session(dates: Array, inside: Array, sessions: Any, file: str) -> Calendar:
+def _by_session(
+    dates: Array, inside: Array, sessions: Any, file: str, options: ReadOptions
+) -> Calendar:
     if not isinstance(sessions, Iterable) or isinstance(sessions, dict):
         raise InputError(
             f"{Option('every')} takes one of {listing(_PERIODS)}, or a list of sessions."
@@ -190,11 +207,18 @@ def _by_session(dates: Array, inside: Array, sessions: Any, file: str) -> Calend
     occasion = np.searchsorted(first, dates, "right") - 1
     if len(ends[0]) == 2:
         occasion[dates > last[occasion]] = -1
+    else:  # The last lasts as long as the longest.
+        occasion[dates >= first[-1] + np.diff(first).max()] = -1
     occasion[~inside] = -1
     if (occasion < 0).all():
         raise InputError(f"{file}: no sighting falls in any of the sessions.")
+    _ask_of_empty(
+        f"{file}: has",
+        first.astype(str)[np.setdiff1d(range(len(first)), occasion)].tolist(),
+        options,
+    )
     middles = (first.astype(np.int64) + last.astype(np.int64)) / 2
-    words = "each session is an occasion, and survival is per day"
+    words = "each session is an occasion"
     return Calendar(
         occasion, dates.astype(np.int64), first.astype(str).tolist(), np.diff(middles), words
     )

@@ -92,7 +92,7 @@ def _records(
     form, sheet = FORMATS.get(options.format or ""), cells_or_text(source, name, options)
     if isinstance(sheet, str):
         if records := read_described(sheet, name):
-            idle = ["groups", "covariates", "columns", "unseen", *_OF_TABLES]
+            idle = ["groups", "covariates", "columns", "unseen", "missing", *_OF_TABLES]
             options.refuse(idle, name, "row 1 describes its columns")
             return records, None
         text = strip_comments(sheet, name)

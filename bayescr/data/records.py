@@ -1,5 +1,6 @@
 """What a reader finds in a file, before it becomes `Histories`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bayescr.arrays import Array
 from bayescr.data.events import Origin
+from bayescr.data.options import ReadOptions
 from bayescr.errors import InputError
 from bayescr.wording import Option
 
@@ -57,3 +59,15 @@ def to_counts(cells: Array, origin: Origin, may_be_other: bool = False) -> Array
             f"Give the number of animals with this history.{otherwise if may_be_other else ''}"
         )
     return counts
+
+
+def recoded(histories: Array, origin: Origin, options: ReadOptions) -> Array:
+    """Whole histories with 0 for the code that `unseen=` names."""
+    if options.unseen is None:
+        return histories
+    code = re.compile(re.escape(options.unseen), re.IGNORECASE)
+    if not any(map(code.search, histories)):
+        raise InputError(
+            f"{origin.file}: no history has {options.unseen!r}. Correct {Option('unseen')}."
+        )
+    return np.array([code.sub("0", history) for history in histories], object)

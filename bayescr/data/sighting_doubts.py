@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.arrays import Array
 from bayescr.data import layout
-from bayescr.data.cells import MISSING, each, yes_and_no
+from bayescr.data.cells import MISSING, among, each, is_missing, yes_and_no
 from bayescr.data.layout import Column, Columns, having
 from bayescr.data.options import ReadOptions
 from bayescr.data.table import Table
@@ -16,7 +16,10 @@ from bayescr.errors import warn
 from bayescr.wording import Option
 
 _PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
-_DEATH = re.compile(r"(?i)\b(dead|died|death|killed|shot|carcass|mortality|recover(y|ed)|euthani)")
+_DEATH = re.compile(
+    r"(?i)\b(dead|died|death|deceased|killed|shot|culled|(de)?predated|roadkill|carcass|mortality|"
+    r"recover(y|ed)|euthani[sz]ed)\b"
+)
 _ABSENCE = re.compile(r"(?i)\b(not (seen|found|detected|observed|caught)|unseen|absent|missed)\b")
 _CHANCE = 0.002
 """A value is asked about if chance would put it last on every animal's records so rarely."""
@@ -55,9 +58,16 @@ def raise_doubts(
     is_never_missed = (caught == span).all() and (span - 2).clip(lower=0).sum() >= _ENOUGH
     says_which = bool(having(columns, layout.SEEN))
     settled = {str(key).casefold() for key in (*options.drop, *options.removed)}
-    was_asked = False
+    was_asked, stated = False, table.stated(options)
     for j, column in columns.items():
-        if column.is_given or column.role not in (layout.COVARIATE, layout.STATE):
+        if (
+            column.name.casefold() == "occasion"
+            and column.role == layout.IGNORE
+            and not column.is_given
+        ):
+            _ask_of_finer_occasions(seen, column, table.cells[rows, j])
+        # Naming the column of states says nothing of a state such as dead.
+        if j in stated or column.role not in (layout.COVARIATE, layout.STATE):
             continue
         cells = table.cells[rows, j]
         is_changing = pd.Series(cells).groupby(animal).nunique().max() > 1
@@ -88,11 +98,22 @@ def _keeping(column: Column) -> Option:
     return Option("columns", {column.name: column.role})
 
 
+def _speak_of_an_end(name: str, words: Array, share_last: Array) -> Array:
+    """Which of a column's values do. One that animals usually outlive, as dead wood, does not."""
+    says_death = each(words, lambda word: bool(_DEATH.search(word)))
+    yes, no = yes_and_no(words) or (None, "0")
+    if _DEATH.search(name.replace("_", " ")):
+        says_death = ~is_missing(words) & ~among(words, [no])
+    elif name.casefold() == "alive" and yes:
+        return among(words, [no])
+    return (says_death & (share_last > 0.5)) | each(words, lambda word: bool(_ABSENCE.search(word)))
+
+
 def _ask_of_an_end(seen: _Rows, column: Column, cells: Array, options: ReadOptions) -> bool:
     """Of values that speak of death or absence, or that only ever end an animal's records."""
     index, words = pd.factorize(cells)
-    is_odd = each(
-        np.asarray(words), lambda word: bool(_DEATH.search(word) or _ABSENCE.search(word))
+    is_odd = _speak_of_an_end(
+        column.name, np.asarray(words), np.bincount(index, seen.is_last) / np.bincount(index)
     )
     why = "which may be no sighting of a living animal"
     if not is_odd.any():
@@ -142,6 +163,15 @@ def _ask_of_two_values(seen: _Rows, column: Column, cells: Array, is_never_misse
         f"{leaving}; if not, {_keeping(column)}."
     )
     return True
+
+
+def _ask_of_finer_occasions(seen: _Rows, column: Column, cells: Array) -> None:
+    if pd.Series(cells).groupby(seen.when).nunique().max() > 1:
+        warn(
+            f"{seen.table.origin.file}: {column.name} has several values within what was read as "
+            f"one occasion. Pass {Option('date', column.name)} if it numbers all the occasions, or "
+            f"{Option('columns', {column.name: layout.IGNORE})}."
+        )
 
 
 def _ask_of_places(seen: _Rows, column: Column, cells: Array) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescr.arrays import Array, as_word
 from bayescr.data import layout
-from bayescr.data.cells import Sheet, among, each, is_missing, yes_and_no
+from bayescr.data.cells import Sheet, among, is_missing, yes_and_no
 from bayescr.data.dates import is_date
 from bayescr.data.layout import (
     ANIMAL,
@@ -22,12 +22,14 @@ from bayescr.data.layout import (
     having,
 )
 from bayescr.data.options import OF_RECORDS, ReadOptions
+from bayescr.data.records import to_numbers
 from bayescr.data.table import TITLE_ROWS, Table, is_history_name, rectangle
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
 
 ANIMAL_NAMES = ("animal", "id", "ring", "band", "tag", "individual", "animal_id")
-_NAMES = {ANIMAL: ANIMAL_NAMES, DATE: ("date", "year", "occasion"), STATE: ("state", "stratum")}
+DATE_NAMES = ("date", "year", "occasion")
+_NAMES = {ANIMAL: ANIMAL_NAMES, DATE: DATE_NAMES, STATE: ("state", "stratum")}
 _SEEN_NAMES = ("seen", "sighted", "detect", "detected", "detection", "observed", "present")
 _PERHAPS_SEEN = ("captured", "caught", "event", "value", "count", "n")
 """A 0 under these may also be a sighting without a capture, or a nest without eggs."""
@@ -73,6 +75,11 @@ def as_records(sheet: Sheet) -> str:
     start = max(range(len(sheet.rows[:TITLE_ROWS])), key=lambda k: sum(map(bool, sheet.rows[k])))
     header = sheet.rows[start]
     frame = pd.DataFrame([row for row in sheet.rows[start + 1 : 5000] if len(row) == len(header)])
+    usual = [_named(header, role, ReadOptions()) for role in (ANIMAL, DATE)]
+    if all(usual) and len(frame):
+        of_animal = [name.casefold() for name in header].index(str(usual[0]))
+        if frame[of_animal].duplicated().any():
+            return f"If each row is one sighting, pass {Option('format', 'long')}."
     if _is_wide(header) or len(frame) < 4 or len(header) > 100:
         return ""
     kinds = frame.nunique()
@@ -140,7 +147,7 @@ def _other(table: Table, j: int, has_seen: bool) -> Column:
     if name.lower() == "removed":
         return Column(name, layout.REMOVED, BY_NAME)
     if name.lower() in _NAMES[DATE]:
-        return Column(name, layout.IGNORE, "as the date says it")
+        return Column(name, layout.IGNORE, "as another column gives the date")
     if has_seen or name.lower() not in (*_SEEN_NAMES, *_PERHAPS_SEEN):
         return Column(name, layout.COVARIATE)
     answers = yes_and_no(pd.unique(cells))
@@ -161,8 +168,9 @@ def detections(table: Table, columns: Columns, options: ReadOptions) -> Array:
         return np.full(len(table.cells), "1", object)
     cells, name = table.cells[:, places[0]], columns[places[0]].name
     yes, no = yes_and_no(pd.unique(cells)) or ("1", "0")
-    is_seen = among(cells, [yes]) | each(cells, lambda word: word.isdecimal() and int(word) > 0)
-    is_unseen, is_blank = among(cells, [no]), is_missing(cells)
+    numbers = to_numbers(cells)
+    is_seen = among(cells, [yes]) | (numbers > 0)
+    is_unseen, is_blank = among(cells, [no]) | (numbers == 0), is_missing(cells)
     if (is_odd := ~(is_seen | is_unseen | is_blank)).any():
         row = int(is_odd.argmax())
         raise InputError(

@@ -21,9 +21,12 @@ from bayescr.data.table import Table
 from bayescr.errors import InputError, warn
 from bayescr.wording import Option
 
-_NOT_KNOWN = ("u", "?", "unk", "unknown", "undetermined")
-"""What stands for a value, such as sex, until it is learnt."""
-_NO_ONE_ANIMAL = re.compile(r"(?i)[?-]+|un(ringed|marked|banded|known)|\d[.,]\d+E\+\d+")
+_NOT_KNOWN = ("?", "unk", "unknown", "undetermined")
+"""What stands for a value until it is learnt. So does U, for sex; elsewhere it may be a level."""
+_SEXES = ("f", "m", "female", "male", "u")
+_NO_ONE_ANIMAL = re.compile(
+    r"(?i)[?-]+|un(ringed|marked|banded|known)|no (ring|band|tag)|none|\d[.,]\d+E\+\d+"
+)
 
 
 @dataclass(frozen=True)
@@ -76,12 +79,30 @@ class _Sightings:
                 )
         return np.bincount(self.animal, gone) > 0
 
+    def _with_and_without_unknown(self, j: int, column: Column) -> tuple[pd.Series, pd.Series]:
+        """A value for each of the `rows`. In the second, what says "not known" is missing."""
+        cells, options = self.table.cells[:, j], self.options
+        is_sex = (
+            "sex" in column.name.lower()
+            or (among(cells, [*_SEXES, *_NOT_KNOWN]) | is_missing(cells)).all()
+        )
+        unknown = [
+            word for word in (*_NOT_KNOWN, *(["u"] if is_sex else [])) if among(cells, [word]).any()
+        ]
+        if column.role == layout.FACTOR and column.is_given:
+            unknown = []
+        without = (
+            replace(options, missing=[*(options.missing or []), *unknown]) if unknown else options
+        )
+        values = known = covariates.typed(self.table, j, column, without)
+        if unknown and not pd.api.types.is_numeric_dtype(known):
+            values = covariates.typed(self.table, j, column, options)
+        return tuple(own.iloc[self.rows].reset_index(drop=True) for own in (values, known))
+
     def covariate(self, j: int, column: Column) -> tuple[dict[str, pd.Series], str]:
         """One column, or one for each occasion if an animal's value changes; and words for it."""
         name = column.name
-        values = covariates.typed(self.table, j, column, self.options).iloc[self.rows]
-        values = values.reset_index(drop=True)
-        known = values.mask(among(self.table.cells[self.rows, j], _NOT_KNOWN))
+        values, known = self._with_and_without_unknown(j, column)
         if column.role == layout.MEAN:
             return {name: values.groupby(self.animal).mean()}, "the mean of each animal's values"
         if column.role == layout.LAST:
@@ -131,6 +152,7 @@ def _require_filled(table: Table, columns: Columns, is_seen: Array, options: Rea
 def read_sightings(table: Table, options: ReadOptions) -> Records:
     table = table.dropping(options)
     columns, origin = sighting_layout.decide(table, options), table.origin
+    covariates.require_missing_in_covariates(table, columns, options)
     detections = sighting_layout.detections(table, columns, options)
     _require_filled(table, columns, detections == "1", options)
     (of_animal,), (of_date,) = having(columns, ANIMAL), having(columns, DATE)
@@ -167,9 +189,16 @@ def read_sightings(table: Table, options: ReadOptions) -> Records:
         table, columns, rows[is_seen], animal[is_seen], when[is_seen], options
     )
     found = _covariates(seen, columns)
-    signs = np.where(seen.removed(covariates.removals(table, columns, options)), -1.0, 1.0)
+    gone = covariates.removals(table, columns, options)
+    if (is_unplaced := gone & outside & is_known).any():
+        raise InputError(
+            f"{origin.at(int(is_unplaced.argmax()))}: this animal was removed outside every "
+            "occasion, so it would seem to have died. Make the occasions long enough to take it "
+            "in, or mark the animal as removed on its last row inside one."
+        )
+    signs = np.where(seen.removed(gone), -1.0, 1.0)
     n_rows = len(table.cells) + table.n_left_out
-    decided = Layout("field records", n_rows, tuple(columns.values()), tuple(left_out))
+    decided = Layout(layout.OF_FIELD, n_rows, tuple(columns.values()), tuple(left_out))
     origin = replace(origin.take(first_rows), layout=decided)
     return Records(
         events, signs, origin, found, dates.labels, dates.intervals, codes, is_checked=True

@@ -110,17 +110,21 @@ def rectangle(sheet: Sheet, header: list[str] | None, start: int) -> Table:
             header = ["", *header]
         width = max(j + 1 for j, name in enumerate(header) if name)
     for position, row in enumerate(rows):
-        if len(row) < width or any(row[width:]):
+        if len(row) != width and (len(row) < width or any(row[width:])):
             raise InputError(
                 f"{origin.at(position)}: {' '.join(row)[:60]!r} has {len(row)} cells where "
                 f"{width} are expected. Give every row one cell for each column."
             )
-    cells = np.array([row[:width] for row in rows], object)
+    cells = np.array([row if len(row) == width else row[:width] for row in rows], object)
     names = (header or [""] * width)[:width]
     filled = (cells != "").any(axis=0) | np.array([bool(name) for name in names])
     inside = np.flatnonzero(filled)
     keep = slice(inside[0], inside[-1] + 1)
-    return Table(header and names[keep], cells[:, keep], origin, sheet.delimiter, sheet.levels)
+    above = start - (header is not None)
+    titles = (f"{above} row(s) of title above the table",) if above > 0 else ()
+    return Table(
+        header and names[keep], cells[:, keep], origin, sheet.delimiter, sheet.levels, titles
+    )
 
 
 def is_history_name(name: str) -> bool:
@@ -143,7 +147,15 @@ def find_header(sheet: Sheet) -> tuple[list[str] | None, int]:
     sample = np.array([row for row in body if len(row) == width], object)
     events = [j for j in range(width) if holds_events(sample[:, j])]
     whole = history_column(sample)
-    start = next((i for i, row in enumerate(rows) if _is_data(row, events, whole, sample)), 0)
+    start = next(
+        (
+            i
+            for i, row in enumerate(rows[: TITLE_ROWS + 2])
+            if _is_data(row, events, whole, sample)
+            or _is_like_the_next(rows, i, events, whole, sample)
+        ),
+        0,
+    )
     if start > TITLE_ROWS:
         start = 0
     if _counts_up(rows[start], events, rows[start + 1 :]):
@@ -167,6 +179,22 @@ def _is_data(row: list[str], events: list[int], whole: int | None, sample: Array
     alphabet = {cell for j in events for cell in sample[:, j] if cell} | set("0123456789")
     cells = [row[j] for j in events if j < len(row) and row[j]]
     return 2 * sum(cell in alphabet for cell in cells) > len(cells)
+
+
+def _is_like_the_next(
+    rows: list[list[str]], i: int, events: list[int], whole: int | None, sample: Array
+) -> bool:
+    """A sorted table may start with codes that the `sample`, from its second half, never has."""
+    row, width = rows[i], sample.shape[1]
+    below = [other for other in rows[i + 1 : i + 200] if len(other) == width]
+    if len(row) != width:
+        return False
+    if whole is not None:
+        signs = set("".join(other[whole] for other in below)) | set("0123456789.")
+        return len(row[whole]) == len(sample[0, whole]) and set(row[whole]) <= signs
+    codes = {other[j] for other in below for j in events} | {"0"}
+    cells = [row[j] for j in events]
+    return len(cells) > 1 and all(len(cell) == 1 and cell in codes for cell in cells)
 
 
 def _counts_up(row: list[str], events: list[int], others: list[list[str]]) -> bool:

@@ -1,10 +1,12 @@
 """Read a table of time covariates: a header, and a row for each occasion with its label first."""
 
+import re
+
 import pandas as pd
 
 from bayescr.arrays import plain
 from bayescr.data import covariates, layout
-from bayescr.data.cells import Sheet, split_cells, usual_width
+from bayescr.data.cells import Sheet, split_cells
 from bayescr.data.layout import Column
 from bayescr.data.options import ReadOptions
 from bayescr.data.read import cells_or_text
@@ -19,14 +21,16 @@ _LABELS = ("year", "occasion", "time", "season", "date")
 
 
 def read_times(source: bytes | pd.DataFrame, name: str, options: ReadOptions) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame) and not isinstance(source.index, pd.RangeIndex):
-        source = source.rename_axis(source.index.name or "occasion")
+    if isinstance(source, pd.DataFrame) and not source.index.equals(pd.RangeIndex(len(source))):
+        has_labels = any(str(column).lower() in _LABELS for column in source)
+        source = source.rename_axis(source.index.name or (None if has_labels else "occasion"))
     sheet = cells_or_text(source, name, options)
     table = _table(
         split_cells(strip_comments(sheet, name), name) if isinstance(sheet, str) else sheet
     )
     names = [table.name(j) for j in range(table.width)]
-    of_labels = next((j for j, own in enumerate(names) if own.lower() in _LABELS), 0)
+    folded = [own.lower() for own in names]
+    of_labels = next((folded.index(own) for own in _LABELS if own in folded), 0)
     if twice := [own for own in names if names.count(own) > 1]:
         raise InputError(f"{name}: two columns are named {twice[0]!r}. Rename one of them.")
     # A model asks about codes for a missing value, and only in the columns that it uses.
@@ -43,17 +47,20 @@ def read_times(source: bytes | pd.DataFrame, name: str, options: ReadOptions) ->
 
 
 def _table(sheet: Sheet) -> Table:
-    """The header is the last row of words before the numbers, or else the first full row."""
-    rows = sheet.rows
-    width = usual_width([[cell for cell in row if cell] for row in rows]) if rows else 0
-    starts = [
-        k
-        for k, row in enumerate(rows[:TITLE_ROWS])
-        if any(c[:1].isdecimal() and c.replace(".", "").isdecimal() for c in row[:2])
-        and sum(map(bool, row)) > 1
-    ]
-    full = [k for k, row in enumerate(rows[:TITLE_ROWS]) if sum(map(bool, row)) >= max(width, 2)]
-    header = 0 if sheet.has_header else starts[0] - 1 if starts else full[0] if full else -1
-    if sheet.has_header is False or not 0 <= header < len(rows) - 1:
+    """The header is the fullest of the rows before the numbers start, among titles and units."""
+    rows = sheet.rows[:TITLE_ROWS]
+
+    def has_numbers(row: list[str]) -> bool:
+        is_label = bool(re.fullmatch(r"\d[\d/.-]*", row[0])) and len(row) > 1
+        return is_label or sum(bool(re.fullmatch(r"[-+]?[\d.,]+", cell)) for cell in row[1:]) > max(
+            len(row) / 2 - 1, 0
+        )
+
+    def merit(k: int) -> tuple[bool, int, int]:
+        return any(cell.lower() in _LABELS for cell in rows[k]), sum(map(bool, rows[k])), -k
+
+    start = next((k for k in range(1, len(rows)) if has_numbers(rows[k])), 1)
+    if sheet.has_header is False or len(rows) < 2:
         raise InputError(f"{sheet.name}: expected a header, then one row for each occasion.")
+    header = 0 if sheet.has_header else max(range(start), key=merit)
     return rectangle(sheet, rows[header], header + 1)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, as_word, plain
+from bayescr.data.arguments import as_labels
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
 
@@ -90,7 +91,7 @@ def of_occasions(data: HistoryTable, chosen: Any) -> HistoryTable:
     if data.is_split:
         raise InputError("These histories are split. Select the occasions, and then split.")
     labels = [as_word(label) for label in data.occasions]
-    wanted = [as_word(label) for label in np.atleast_1d(np.array(chosen, object))]
+    wanted = [as_word(label) for label in as_labels(chosen)]
     if odd := [label for label in wanted if label not in labels]:
         raise unknown("occasion", odd[0], labels, "select")
     if len(kept := np.flatnonzero(np.isin(labels, wanted))) < 2:
@@ -120,6 +121,7 @@ def of_occasions(data: HistoryTable, chosen: Any) -> HistoryTable:
         surveyed=data.surveyed[:, kept],
         removed=removed,
         occasions=tuple(data.occasions[t] for t in kept),
+        origin=replace(data.origin, layout=None),
         intervals=np.add.reduceat(data.intervals[: kept[-1]], kept[:-1]),
         covariates=table,
     )

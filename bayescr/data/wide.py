@@ -9,12 +9,12 @@ import pandas as pd
 
 from bayescr.arrays import Array
 from bayescr.data import covariates, doubts, layout, wide_layout
-from bayescr.data.cells import MISSING, Sheet, among, yes_and_no
+from bayescr.data.cells import MISSING, Sheet, among, each, yes_and_no
 from bayescr.data.covariates import Cells
 from bayescr.data.events import Origin
 from bayescr.data.layout import Columns, Layout, having
 from bayescr.data.options import ReadOptions
-from bayescr.data.records import Records, to_counts
+from bayescr.data.records import Records, recoded, to_counts
 from bayescr.data.table import Table, find_header, rectangle
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
@@ -26,9 +26,12 @@ def read_wide(sheet: Sheet, options: ReadOptions) -> Records:
     first = sheet.rows[0]
     if len(sheet.rows) == 1 and len(first) > 2 and all(len(cell) > 2 for cell in first):
         raise InputError(f"{sheet.name}: there is a header but no capture histories under it.")
+    if options.ids == "merge":
+        options.refuse(["ids"], sheet.name, "rows of histories cannot be merged")
     table = rectangle(sheet, *find_header(sheet)).dropping(options)
     doubts.of_a_named_total(table)
     columns = wide_layout.decide(table, options)
+    covariates.require_missing_in_covariates(table, columns, options)
     history = _in_order(table, columns, options)
     events, meaning = _events(table, history, options)
     columns |= {j: replace(columns[j], holds=meaning) for j in history}
@@ -44,9 +47,9 @@ def read_wide(sheet: Sheet, options: ReadOptions) -> Records:
     occasions = None
     if table.header and len(history) > 1:
         occasions = wide_layout.occasion_labels([table.header[j] for j in history])
-    left_out = table.without(~weights.any(axis=1), "with a count of 0").left_out
+    left_out = table.without(np.count_nonzero(weights, axis=1) == 0, "with a count of 0").left_out
     found = Layout(
-        "histories", len(table.cells) + table.n_left_out, tuple(columns.values()), left_out
+        layout.OF_TABLE, len(table.cells) + table.n_left_out, tuple(columns.values()), left_out
     )
     origin = replace(table.origin.take(rows), layout=found)
     return Records(events[rows], weights[rows, group], origin, frame, occasions)
@@ -108,13 +111,16 @@ def _events(table: Table, history: list[int], options: ReadOptions) -> tuple[Arr
             )
         words[is_unseen], is_blank = "0", is_blank & ~is_unseen
         meaning.append(f"{options.unseen} is not seen")
-    elif options.codes is None and (answers := yes_and_no(words)) and not answers[0][0].isdigit():
-        yes, no = (among(words, [answer]) for answer in answers)
-        if (yes.any() and no.any()) or len(answers[0]) > 1:
-            meaning.append(
-                f"{listing(words[yes])} is seen, {listing(words[no]) or 'nothing'} is not"
-            )
+    elif options.codes is None:
+        # Single letters may be states, unless they are the only two codes.
+        letters = yes_and_no(words) if len(set(words[~is_blank]) - {"."}) > 1 else None
+        pair = letters if letters in (("y", "n"), ("t", "f")) else ("yes", "no")
+        yes, no = among(words, ["yes", "true", pair[0]]), among(words, ["no", "false", pair[1]])
+        if yes.any() or no.any():
+            meaning.append(f"{listing(words[yes]) or 1} is seen, {listing(words[no]) or 0} is not")
             words[yes], words[no] = "1", "0"
+    if options.case == "merge" and options.codes is None:
+        words = _in_one_case(words)
     if is_blank.any():
         if options.empty is None:
             row, column = np.argwhere(is_blank[index].reshape(cells.shape))[0]
@@ -129,6 +135,13 @@ def _events(table: Table, history: list[int], options: ReadOptions) -> tuple[Arr
     return words[index].reshape(cells.shape), "; ".join(meaning)
 
 
+def _in_one_case(words: Array) -> Array:
+    """A letter that comes in both cases becomes a capital."""
+    letters = set("".join(pd.unique(words)))
+    capitals = {ord(x): x.upper() for x in letters if x.islower() and x.upper() in letters}
+    return each(words, lambda word: word.translate(capitals)).astype(object)
+
+
 def whole_histories(cells: Array, origin: Origin, options: ReadOptions) -> Array:
     text = pd.Series(cells, dtype=object).str.removeprefix("'")
     rounded = text.str.fullmatch(r"\d([.,]\d+)?[eE]\+\d+").to_numpy(bool)
@@ -138,8 +151,7 @@ def whole_histories(cells: Array, origin: Origin, options: ReadOptions) -> Array
             f"{origin.at(row)}: a spreadsheet has rounded this history to {cells[row]}, and its "
             "digits are lost. Enter it again in a column formatted as text."
         )
-    if options.unseen is not None:
-        text = text.str.replace(options.unseen, "0")
+    text = pd.Series(recoded(text.to_numpy(object), origin, options), dtype=object)
     lengths = text.str.len().to_numpy()
     full = len(options.labels) if options.labels is not None else lengths.max()
     if options.pad:

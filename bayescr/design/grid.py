@@ -13,6 +13,7 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array, as_word, codes_of, distinct
 from bayescr.data.histories import SINCE_MARKING, HistoryTable
+from bayescr.data.layout import OF_FIELD
 from bayescr.data.options import ReadOptions
 from bayescr.data.text import read_bytes
 from bayescr.data.times import read_times
@@ -274,7 +275,7 @@ class Grid:
         elif lacking.any():
             cell = int(np.argmax(lacking))
             error = self._missing(str(columns[clock[cell]]), int(unit[cell]))
-            if data.origin.layout and data.origin.layout.kind == "field records":
+            if data.origin.layout and data.origin.layout.kind == OF_FIELD:
                 first, mean, last = (
                     Option("columns", {name: x}) for x in ("first", "mean", "last")
                 )

@@ -265,6 +265,7 @@ def test_files_of_r(public, tmp_path):
     )
     assert follow(tmp_path / "a.rda", data.__eq__, {}) == {"sheet": "birds"}
     hoopoes = cr.read(public("r/hoopoe.rda"), sheet="hoopoe$ch")
+    assert set(hoopoes.covariates["age"]) == {1, 2}
     assert (hoopoes.n_animals, hoopoes.occasions) == (3844, tuple(range(2002, 2018)))
 
 
@@ -331,3 +332,92 @@ class TestSelect:
         assert not self.DATA.select(occasions=[1, 2, 3]).removed.any()
         with pytest.raises(cr.InputError, match="not released on occasion 4"):
             self.DATA.select(occasions=[1, 3, 5])
+
+
+def lines(text):
+    return text.replace("|", "\n") + "\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "n_animals"),
+    [
+        ("2222|2202|0202|0101|1100|0111|0010|1001", 8),
+        ("ring,hist,sex|R1,2222,F|R2,2202,M|R3,0101,F|R4,1100,M|R5,0111,F|R6,1001,F", 6),
+        (
+            "ring,2001,2002,2003|"
+            + "|".join(f"r{k},{x},{x},0" for k, x in enumerate("A" * 30 + "B" * 40)).replace(
+                "B,0", "0,B"
+            ),
+            70,
+        ),
+    ],
+)
+def test_a_sorted_table_loses_no_rows_to_its_header(write, text, n_animals):
+    assert cr.read(write(lines(text))).n_animals == n_animals
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (
+            "ring,year,obs1,obs2|A,2001,1,0|A,2003,1,0|B,2001,0,1|B,2002,0,1|C,2002,1,1",
+            {},
+            ["010", "101", "110"],
+        ),
+        ("ring,year,dead|A,2001,|A,2002,|A,2003,yes|B,2001,|B,2003,", {}, ["101", "110"]),
+        ("ring,year,dead|A,2001,0|A,2002,0|A,2003,1|B,2001,0|B,2003,0", {}, ["101", "110"]),
+        (
+            "ring,year,at|A,2001,N|A,2002,N|A,2003,dead|B,2001,S|B,2003,N",
+            {"state": "at"},
+            ["NN0", "S0N"],
+        ),
+        ("ring,year,occasion|A,2001,1|A,2001,2|B,2001,1|B,2002,3", {}, ["101", "110"]),
+        ("m1,m2,m3|6,1,0|0,11,2|0,0,17|24,0,0", {}, ["0 0 17", "0 11 2", "24 0 0", "6 1 0"]),
+        ("2001,2002,2003|1,-,1|1,1,-", {}, ["101", "110"]),
+        ("2020-04,2020-05,2020-09|1,0,1|1,1,0", {}, ["101", "110"]),
+        (
+            "ring,date|A,2020-04-01|A,2020-06-01|B,2020-04-01",
+            {"every": ["2020-04-01", "2020-05-01", "2020-06-01"]},
+            ["1.0", "1.1"],
+        ),
+    ],
+)
+def test_further_questions(write, text, options, expected):
+    path = write(lines(text))
+    assert attempt(path, **options)[1]
+    assert follow(path, lambda data: strings(data) == expected, options) is not None
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("2001,2002|1,9|0,1", {"missing": [9]}, "for covariates only"),
+        (
+            "ring,date,fate|A,2001-05-01,ok|A,2001-09-20,sold|B,2002-05-01,ok|B,2001-05-01,ok",
+            {"season": "May-Jul", "removed": {"fate": "sold"}, "skip": True},
+            "removed outside every occasion",
+        ),
+    ],
+)
+def test_an_option_is_not_passed_over(write, text, options, message):
+    assert message in attempt(write(lines(text)), **options)[1][-1]
+
+
+def test_u_is_a_level_unless_it_is_a_sex_and_times_of_day_order_the_rows(write):
+    text = "ring,date,reach,mass|A,2001-05-01 15:00,U,20|A,2001-05-01 08:00,U,10|"
+    text += "A,2002-05-01,L,?|B,2002-05-01,M,5"
+    data = cr.read(write(lines(text)), every="year", columns={"mass": "first"})
+    assert data.covariates.loc[0, ["reach_2001", "reach_2002", "mass"]].tolist() == ["U", "L", 10]
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("date,x|2020-04-01,-1.5|2020-04-02,2", "2020-04-01"),
+        ("Winters|season;x|2001/02;-1,5|2002/03;2", "2001/02"),
+        ("x,year,y|-1.5,2001,|2,2002,3", 2001),
+        ("season,year,x|wet,2001,(1.5)|wet,2002,2", 2001),
+    ],
+)
+def test_the_header_of_time_covariates(write, text, first):
+    assert cr.read_covariates(write(lines(text))).loc[first, "x"] == -1.5
