@@ -22,8 +22,11 @@ def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
     figure, axes = style.panels(style.chosen(list(after), wanted) or few)
     for name, ax in axes.items():
         ends = np.quantile([*before[name][:4000], *after[name]], [0.003, 0.997])
+        # A heavy-tailed or very wide prior would leave the posterior no room.
+        ends = ends.clip(*(after[name].mean() + np.array([-25, 25]) * after[name].std()))
         span = tuple(ends) if is_coefficient(name) else (0, 1)
-        ax.hist(before[name], 30, range=span, density=True, color=style.PALE, label="prior")
+        heights = np.full(len(before[name]), 30 / np.ptp(span) / len(before[name]))
+        ax.hist(before[name], 30, range=span, weights=heights, color=style.PALE, label="prior")
         ax.hist(after[name], 30, density=True, color=style.BLUE, alpha=0.8, label="posterior")
         ax.set(xlim=span, yticks=[])
         ax.locator_params("x", nbins=4 if is_coefficient(name) else 2)

@@ -498,6 +498,13 @@ class TestWithTheRest:
         sd = fit.to_arviz(["prior", "log_prior"])["prior"]["p_sd"]
         assert float(sd.mean()) == pytest.approx(0.5, abs=0.03)
 
+    def test_a_heavy_tail_leaves_the_posterior_room_in_the_figure(self):
+        fit = cr.CJS(DATA, "~ x", priors={"phi:x": pm.Cauchy.dist(0, 2.5)}).fit(**QUIET)
+        (ax,) = fit.plot_prior(["phi:x"]).axes
+        assert np.ptp(ax.get_xlim()) < 51 * fit.coefficients().loc["phi:x", "sd"]
+        heights = [bar.get_height() for bar in ax.containers[0]]
+        assert np.mean(heights) == pytest.approx(stats.cauchy(0, 2.5).pdf(0), rel=0.15)
+
     def test_sensitivity_sees_a_strong_prior_and_a_bound(self):
         def diagnosis(prior):
             fit = cr.CJS(FEW, fixed={"p": 1}, priors={"phi": prior}).fit(**QUIET)
