@@ -39,6 +39,7 @@ def assert_same(a, b):
         pd.testing.assert_frame_equal(getattr(a, table), getattr(b, table), check_exact=True)
 
 
+@pytest.mark.study
 def test_a_study_killed_halfway_resumes_to_the_same_result(serial, tmp_path, monkeypatch):
     # The script has no guard round its main code, as ecologists' scripts have none.
     script = tmp_path / "study.py"
