@@ -208,3 +208,12 @@ def test_losses_go_by_the_code_so_the_dead_may_be_marked_as_removed():
     bound = unwrap(marked)
     chances = next_captures(bound, bound.links(logit([0.7, 0.6, 0.5]) - [0, 0, logit(0.6)]))
     np.testing.assert_allclose(np.diag(chances), 0.57)
+
+
+def test_check_takes_thousands_of_occasions(write, run):
+    simulated = (np.random.default_rng(0).random((50, 2000)) < 0.3).astype(int)
+    rows = ("".join(map(str, row)) + " 1;\n" for row in simulated)
+    status, output, _ = run("check", str(write("".join(rows), "long.inp")))
+    assert status == 0
+    assert "50 animals, 2000 occasions" in output
+    assert "2.CT" in output
