@@ -421,3 +421,8 @@ def test_u_is_a_level_unless_it_is_a_sex_and_times_of_day_order_the_rows(write):
 )
 def test_the_header_of_time_covariates(write, text, first):
     assert cr.read_covariates(write(lines(text))).loc[first, "x"] == -1.5
+
+
+def test_a_number_in_wide_digits_is_that_number(write):
+    table = cr.read_covariates(write("year,soi\n2001,\uff11.\uff15\n2002,0.25\n", "soi.csv"))
+    assert table["soi"].tolist() == [1.5, 0.25]
