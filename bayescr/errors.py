@@ -87,3 +87,12 @@ def require_fraction(name: str, value: Any) -> None:
     """Refuse an argument that does not lie strictly between 0 and 1."""
     if not (isinstance(value, Real) and 0 < float(value) < 1):
         raise InputError(f"{name} must lie between 0 and 1, not {value!r}.")
+
+
+@contextmanager
+def prefixed(where: str) -> Iterator[None]:
+    """Start the message of any `InputError` inside with where it arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

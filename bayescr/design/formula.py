@@ -10,7 +10,7 @@ from formulae import expr
 from bayescr import limits
 from bayescr.design.expressions import Expression, expression
 from bayescr.design.syntax import sign_of, tree
-from bayescr.errors import InputError
+from bayescr.errors import InputError, prefixed
 from bayescr.wording import either
 
 Term: TypeAlias = tuple[Expression, ...]
@@ -63,11 +63,9 @@ def term_variables(term: Term) -> list[str]:
 @contextmanager
 def blame(parameter: str, text: str) -> Iterator[None]:
     """Start the message of any error inside with the formula that caused it."""
-    try:
+    shown = text if len(text) < 100 else text[:97] + "..."
+    with prefixed(f'{parameter}="{shown}"'):
         yield
-    except InputError as error:
-        shown = text if len(text) < 100 else text[:97] + "..."
-        raise InputError(f'{parameter}="{shown}": {error}') from None
 
 
 def parse(text: str, parameter: str) -> Formula:

@@ -1,7 +1,6 @@
 """Check what a user gives as `priors`: that each key names something, and each prior suits it."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.special import expit
 
 from bayescr.design.formula import term_name
 from bayescr.design.selectors import parameter_of
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.errors import InputError, listing, prefixed, unknown, warn
 from bayescr.priors import conversion, stated
 from bayescr.priors.distributions import Distribution
 from bayescr.priors.predictor import Predictor
@@ -39,7 +38,7 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
             keys = [name] if _is_of_probability(prior) else [spelt(text)]
         else:
             keys = [spelt(each) for each in stated.terms_listed(text)]
-        with _blaming(given):
+        with prefixed(f"priors[{given!r}]"):
             if stated.is_horseshoe(prior):
                 pairs = [(_key_of_slopes(parameters[name], keys), prior)]
             else:
@@ -66,14 +65,6 @@ def _level_key(name: str, levels: Mapping[str, str | None]) -> str:
     return f"{name}[{', '.join(items)}]" if items else name
 
 
-@contextmanager
-def _blaming(key: Any) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"priors[{key!r}]: {error}") from None
-
-
 def _in_our_types(key: Any, value: Any) -> Stated:
     if isinstance(value, Prior | Distribution):
         return value
@@ -84,7 +75,7 @@ def _in_our_types(key: Any, value: Any) -> Stated:
             f"priors[{key!r}] must be a bayescr.Prior, or a distribution of PyMC or PreliZ such as "
             f"pm.Beta.dist(8, 2), not {value!r}."
         )
-    with _blaming(key):
+    with prefixed(f"priors[{key!r}]"):
         return conversion.from_library(value)
 
 
