@@ -17,7 +17,7 @@ from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.wording import Option
 
 _PERIODS = ("day", "week", "month", "year")
-_CALENDAR_YEARS = (1800, 2200)
+CALENDAR_YEARS = (1800, 2200)
 _A_MONDAY = 4
 """In days since the start of 1970."""
 
@@ -82,7 +82,7 @@ def _calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
 
 
 def _refuse_a_mistyped_year(table: Table, j: int, years: Array) -> None:
-    is_usual = (_CALENDAR_YEARS[0] < years) & (years < _CALENDAR_YEARS[1])
+    is_usual = (CALENDAR_YEARS[0] < years) & (years < CALENDAR_YEARS[1])
     if 0.5 <= is_usual.mean() < 1:
         row = int(np.argmin(is_usual))
         raise InputError(

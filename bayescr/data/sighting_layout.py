@@ -22,6 +22,7 @@ from bayescr.data.layout import (
     having,
 )
 from bayescr.data.options import OF_RECORDS, ReadOptions
+from bayescr.data.periods import CALENDAR_YEARS
 from bayescr.data.records import to_numbers
 from bayescr.data.table import TITLE_ROWS, Table, is_history_name, rectangle
 from bayescr.errors import InputError, listing
@@ -87,7 +88,9 @@ def as_records(sheet: Sheet) -> str:
     def timeliness(j: int) -> int:
         words = frame[j].unique()
         is_whole = all(word.isdecimal() and len(word) <= 4 for word in words)
-        is_years = is_whole and all(1800 < int(word) < 2200 for word in words)
+        is_years = is_whole and all(
+            CALENDAR_YEARS[0] < int(word) < CALENDAR_YEARS[1] for word in words
+        )
         return 2 if is_years or all(map(is_date, words)) else int(is_whole)
 
     repeating = [j for j in frame if 1 < kinds[j] < len(frame)]
