@@ -112,9 +112,7 @@ def _intervals(
                 and gaps.min() == 1
                 and gaps.max() <= 20
             ):
-                lacking = sorted(
-                    {*range(labels[0], labels[-1]), *declared} - set(labels) | set(declared)
-                )
+                lacking = sorted((set(range(labels[0], labels[-1])) - set(labels)) | set(declared))
                 skipped = f" Or put in the missing ones with {Option('unsurveyed', lacking)}."
             warn(
                 f"The occasions ({listing(labels)}) are unevenly spaced, but each interval counts "

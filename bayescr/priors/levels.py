@@ -121,10 +121,11 @@ def _directions(
 def _matching(parameter: Predictor, chosen: Selector, table: pd.DataFrame) -> Array:
     """The rows of `table` that a key names."""
     is_named = chosen.matches(parameter.frame)
-    if not chosen.applies(table).any():
+    rows = chosen.applies(table)
+    if not rows.any():
         why = "what its row has left" if (is_named & parameter.is_free).any() else "fixed"
         raise InputError(f"priors[{chosen.text!r}]: that value is {why}, and so takes no prior.")
-    return chosen.applies(table)
+    return rows
 
 
 def _rows(
