@@ -67,6 +67,11 @@ def plain(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def without_noise(value: Any) -> Any:
+    """As `plain`, with a number cut to the twelve digits that arithmetic leaves right."""
+    return plain(float(f"{value:.12g}") if isinstance(plain(value), float) else value)
+
+
 def as_word(value: Any) -> str:
     """A label as text, by which labels are compared: 2001, 2001.0 and "2001" are one."""
     return str(plain(value))

@@ -49,7 +49,8 @@ def _free(parameter: Parameter, named: list[str]) -> set[str]:
     only_groups = set().union(*groups) - in_terms - in_rules
     # An effect for each colony and year exists only for the years in which a colony occurs.
     crossed = {name for group in groups if group & set(named) for name in group}
-    return (_covariates(parameter) | {"Time"} | only_groups) - crossed
+    only_shown = {"time"} - set(formula.variables) - in_rules - set(parameter.offset_rows)
+    return (_covariates(parameter) | {"Time"} | only_groups | only_shown) - crossed
 
 
 def pairs(parameter: Parameter, first: Selector, second: Selector) -> Pairs:

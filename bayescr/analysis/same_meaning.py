@@ -129,9 +129,8 @@ def require_nested_in_time(models: Mapping[str, BoundModel]) -> None:
         keeps_all = all(
             any(ours <= theirs for theirs, _ in _terms(covariate, name)) for ours, _ in simplest
         )
-        if not (
-            is_nested and adds_time_only and keeps_all and "time" in time.parameters[name].table
-        ):
+        design = time.parameters[name].design
+        if not (is_nested and adds_time_only and keeps_all and design and "time" in design.frame):
             raise InputError(
                 f"anodev needs nested models in the order constant, covariate, time, whose {name} "
                 'differ only in how they follow the occasions, as "~ sex", "~ sex + soi" and '

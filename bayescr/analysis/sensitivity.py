@@ -25,6 +25,8 @@ MOST_SHIFT = 0.5
 """A refit matters if it moves an estimate by more than this many posterior sds."""
 CONFLICT, DRIVEN, SENSITIVE = "prior-data conflict", "prior-driven", "prior-sensitive"
 DRAGGED = "moved by a conflict"
+IN_FULL = "labels_in_full"
+"""In a table's `attrs`, for its plot."""
 _ALPHAS = (0.99, 1.01)
 
 
@@ -109,6 +111,7 @@ def power_scale(fit: Posterior) -> Findings:
         if len(rows := result.index[result["diagnosis"] == diagnosis])
     ]
     words = fit.conflicts_in_words() + conclusions + _if_unclean({"This fit": fit})
+    result.attrs[IN_FULL] = model.labels_in_full
     return Findings(fit.marked(result), words)
 
 
@@ -166,6 +169,7 @@ def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
         tables.append(table.assign(prior=name, quantity=list(base)))
         tables[-1]["shift"] = (table["estimate"] - tables[0]["estimate"]) / tables[0]["sd"]
     result = pd.concat(tables, ignore_index=True)[["quantity", "prior", *COLUMNS, "shift"]]
+    result.attrs[IN_FULL] = fit.model.labels_in_full
     conclusions, steady = [], []
     for label, rows in result.groupby("quantity", sort=False):
         worst, clear = rows.loc[rows["shift"].abs().idxmax()], (rows["lower"] * rows["upper"] > 0)

@@ -8,6 +8,7 @@ import pandas as pd
 from bayescr.api.facade import unwrap
 from bayescr.api.fit import Fit
 from bayescr.api.result import Result
+from bayescr.arrays import without_noise
 from bayescr.output import check_writable, inert, make_folder, write_text
 
 _FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc", "report.html")
@@ -35,8 +36,11 @@ def fill(folder: Path, result: Result[Any]) -> None:
     result.model.write(folder / "model.toml", overwrite=True)
     export("summary", result.summary().reset_index(names="name"))
     export("coefficients", result.coefficients().reset_index(names="name"))
-    for name in unwrap(result).model.parameters:
-        export(f"estimates_{name}", result.estimates(name))
+    for name, parameter in unwrap(result).model.parameters.items():
+        table, beside = result.estimates(name), parameter.values.beside
+        export(
+            f"estimates_{name}", table.assign(**{c: table[c].map(without_noise) for c in beside})
+        )
     warnings = [*unwrap(result).model.data.origin.notes, *result.warnings]
     write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in warnings), True)
     result.report(folder / "report.html", overwrite=True)

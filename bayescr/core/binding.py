@@ -67,10 +67,11 @@ def bind(
         return StepArrays(step.cells.shape, *schedule.places, slots, action), None
     in_rules = [name for selector, _ in rules for name in selector.levels]
     added = offsets.variables if offsets else ()
-    used = list(dict.fromkeys([*step.formula.variables, *in_rules, *step.shown, *added]))
+    used, beside = grid.in_columns([*step.formula.variables, *in_rules, *step.shown, *added])
     with blame(step.name, step.formula.text):
         contexts = _contexts(step, schedule, grid, used)
     values, in_context = _values(step, contexts, used)
+    values = replace(values, beside=tuple(beside))
     parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets)
 
     # A cell that acts but has no context is one whose covariate is blank after a removal.

@@ -20,7 +20,7 @@ from bayescr.core.schedule import Action, schedules
 from bayescr.core.structure import Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
-from bayescr.design.selectors import probability, selector
+from bayescr.design.selectors import probability, row_labels, selector
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import N_CONSTANTS, Links, join
@@ -87,6 +87,18 @@ class BoundModel:
     def scale(self) -> str:
         """That of the coefficients, in words."""
         return " or ".join(dict.fromkeys(step.link.name for step in self.structure.steps))
+
+    @property
+    def labels_in_full(self) -> dict[str, str]:
+        """For labels such as ``phi[time=2001]``, the same with the covariates beside them."""
+        return {
+            label: f"{name}[{levels}]"
+            for name, parameter in self.parameters.items()
+            if parameter.values.beside and parameter.is_listed
+            for label, levels in zip(
+                parameter.full_labels(), row_labels(parameter.table), strict=True
+            )
+        }
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -30,6 +30,8 @@ class Values:
     is_complement: Array
     interval: Array
     """For survival, the length of the interval that each value is for; otherwise 1."""
+    beside: tuple[str, ...] = ()
+    """The variables that follow from the others, as a year's climate does. No label has them."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, is_complement: Array, interval: Array) -> "Values":
@@ -132,11 +134,11 @@ class Parameter:
         return data.occasions[1:] if self.step.is_capture else data.occasions[:-1]
 
     def labels(self) -> list[str]:
-        return row_labels(self.table)
+        return row_labels(self.table.drop(columns=list(self.values.beside)))
 
     def full_labels(self, rows: Any = slice(None)) -> list[str]:
         """Names such as ``phi[new=1]`` for some rows of `table`."""
-        table = self.table.iloc[rows]
+        table = self.table.iloc[rows].drop(columns=list(self.values.beside))
         if not table.shape[1]:
             return [self.name] * len(table)
         return [f"{self.name}[{label}]" for label in row_labels(table)]

@@ -24,6 +24,8 @@ from bayescr.wording import Option
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _MOST_LEVELS = 20
 """A covariate with up to so many values makes groups; one with more is a measurement."""
+_KINDS_OF_YEAR = 5
+"""A time covariate with up to so many whole numbers, such as flood or none, sorts the years."""
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""
 
@@ -148,6 +150,23 @@ class Grid:
     def time_covariates(self) -> list[str]:
         """The numbers that an occasion has, whichever the animal."""
         return ["Time", *self.times]
+
+    def keys_of(self, name: str) -> tuple[str, ...]:
+        """The variables by which a covariate is reported, if not by its own values."""
+        if name not in self.times or not pd.api.types.is_numeric_dtype(self.times[name]):
+            return ()
+        values = pd.Series(self.at_occasions(name, self.data.occasions), dtype=float).dropna()
+        is_few = values.nunique() <= _KINDS_OF_YEAR and values.duplicated().any()
+        return () if is_few and not (values % 1).any() else ("time",)
+
+    def in_columns(self, names: Iterable[str]) -> tuple[list[str], list[str]]:
+        """The columns of a table of values, and which of them only stand beside their keys."""
+        columns = list(dict.fromkeys(names))
+        keys = {name: self.keys_of(name) for name in columns}
+        if "time" in columns or any("time" in own for own in keys.values()):
+            keys |= {name: ("time",) for name in columns if name in self.times}
+        ordered = [each for name in columns for each in (*keys[name], name)]
+        return list(dict.fromkeys(ordered)), [name for name in columns if keys[name]]
 
     def at_occasions(self, name: str, labels: Iterable[Any]) -> list[Any]:
         """One of the `time_covariates` for some labels of occasions; None where it has no value."""

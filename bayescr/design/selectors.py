@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, as_word, plain
+from bayescr.arrays import Array, as_word, plain, without_noise
 from bayescr.errors import InputError, unknown
 
 _SELECTOR = re.compile(r"\s*([^\[\]:]+?)\s*(?:\[(.*)\])?\s*")
+
+
+def _is_named(value: Any, level: str) -> bool:
+    """-1.492 names the mean that came out as -1.4919999999999998."""
+    return level in (as_word(value), as_word(without_noise(value)))
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Selector:
         found = np.ones(len(frame), bool)
         for name, level in self.levels.items():
             index, values = pd.factorize(frame[name]) if name in frame else (-1, [])
-            found &= np.array([*(as_word(value) == level for value in values), False])[index]
+            found &= np.array([*(_is_named(value, level) for value in values), False])[index]
         return found
 
     def matches(self, frame: pd.DataFrame) -> Array:
@@ -35,8 +40,9 @@ class Selector:
         for name, level in self.levels.items():
             if name not in frame:
                 raise unknown("variable", name, frame.columns, self.text)
-            labels = [as_word(value) for value in pd.factorize(frame[name], sort=True)[1]]
-            if level not in labels:
+            values = pd.factorize(frame[name], sort=True)[1]
+            if not any(_is_named(value, level) for value in values):
+                labels = [without_noise(value) for value in values]
                 raise unknown(f"value of {name}", level, labels, self.text)
         if not (found := self.applies(frame)).any():
             raise InputError(f"{self.text}: the model has no such value of {self.parameter}.")

@@ -40,7 +40,10 @@ def plot_estimates(
         raise unknown("variable", x, valid, f"plot({name!r})")
     if x is None:
         x = max(design, key=lambda column: design[column].nunique(), default=None)
-        is_yearly = x == "Time" or (x in of_time and "time" in design)
+        has_years = parameter.design and "time" in parameter.design.frame
+        if x == "time" and parameter.values.beside and not has_years:
+            x = parameter.values.beside[0]
+        is_yearly = x == "Time" or (x in of_time and has_years)
         x = "time" if is_yearly and not yearly else x
     if yearly is not None and not (x in of_time and x in smooth):
         raise InputError(f"yearly= goes with a time covariate of {name}. Name one with x=.")
@@ -49,7 +52,8 @@ def plot_estimates(
     if x in smooth:
         along = np.linspace(design[x].min(), design[x].max(), 60)
         table = _predicted(result, parameter, {x: along}, held, [])
-        source = yearly or (result if "time" in design and x in of_time else None)
+        has_years = parameter.design and "time" in parameter.design.frame
+        source = yearly or (result if has_years and x in of_time else None)
         ax = _curves(table, x, ax, source and _by_year(result, source, name, x))
     else:
         held = {c: mean for c, mean in held.items() if x != "time" or c not in of_time}

@@ -19,7 +19,7 @@ def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
     usual = pd.Series(list(fit.key_draws()))
     place = usual.groupby(usual.str.split("[").str[0]).cumcount()
     few = usual[place.sort_values(kind="stable").index[:12].sort_values()].tolist()
-    figure, axes = style.panels(style.chosen(list(after), wanted) or few)
+    figure, axes = style.panels(style.chosen(list(after), wanted, fit.model.labels_in_full) or few)
     for name, ax in axes.items():
         ends = np.quantile([*before[name][:4000], *after[name]], [0.003, 0.997])
         # A heavy-tailed or very wide prior would leave the posterior no room.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayescr.analysis.sensitivity import IN_FULL
 from bayescr.design.selectors import is_coefficient
 from bayescr.plots import style
 
@@ -12,7 +13,7 @@ def plot_scaling(
     table: pd.DataFrame, limit: float, wanted: list[str] | None, ax: Axes | None
 ) -> Axes:
     """Each quantity's sensitivity to the prior and to the likelihood."""
-    names = style.chosen(list(table.index), wanted) or list(table.index)
+    names = style.chosen(list(table.index), wanted, table.attrs.get(IN_FULL)) or list(table.index)
     ax = style.labelled_rows(names, ax, 0.25)
     for name, (colour, marker) in zip(("likelihood", "prior"), style.styles(), strict=False):
         ax.plot(table.loc[names, name], range(len(names)), marker, color=colour, label=name)
@@ -24,7 +25,8 @@ def plot_scaling(
 def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) -> Axes:
     """Each quantity's interval under each prior; by default the probabilities only."""
     every, priors = list(table["quantity"].unique()), table["prior"].unique()
-    names = style.chosen(every, wanted) or [n for n in every if not is_coefficient(n)] or every
+    names = style.chosen(every, wanted, table.attrs.get(IN_FULL))
+    names = names or [n for n in every if not is_coefficient(n)] or every
     ax = style.labelled_rows(names, ax, 0.12 * (len(priors) + 1))
     for k, (prior, (colour, marker)) in enumerate(zip(priors, style.styles(), strict=False)):
         rows = table[table["prior"] == prior].set_index("quantity").loc[names]

@@ -1,6 +1,6 @@
 """What all pictures share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -60,11 +60,27 @@ def legend_above(ax: Axes, **options: Any) -> Axes:
     return ax
 
 
-def chosen(names: Sequence[str], wanted: Sequence[str] | str | None) -> list[str]:
-    """The quantities that were asked for; a parameter's name stands for all its values."""
+def _pieces(label: str) -> set[str]:
+    """``phi[new=1, time=2001]`` has the pieces ``phi``, ``new=1`` and ``time=2001``."""
+    name, _, levels = label.removesuffix("]").partition("[")
+    return {name, *filter(None, levels.split(", "))}
+
+
+def chosen(
+    names: Sequence[str],
+    wanted: Sequence[str] | str | None,
+    in_full: Mapping[str, str] | None = None,
+) -> list[str]:
+    """The quantities that were asked for; a parameter's name stands for all its values.
+
+    `in_full` has some labels with their time covariates, by which they can be asked for too.
+    """
     found = []
     for name in [wanted] if isinstance(wanted, str) else wanted or []:
-        if not (own := [n for n in names if name in (n, n.split("[")[0])]):
+        own = [n for n in names if _pieces(name) <= _pieces((in_full or {}).get(n, n))]
+        if not own and "time=" in name and in_full is None:
+            own = [n for n in names if "time=" in n and _pieces(n) <= _pieces(name)]
+        if not own:
             raise unknown("quantity", name, names)
         found += own
     return found

@@ -160,11 +160,34 @@ def posterior_of(file: SavedFit, model: BoundModel) -> Posterior:
     # Labels may be spelt otherwise now, as a term that has gained brackets is. The numbers decide.
     idata, stored = file.idata.copy(), file.idata["posterior"]
     with _if_damaged(file.name):
-        idata["posterior"] = stored.to_dataset().assign_coords(naming.coordinates(model))
+        draws, is_whole = _by_year(stored.to_dataset(), model)
+        idata["posterior"] = draws.assign_coords(naming.coordinates(model))
         fit = Posterior(model, idata)
-        if not _is_of_its_model(fit, stored):
+        if not (is_whole and _is_of_its_model(fit, stored)):
             raise InputError(f"{file.name}: its draws are not those of its model and priors.")
     return fit
+
+
+def _by_year(draws: xr.Dataset, model: BoundModel) -> tuple[xr.Dataset, bool]:
+    """Up to format 3, rows went by a time covariate's values. Those are worked out again by year.
+
+    It also says whether the old and the new rows hold the same probabilities.
+    """
+    is_whole = True
+    for name, parameter in model.parameters.items():
+        dim = f"{name}_at"
+        if (
+            parameter.values.beside
+            and name in draws
+            and list(draws[dim].values) != parameter.labels()
+        ):
+            again = naming.posterior(model, naming.points_of(model, draws))
+            old, draws = draws[name].values[0, :5], draws.drop_dims(dim)
+            if name in again:
+                draws[name] = again[name].variable
+                apart = np.abs(old[:, :, None] - again[name].values[0, :5, None]).max(axis=0)
+                is_whole &= max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 1e-6
+    return draws, is_whole
 
 
 def _is_of_its_model(fit: Posterior, stored: Any) -> bool:
