@@ -47,7 +47,7 @@ def completed(newdata: Any, parameter: Parameter, grid: Grid) -> pd.DataFrame:
         opposite = {"new": "old", "old": "new"}.get(name)
         if opposite in table:
             table[name] = 1 - table[opposite]
-    for name in [name for name in fitted if name in table]:
+    for name in [name for name in fitted if name in table and name not in grid.sites]:
         if table[name].isna().any():
             row = int(table[name].isna().argmax()) + 1
             hint = ", counting from 0 at the first occasion" if name == "Time" else ""
@@ -66,7 +66,7 @@ def require_variables(frame: pd.DataFrame, needed: set[str], parameter: Paramete
         fitted = parameter.design.frame[name]
         if fitted.dtype == "category":
             levels = [as_word(level) for level in fitted.cat.categories]
-            if odd := sorted(set(level_words(frame[[name]]).ravel()) - set(levels)):
+            if odd := sorted(set(level_words(frame[[name]].dropna()).ravel()) - set(levels)):
                 raise unknown(f"level of {name}", odd[0], levels, "newdata")
     for rule, _ in parameter.rules:
         if absent := sorted(set(rule.levels) - set(frame)):

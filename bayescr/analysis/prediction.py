@@ -14,6 +14,7 @@ from bayescr.core import linking
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter, Values
 from bayescr.design.formula import blame, term_variables
+from bayescr.design.grid import Grid
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import level_words, row_labels
 from bayescr.errors import InputError, listing
@@ -49,6 +50,7 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
         raise InputError(f"Every value of {name} is fixed, so there is nothing to predict.")
     table = completed(parameter.table if newdata is None else newdata, parameter, model.grid)
     values, asked = _whole_rows(parameter, table)
+    values = replace(values, frame=_with_sites(values, asked, parameter, model.grid))
     shown = values.frame.iloc[asked].reset_index(drop=True)
 
     effects = model.coefficients.parts[name].effects
@@ -63,6 +65,8 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
     free = linking.with_predictor(step, values, fixed)
     rows = values.frame.iloc[free].reset_index(drop=True)
     with blame(name, design.formula.text):
+        for covariate in set(design.frame) & set(model.grid.sites):
+            model.grid.sites[covariate].require(rows)
         matrix, new = _encoded(rows, design, effects, used, _offset_columns(parameter, rows, shown))
     links, position = linking.arrange(values, fixed, free, matrix)
     # The outcomes of a matrix row add up to 1, so one that is unknown leaves the others so.
@@ -118,6 +122,23 @@ def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Arra
     as_shown = np.lexsort([kind[value], table_row])
     new_values = Values.of(frame, values.is_complement[value], np.ones(len(frame)))
     return new_values, as_shown[is_asked[as_shown]]
+
+
+def _with_sites(values: Values, asked: Array, parameter: Parameter, grid: Grid) -> pd.DataFrame:
+    """The covariates of sites are looked up, but for those that the user gave.
+
+    A distance that is given for one move is not that of the other moves from the same site.
+    """
+    frame, is_asked = values.frame.copy(), np.isin(np.arange(len(values.frame)), asked)
+    for name in [name for name in parameter.values.beside if name in grid.sites]:
+        covariate = grid.sites[name]
+        if name not in frame and set(covariate.keys) <= set(frame):
+            frame[name] = covariate.at(frame)
+        elif name in frame and "to" in covariate.keys and set(covariate.keys) <= set(frame):
+            is_named = np.bincount(values.row, is_asked & ~values.is_complement)[values.row] > 0
+            own = np.where(is_asked & is_named, frame[name], np.asarray(covariate.at(frame)))
+            frame[name] = own.tolist()
+    return frame
 
 
 def _as_design_rows(frame: pd.DataFrame, design: Design) -> pd.DataFrame:

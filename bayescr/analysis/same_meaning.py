@@ -141,4 +141,5 @@ def require_nested_in_time(models: Mapping[str, BoundModel]) -> None:
 def unlike_time_covariates(models: Sequence[BoundModel]) -> set[str]:
     """The names that stand for one series in one model, and for another series in another."""
     every = [(name, series) for model in models for name, series in model.grid.times.items()]
+    every += [(name, own.values) for model in models for name, own in model.grid.sites.items()]
     return {name for name, series in every if not series.equals(dict(every)[name])}

@@ -70,8 +70,10 @@ def bind(
     used, beside = grid.in_columns([*step.formula.variables, *in_rules, *step.shown, *added])
     with blame(step.name, step.formula.text):
         contexts = _contexts(step, schedule, grid, used)
-    values, in_context = _values(step, contexts, used)
-    values = replace(values, beside=tuple(beside))
+    of_sites = [name for name in used if name in grid.sites]
+    values, in_context = _values(step, contexts, [name for name in used if name not in of_sites])
+    frame = values.frame.assign(**{name: grid.sites[name].at(values.frame) for name in of_sites})
+    values = replace(values, frame=frame[used], beside=tuple(beside))
     parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets)
 
     # A cell that acts but has no context is one whose covariate is blank after a removal.
@@ -86,10 +88,11 @@ def _contexts(step: StepMatrix, schedule: StepSchedule, grid: Grid, used: list[s
     if not len(unit):
         raise InputError("no animal is marked before the last survey, so nothing can be learnt.")
     of_states = step.cell_variables().columns
-    for name in used:
+    for name in sorted(used, key=lambda name: name not in grid.sites):
         grid.check(name, of_states, step.on_request)
     cells = Cells(unit, occasion, schedule.lag)
-    variables = {name: grid.variable(name, cells) for name in used if name not in of_states}
+    of_cells = [name for name in used if name not in (*of_states, *grid.sites)]
+    variables = {name: grid.variable(name, cells) for name in of_cells}
 
     # A covariate may be blank once its animal has been removed. The step has no value there.
     is_known = np.ones(len(unit), bool)
@@ -202,6 +205,9 @@ def _design(
     names = step.formula.variables
     if step.across and step.across not in names:
         names.append(step.across)
+    with blame(step.name, step.formula.text):
+        for name in set(names) & set(grid.sites):
+            grid.sites[name].require(frame)
     number, first = distinct_rows(frame[names])
     frequencies = {}
     for name, variable in contexts.variables.items():

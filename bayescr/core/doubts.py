@@ -50,6 +50,25 @@ def _of_missing_codes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterat
             )
 
 
+def _of_sites(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
+    tables = [parameter.table for parameter in parameters.values()]
+    for name, covariate in grid.sites.items():
+        used = [table[name] for table in tables if name in table]
+        if used and covariate.is_mirrored:
+            yield (
+                f"{name} is given one way for each pair of sites, and is taken to be the same on "
+                "the way back. To confirm that, or if it is not so, give both ways."
+            )
+        if used and used[0].dtype.kind == "f":
+            code = missing_code(covariate.values.to_numpy(float))
+            if code is not None and abs(code) > 1 and any(code in set(own) for own in used):
+                yield (
+                    f"{name} is {code:g} for {listing(covariate.values.eq(code).idxmax())}, far "
+                    "from its other values, and is used as a number. If it means no value, "
+                    "correct it."
+                )
+
+
 def _of_survival(step: StepMatrix) -> Iterator[str]:
     """A power of the interval suits survival, and not its complement."""
     if not step.is_survival or step.rows != step.columns:
@@ -108,6 +127,7 @@ def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> li
     """Each in words, with what settles it."""
     found = list(_of_intervals(parameters, grid.data))
     found += _of_missing_codes(parameters, grid)
+    found += _of_sites(parameters, grid)
     if grid.data.is_split:
         found += _of_pieces(parameters, grid, has_age)
     for name, parameter in parameters.items():

@@ -21,6 +21,7 @@ from bayescr.core.structure import Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.selectors import probability, row_labels, selector
+from bayescr.design.sites import site_covariates, site_tables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import N_CONSTANTS, Links, join
@@ -36,6 +37,7 @@ class CommonOptions:
     initial_age: str | None
     priors: dict[str, Stated]
     fixed: dict[str, float]
+    site_covariates: list[pd.DataFrame] | None
 
 
 COMMON_OPTIONS = tuple(each.name for each in fields(CommonOptions))
@@ -210,7 +212,11 @@ def bind_model(
     if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
         data = data.one_row_each("a formula with id")
     times, entry = time_table(common["time_covariates"]), structure.entries(data)
-    grid = Grid(data, times, used, entry, common["initial_age"], saved.format_1)
+    has_states = any("state" in step.of_rows for step in structure.steps)
+    sites = site_tables(common["site_covariates"], list(data.covariates), has_states)
+    grid = Grid(
+        data, times, used, entry, common["initial_age"], saved.format_1, site_covariates(sites)
+    )
 
     hmm, parameters = _bind_steps(structure, grid, rules, offsets)
     predictors = [each.predictor for each in parameters.values() if each.predictor]
@@ -220,6 +226,7 @@ def bind_model(
         initial_age=common["initial_age"],
         priors=coefficients.chosen,
         fixed={chosen.text: value for chosen, value in rules},
+        site_covariates=sites or None,
     )
     links = join([parameter.timed for parameter in parameters.values()])
     pooled = PooledHistories(data, hmm, grid.unit, entry, grid.blank, grid.group)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from bayescr.data.layout import OF_FIELD
 from bayescr.data.options import ReadOptions
 from bayescr.data.text import read_bytes
 from bayescr.data.times import read_times
+from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import BUILT_IN
 from bayescr.errors import InputError, MissingFileError, listing, unknown
 from bayescr.wording import Option
@@ -106,7 +107,9 @@ class Grid:
         entry: Array,
         initial_age: str | None,
         format_1: bool,
+        sites: Mapping[str, SiteCovariate],
     ) -> None:
+        self.sites = sites
         self.format_1, self.faults = format_1, list[str]()
         self.blank = ""
         """Where a covariate in use is blank after its animal's removal, if one is."""
@@ -115,6 +118,7 @@ class Grid:
         if initial_age is not None and initial_age not in table:
             raise unknown("covariate", initial_age, table.columns, "initial_age")
         used = set(used)
+        used |= {key for name in used & set(sites) for key in sites[name].keys}
         if initial_age and used & {"age", "Age"}:
             used |= {initial_age, SINCE_MARKING}
         wanted = used | {column for name in used for column in varying_columns(data, name)}
@@ -145,7 +149,9 @@ class Grid:
         ending = "|".join(re.escape(str(label)) for label in data.occasions)
         stems = [re.sub(f"_?({ending})$", "", name) for name in data.covariates]
         varying = [stem for stem in stems if stem and stems.count(stem) > 1]
-        return list(dict.fromkeys([*BUILT_IN, *data.covariates, *varying, *self.times]))
+        return list(
+            dict.fromkeys([*BUILT_IN, *data.covariates, *varying, *self.times, *self.sites])
+        )
 
     def time_covariates(self) -> list[str]:
         """The numbers that an occasion has, whichever the animal."""
@@ -153,6 +159,8 @@ class Grid:
 
     def keys_of(self, name: str) -> tuple[str, ...]:
         """The variables by which a covariate is reported, if not by its own values."""
+        if name in self.sites:
+            return self.sites[name].keys
         if name not in self.times or not pd.api.types.is_numeric_dtype(self.times[name]):
             return ()
         values = pd.Series(self.at_occasions(name, self.data.occasions), dtype=float).dropna()
@@ -180,6 +188,8 @@ class Grid:
         if name not in (valid := [*self.names(), *of_states]):
             valid += [word for word in on_request if word != name]
             raise unknown("variable", name, dict.fromkeys(valid))
+        if lacking := {"state", "to"} & set(self.keys_of(name)) - set(of_states):
+            raise InputError(f"{name} goes by {max(lacking)}, which this parameter does not have.")
         by_occasion = columns_by_occasion(self.data, name)
         is_varying = len(by_occasion) > 1 and name not in self.data.covariates
         meanings = {
@@ -188,6 +198,7 @@ class Grid:
             "a covariate of the animals": name in self.data.covariates,
             f"a covariate of the animals ({listing(by_occasion, 2)})": is_varying,
             "a column of time_covariates": name in self.times,
+            "a column of site_covariates": name in self.sites,
         }
         if sum(meanings.values()) > 1:
             both = " and ".join(meaning for meaning, holds in meanings.items() if holds)

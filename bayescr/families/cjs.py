@@ -79,6 +79,11 @@ class CJS(Model, family=CormackJollySeber):
     across_gaps : {"lasts", "fades"}, optional
         Whether a trap effect lasts through an unsurveyed occasion to the next survey, or fades as
         if the animal had been missed. If you do not say, it fades, with a warning.
+    site_covariates : DataFrame, path, dict or list of these, optional
+        A table whose index or first column has the sites: a model's states, or else the levels of
+        the animals' covariate of that name. A column ``year`` makes it go by site and year, and a
+        column ``to`` by pairs of sites, as does ``{"distance": square_table}``. In a formula for
+        moves, ``area`` is that of the site left, and ``to_area`` of the site reached.
 
     See Also
     --------
@@ -118,6 +123,7 @@ class CJS(Model, family=CormackJollySeber):
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
+        site_covariates: Any = None,
     ) -> None:
         super().__init__(
             data,
@@ -134,4 +140,5 @@ class CJS(Model, family=CormackJollySeber):
             initial_age=initial_age,
             priors=priors,
             fixed=fixed,
+            site_covariates=site_covariates,
         )

@@ -77,7 +77,7 @@ class Multievent(Model, family=OwnSteps):
     initial, transitions, observations : Step or list of Step
         Multiplied in order, they lead from one row to the states, from states to states, and from
         states to events. As in E-SURGE, `initial` may leave out the last state.
-    time_covariates, initial_age, priors, fixed
+    time_covariates, initial_age, priors, fixed, site_covariates
         As for `CJS`.
 
     Examples
@@ -108,6 +108,7 @@ class Multievent(Model, family=OwnSteps):
         initial_age: str | None = None,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
+        site_covariates: Any = None,
     ) -> None:
         super().__init__(
             data,
@@ -120,6 +121,7 @@ class Multievent(Model, family=OwnSteps):
             initial_age=initial_age,
             priors=priors,
             fixed=fixed,
+            site_covariates=site_covariates,
         )
 
 

@@ -75,7 +75,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         Moves that cannot happen, each as ``(from, to)``.
     tau, transience, classes, memory, gamma, time_covariates, initial_age, priors, fixed
         As for `CJS`.
-    across_gaps
+    across_gaps, site_covariates
         Likewise.
 
     Examples
@@ -107,6 +107,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
+        site_covariates: Any = None,
     ) -> None:
         super().__init__(
             data,
@@ -127,6 +128,7 @@ class Multistate(Model, family=ArnasonSchwarz):
             initial_age=initial_age,
             priors=priors,
             fixed=fixed,
+            site_covariates=site_covariates,
         )
 
 

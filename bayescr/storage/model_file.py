@@ -20,15 +20,16 @@ from bayescr.priors import conversion
 from bayescr.priors.stated import Prior, Stated, is_on_levels
 from bayescr.storage import format_1
 
-VERSION = 3
-_NORMAL_PRIORS = 2
-"""Format 3 adds other priors, and priors on levels. A file without any stays at 2."""
+VERSION = 4
+"""A file has the lowest format that can hold its model. 4 adds covariates of sites, missing
+covariates and further terms; 3 other priors than the normal, and priors on levels."""
+_NORMAL_PRIORS, OTHER_PRIORS = 2, 3
 
 
-def _time_entry(table: pd.DataFrame) -> dict[str, Any]:
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
     values = {n: [np.nan if pd.isna(x) else number_or_text(x) for x in table[n]] for n in table}
     levels = {n: describe_column(table[n])["levels"] for n in table if table[n].dtype == "category"}
-    return {"occasions": list(map(number_or_text, table.index)), "values": values, "levels": levels}
+    return {"values": values, "levels": levels}
 
 
 def _as_entry(value: Any) -> Any:
@@ -39,9 +40,11 @@ def _as_entry(value: Any) -> Any:
 
 
 def version_needed(model: BoundModel) -> int:
+    if model.options.site_covariates:
+        return VERSION
     priors = model.options.priors.items()
     is_plain = all(isinstance(p, Prior) and not is_on_levels(key, p) for key, p in priors)
-    return _NORMAL_PRIORS if is_plain else VERSION
+    return _NORMAL_PRIORS if is_plain else OTHER_PRIORS
 
 
 def _prior_entry(prior: Stated) -> dict[str, Any]:
@@ -62,8 +65,11 @@ def to_toml(model: BoundModel) -> str:
     options = model.options
     entries = {"format": version_needed(model), "family": model.family.name}
     entries |= {name: _as_entry(value) for name, value in model.family.arguments.items()}
-    if options.time_covariates is not None:
-        entries["time_covariates"] = _time_entry(options.time_covariates)
+    if (times := options.time_covariates) is not None:
+        occasions = list(map(number_or_text, times.index))
+        entries["time_covariates"] = {"occasions": occasions} | _columns(times)
+    if sites := options.site_covariates:
+        entries["site_covariates"] = [_columns(table.reset_index()) for table in sites]
     entries["initial_age"] = options.initial_age
     entries["priors"] = {key: _prior_entry(prior) for key, prior in options.priors.items()}
     entries["fixed"] = options.fixed
@@ -88,7 +94,13 @@ def called_with(function: Any, what: str, entry: Any) -> Any:
     return function(**entry)
 
 
-def _time_table(occasions: list[Any], values: dict[str, Any], levels: Any = None) -> pd.DataFrame:
+def _site_table(values: dict[str, Any], levels: Any = None) -> pd.DataFrame:
+    return _time_table(None, values, levels)
+
+
+def _time_table(
+    occasions: list[Any] | None, values: dict[str, Any], levels: Any = None
+) -> pd.DataFrame:
     table = pd.DataFrame(values, occasions)
     return table.assign(
         **{n: pd.Categorical(table[n], order) for n, order in (levels or {}).items()}
@@ -122,6 +134,12 @@ def _decoded(entries: dict[str, Any]) -> ModelFile:
     if "time_covariates" in entries:
         table = entries["time_covariates"]
         entries["time_covariates"] = called_with(_time_table, "time_covariates", table)
+    if "site_covariates" in entries:
+        tables = entries["site_covariates"]
+        entries["site_covariates"] = [
+            called_with(_site_table, "site_covariates", table)
+            for table in (tables if isinstance(tables, list) else [tables])
+        ]
     return ModelFile(entries.pop("family", "CJS"), entries)
 
 

@@ -28,10 +28,17 @@ from bayescr.priors.common import ParameterPrior
 from bayescr.priors.conversion import as_entry, from_entry
 from bayescr.priors.non_normal import KINDS
 from bayescr.priors.per_unit import PerUnit
-from bayescr.storage.model_file import ModelFile, as_it_was, blaming, to_toml, version_needed
+from bayescr.storage.model_file import (
+    OTHER_PRIORS,
+    ModelFile,
+    as_it_was,
+    blaming,
+    to_toml,
+    version_needed,
+)
 
-VERSION = 3
-"""It adds c_hat, other priors than the normal, and attached models. Other fits stay at format 2."""
+VERSION = 4
+"""A fit has the format of its model file, but at least 3 if it has a c_hat or was attached."""
 _GROUP = "bayescr"
 
 
@@ -92,7 +99,8 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
     texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
     tree = fit.idata.copy()
-    version = version_needed(model) if fit.c_hat == 1 and model.saved.attached is None else VERSION
+    is_plain = fit.c_hat == 1 and model.saved.attached is None
+    version = version_needed(model) if is_plain else max(version_needed(model), OTHER_PRIORS)
     attrs = {
         "format_version": version,
         "first_format": 1 if model.saved.format_1 else version,
