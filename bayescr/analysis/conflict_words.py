@@ -48,7 +48,8 @@ def warning(model: BoundModel, conflict: Conflict, moves: Mapping[str, tuple[flo
     if (part := model.coefficients.parts.get(key)) and part.effects:
         rows = part.design.matrix[:, : len(part.labels)]
         freed, held = (
-            expit((rows @ m.beta[part.common.span]).mean()) for m in (conflict.freed, conflict.held)
+            expit((rows @ m.beta[part.common.span] + part.design.known).mean())
+            for m in (conflict.freed, conflict.held)
         )
         if not model.parameters[key].is_multinomial:
             examples.append(f"typical {key} from {freed:.3g} to {held:.3g}")

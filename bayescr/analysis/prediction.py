@@ -57,7 +57,11 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
     used = list(effects) if random else []
     if random is None:
         used = [e for e in effects if set(term_variables(e.block.term.group)) <= set(shown)]
-    terms = [*design.formula.terms, *(each.block.term.slope for each in used)]
+    terms = [
+        *design.formula.terms,
+        design.formula.offsets,
+        *(each.block.term.slope for each in used),
+    ]
     require_variables(values.frame, {v for term in terms for v in term_variables(term)}, parameter)
     values = replace(values, frame=_as_design_rows(values.frame, design))
 
@@ -68,7 +72,8 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
         for covariate in set(design.frame) & set(model.grid.sites):
             model.grid.sites[covariate].require(rows)
         matrix, new = _encoded(rows, design, effects, used, _offset_columns(parameter, rows, shown))
-    links, position = linking.arrange(values, fixed, free, matrix)
+        known = design.offset(rows)
+    links, position = linking.arrange(values, fixed, free, matrix, known)
     # The outcomes of a matrix row add up to 1, so one that is unknown leaves the others so.
     unknown_rows = values.row[free[~design.is_determined(rows)]]
     unreached = np.isin(values.row, unknown_rows) & np.isnan(fixed)

@@ -105,6 +105,8 @@ def require_nested_in_time(models: Mapping[str, BoundModel]) -> None:
             for name, parameter in model.parameters.items()
         }
         settled = {name: meaning.value for name, meaning in meanings(model).items()}
+        parts = model.coefficients.parts.items()
+        settled["offsets"] = {name: set(part.design.formula.offsets) for name, part in parts}
         return (
             formulas
             | settled

@@ -96,7 +96,8 @@ def _true_probabilities(
 
 def _terms(model: BoundModel, name: str) -> list[str]:
     part = model.coefficients.parts.get(name)
-    return [*part.labels, *(e.block.term.name for e in part.effects)] if part else []
+    offsets = [each.text for each in part.design.formula.offsets] if part else []
+    return [*part.labels, *(e.block.term.name for e in part.effects), *offsets] if part else []
 
 
 def _may_be_first_interval(model: BoundModel, table: pd.DataFrame) -> Array:

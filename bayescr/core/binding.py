@@ -170,16 +170,17 @@ def _parameter(
             )
     fixed = linking.fix(step, values, rules)
     estimated = linking.with_predictor(step, values, fixed)
-    design, matrix = None, sparse.csr_array((0, 0))
+    design, matrix, known = None, sparse.csr_array((0, 0)), np.zeros(0)
     if len(estimated):
-        design, matrix = _design(step, values.frame.iloc[estimated], contexts, rules, grid)
+        design, row = _design(step, values.frame.iloc[estimated], contexts, rules, grid)
+        matrix, known = design.matrix[row], design.known[row]
     offset_rows = values.frame.iloc[:0, :0]
     if offsets:
         number, first = distinct_rows(values.frame.iloc[estimated][list(offsets.variables)])
         offset_rows = values.frame.iloc[estimated[first]][list(offsets.variables)]
         columns = sparse.csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
         matrix = sparse.hstack([matrix, columns], format="csr")
-    links, position = linking.arrange(values, fixed, estimated, matrix)
+    links, position = linking.arrange(values, fixed, estimated, matrix, known)
     return Parameter(
         step,
         values,
@@ -199,8 +200,8 @@ def _parameter(
 
 def _design(
     step: StepMatrix, frame: pd.DataFrame, contexts: _Contexts, rules: Rules, grid: Grid
-) -> tuple[Design, sparse.csr_array]:
-    """The design on the distinct rows of `frame`, and its matrix for all of them."""
+) -> tuple[Design, Array]:
+    """The design on the distinct rows of `frame`, and which of those each row is."""
     assert step.formula is not None
     names = step.formula.variables
     if step.across and step.across not in names:
@@ -216,8 +217,13 @@ def _design(
     thinned = {name for selector, _ in rules for name in selector.levels}
     rows = frame[names].iloc[first].reset_index(drop=True)
     with blame(step.name, step.formula.text):
+        if step.formula.offsets and step.is_survival and np.median(grid.data.intervals) != 1:
+            raise InputError(
+                "survival is per unit of time, so an offset on its logit would mean something else "
+                "in each unit. Give the covariate a slope, or make the usual interval the unit."
+            )
         design = Design(step.formula, rows, step.across, thinned, frequencies, grid.format_1)
-    return design, design.matrix[number]
+    return design, number
 
 
 def _slots(parameter: Parameter, start: int, n_places: int) -> Array:

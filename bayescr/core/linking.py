@@ -37,11 +37,12 @@ def with_predictor(step: StepMatrix, values: Values, fixed: Array) -> Array:
 
 
 def arrange(
-    values: Values, fixed: Array, estimated: Array, matrix: sparse.csr_array
+    values: Values, fixed: Array, estimated: Array, matrix: sparse.csr_array, known: Array
 ) -> tuple[Links, Array]:
-    """Links in which the `estimated` values have the rows of `matrix`, and each value's entry.
+    """Links in which the `estimated` values have the rows of `matrix` and the `known` offsets.
 
-    A fixed value is a group of its own, and what is left of its row is another.
+    It also gives each value's entry. A fixed value is a group of its own, and what is left of its
+    row is another.
     """
     is_free = np.isnan(fixed)
     order = np.argsort(is_free, kind="stable")
@@ -51,9 +52,9 @@ def arrange(
     left_of_row = 1 - np.bincount(values.row, np.nan_to_num(fixed))
     share = np.where(is_free[last], left_of_row[values.row[last]], fixed[last])
     pick = (np.ones(len(estimated)), (position[estimated], np.arange(len(estimated))))
-    placed = sparse.csr_array(pick, shape=(len(fixed), len(estimated))) @ matrix
+    placing = sparse.csr_array(pick, shape=(len(fixed), len(estimated)))
     starts = np.concatenate([[0], group_ends + 1])
-    return Links(placed, starts, share, power=np.ones(len(last))), position
+    return Links(placing @ matrix, starts, share, np.ones(len(last)), placing @ known), position
 
 
 def over_intervals(links: Links, position: Array, values: Values, fixed: Array) -> Links:

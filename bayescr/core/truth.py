@@ -50,7 +50,7 @@ def predictors(
                 f"simulate: give {name} as probabilities or as coefficients, not both."
             )
         if linear[name] and name in parts:
-            result.append(parameter.links.matrix @ _coefficients(parts[name], linear[name], rng))
+            result.append(parameter.links.predictor(_coefficients(parts[name], linear[name], rng)))
         else:
             result.append(_predictor(parameter, direct[name]))
     return result

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from formulae import expr
 
 from bayescr import limits
 from bayescr.design.expressions import Expression, expression
-from bayescr.design.syntax import sign_of, tree
+from bayescr.design.syntax import called, sign_of, tree
 from bayescr.errors import InputError, prefixed
 from bayescr.wording import either
 
@@ -39,17 +39,19 @@ class Formula:
     text: str
     terms: tuple[Term, ...]
     random: tuple[RandomTerm, ...] = ()
+    offsets: Term = ()
+    """What stands in ``offset()``, and is added without a coefficient."""
 
     @property
     def variables(self) -> list[str]:
-        terms = [*self.terms, *(term.slope + term.group for term in self.random)]
+        terms = [*self.terms, *(term.slope + term.group for term in self.random), self.offsets]
         return term_variables(tuple(part for term in terms for part in term))
 
     def crossed(self, variable: str) -> "Formula":
         """The formula times a factor: every term, and its interaction with that factor."""
         factor = parse(f"~ 0 + {variable}", variable).terms
         terms = _unique([(), *self.terms, *_product(list(factor), list(self.terms))])
-        return Formula(self.text, tuple(sorted(terms, key=len)), self.random)
+        return replace(self, terms=tuple(sorted(terms, key=len)))
 
 
 def term_name(term: Term) -> str:
@@ -79,14 +81,16 @@ def parse(text: str, parameter: str) -> Formula:
     body = " ".join(text.split()).removeprefix("~").strip()
     with blame(parameter, text):
         limits.check("characters", len(body), limits.FORMULA_CHARACTERS, "Shorten the formula.")
-        random: list[RandomTerm] = []
+        further: list[RandomTerm | Expression] = []
         try:
-            terms = _sum(tree(body), [()], random)
+            terms = _sum(tree(body), [()], further)
         except RecursionError:
             raise InputError("the formula is nested too deeply. Simplify it.") from None
         if not terms:
             raise InputError('nothing is left to estimate. For a constant, write "~ 1".')
-    return Formula(f"~ {body}", tuple(sorted(terms, key=len)), tuple(dict.fromkeys(random)))
+    random = tuple(each for each in dict.fromkeys(further) if isinstance(each, RandomTerm))
+    offsets = tuple(each for each in dict.fromkeys(further) if isinstance(each, Expression))
+    return Formula(f"~ {body}", tuple(sorted(terms, key=len)), random, offsets)
 
 
 def _unique(terms: list[Term]) -> list[Term]:
@@ -101,13 +105,13 @@ def _product(left: list[Term], right: list[Term]) -> list[Term]:
     return _unique([tuple(dict.fromkeys(a + b)) for a in left for b in right])
 
 
-def _sum(node: Any, terms: list[Term], random: list[RandomTerm] | None) -> list[Term]:
-    """Add what `node` says to `terms`, or take it away. Random terms go to `random`."""
+def _sum(node: Any, terms: list[Term], further: list[RandomTerm | Expression] | None) -> list[Term]:
+    """Add what `node` says to `terms`, or take it away. Random terms and offsets are `further`."""
     if sign_of(node) in ("+", "-"):
         if isinstance(node, expr.Binary):
-            terms = _sum(node.left, terms, random)
+            terms = _sum(node.left, terms, further)
         if sign_of(node) == "+":
-            return _sum(node.right, terms, random)
+            return _sum(node.right, terms, further)
         gone = _sum(node.right, [], None)
         present = {frozenset(term) for term in [(), *terms]}
         if absent := [term for term in gone if frozenset(term) not in present]:
@@ -117,10 +121,15 @@ def _sum(node: Any, terms: list[Term], random: list[RandomTerm] | None) -> list[
         if node.value not in (0, 1):
             raise InputError(f"{node.value!r} is not a variable. Arithmetic goes inside I(...).")
         return _unique([(), *terms]) if node.value else [term for term in terms if term]
+    if called(node) == "offset":
+        if further is None or len(node.args) != 1 or not expression(node.args[0]).variables:
+            raise InputError("an offset is added, and has a variable: ~ 1 + offset(log(effort)).")
+        further.append(expression(node.args[0]))
+        return terms
     if found := _random_terms(node):
-        if random is None:
+        if further is None:
             raise InputError("a random effect can only be added, as in ~ soi + (1 | time).")
-        random.extend(found)
+        further.extend(found)
         return terms
     return _unique(terms + _operand(node))
 
@@ -134,8 +143,7 @@ def _random_terms(node: Any) -> list[RandomTerm]:
         if not slopes or not groups or () in groups:
             raise InputError("write a random effect as (1 | time) or (x | site).")
         return [RandomTerm(group, slope) for group in groups for slope in slopes]
-    callee = getattr(node, "callee", None)
-    if isinstance(callee, expr.Variable) and callee.name.lexeme == "ar1":
+    if called(node) == "ar1":
         group = tuple(expression(item) for item in node.args)
         if [part.text for part in group] not in (["time"], ["cohort"], ["age"]):
             raise InputError("ar1() takes time, cohort or age, as in ar1(time).")

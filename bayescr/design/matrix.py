@@ -60,11 +60,15 @@ class Design:
     ) -> None:
         if across and formula.random:
             raise InputError("random effects are not available on shares of states or classes.")
+        if across and formula.offsets:
+            raise InputError("the same offset on every share would change nothing. Leave it out.")
         self.formula = formula.crossed(across) if across else formula
         self.frame, self.across, self.frequencies = frame, across, frequencies
         terms = self.formula.terms
         parts = [part for term in (*terms, *(r.slope for r in formula.random)) for part in term]
         self.columns = {part: Column(part, frame, format_1) for part in dict.fromkeys(parts)}
+        self.offset_columns = [Column(part, frame) for part in formula.offsets]
+        self.known = self.offset(frame)
         self.blocks = self._lay_out()
         self.full = self.encode_all(frame)
         self.compressed = linear.compress(self.full)
@@ -81,6 +85,26 @@ class Design:
             [self.full[:, self.kept], *(self.encode_random(r, frame)[0] for r in self.random)],
             format="csr",
         )
+
+    def offset(self, frame: pd.DataFrame) -> Array:
+        """What ``offset()`` adds to the logit of each row."""
+        total = np.zeros(len(frame))
+        for column in self.offset_columns:
+            if column.levels is not None or column.width != 1:
+                raise InputError(f"offset({column.text}) needs a single number, not a factor.")
+            total += column.values(frame)[:, 0]
+        return total
+
+    @property
+    def origin(self) -> Array:
+        """The coefficients under which the logits average 0. Priors and searches start here.
+
+        Effort may be in hours or in minutes, and only the intercept should tell.
+        """
+        if not (self.has_constant and self.known.any()):
+            return np.zeros(len(self.kept))
+        ones = linear.regress(self.compressed[:, self.kept], self.compressed[:, :1])[:, 0]
+        return -self.known.mean() * ones
 
     def is_estimated(self, block: Block) -> bool:
         if self.across:

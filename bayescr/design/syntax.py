@@ -47,6 +47,12 @@ def sign_of(node: Any) -> str:
     return node.operator.lexeme if isinstance(node, expr.Binary | expr.Unary) else ""
 
 
+def called(node: Any) -> str:
+    """The function that a piece of syntax calls, or nothing."""
+    callee = getattr(node, "callee", None)
+    return callee.name.lexeme if isinstance(callee, expr.Variable) else ""
+
+
 def tree(body: str, grammar: type[Parser] = _Parser) -> Any:
     """The syntax of what follows a formula's ``~``."""
     if not body or "~" in body or body.count("`") % 2:

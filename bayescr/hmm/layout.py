@@ -56,6 +56,8 @@ class PackedTape(NamedTuple):
     share: Array
     """For each whole matrix row, as in `Links`."""
     power: Array
+    known: Array
+    """For each probability, as in `Links`; or empty if all are 0."""
 
 
 class TapeSizes(NamedTuple):

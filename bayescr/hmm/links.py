@@ -17,8 +17,8 @@ N_CONSTANTS = 2
 class Links:
     """Multinomial logits in groups, one group for each distinct row of a matrix.
 
-    Probability i has the linear predictor ``matrix[i] @ coefficients``. Group g is the
-    probabilities ``starts[g]:starts[g + 1]``, whose last is the complement; they are a softmax
+    Probability i has the linear predictor ``matrix[i] @ coefficients + known[i]``. Group g is
+    the probabilities ``starts[g]:starts[g + 1]``, whose last is the complement; they are a softmax
     times ``share[g]``, so a group of one is a constant. In a group of two with a `power`
     other than 1 the first is raised to it: survival over a longer or shorter interval.
     """
@@ -27,6 +27,8 @@ class Links:
     starts: Array
     share: Array
     power: Array
+    known: Array
+    """What ``offset()`` adds. It is 0 for a complement."""
 
     @property
     def group(self) -> Array:
@@ -35,7 +37,10 @@ class Links:
 
     def __call__(self, coefficients: Array) -> Array:
         """Probabilities for one vector of coefficients, or for a column of them for each draw."""
-        return self.inverse(self.matrix @ coefficients)
+        return self.inverse(self.predictor(coefficients))
+
+    def predictor(self, coefficients: Array) -> Array:
+        return ((self.matrix @ coefficients).T + self.known).T
 
     def inverse(self, predictor: Array) -> Array:
         """Probabilities from linear predictors."""
@@ -58,7 +63,9 @@ class Links:
         starts = np.concatenate([[0], np.cumsum(sizes)])
         shift = self.starts[groups] - starts[:-1]
         rows = np.arange(starts[-1]) + np.repeat(shift, sizes)
-        links = Links(self.matrix[rows], starts, self.share[groups], self.power[groups])
+        links = Links(
+            self.matrix[rows], starts, self.share[groups], self.power[groups], self.known[rows]
+        )
         return links, entries - shift[which]
 
     def over(self, interval: float) -> "Links":
@@ -85,7 +92,9 @@ class Links:
 
 def join(parts: Sequence[Links]) -> Links:
     """All probabilities in one list, after `ZERO` and `ONE`, with the coefficients end to end."""
-    constants = Links(sparse.csr_array((2, 0)), np.arange(3), np.array([0.0, 1.0]), np.ones(2))
+    constants = Links(
+        sparse.csr_array((2, 0)), np.arange(3), np.array([0.0, 1.0]), np.ones(2), np.zeros(2)
+    )
     parts = [constants, *parts]
     sizes = np.concatenate([np.diff(part.starts) for part in parts])
     return Links(
@@ -93,4 +102,5 @@ def join(parts: Sequence[Links]) -> Links:
         np.concatenate([[0], np.cumsum(sizes)]),
         np.concatenate([part.share for part in parts]),
         np.concatenate([part.power for part in parts]),
+        np.concatenate([part.known for part in parts]),
     )

@@ -109,6 +109,7 @@ def _packed_tape(every: Links, tape: Tape, first_output: int) -> PackedTape:
         entries=matrix.data,
         share=links.share[whole_rows],
         power=links.power[whole_rows],
+        known=links.known[np.argsort(place)] if links.known.any() else np.zeros(0),
     )
 
 
@@ -127,6 +128,7 @@ def _packed_given(tape: Tape, first_output: int) -> PackedTape:
         entries=np.ones(len(own)),
         share=nothing,
         power=nothing,
+        known=nothing,
     )
 
 

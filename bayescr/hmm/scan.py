@@ -15,7 +15,7 @@ from bayescr.hmm.links import Links
 def probabilities(links: Links, coefficients: Any) -> Any:
     """What ``links(coefficients)`` computes, as a graph."""
     entries = links.matrix.tocoo()
-    predictor = pt.zeros(entries.shape[0])
+    predictor = pt.as_tensor(links.known)
     if entries.nnz:
         predictor = predictor[entries.row].inc(entries.data * coefficients[entries.col])
     sizes = np.diff(links.starts)

@@ -38,7 +38,7 @@ def _weighted_sum(surface: Surface, links: Links, weights: Array) -> Objective:
     share = np.maximum(links.share, 1e-300)[group]
 
     def at(point: Array) -> tuple[float, Array]:
-        predictors = links.matrix @ surface.beta(point)
+        predictors = links.predictor(surface.beta(point))
         within = np.exp(predictors - np.logaddexp.reduceat(predictors, links.starts[:-1])[group])
         terms = weights * share * within ** links.power[group]
         by_log = terms * links.power[group]

@@ -77,14 +77,15 @@ class Surface:
             places += range(part.common.span.start, part.common.span.stop)
             if (interval := model.parameters[name].typical_interval) != 1:
                 maps.append((part.common.span, per_unit(part.design, terms, (), interval)))
-        self._per_unit = UnitMaps(maps)
+        self._per_unit, self._origin = UnitMaps(maps), np.zeros(model.coefficients.size)
+        self._origin[places] = np.concatenate([[], *(p.design.origin for p in parts.values())])
         self.size, self._places = len(places), np.array(places, int)
         self._basis = np.zeros((model.coefficients.size, self.size))
         self._basis[self._places] = linalg.block_diag(*blocks)
 
     def beta(self, point: Array) -> Array:
         """The coefficients at a point."""
-        return self._per_unit(self._basis @ point)
+        return self._per_unit(self._basis @ point) + self._origin
 
     def jacobian(self, point: Array) -> Array:
         """Coefficients x coordinates."""
@@ -95,7 +96,7 @@ class Surface:
 
     def near(self, beta: Array) -> Array:
         """A point with about these coefficients."""
-        gamma = beta.copy()
+        gamma = beta - self._origin
         for own, unit_map in self._per_unit.maps:
             gamma[own] = unit_map.roughly_back(beta[own])
         return self.direction(gamma)

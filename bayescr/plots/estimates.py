@@ -92,7 +92,8 @@ def _mean(parameter: Parameter, name: str) -> float:
 
 def _in_terms(parameter: Parameter) -> list[str]:
     """The variables of the formula, without those that only name a random effect's groups."""
-    terms = parameter.design.formula.terms if parameter.design else ()
+    formula = parameter.design.formula if parameter.design else None
+    terms = (*formula.terms, formula.offsets) if formula else ()
     named = {name for term in terms for name in term_variables(term)}
     return [name for name in parameter.table if name in named or name in parameter.step.shown]
 

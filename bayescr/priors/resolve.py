@@ -60,7 +60,7 @@ def prior_of(parameter: Predictor, priors: Mapping[str, Stated], format_1: bool)
         f", for survival over {interval:.4g} units of time (default)" if unit_map else " (default)"
     )
     return ParameterPrior(
-        normal.mean,
+        normal.mean + design.origin,
         normal.loadings,
         unit_map,
         scales,

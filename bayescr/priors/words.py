@@ -18,7 +18,7 @@ def of_term(
 ) -> str:
     chosen = terms.chosen.get(term)
     if term in terms.levels:
-        has_more = len(terms.named) > len(terms.levels)
+        has_more = len(terms.named) > len(terms.levels) or bool(parameter.design.formula.offsets)
         return _of_levels(parameter, terms.levels[term], has_more)
     if term == "Intercept":
         return f"typical {_of_value(parameter, chosen)}"

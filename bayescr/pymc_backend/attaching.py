@@ -144,6 +144,10 @@ def _offsets(model: BoundModel, added: list[_Added], covariates: list[str]) -> d
         ]
         if used:
             variables += [*design.frame, *(_index_of(model, covariate) for covariate in used)]
+        if both := set(used) & set(term_variables(design.formula.offsets)):
+            raise InputError(
+                f"covariates: {both.pop()} is in offset(). Give the tensor as offset=."
+            )
         for term in design.formula.random:
             if set(used) & {*term_variables(term.slope), *term_variables(term.group)}:
                 raise InputError(

@@ -40,7 +40,8 @@ def _as_entry(value: Any) -> Any:
 
 
 def version_needed(model: BoundModel) -> int:
-    if model.options.site_covariates:
+    formulas = [step.formula for step in model.structure.steps if step.formula]
+    if model.options.site_covariates or any(formula.offsets for formula in formulas):
         return VERSION
     priors = model.options.priors.items()
     is_plain = all(isinstance(p, Prior) and not is_on_levels(key, p) for key, p in priors)

@@ -16,7 +16,9 @@ def probabilities(tape: PackedTape, beta: Array, value: Array) -> None:
     """Fill the start of `value` with the probabilities, and clear the rest."""
     sizes, starts, rows, entries = unpacking.sizes(tape), tape.starts, tape.rows, tape.entries
     clear(value[: sizes.n_values])
-    # The linear predictors: eta = X beta.
+    # The linear predictors: eta = known + X beta.
+    for i in range(len(tape.known)):
+        value[i] = tape.known[i]
     for c in range(unpacking.n_columns(tape)):
         coefficient, begin, end, is_unbroken = unpacking.column(tape, c)
         factor = beta[coefficient]

@@ -71,6 +71,7 @@ def tape(ints: Array, reals: Array, number: int) -> PackedTape:
         reals[_section(ints, r)],
         reals[_section(ints, r + 1)],
         reals[_section(ints, r + 2)],
+        reals[_section(ints, r + 3)],
     )
 
 
