@@ -19,7 +19,7 @@ from bayescr.design.matrix import Design
 from bayescr.design.selectors import level_words, row_labels
 from bayescr.errors import InputError, listing
 from bayescr.hmm.links import Links
-from bayescr.priors.random_effects import NEW_LEVEL, IndependentEffects
+from bayescr.priors.random_effects import NEW_LEVEL, IndependentEffects, Shocks
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
     shown = values.frame.iloc[asked].reset_index(drop=True)
 
     effects = model.coefficients.parts[name].effects
-    used = list(effects) if random else []
+    used = [each for each in effects if random or each.block.spline]
     if random is None:
         used = [e for e in effects if set(term_variables(e.block.term.group)) <= set(shown)]
     terms = [
         *design.formula.terms,
         design.formula.offsets,
-        *(each.block.term.slope for each in used),
+        *(e.block.term.curve + e.block.term.slope for e in used),
     ]
     require_variables(values.frame, {v for term in terms for v in term_variables(term)}, parameter)
     values = replace(values, frame=_as_design_rows(values.frame, design))
@@ -189,7 +189,7 @@ def _encoded(
     for each in effects:
         width = len(each.block.levels)
         if each in used:
-            matrix, levels = design.encode_random(each.block, rows)
+            matrix, levels = each.block.encode(rows)
             fitted_columns.append(matrix[:, :width])
             new_columns.append(matrix[:, width:])
             new_levels.append((each, levels))
@@ -200,5 +200,6 @@ def _encoded(
 
 def new_effects(prediction: Prediction, points: Array, rng: np.random.Generator) -> Array:
     """Draws x new levels: effects for levels that were not in the data."""
-    columns = [effects.extend(levels, points, rng) for effects, levels in prediction.new]
+    shocks = Shocks(rng)
+    columns = [effects.extend(levels, points, shocks) for effects, levels in prediction.new]
     return np.hstack([np.zeros((len(points), 0)), *columns])

@@ -11,6 +11,14 @@ from bayescr.analysis.same_meaning import require_nested_in_time
 from bayescr.arrays import Array, distinct_rows
 from bayescr.design.formula import term_name, term_variables
 from bayescr.errors import InputError
+from bayescr.priors.random_effects import IndependentEffects
+
+
+def _year_variance(effects: IndependentEffects, points: Array) -> Array:
+    if effects.block.walk is None:
+        return effects.sd.value(points) ** 2
+    # A walk has no variance of its own, so that of its course over the study is taken.
+    return (effects.block.walk @ effects.transform(points).T).var(axis=0, ddof=1)
 
 
 def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
@@ -21,27 +29,29 @@ def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
         model.require_alone(f"The variance of {name}")
     temporal = set(model.grid.time_covariates())
     effects = coefficients.parts[name].effects if design else ()
-    yearly = [each for each in effects if each.block.term.name in ("(1|time)", "ar1(time)")]
+    yearly = [each for each in effects if term_name(each.block.term.group) == "time"]
+    yearly = [each for each in yearly if not each.block.is_centred]  # Those are 0 at the centre.
     blocks = [b for b in design.blocks if temporal & set(term_variables(b.term))] if design else []
-    if not (design and yearly and blocks):
+    if not (design and yearly and blocks) or design.across:
         raise InputError(
             f'This needs a time covariate and a year effect, as in {name}="~ soi + (1 | time)". '
             "For maximum-likelihood fits, use bayescr.anodev."
         )
-    part, rows = coefficients.parts[name], distinct_rows(design.frame[["time"]])[1]
-    by_term = {}
-    for block in blocks:
-        if not temporal >= set(term_variables(block.term)):
-            raise InputError(
-                f"{term_name(block.term)} makes the covariate's effect differ between animals, so "
-                "there is no single share of the variance."
-            )
-        own = np.flatnonzero(np.isin(design.kept, block.columns))
-        by_term[term_name(block.term)] = (
-            design.matrix[rows][:, own] @ beta[:, part.common.span][:, own].T
+    unequal = [term_name(b.term) for b in blocks if not temporal >= set(term_variables(b.term))]
+    if unequal := unequal + [each.block.term.name for each in yearly if each.block.term.slope]:
+        raise InputError(
+            f"{unequal[0]} makes the years' effects differ between animals, so there is no single "
+            "share of the variance."
         )
+    part, rows = coefficients.parts[name], distinct_rows(design.frame[["time"]])[1]
+    by_term, own_beta = {}, beta[:, part.span]
+    for block in blocks:
+        own = np.flatnonzero(np.isin(design.kept, block.columns)).tolist()
+        for span in (each.span for each in effects if each.block.term.curve == block.term):
+            own += range(span.start - part.span.start, span.stop - part.span.start)
+        by_term[term_name(block.term)] = design.matrix[rows][:, own] @ own_beta[:, own].T
     together = np.sum(list(by_term.values()), axis=0)
-    total = together.var(axis=0, ddof=1) + sum(e.sd.value(points) ** 2 for e in yearly)
+    total = together.var(axis=0, ddof=1) + sum(_year_variance(each, points) for each in yearly)
     if len(by_term) > 1:
         by_term["all"] = together
     return {term: values.var(axis=0, ddof=1) / total for term, values in by_term.items()}

@@ -28,6 +28,7 @@ from bayescr.core.structure import COMPLEMENT, StepMatrix
 from bayescr.design.formula import blame
 from bayescr.design.grid import Cells, Grid, Variable
 from bayescr.design.matrix import Design
+from bayescr.design.random import Layout
 from bayescr.design.selectors import Selector
 from bayescr.errors import InputError
 from bayescr.hmm.arrays import StepArrays
@@ -59,6 +60,7 @@ def bind(
     rules: Rules,
     start: int,
     offsets: Offsets | None,
+    layout: Layout,
 ) -> tuple[StepArrays, Parameter | None]:
     """The step for the engine, with its probabilities numbered from `start`, and its parameter."""
     action = schedule.action[grid.schedule]
@@ -74,7 +76,7 @@ def bind(
     values, in_context = _values(step, contexts, [name for name in used if name not in of_sites])
     frame = values.frame.assign(**{name: grid.sites[name].at(values.frame) for name in of_sites})
     values = replace(values, frame=frame[used], beside=tuple(beside))
-    parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets)
+    parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets, layout)
 
     # A cell that acts but has no context is one whose covariate is blank after a removal.
     context = np.where(action == Action.ACTS, Action.IDLE, action).astype(np.int32)
@@ -160,6 +162,7 @@ def _parameter(
     rules: Rules,
     grid: Grid,
     offsets: Offsets | None,
+    layout: Layout,
 ) -> Parameter:
     """Apply the fixed values, and give the rest a linear predictor."""
     for selector, _ in rules:
@@ -172,7 +175,7 @@ def _parameter(
     estimated = linking.with_predictor(step, values, fixed)
     design, matrix, known = None, sparse.csr_array((0, 0)), np.zeros(0)
     if len(estimated):
-        design, row = _design(step, values.frame.iloc[estimated], contexts, rules, grid)
+        design, row = _design(step, values.frame.iloc[estimated], contexts, rules, grid, layout)
         matrix, known = design.matrix[row], design.known[row]
     offset_rows = values.frame.iloc[:0, :0]
     if offsets:
@@ -199,7 +202,12 @@ def _parameter(
 
 
 def _design(
-    step: StepMatrix, frame: pd.DataFrame, contexts: _Contexts, rules: Rules, grid: Grid
+    step: StepMatrix,
+    frame: pd.DataFrame,
+    contexts: _Contexts,
+    rules: Rules,
+    grid: Grid,
+    layout: Layout,
 ) -> tuple[Design, Array]:
     """The design on the distinct rows of `frame`, and which of those each row is."""
     assert step.formula is not None
@@ -222,7 +230,9 @@ def _design(
                 "survival is per unit of time, so an offset on its logit would mean something else "
                 "in each unit. Give the covariate a slope, or make the usual interval the unit."
             )
-        design = Design(step.formula, rows, step.across, thinned, frequencies, grid.format_1)
+        design = Design(
+            step.formula, rows, step.across, thinned, frequencies, grid.format_1, layout
+        )
     return design, number
 
 

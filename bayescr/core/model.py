@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
+from bayescr.arrays import Array, as_word
 from bayescr.core.as_saved import AsSaved, Offsets
 from bayescr.core.binding import Rules, bind
 from bayescr.core.doubts import doubts
@@ -20,6 +20,7 @@ from bayescr.core.schedule import Action, schedules
 from bayescr.core.structure import Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
+from bayescr.design.random import Layout, RandomBlock
 from bayescr.design.selectors import probability, row_labels, selector
 from bayescr.design.sites import site_covariates, site_tables
 from bayescr.errors import InputError, quiet, unknown
@@ -218,7 +219,11 @@ def bind_model(
         data, times, used, entry, common["initial_age"], saved.format_1, site_covariates(sites)
     )
 
-    hmm, parameters = _bind_steps(structure, grid, rules, offsets)
+    layout = Layout(dict(zip(map(as_word, data.occasions), grid.elapsed, strict=True)))
+    hmm, parameters = _bind_steps(structure, grid, rules, offsets, layout)
+    if shared := _levels_by_tag(parameters):
+        layout = replace(layout, shared=shared)
+        hmm, parameters = _bind_steps(structure, grid, rules, offsets, layout)
     predictors = [each.predictor for each in parameters.values() if each.predictor]
     coefficients = Coefficients(predictors, common["priors"], saved.priors, saved.format_1)
     options = CommonOptions(
@@ -245,13 +250,33 @@ def _rules(fixed: Any, structure: Structure) -> Rules:
     ]
 
 
+def _levels_by_tag(parameters: Mapping[str, Parameter]) -> dict[str, list[str]]:
+    """Correlated terms need the same levels, though survival and capture have different years."""
+    by_tag: dict[str, list[RandomBlock]] = {}
+    for design in (each.design for each in parameters.values() if each.design):
+        for block in (block for block in design.random if block.term.tag):
+            by_tag.setdefault(block.term.tag, []).append(block)
+    for tag, (first, *others) in by_tag.items():
+        if not others or any(set(block.term.group) != set(first.term.group) for block in others):
+            raise InputError(
+                f"The tag {tag} in {first.term.name} needs two or more effects with the same group "
+                f"after it: (1 + soi | {tag} | colony), or (1 | {tag} | time) in two formulas."
+            )
+        if any(block.term.group != first.term.group for block in others):
+            raise InputError(f"Write the group after the tag {tag} in the same order each time.")
+    return {
+        tag: list(dict.fromkeys(level for block in blocks for level in block.groups))
+        for tag, blocks in by_tag.items()
+    }
+
+
 def _bind_steps(
-    structure: Structure, grid: Grid, rules: Rules, offsets: Mapping[str, Offsets]
+    structure: Structure, grid: Grid, rules: Rules, offsets: Mapping[str, Offsets], layout: Layout
 ) -> tuple[HMM, dict[str, Parameter]]:
     steps, parameters, start = [], {}, N_CONSTANTS
     for step, schedule in zip(structure.steps, schedules(structure, grid), strict=True):
         own = [rule for rule in rules if rule[0].parameter == step.name]
-        arrays, parameter = bind(step, schedule, grid, own, start, offsets.get(step.name))
+        arrays, parameter = bind(step, schedule, grid, own, start, offsets.get(step.name), layout)
         steps.append(arrays)
         if parameter:
             parameters[step.name] = parameter

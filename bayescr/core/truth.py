@@ -14,6 +14,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import Selector, probability, selector
 from bayescr.errors import InputError, listing, unknown
 from bayescr.priors.coefficients import ParameterCoefficients
+from bayescr.priors.random_effects import Shocks
 
 _CERTAIN = 700.0
 """A logit that stands for a probability of 0 or 1."""
@@ -43,14 +44,16 @@ def predictors(
         else:
             chosen = selector(key, names, "simulate")
             direct[chosen.parameter].append((chosen, value))
-    result = []
+    result, shocks = [], Shocks(rng)
     for name, parameter in model.parameters.items():
         if direct[name] and linear[name]:
             raise InputError(
                 f"simulate: give {name} as probabilities or as coefficients, not both."
             )
         if linear[name] and name in parts:
-            result.append(parameter.links.predictor(_coefficients(parts[name], linear[name], rng)))
+            common = _common_effects(parts[name], linear[name])
+            random = [effects.simulate(values, shocks) for effects in parts[name].effects]
+            result.append(parameter.links.predictor(np.concatenate([common, *random])))
         else:
             result.append(_predictor(parameter, direct[name]))
     return result
@@ -69,9 +72,7 @@ def simulate(
     return model.pooled.draw(probabilities(model, predictors(model, values, rng)), rng)
 
 
-def _coefficients(
-    part: ParameterCoefficients, given: dict[str, Any], rng: np.random.Generator
-) -> Array:
+def _common_effects(part: ParameterCoefficients, given: dict[str, Any]) -> Array:
     needed = part.labels + [each.label for each in part.hyperparameters]
     for key, value in given.items():
         if key not in needed:
@@ -80,8 +81,7 @@ def _coefficients(
             raise InputError(f"simulate: {key} must be a finite number, not {value!r}.")
     if missing := [key for key in needed if key not in given]:
         raise InputError(f"simulate: no value was given for {listing(missing)}.")
-    common = np.array([given[key] for key in part.labels], float)
-    return np.concatenate([common, *(effects.simulate(given, rng) for effects in part.effects)])
+    return np.array([given[key] for key in part.labels], float)
 
 
 def _predictor(parameter: Parameter, rules: list[tuple[Selector, Any]]) -> Array:

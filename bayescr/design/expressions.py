@@ -39,6 +39,7 @@ _NUMERIC: dict[str, tuple[Callable[..., Any], int]] = {
     "max": (np.maximum, 2),
 }
 _CURVES = ("bs", "poly")
+_WHOLE_TERMS = ("s", "offset", "ar1", "rw1")
 FUNCTIONS = ("I", "C", "factor", "isin", *_NUMERIC, *_CURVES)
 
 
@@ -81,8 +82,10 @@ def _spell(node: Any, variables: list[str]) -> str:
         left, right = _spell(node.left, variables), _spell(node.right, variables)
         return f"{left} {node.operator.lexeme} {right}"
     if isinstance(node, expr.Call):
+        if _name(node.callee) in _WHOLE_TERMS:
+            raise InputError(f"{_name(node.callee)}() must stand alone, not inside a function.")
         if _name(node.callee) not in FUNCTIONS:
-            error = unknown("function", _name(node.callee), FUNCTIONS)
+            error = unknown("function", _name(node.callee), (*FUNCTIONS, *_WHOLE_TERMS))
             raise InputError(f"{error} A name with brackets goes in backquotes: `mass (g)`.")
         arguments = [
             f"{_name(item.name)}={_spell(item.value, variables)}"

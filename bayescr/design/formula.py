@@ -10,11 +10,15 @@ from formulae import expr
 from bayescr import limits
 from bayescr.design.expressions import Expression, expression
 from bayescr.design.syntax import called, sign_of, tree
-from bayescr.errors import InputError, prefixed
+from bayescr.errors import InputError, prefixed, whole_number
 from bayescr.wording import either
 
 Term: TypeAlias = tuple[Expression, ...]
 """A product of expressions. The empty product is the intercept."""
+
+
+_SPLINES = 10
+"""How many B-splines a smooth has, unless ``k=`` says otherwise."""
 
 
 @dataclass(frozen=True)
@@ -23,13 +27,33 @@ class RandomTerm:
 
     group: Term
     slope: Term = ()
-    autocorrelated: bool = False
+    kind: str = ""
+    """The function that makes it, if any: ``ar1``, ``rw1`` or ``s``."""
+    tag: str = ""
+    """The terms that share one, as ``a`` in ``(1 | a | time)``, are correlated."""
+    level: str | None = None
+    """If `slope` is a factor, the level whose effects these are."""
+    curve: Term = ()
+    """A smooth has no group, but a number along which it bends, and `size` B-splines."""
+    size: int = 0
+
+    @property
+    def effect(self) -> str:
+        """What stands before the bar."""
+        level = "" if self.level is None else f"[{self.level}]"
+        return term_name(self.slope) + level if self.slope else "1"
 
     @property
     def name(self) -> str:
-        if self.autocorrelated:
-            return f"ar1({term_name(self.group)})"
-        return f"({term_name(self.slope) if self.slope else 1}|{term_name(self.group)})"
+        if self.kind == "s":
+            return f"s({term_name(self.curve)}{f', by={self.effect}' if self.slope else ''})"
+        if self.kind:
+            return f"{self.kind}({term_name(self.group)})"
+        return f"({'|'.join(filter(None, [self.effect, self.tag, term_name(self.group)]))})"
+
+    @property
+    def variables(self) -> list[str]:
+        return term_variables(self.curve + self.slope + self.group)
 
 
 @dataclass(frozen=True)
@@ -44,7 +68,11 @@ class Formula:
 
     @property
     def variables(self) -> list[str]:
-        terms = [*self.terms, *(term.slope + term.group for term in self.random), self.offsets]
+        terms = [
+            *self.terms,
+            *(term.curve + term.slope + term.group for term in self.random),
+            self.offsets,
+        ]
         return term_variables(tuple(part for term in terms for part in term))
 
     def crossed(self, variable: str) -> "Formula":
@@ -128,27 +156,42 @@ def _sum(node: Any, terms: list[Term], further: list[RandomTerm | Expression] | 
         return terms
     if found := _random_terms(node):
         if further is None:
-            raise InputError("a random effect can only be added, as in ~ soi + (1 | time).")
+            raise InputError(
+                "a random effect or a smooth can only be added, as in ~ soi + (1 | time)."
+            )
         further.extend(found)
-        return terms
+        # A smooth is a straight line, for each level of any factor, and what bends about it.
+        lines = [[r.slope, r.curve, r.slope + r.curve] for r in found if r.curve]
+        return _unique(terms + [term for line in lines for term in line if term])
     return _unique(terms + _operand(node))
 
 
 def _random_terms(node: Any) -> list[RandomTerm]:
     if isinstance(node, expr.Grouping) and sign_of(node.expression) == "|":
-        slopes, groups = (
-            _sum(node.expression.left, [()], None),
-            _sum(node.expression.right, [], None),
-        )
+        left, tag = node.expression.left, ""
+        if sign_of(left) == "|":
+            left, tag = left.left, expression(left.right).text
+        slopes, groups = _sum(left, [()], None), _sum(node.expression.right, [], None)
         if not slopes or not groups or () in groups:
             raise InputError("write a random effect as (1 | time) or (x | site).")
-        return [RandomTerm(group, slope) for group in groups for slope in slopes]
-    if called(node) == "ar1":
+        return [RandomTerm(group, slope, tag=tag) for group in groups for slope in slopes]
+    if (kind := called(node)) in ("ar1", "rw1"):
         group = tuple(expression(item) for item in node.args)
         if [part.text for part in group] not in (["time"], ["cohort"], ["age"]):
-            raise InputError("ar1() takes time, cohort or age, as in ar1(time).")
-        return [RandomTerm(group, autocorrelated=True)]
-    return []
+            raise InputError(f"{kind}() takes time, cohort or age, as in {kind}(time).")
+        return [RandomTerm(group, kind=kind)]
+    return [_smooth(node.args)] if kind == "s" else []
+
+
+def _smooth(arguments: list[Any]) -> RandomTerm:
+    named = {expression(a.name).text: a.value for a in arguments if isinstance(a, expr.Assign)}
+    curve = tuple(expression(a) for a in arguments if not isinstance(a, expr.Assign))
+    if len(curve) != 1 or not curve[0].variables or set(named) - {"k", "by"}:
+        raise InputError("write a smooth as s(Age), s(Age, k=6) or s(Age, by=sex).")
+    size = whole_number("k", getattr(named["k"], "value", None), 4) if "k" in named else _SPLINES
+    limits.check("k", size, 50, "The curve is smoothed anyway, so 10 is nearly always enough.")
+    by = (expression(named["by"]),) if "by" in named else ()
+    return RandomTerm((), by, "s", curve=curve, size=size)
 
 
 def _operand(node: Any) -> list[Term]:

@@ -11,10 +11,11 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr import limits
-from bayescr.arrays import Array, as_word, distinct_rows
+from bayescr.arrays import Array
 from bayescr.design import linear
 from bayescr.design.expressions import Column, Expression
-from bayescr.design.formula import Formula, RandomTerm, Term, term_name, term_variables
+from bayescr.design.formula import Formula, Term, term_name, term_variables
+from bayescr.design.random import Layout, random_blocks
 from bayescr.design.vocabulary import SWITCHES
 from bayescr.errors import InputError, listing
 
@@ -27,16 +28,6 @@ class Block:
     contrasts: tuple[bool, ...]
     columns: Array
     names: list[str]
-
-
-@dataclass(frozen=True)
-class RandomBlock:
-    """The columns of one random term. A slope is of ``(x - centre) / scale``."""
-
-    term: RandomTerm
-    levels: list[str]
-    centre: float
-    scale: float
 
 
 class Design:
@@ -57,15 +48,16 @@ class Design:
         thinned: set[str],
         frequencies: Mapping[str, pd.Series],
         format_1: bool,
+        layout: Layout,
     ) -> None:
-        if across and formula.random:
-            raise InputError("random effects are not available on shares of states or classes.")
         if across and formula.offsets:
             raise InputError("the same offset on every share would change nothing. Leave it out.")
         self.formula = formula.crossed(across) if across else formula
         self.frame, self.across, self.frequencies = frame, across, frequencies
         terms = self.formula.terms
-        parts = [part for term in (*terms, *(r.slope for r in formula.random)) for part in term]
+        parts = [
+            part for term in (*terms, *(r.curve + r.slope for r in formula.random)) for part in term
+        ]
         self.columns = {part: Column(part, frame, format_1) for part in dict.fromkeys(parts)}
         self.offset_columns = [Column(part, frame) for part in formula.offsets]
         self.known = self.offset(frame)
@@ -80,9 +72,9 @@ class Design:
         self.kept = [j for j in self.spanning if j in set(estimated)] if across else self.spanning
         every_name = [name for block in self.blocks for name in block.names]
         self.names = [every_name[j] for j in self.kept]
-        self.random = [self._random_block(term) for term in formula.random]
+        self.random = random_blocks(formula.random, self.columns, frame, across, layout)
         self.matrix = sparse.hstack(
-            [self.full[:, self.kept], *(self.encode_random(r, frame)[0] for r in self.random)],
+            [self.full[:, self.kept], *(r.encode(frame)[0] for r in self.random)],
             format="csr",
         )
 
@@ -229,34 +221,6 @@ class Design:
                 )
         return kept
 
-    def _random_block(self, term: RandomTerm) -> RandomBlock:
-        if any(part.variables != (part.text,) for part in term.group):
-            raise InputError(f"{term.name}: only plain variables may stand after the bar.")
-        labels = _group_labels(term, self.frame)
-        levels = list(labels.categories)
-        if term.autocorrelated:
-            order = self.frame[term.group[0].text].cat
-            span = order.categories[order.codes.min() : order.codes.max() + 1]
-            levels = [as_word(level) for level in span]
-        if len(levels) < 2:
-            raise InputError(f"{term.name} needs at least two levels of {term_name(term.group)}.")
-        if not term.slope:
-            return RandomBlock(term, levels, 0.0, 1.0)
-        if any(self.columns[p].levels is not None or self.columns[p].width > 1 for p in term.slope):
-            name = f"{term_name(term.slope)}:{term_name(term.group)}"
-            raise InputError(
-                f"a random slope must be of a number. For a factor, write (1 | {name})."
-            )
-        values = np.unique(self.slope(term, self.frame))
-        if len(values) < 2:
-            raise InputError(f"{term.name}: {term_name(term.slope)} does not vary here.")
-        return RandomBlock(term, levels, float(values.mean()), float(values.std()))
-
-    def slope(self, term: RandomTerm, frame: pd.DataFrame) -> Array:
-        """The covariate of a random term in each row: all ones for an intercept."""
-        factors = [self.columns[part].values(frame)[:, 0] for part in term.slope]
-        return np.prod([np.ones(len(frame)), *factors], axis=0)
-
     def encode(self, frame: pd.DataFrame) -> sparse.csr_array:
         """The columns of the coefficients in `names`, for other rows."""
         return self.encode_all(frame)[:, self.kept]
@@ -280,27 +244,8 @@ class Design:
         both = linear.compress(sparse.hstack([own, sparse.csr_array(columns)], format="csr"))
         return linear.spans(both[:, : own.shape[1]], both[:, own.shape[1] :])
 
-    def encode_random(
-        self, block: RandomBlock, frame: pd.DataFrame
-    ) -> tuple[sparse.csr_array, list[str]]:
-        """The columns of a random term's levels, then of any new levels, which are listed."""
-        labels = _group_labels(block.term, frame)
-        known = set(block.levels)
-        new = [level for level in labels.categories if level not in known]
-        codes = pd.Index(block.levels + new).get_indexer(labels.categories)[labels.codes]
-        values = (self.slope(block.term, frame) - block.centre) / block.scale
-        shape = (len(frame), len(block.levels) + len(new))
-        return sparse.csr_array((values, (np.arange(len(frame)), codes)), shape=shape), new
-
 
 def _labels(column: Column) -> list[str]:
     if column.levels is None and column.width == 1:
         return [column.text]
     return [f"{column.text}[{level}]" for level in column.levels or range(1, column.width + 1)]
-
-
-def _group_labels(term: RandomTerm, frame: pd.DataFrame) -> pd.Categorical:
-    table = frame[term_variables(term.group)]
-    number, first = distinct_rows(table)
-    rows = table.iloc[first].itertuples(index=False)
-    return pd.Categorical.from_codes(number, [":".join(as_word(v) for v in row) for row in rows])

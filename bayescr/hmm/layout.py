@@ -18,6 +18,8 @@ from bayescr.arrays import Array
 SECTIONS = 7
 NEAR_ONE = 30.0
 """Past this logit, a `UnitMap` adds log(interval), which is right to the last digit."""
+LKJ = 2.0
+"""The shape of the prior on correlations. For two terms, (correlation + 1) / 2 is Beta(2, 2)."""
 
 
 class Header(NamedTuple):
@@ -119,16 +121,20 @@ class PackedPrior(NamedTuple):
 
 
 class RandomTerm(NamedTuple):
-    """Coefficients `first` to `stop`. `sd_at` and `rho_at` are places in the sampler's point."""
+    """Coefficients `first` to `stop`. In the sampler's point, any correlations follow `sd_at`."""
 
     first: Any
     stop: Any
-    sd_at: int
+    sd_at: Any
     is_autoregressive: int
-    rho_at: int
     is_stretched: int
     """Whether map number `unit_map` carries the scale of its sd to one unit of time."""
     unit_map: Any
+    n_earlier: Any
+    """How many terms before it share its tag. The last of them is number `previous`."""
+    previous: Any
+    n_terms: Any
+    """How many share it in all."""
 
 
 class UnitMap(NamedTuple):

@@ -14,6 +14,8 @@ from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.design import linear
 from bayescr.design.matrix import Design
+from bayescr.design.random import RandomBlock
+from bayescr.priors.coefficients import Coefficients
 
 _MOST_ROWS = 20_011
 """About so many of a design's rows are enough to work out a swap; all would take long."""
@@ -26,6 +28,24 @@ def _uses_classes(design: Design) -> bool:
 def _renumbered(frame: pd.DataFrame, order: Array) -> pd.DataFrame:
     classes = frame["mixture"].cat
     return frame.assign(mixture=pd.Categorical.from_codes(order[classes.codes], classes.categories))
+
+
+def _swap_of_shares(block: RandomBlock, order: Array) -> Array:
+    """A rotation of each level's effects on the classes' shares."""
+    assert block.shares is not None
+    contrasts, size = block.shares.contrasts, len(block.levels)
+    if len(contrasts) != len(order):  # A share is fixed, which tells the classes apart.
+        return np.eye(size)
+    turn = np.linalg.solve(contrasts[1:], contrasts[order[1:]] - contrasts[order[0]])
+    return np.kron(np.eye(size // len(turn)), turn)
+
+
+def swap_effects(coefficients: Coefficients, points: Array, swap: Array) -> Array:
+    """The points with a swap made in their random effects, which leaves the prior as it is."""
+    points = points.copy()
+    for span in (effects.span for effects in coefficients.effects if effects.block.shares):
+        points[:, span] = points[:, span] @ swap[span, span].T
+    return points
 
 
 def swap_of(model: BoundModel, order: Array) -> Array | None:
@@ -46,6 +66,8 @@ def swap_of(model: BoundModel, order: Array) -> Array | None:
         result[part.common.span, part.common.span] = linear.regress(
             before.toarray(), after.toarray()
         )
+        for effects in part.effects if design.across == "mixture" else ():
+            result[effects.span, effects.span] = _swap_of_shares(effects.block, order)
     # Fixed values, or a step that tells the classes apart in another way, make it another fit.
     beta = model.coefficients.transform(model.coefficients.draw(1, np.random.default_rng(0)))[0]
     before, after = model.likelihood.pointwise(beta), model.likelihood.pointwise(result @ beta)
@@ -101,6 +123,7 @@ def order_classes(model: BoundModel, points: Array) -> Array:
             if (rotation := part.common.rotation(swap[own, own])) is None:
                 return points
             flat[rows, own] = flat[rows, own] @ rotation.T
+        flat[rows] = swap_effects(coefficients, flat[rows], swap)
         if not np.allclose(coefficients.transform(flat[rows]), beta[rows] @ swap.T, atol=1e-6):
             return points
     return flat.reshape(points.shape)

@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
-from bayescr.inference.classes import swap_of
+from bayescr.inference.classes import swap_effects, swap_of
 
 _LEAST_SHARE = 0.4
 """Of the likeliest numbering's density. A chain that moves among the numberings keeps over this."""
@@ -36,7 +36,7 @@ class Numberings:
         return len(self._swaps)
 
     def _renumbered(self, points: Array, swap: Array) -> Array:
-        result = points.copy()
+        result = swap_effects(self._coefficients, points, swap)
         for part in self._coefficients.parts.values():
             common = part.common
             gamma = common.gamma(points) @ swap[common.span, common.span].T

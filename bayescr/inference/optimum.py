@@ -60,9 +60,12 @@ def _polished(surface: Surface, point: Array, deviances: Array) -> Optimum:
 def find_optimum(model: BoundModel, starts: int | None, seed: Seed) -> Optimum:
     if effects := model.coefficients.effects:
         remedy = either(python="Use fit() instead of mle()", command="Leave out --mle")
+        term = effects[0].block.term
+        kind = "penalised smooth" if term.curve else "random effect"
+        remedy += f", or write bs({term.curve[0].text})" if term.curve else ""
         raise InputError(
-            f"This model has the random effect {effects[0].block.term.name}, which maximum "
-            f"likelihood here cannot integrate out. {remedy}."
+            f"This model has the {kind} {term.name}, which maximum likelihood here cannot "
+            f"integrate out. {remedy}."
         )
     if starts is None:
         starts = 5 if model.family.events_are_sightings and not model.structure.n_classes else 20

@@ -17,7 +17,7 @@ from bayescr.priors.hyperparameters import Hyperparameter, Sd
 from bayescr.priors.non_normal import NonNormal, OnValues
 from bayescr.priors.per_unit import UnitMaps
 from bayescr.priors.predictor import Predictor
-from bayescr.priors.random_effects import IndependentEffects, kind_of
+from bayescr.priors.random_effects import CorrelatedEffects, IndependentEffects, kind_of
 from bayescr.priors.resolve import prior_of
 
 
@@ -88,12 +88,13 @@ class Coefficients:
         self.size = sum(each.design.matrix.shape[1] + each.n_offsets for each in predictors)
         self.n_point = self.size  # Each hyperparameter adds one.
         self.parts: dict[str, ParameterCoefficients] = {}
+        self.effects: list[IndependentEffects] = []
+        self._tags = [block.term.tag for each in predictors for block in each.design.random]
         start = 0
         for each in predictors:
             prior = recorded.get(each.name) or prior_of(each, self.chosen, format_1)
             self.parts[each.name] = self._part(each, prior, start)
             start = self.parts[each.name].span.stop
-        self.effects = [effects for part in self.parts.values() for effects in part.effects]
         self.hyperparameters = [each for e in self.effects for each in e.hyperparameters]
         self.non_normal: list[tuple[slice, NonNormal]] = [
             *(pair for part in self.parts.values() for pair in part.common.non_normal),
@@ -113,7 +114,8 @@ class Coefficients:
         ):
             stated = OnValues(f"{name}:{block.term.name}", of_sd, 1) if of_sd else None
             sd = Sd(name, block, self.n_point, scale, common if is_stretched else None, stated)
-            effects = kind_of(block.term)(slice(stop, stop + len(block.levels)), sd)
+            effects = self._effects(slice(stop, stop + len(block.levels)), sd)
+            self.effects.append(effects)
             terms.append(effects)
             stop = effects.span.stop
             self.n_point += len(effects.hyperparameters)
@@ -121,6 +123,12 @@ class Coefficients:
         return ParameterCoefficients(
             name, design, slice(start, offsets.stop), common, tuple(terms), offsets
         )
+
+    def _effects(self, span: slice, sd: Sd) -> IndependentEffects:
+        if not (tag := sd.block.term.tag):
+            return kind_of(sd.block.term)(span, sd)
+        earlier = [each for each in self.effects if each.block.term.tag == tag]
+        return CorrelatedEffects(span, sd, earlier, self._tags.count(tag))
 
     @cached_property
     def mean(self) -> Array:
@@ -158,9 +166,13 @@ class Coefficients:
 
     def folded(self, points: Array) -> Array:
         """The same beta with every sd positive. The kernel lets an sd pass through 0."""
-        points = points.copy()
+        points, signs = points.copy(), np.where(points < 0, np.int8(-1), np.int8(1))
         for effects in self.effects:
-            sign = np.where(points[..., effects.sd.at] < 0, -1, 1)
+            sign = signs[..., effects.sd.at]
+            for other, correlation in zip(
+                effects.earlier, effects.hyperparameters[1:], strict=False
+            ):
+                points[..., correlation.at] *= sign * signs[..., other.sd.at]
             points[..., effects.span] *= sign[..., None]
             points[..., effects.sd.at] *= sign
         return points
@@ -199,7 +211,7 @@ class Coefficients:
         maps: list[layout.UnitMap] = []
         numbers = np.zeros(0)
         for part in self.parts.values():
-            terms += [effects.packed(unit_map=len(maps)) for effects in part.effects]
+            terms += [effects.packed(len(maps), self.effects) for effects in part.effects]
             if own := part.common.prior.per_unit:
                 n_anchors, size = own.anchors.shape
                 maps.append(layout.UnitMap(part.span.start, size, n_anchors, len(numbers)))

@@ -10,6 +10,8 @@ DIMENSIONS = {
     "_sd": "_random",
     "_rho": "_ar1",
     "_rho_unit": "_ar1",
+    "_cor": "_pair",
+    "_cor_unit": "_pair",
     "_effect": "_level",
     "_effect_z": "_level",
     "_offset": "_offset_at",

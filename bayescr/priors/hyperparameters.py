@@ -5,7 +5,7 @@ variable for each of the model's parameters, such as ``phi_sd`` along ``phi_rand
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.compat import import_pymc
-from bayescr.design.matrix import RandomBlock
+from bayescr.design.random import RandomBlock
 from bayescr.priors.common import CommonEffects
 from bayescr.priors.declaring import Declare
 from bayescr.priors.non_normal import OnValues
@@ -29,9 +29,15 @@ class Hyperparameter(ABC):
     name: ClassVar[str]
 
     @property
+    def row(self) -> str:
+        """Its name among those of its kind, in ``idata``."""
+        return self.block.term.name
+
+    @property
     def label(self) -> str:
-        """Such as ``phi:sd(1|time)`` or ``phi:rho(time)``."""
-        return f"{self.parameter}:{self.name}{self.block.term.name.removeprefix('ar1')}"
+        """Such as ``phi:sd(1|time)``, ``phi:rho(time)`` or ``phi:sd(s(Age))``."""
+        row = self.row.removeprefix("ar1")
+        return f"{self.parameter}:{self.name}{row if row.startswith('(') else f'({row})'}"
 
     @abstractmethod
     def reported(self, points: Array) -> Array:
@@ -58,8 +64,10 @@ class Hyperparameter(ABC):
 
     @classmethod
     @abstractmethod
-    def to_pymc(cls, each: Sequence[Self], declare: Declare, stretch: Any) -> Any:
-        """The vector of reported values for `each` of one parameter's."""
+    def to_pymc(
+        cls, each: Sequence[Self], declare: Declare, stretch: Any, graphs: Mapping[int, Any]
+    ) -> Any:
+        """The vector of values for `each` of one parameter's, given the `graphs` made so far."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,9 @@ class Sd(Hyperparameter):
         return reported >= 0
 
     @classmethod
-    def to_pymc(cls, each: Sequence[Self], declare: Declare, stretch: Any) -> Any:
+    def to_pymc(
+        cls, each: Sequence[Self], declare: Declare, stretch: Any, graphs: Mapping[int, Any]
+    ) -> Any:
         pm = import_pymc()
         scales = np.array([sd.prior_scale / sd.block.scale for sd in each])
         is_stretched = np.array([sd.stretched_by is not None for sd in each])
@@ -142,6 +152,8 @@ class Rho(Hyperparameter):
         return abs(reported) < 1
 
     @classmethod
-    def to_pymc(cls, each: Sequence[Self], declare: Declare, stretch: Any) -> Any:
+    def to_pymc(
+        cls, each: Sequence[Self], declare: Declare, stretch: Any, graphs: Mapping[int, Any]
+    ) -> Any:
         pm = import_pymc()
         return declare(pm.Deterministic, "_rho", 2 * declare(pm.Beta, "_rho_unit", 2, 2) - 1)

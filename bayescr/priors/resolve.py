@@ -6,7 +6,8 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.design.formula import term_variables
-from bayescr.design.matrix import Design, RandomBlock
+from bayescr.design.matrix import Design
+from bayescr.design.random import RandomBlock
 from bayescr.priors import basis, stated, typical, words
 from bayescr.priors.common import ParameterPrior
 from bayescr.priors.distributions import Distribution
@@ -106,10 +107,10 @@ def _widest_stretch(survivals: Array, interval: float) -> float:
 
 
 def _typical_sd(design: Design, block: RandomBlock) -> float:
-    """That of a random slope's covariate, or 1 for a random intercept."""
-    if not block.term.slope:
-        return 1.0
+    """That of a random slope's covariate, or else the term's own scale."""
+    if not block.is_centred:
+        return block.scale
     frame = design.frame[term_variables(block.term.slope)].drop_duplicates()
     weights = typical.weights(design, block.term.slope, frame)
-    values = design.slope(block.term, frame)
+    values = block.slope(frame)
     return float(np.sqrt(weights @ (values - weights @ values) ** 2))

@@ -17,7 +17,7 @@ def coordinates(part: ParameterCoefficients) -> dict[str, list[str]]:
     """The labels along each dimension, by the ending of its name."""
     labels = {"_term": part.design.names}
     for kind, members in part.by_kind.items():
-        labels[DIMENSIONS[f"_{kind.name}"]] = [each.block.term.name for each in members]
+        labels[DIMENSIONS[f"_{kind.name}"]] = [each.row for each in members]
     blocks = [effects.block for effects in part.effects]
     labels["_level"] = [f"{block.term.name}[{level}]" for block in blocks for level in block.levels]
     return labels
@@ -64,7 +64,7 @@ def of_priors(
 def reported(each: Hyperparameter, draws: xr.Dataset) -> Array:
     """Chains x draws of one hyperparameter."""
     variable = draws[f"{each.parameter}_{each.name}"]
-    return variable.sel({each.parameter + DIMENSIONS[f"_{each.name}"]: each.block.term.name}).values
+    return variable.sel({each.parameter + DIMENSIONS[f"_{each.name}"]: each.row}).values
 
 
 def beta_of(part: ParameterCoefficients, draws: xr.Dataset) -> Array:
@@ -88,21 +88,23 @@ def fill_points(part: ParameterCoefficients, draws: xr.Dataset, points: Array) -
         points[..., each.at] = each.coordinate(reported(each, draws), points)
 
 
-def to_pymc(part: ParameterCoefficients, prefix: str = "") -> Any:
-    """Add the variables to the current PyMC model, and return its part of beta but for offsets."""
+def to_pymc(part: ParameterCoefficients, prefix: str, graphs: dict[int, Any]) -> Any:
+    """Add the variables to the current PyMC model, and return its part of beta but for offsets.
+
+    `graphs` collects each hyperparameter and each random term's z, by their places in a point.
+    """
     pm, declare = import_pymc(), Declare(part.name, prefix)
     common, stretch = part.common.to_pymc(declare)
     common = declare(pm.Deterministic, "_coef", common)
     if not part.effects:
         return common
-    value: dict[int, Any] = {}
     for kind, members in part.by_kind.items():
-        vector = kind.to_pymc(members, declare, stretch)
-        value |= {each.at: vector[k] for k, each in enumerate(members)}
+        vector = kind.to_pymc(members, declare, stretch, graphs)
+        graphs |= {each.at: vector[k] for k, each in enumerate(members)}
     z, pieces, start = declare(pm.Normal, "_effect_z"), [], part.random_span.start
     for effects in part.effects:
-        sd, *others = (value[each.at] for each in effects.hyperparameters)
-        own = z[effects.span.start - start : effects.span.stop - start]
-        pieces.append(sd * effects.to_pymc(own, *others))
+        graphs[effects.span.start] = z[effects.span.start - start : effects.span.stop - start]
+        standard = effects.to_pymc(lambda each: graphs[each.span.start], graphs)
+        pieces.append(graphs[effects.sd.at] * standard)
     effect = declare(pm.Deterministic, "_effect", pm.math.concatenate(pieces))
     return pm.math.concatenate([common, effect * _covariate_sds(part)])

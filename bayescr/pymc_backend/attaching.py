@@ -149,7 +149,7 @@ def _offsets(model: BoundModel, added: list[_Added], covariates: list[str]) -> d
                 f"covariates: {both.pop()} is in offset(). Give the tensor as offset=."
             )
         for term in design.formula.random:
-            if set(used) & {*term_variables(term.slope), *term_variables(term.group)}:
+            if set(used) & set(term.variables):
                 raise InputError(
                     f"covariates: the random term {term.name} cannot take a tensor. Make those "
                     "effects in your own model, and give them as an offset."

@@ -35,8 +35,8 @@ def add_coefficients(model: BoundModel, prefix: str) -> dict[str, Any]:
     model.require_unknowns()
     coords = naming.coordinates(model)
     pm.modelcontext(None).add_coords({prefix + dim: labels for dim, labels in coords.items()})
-    parts = model.coefficients.parts
-    return {name: variables.to_pymc(part, prefix) for name, part in parts.items()}
+    parts, graphs = model.coefficients.parts, dict[int, Any]()
+    return {name: variables.to_pymc(part, prefix, graphs) for name, part in parts.items()}
 
 
 def add_likelihood(

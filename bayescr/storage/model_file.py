@@ -14,6 +14,7 @@ import tomli_w
 from bayescr.arrays import number_or_text, plain
 from bayescr.core.as_saved import AsSaved
 from bayescr.core.model import BoundModel
+from bayescr.core.structure import StepMatrix
 from bayescr.data.exchange import describe_column
 from bayescr.errors import InputError, unknown, warn, whole_number
 from bayescr.priors import conversion
@@ -39,9 +40,14 @@ def _as_entry(value: Any) -> Any:
     return asdict(value) if is_dataclass(value) and not isinstance(value, type) else plain(value)
 
 
+def _has_newer_terms(step: StepMatrix) -> bool:
+    random = step.formula.random if step.formula else ()
+    is_newer = any(step.across or term.tag or term.kind in ("s", "rw1") for term in random)
+    return is_newer or bool(step.formula and step.formula.offsets)
+
+
 def version_needed(model: BoundModel) -> int:
-    formulas = [step.formula for step in model.structure.steps if step.formula]
-    if model.options.site_covariates or any(formula.offsets for formula in formulas):
+    if model.options.site_covariates or any(map(_has_newer_terms, model.structure.steps)):
         return VERSION
     priors = model.options.priors.items()
     is_plain = all(isinstance(p, Prior) and not is_on_levels(key, p) for key, p in priors)

@@ -9,6 +9,7 @@ import bayescr as cr
 from bayescr.api.facade import unwrap
 from bayescr.compat import import_pymc
 from bayescr.core import naming
+from bayescr.priors.random_effects import Shocks
 
 pm = import_pymc()
 DATA = cr.Histories(all_histories(6))
@@ -33,7 +34,7 @@ def covariance(term, places):
 @each_kind
 def test_fitted_and_new_levels_have_the_covariance_of_the_textbook(term):
     effects, points = at_known_values(term, 200_000)
-    new = effects.extend(["8", "6"], points, np.random.default_rng(1))
+    new = effects.extend(["8", "6"], points, Shocks(np.random.default_rng(1)))
     found = np.cov(np.hstack([effects.transform(points), new]).T)
     np.testing.assert_allclose(found, covariance(term, [1, 2, 3, 4, 5, 8, 6]), atol=0.004)
 
@@ -43,7 +44,7 @@ def test_simulated_effects_have_it_too(term):
     effects, _ = at_known_values(term, 1)
     given = dict(zip([h.label for h in effects.hyperparameters], (0.5, KINDS[term]), strict=False))
     rng = np.random.default_rng(2)
-    draws = np.array([effects.simulate(given, rng) for _ in range(20_000)])
+    draws = np.array([effects.simulate(given, Shocks(rng)) for _ in range(20_000)])
     np.testing.assert_allclose(np.cov(draws.T), covariance(term, range(5)), atol=0.012)
 
 

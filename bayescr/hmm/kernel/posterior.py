@@ -6,7 +6,7 @@ parameters:
     gamma = mean + loadings z       the common effects; for survival, over a typical interval
     beta  = per_unit(gamma)         the same per unit of time
     beta  = scale * s * u           a random term's effects, where s is standard normal too,
-    u     = ar1(z, rho = tanh(r))   and u is z itself if the effects are independent
+    u     = ar1(z, rho = tanh(r))   or z itself, or a mix of several terms' z as in `correlated`
 
 A negative s is the same as turning every effect round. The sampler thus passes through an sd of 0
 instead of lingering near it.
@@ -20,7 +20,7 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.hmm import ar1
-from bayescr.hmm.kernel import likelihood, non_normal, per_unit, unpacking, vectors
+from bayescr.hmm.kernel import correlated, likelihood, non_normal, per_unit, unpacking, vectors
 from bayescr.hmm.kernel.compiling import entry_point, inner, outlined
 from bayescr.hmm.layout import PackedPrior, RandomTerm
 
@@ -30,13 +30,17 @@ _ARRAYS, _MORE_ARRAYS = 7, 3
 
 
 @inner
-def _random_effects(term: RandomTerm, scale: float, point: Array, u: Array, beta: Array) -> None:
+def _random_effects(
+    prior: PackedPrior, term: RandomTerm, scale: float, point: Array, u: Array, beta: Array
+) -> None:
     own, sd = slice(term.first, term.stop), scale * point[term.sd_at]
     z, u, beta = point[own], u[own], beta[own]
     for i in range(len(z)):
         u[i] = z[i]
+    if term.n_earlier:
+        correlated.mix(prior, term, point, u)
     if term.is_autoregressive:
-        rho = math.tanh(point[term.rho_at])
+        rho = math.tanh(point[term.sd_at + 1])
         for i in range(1, len(z)):
             u[i] = _ar1_step(u[i - 1], z[i], rho)
     for i in range(len(z)):
@@ -57,25 +61,35 @@ def _ar1_adjoint(rho: float, z: Array, u: Array, adjoint: Array) -> float:
 
 @inner
 def _add_random_gradient(
-    term: RandomTerm, scale: float, point: Array, u: Array, beta_adjoint: Array, gradient: Array
-) -> float:
-    """The reverse of `_random_effects`, with the prior of r. Returns the sd's adjoint.
+    prior: PackedPrior,
+    term: RandomTerm,
+    scale: float,
+    point: Array,
+    u: Array,
+    beta_adjoint: Array,
+    gradient: Array,
+) -> tuple[float, float]:
+    """The reverse of `_random_effects`. Returns the sd's adjoint, and any correlations' log prior.
 
     The term's part of `beta_adjoint` is used up.
     """
     own, s = slice(term.first, term.stop), point[term.sd_at]
     z, u, adjoint, z_gradient = point[own], u[own], beta_adjoint[own], gradient[own]
-    sd_adjoint = 0.0
+    sd_adjoint = log_prior = 0.0
     for i in range(len(z) - 1, -1, -1):
         sd_adjoint += adjoint[i] * u[i]
         adjoint[i] *= scale * s
     gradient[term.sd_at] = sd_adjoint * scale
     if term.is_autoregressive:
-        rho = math.tanh(point[term.rho_at])
-        gradient[term.rho_at] = _ar1_adjoint(rho, z, u, adjoint) - 4.0 * rho
+        rho = math.tanh(point[term.sd_at + 1])
+        gradient[term.sd_at + 1] = _ar1_adjoint(rho, z, u, adjoint) - 4.0 * rho
+        # (rho + 1) / 2 is Beta(2, 2), and tanh has a Jacobian.
+        log_prior = 4.0 * np.log(math.sqrt(1.0 - rho * rho))
+    if term.n_earlier:
+        log_prior = correlated.add_gradient(prior, term, point, adjoint, gradient)
     for i in range(len(z)):
         z_gradient[i] += adjoint[i]
-    return sd_adjoint
+    return sd_adjoint, log_prior
 
 
 @inner
@@ -104,7 +118,7 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
     per_unit.to_unit(prior, gamma, beta, stretches)
     for number in range(len(prior.scales)):
         term = unpacking.random_term(prior, number)
-        _random_effects(term, _scale(prior, number, term, stretches), point, u, beta)
+        _random_effects(prior, term, _scale(prior, number, term, stretches), point, u, beta)
 
     result += likelihood.weighted_sum(beta, prior.weights, ints, reals, spare, beta_adjoint)
 
@@ -112,15 +126,15 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
     for number in range(len(prior.scales)):
         term = unpacking.random_term(prior, number)
         s, scale = point[term.sd_at], _scale(prior, number, term, stretches)
-        sd_adjoint = _add_random_gradient(term, scale, point, u, beta_adjoint, gradient)
+        sd_adjoint, log_prior = _add_random_gradient(
+            prior, term, scale, point, u, beta_adjoint, gradient
+        )
+        result += log_prior
         if term.is_stretched:
             log_stretch_adjoint[term.unit_map] += sd_adjoint * scale * s
         if prior.is_normal[term.sd_at]:
             result -= 0.5 * s * s
             gradient[term.sd_at] -= s
-        if term.is_autoregressive:  # (rho + 1) / 2 is Beta(2, 2), and tanh has a Jacobian.
-            rho = math.tanh(point[term.rho_at])
-            result += 4.0 * np.log(math.sqrt(1.0 - rho * rho))
     for i in range(n):
         gamma_adjoint[i] = beta_adjoint[i]
     per_unit.add_adjoint(prior, gamma, beta_adjoint, log_stretch_adjoint, gamma_adjoint)

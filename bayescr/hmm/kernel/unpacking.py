@@ -125,8 +125,17 @@ def unit_map(prior: PackedPrior, number: int) -> UnitMap:
 @inner
 def random_term(prior: PackedPrior, number: int) -> RandomTerm:
     fields = prior.random_terms[number * _RANDOM_TERM :]
-    first, stop = np.int64(fields[0]), np.int64(fields[1])
-    return RandomTerm(first, stop, fields[2], fields[3], fields[4], fields[5], np.int64(fields[6]))
+    return RandomTerm(
+        np.int64(fields[0]),
+        np.int64(fields[1]),
+        np.int64(fields[2]),
+        fields[3],
+        fields[4],
+        np.int64(fields[5]),
+        np.int64(fields[6]),
+        np.int64(fields[7]),
+        np.int64(fields[8]),
+    )
 
 
 @inner
