@@ -1,12 +1,22 @@
 """A table of figures with what they mean in words."""
 
 import html
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 _WHOLE = ("df", "ess", "applicable")
+
+
+def rounded(value: Any) -> str:
+    """A covariate's value as a reader wants it: to four digits, but a whole number in full."""
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _formats(table: pd.DataFrame) -> dict[str, Any]:

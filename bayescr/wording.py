@@ -37,6 +37,11 @@ def either(*, python: str, command: str) -> str:
     return command if _ON_COMMAND_LINE.get() else python
 
 
+def imputing(name: str) -> str:
+    """The option that imputes a covariate. On the command line, --missing is the reader's."""
+    return either(python=f'missing={{"{name}": "estimate"}}', command=f"--impute {quoted(name)}")
+
+
 def quoted(word: str) -> str:
     """For a shell. Double quotes work in Windows too, but would run what is in backquotes."""
     return f'"{word}"' if re.fullmatch(r"~[\w +:*()]*", word) else shlex.quote(word)

@@ -64,7 +64,7 @@ def at_risk(
 ) -> Iterator[tuple[int, Array, Array]]:
     """Each occasion, the rows of the parameter's table in use then, and rows x draws of animals."""
     hmm, in_context = model.hmm, parameter.in_context
-    place = next(k for k, each in enumerate(model.structure.steps) if each is parameter.step)
+    place = next(k for k, each in enumerate(model.steps) if each is parameter.step)
     step = hmm.steps[place]
     table_row = np.append(parameter.reported[0], -1)
     for t, numbers in _arriving(model, model.links(beta.T), step):

@@ -63,7 +63,8 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
     """An animal does not keep the survival of a class that it will leave."""
     table, model = parameter.table, fit.model
     values = model.probabilities(parameter.name, fit.beta[:1])[:, 0]
-    moves = any(other.is_move for other in model.parameters.values())
+    moves = any(p.is_move and not p.step.is_auxiliary for p in model.parameters.values())
+    changing = [each.name for each in model.kinds.unknowns if each.changes]
     for name in table:
         if table[name][rows].nunique() > 1 or table[name].nunique() == 1:
             continue
@@ -71,7 +72,9 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
         if name in ("new", "old", "age", "Age"):
             ages = np.asarray(table[name], float) * (-1 if name == "new" else 1)
             later = ages > ages[rows][0]
-        elif not (name in (*TRAP_VARIABLES, "away") or (name in ("state", "stratum") and moves)):
+        elif not (
+            name in (*TRAP_VARIABLES, "away", *changing) or (name in ("state", "stratum") and moves)
+        ):
             continue
         if not np.isin(values[later].round(12), values[rows].round(12)).all():
             warn(

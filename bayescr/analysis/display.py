@@ -2,6 +2,8 @@
 
 import html
 
+import pandas as pd
+
 from bayescr import findings
 from bayescr.analysis.fitted import Fitted
 from bayescr.core.display import formulas, headline
@@ -13,16 +15,30 @@ def _heading(fit: Fitted) -> list[str]:
         f"{name} has too many values to list, so its rows are coefficients on the "
         f"{fit.model.scale} scale. For probabilities, see its plot or predict({name!r}, ...)."
         for name, parameter in fit.model.parameters.items()
-        if not parameter.is_listed
+        if not (parameter.is_listed or parameter.step.is_auxiliary)
     ]
+
+
+def _summary(fit: Fitted) -> pd.DataFrame:
+    """With each year's or site's covariates beside its label."""
+    beside = [
+        parameter.table[list(parameter.values.beside)].set_axis(parameter.full_labels())
+        for parameter in fit.model.parameters.values()
+        if parameter.values.beside and parameter.is_listed
+    ]
+    if not beside:
+        return fit.summary()
+    words = pd.concat([own.astype(object).map(findings.rounded) for own in beside])
+    table = fit.summary()
+    return pd.concat([words.reindex(table.index).fillna(""), table], axis=1)
 
 
 def as_text(fit: Fitted) -> str:
     problems = [f"Warning: {message}" for message in fit.warnings]
-    return "\n".join([*_heading(fit), "", findings.as_text(fit.summary()), *problems])
+    return "\n".join([*_heading(fit), "", findings.as_text(_summary(fit)), *problems])
 
 
 def as_html(fit: Fitted) -> str:
     problems = "".join(f"<p><b>Warning:</b> {html.escape(m)}</p>" for m in fit.warnings)
     heading = "<br>".join(map(html.escape, _heading(fit)))
-    return f"<div><p>{heading}</p>{findings.as_html(fit.summary())}{problems}</div>"
+    return f"<div><p>{heading}</p>{findings.as_html(_summary(fit))}{problems}</div>"

@@ -122,7 +122,7 @@ class Fitted(ABC):
             if parameter.is_listed:
                 table = self.estimates(name).iloc[:, parameter.table.shape[1] :]
                 tables.append(table.set_axis(parameter.full_labels()))
-            else:
+            elif not parameter.step.is_auxiliary:
                 coefficients = self.coefficients()
                 tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
         return pd.concat(tables).fillna({"note": ""})

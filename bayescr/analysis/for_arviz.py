@@ -140,7 +140,7 @@ def _by_animal(
         for start in range(0, len(fit.beta), step):
             some = slice(start, start + step)
             values = model.links(fit.beta[some].T).T
-            simulated, _ = model.pooled.simulate(values, rng, all_released)
+            simulated = model.pooled.simulate(values, rng, all_released)[0]
             events[some] = simulated[:, animals]
         groups["posterior_predictive"] = _records(
             events.reshape(*shape, -1), _SAMPLE, {**coords, **labels}

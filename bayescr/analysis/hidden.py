@@ -28,7 +28,7 @@ def state_probabilities(
     if by is not None:
         model = model.showing(by)
         grouping = _grouping(model, by)
-    labels = np.array(grouping.labels)
+    labels = np.tile(grouping.labels, model.kinds.size)
     names = list(dict.fromkeys(labels.tolist()))
     rows = np.arange(len(model.data.counts)) if rows is None else rows
     histories, history = np.unique(model.pooled.history[rows], return_inverse=True)
@@ -69,5 +69,5 @@ def likeliest_paths(model: BoundModel, beta: Array) -> pd.DataFrame:
     data = model.pooled.distinct
     path = dense.viterbi(model.hmm, np.asarray(values), data)
     path[model.marked_too_late[data.unit]] = -1
-    names = np.array([*model.structure.states, None], object)
+    names = np.array([*model.structure.states * model.kinds.size, None], object)
     return pd.DataFrame(names[path[model.pooled.history]], columns=list(model.data.occasions))

@@ -23,7 +23,9 @@ class Pairs:
 
 def _covariates(parameter: Parameter) -> set[str]:
     """What belongs to animals or years, and not to the model's own occasions, ages and states."""
-    return set(parameter.table) - {*BUILT_IN, *parameter.step.cell_variables()}
+    return set(parameter.table) - {*BUILT_IN, *parameter.step.cell_variables()} | (
+        set(parameter.summed_out) & set(parameter.table)
+    )
 
 
 def _following(parameter: Parameter, named: list[str]) -> list[str]:

@@ -134,6 +134,9 @@ class Posterior(Fitted):
             if self.model.parameters[name].is_listed:
                 for label in part.labels_of_levels:
                     del draws[label]
+            elif self.model.parameters[name].step.is_auxiliary:
+                for label in part.labels:
+                    del draws[label]
         return {label: values for label, values in draws.items() if np.ptp(values) > 0}
 
     def summarise(self, name: str, links: Links, entries: Array) -> Array:

@@ -80,13 +80,19 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
     return Prediction(shown, links, position[asked], new, unreached[asked])
 
 
+def _of_cells(parameter: Parameter, table: pd.DataFrame) -> pd.DataFrame:
+    """The variables of the step's cells. An imputed covariate that is given can have any value."""
+    given = [name for name in parameter.summed_out if name in table]
+    return parameter.step.cell_variables().drop(columns=given)
+
+
 def _asks_for(table: pd.DataFrame, parameter: Parameter, value: int) -> Array:
     """Which rows of `table` name a matrix cell that has the given value.
 
     Rows may name more of a cell's variables than the formula uses, or fewer. Levels are compared
     as words, since a user may write 1 for the state "1".
     """
-    cells, frame = parameter.step.cell_variables(), parameter.values.frame
+    cells, frame = _of_cells(parameter, table), parameter.values.frame
     in_formula = [name for name in frame if name in cells]
     own_levels = level_words(frame.loc[[value], in_formula])
     has_value = (level_words(cells[in_formula]) == own_levels).all(axis=1)
@@ -98,7 +104,7 @@ def _asks_for(table: pd.DataFrame, parameter: Parameter, value: int) -> Array:
 def _whole_rows(parameter: Parameter, table: pd.DataFrame) -> tuple[Values, Array]:
     """For each row of `table` every matrix row that it speaks of, and the values that it names."""
     values, step = parameter.values, parameter.step
-    cells = step.cell_variables()
+    cells = _of_cells(parameter, table)
     in_formula = [name for name in values.frame if name in cells]
     kind = distinct_rows(values.frame[in_formula])[0]
     row_starts = np.flatnonzero(np.diff(values.row, prepend=-1))

@@ -1,5 +1,6 @@
 """Make sure that fits describe the same observations, and line up their animals."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,6 +9,7 @@ from bayescr.analysis.fitted import Fitted
 from bayescr.arrays import Array, distinct
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import Conditioning
+from bayescr.design.formula import parse
 from bayescr.errors import InputError
 
 _WORDS = {
@@ -30,13 +32,35 @@ def _records(model: BoundModel, codes: list[str]) -> Array:
     # With one kind of sighting, its name does not matter.
     names = [codes.index(str(c)) + 1 if str(c) in used else 0 for c in data.codes]
     events = (data.events > 0) if len(used) == 1 else np.array([0, *names])[data.events]
-    return np.column_stack([events, model.pooled.rows.end])
+    known = [each.read(data) + 1 for each in sorted(model.kinds.unknowns, key=lambda u: u.name)]
+    return np.column_stack([events, model.pooled.rows.end, *known])
+
+
+def _require_same_imputation(pair: Mapping[str, BoundModel]) -> None:
+    """The recorded values of an imputed covariate are part of the likelihood."""
+    ours, theirs = (
+        {
+            each.name: {frozenset(term) for term in parse(each.formula, each.name).terms}
+            for each in model.kinds.unknowns
+        }
+        for model in pair.values()
+    )
+    if ours != theirs:
+        stated = [model.options.missing or {} for model in pair.values()]
+        fuller = max(stated, key=lambda own: len(str(own)))
+        raise InputError(
+            f"{' and '.join(map(repr, pair))} impute different covariates, or from different "
+            "variables, and that is part of their likelihoods. Give both the same, as "
+            f"missing={json.dumps(fuller)}, even if a formula does not use it."
+        )
 
 
 def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, Array]]:
     """Counts of sets of animals that are alike in every fit, and each set's row in each fit."""
     (first, base), *others = ((name, result.model) for name, result in results.items())
     codes = sorted({str(code) for result in results.values() for code in result.model.data.codes})
+    for name, model in others:
+        _require_same_imputation({first: base, name: model})
     records = {name: _records(result.model, codes) for name, result in results.items()}
 
     def different(name: str) -> InputError:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayescr.analysis import display, hidden
+from bayescr.analysis import display, hidden, imputed
 from bayescr.analysis.fitted import Fitted
 from bayescr.api.facade import Facade, unwrap
 from bayescr.arrays import Seed
@@ -197,6 +197,27 @@ class Result(Facade[Kind], Generic[Kind]):
         fitted = unwrap(self)
         beta = fitted.thinned(whole_number("draws", draws, 1))
         return hidden.state_probabilities(fitted.model, beta, by)
+
+    def imputed(self, name: str, draws: int = 100) -> pd.DataFrame:
+        """What the fit says of each animal's value of a covariate under ``missing=``.
+
+        Parameters
+        ----------
+        name : str
+            The covariate.
+        draws : int
+            How many posterior draws to average over.
+
+        Returns
+        -------
+        DataFrame
+            The ``row`` of ``model.data``, any ``id``, and whether the value is ``known``. Then for
+            a factor the probability of each level, and for a measurement the columns of
+            `estimates`. One that changes has a row for each ``time`` from first to last capture.
+        """
+        fitted = unwrap(self)
+        beta = fitted.thinned(whole_number("draws", draws, 1))
+        return fitted.marked(imputed.imputed(fitted.model, beta, name))
 
     def paths(self) -> pd.DataFrame:
         """The most likely sequence of states for each history, at the estimated probabilities."""

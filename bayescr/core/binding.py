@@ -198,6 +198,7 @@ def _parameter(
         in_context=in_context,
         offsets=offsets,
         offset_rows=offset_rows.reset_index(drop=True),
+        summed_out=tuple(name for name in grid.summed_out if name in step.of_rows),
     )
 
 
@@ -222,6 +223,11 @@ def _design(
     for name, variable in contexts.variables.items():
         if (counts := grid.frequencies(name, variable, contexts.cells)) is not None:
             frequencies[name] = counts
+    frequencies |= {
+        name: counts
+        for name, counts in grid.summed_out.items()
+        if name in names and frame[name].dtype != "category" and len(counts) > 2
+    }
     thinned = {name for selector, _ in rules for name in selector.levels}
     rows = frame[names].iloc[first].reset_index(drop=True)
     with blame(step.name, step.formula.text):

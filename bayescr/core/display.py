@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import plain
+from bayescr.arrays import as_count, plain
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import ESTIMATED, StepMatrix
 
@@ -43,6 +43,19 @@ def offsets(model: BoundModel) -> list[tuple[str, str]]:
     return lines
 
 
+def missing(model: BoundModel) -> list[tuple[str, str]]:
+    lines = []
+    for each in model.kinds.unknowns:
+        gaps, total = each.counts(model.data)
+        words = f"unknown {'at' if each.changes else 'for'} {as_count(gaps)} of {as_count(total)} "
+        words += "captures, and between captures" if each.changes else "animals"
+        words += f"; {'mean' if each.is_measured else 'shares'} {each.formula}"
+        lines.append(
+            (each.name, words + (f"; to the nearest {each.rounding:g}" if each.rounding else ""))
+        )
+    return lines
+
+
 def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     structure = model.structure
     sections: list[Section] = [
@@ -52,6 +65,8 @@ def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     ]
     if fixed := model.options.fixed:
         sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
+    if gaps := missing(model):
+        sections.append(("Missing covariates, summed out", gaps))
     if added := offsets(model):
         sections.append(("From your PyMC model", added))
     if with_priors:

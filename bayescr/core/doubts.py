@@ -7,13 +7,13 @@ import numpy as np
 from bayescr.arrays import plain
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
-from bayescr.data.covariates import missing_code
+from bayescr.data.covariates import missing_code, words_for_unknown
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.data.times import SETTLED
 from bayescr.design import rmark
 from bayescr.design.grid import Grid, columns_by_occasion
 from bayescr.errors import listing
-from bayescr.wording import TIME_FLAG, Option, either
+from bayescr.wording import TIME_FLAG, Option, either, imputing
 
 
 def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
@@ -47,6 +47,18 @@ def _of_missing_codes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterat
                 f"{name} is {code:g} in {column.index[column == code][0]}, far from its other "
                 f"values, and is used as a number. If it means no value, read the table with "
                 f"{gone}, and fill that value in; if it is one, with {kept}."
+            )
+
+
+def _of_unknown_levels(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
+    used = {name for parameter in parameters.values() for name in parameter.table}
+    for name in sorted(used & set(grid.data.covariates) - set(grid.summed_out)):
+        column = grid.data.covariates[name]
+        if column.dtype.kind == "O" and (words := words_for_unknown(column, name)):
+            yield (
+                f"{name} has the level {words[0]}, which is fitted as a group of its own. If it "
+                f"means unknown, use {imputing(name)}: where {name} is learnt at recapture, the "
+                "known seem long-lived and the unknown short-lived. If it does not, rename it."
             )
 
 
@@ -127,6 +139,7 @@ def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> li
     """Each in words, with what settles it."""
     found = list(_of_intervals(parameters, grid.data))
     found += _of_missing_codes(parameters, grid)
+    found += _of_unknown_levels(parameters, grid)
     found += _of_sites(parameters, grid)
     if grid.data.is_split:
         found += _of_pieces(parameters, grid, has_age)

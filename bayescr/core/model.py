@@ -8,24 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, as_word
+from bayescr.arrays import Array
 from bayescr.core.as_saved import AsSaved, Offsets
-from bayescr.core.binding import Rules, bind
+from bayescr.core.assembly import bind_steps
+from bayescr.core.binding import Rules
 from bayescr.core.doubts import doubts
 from bayescr.core.family import Family
 from bayescr.core.likelihood import Likelihood
+from bayescr.core.missing.choosing import unknowns_of
+from bayescr.core.missing.expansion import Kinds
 from bayescr.core.parameter import Parameter
 from bayescr.core.pooling import PooledHistories
-from bayescr.core.schedule import Action, schedules
-from bayescr.core.structure import Structure
+from bayescr.core.schedule import Action
+from bayescr.core.structure import StepMatrix, Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
-from bayescr.design.random import Layout, RandomBlock
 from bayescr.design.selectors import probability, row_labels, selector
 from bayescr.design.sites import site_covariates, site_tables
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
-from bayescr.hmm.links import N_CONSTANTS, Links, join
+from bayescr.hmm.links import Links, join
 from bayescr.priors.coefficients import Coefficients
 from bayescr.priors.stated import Stated
 
@@ -39,6 +41,7 @@ class CommonOptions:
     priors: dict[str, Stated]
     fixed: dict[str, float]
     site_covariates: list[pd.DataFrame] | None
+    missing: dict[str, str] | None
 
 
 COMMON_OPTIONS = tuple(each.name for each in fields(CommonOptions))
@@ -53,6 +56,10 @@ class BoundModel:
     options: CommonOptions
     saved: AsSaved
     structure: Structure
+    """The family's own."""
+    kinds: Kinds
+    steps: tuple[StepMatrix, ...]
+    """Those of `hmm`: the family's for each of the `kinds`, and those that impute covariates."""
     grid: Grid
     parameters: dict[str, Parameter]
     hmm: HMM
@@ -72,7 +79,8 @@ class BoundModel:
         """Where it may not be the model that was meant."""
         of_family = self.family.doubts(self.data, self.parameters)
         of_formulas = doubts(self.parameters, self.grid, bool(self.options.initial_age))
-        return of_family + of_formulas + self.coefficients.doubts()
+        of_missing = [line for each in self.kinds.unknowns for line in each.doubts(self.data)]
+        return of_family + of_formulas + of_missing + self.coefficients.doubts()
 
     @property
     def faults(self) -> list[str]:
@@ -164,7 +172,9 @@ class BoundModel:
     def with_events(self, data: HistoryTable) -> "BoundModel":
         """The same design and priors for other events of the same rows, as simulation gives."""
         rows = self.pooled.rows
-        pooled = PooledHistories(data, self.hmm, rows.unit, rows.entry, group=self.grid.group)
+        pooled = PooledHistories(
+            data, self.hmm, rows.unit, rows.entry, group=self.grid.group, kinds=self.kinds
+        )
         return replace(self, data=data, pooled=pooled, c_hat=1.0)
 
     def tempered(self, c_hat: float) -> "BoundModel":
@@ -204,39 +214,48 @@ def bind_model(
         )
     structure, data = family.structure(), family.data
     structure.check(data)
-    rules = _rules(common["fixed"], structure)
-
-    used = {name for step in structure.steps if step.formula for name in step.formula.variables}
+    times, age = time_table(common["time_covariates"]), common["initial_age"]
+    kinds = Kinds(unknowns_of(common["missing"], data, structure, times, age))
+    expanded, offsets = kinds.expanded(structure, data), saved.attached or {}
+    rules = _rules(common["fixed"], expanded)
+    used = {name for step in expanded.steps if step.formula for name in step.formula.variables}
     used |= {name for chosen, _ in rules for name in chosen.levels}
-    offsets = saved.attached or {}
     used |= {name for each in offsets.values() for name in each.variables}
     if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
         data = data.one_row_each("a formula with id")
-    times, entry = time_table(common["time_covariates"]), structure.entries(data)
     has_states = any("state" in step.of_rows for step in structure.steps)
     sites = site_tables(common["site_covariates"], list(data.covariates), has_states)
-    grid = Grid(
-        data, times, used, entry, common["initial_age"], saved.format_1, site_covariates(sites)
+    entry, summed_out = (
+        structure.entries(data),
+        {u.name: u.frequencies(data) for u in kinds.unknowns},
     )
-
-    layout = Layout(dict(zip(map(as_word, data.occasions), grid.elapsed, strict=True)))
-    hmm, parameters = _bind_steps(structure, grid, rules, offsets, layout)
-    if shared := _levels_by_tag(parameters):
-        layout = replace(layout, shared=shared)
-        hmm, parameters = _bind_steps(structure, grid, rules, offsets, layout)
+    grid = Grid(data, times, used, entry, age, saved.format_1, site_covariates(sites), summed_out)
+    hmm, parameters = bind_steps(expanded, grid, rules, offsets)
+    hmm = replace(hmm, allowed=kinds.allowed(len(structure.states)))
     predictors = [each.predictor for each in parameters.values() if each.predictor]
     coefficients = Coefficients(predictors, common["priors"], saved.priors, saved.format_1)
     options = CommonOptions(
         time_covariates=None if common["time_covariates"] is None else times,
-        initial_age=common["initial_age"],
+        initial_age=age,
         priors=coefficients.chosen,
         fixed={chosen.text: value for chosen, value in rules},
         site_covariates=sites or None,
+        missing={each.name: each.formula for each in kinds.unknowns} or None,
     )
-    links = join([parameter.timed for parameter in parameters.values()])
-    pooled = PooledHistories(data, hmm, grid.unit, entry, grid.blank, grid.group)
     return BoundModel(
-        family, data, options, saved, structure, grid, parameters, hmm, links, coefficients, pooled
+        family,
+        data,
+        options,
+        saved,
+        structure,
+        kinds,
+        expanded.steps,
+        grid,
+        parameters,
+        hmm,
+        join([parameter.timed for parameter in parameters.values()]),
+        coefficients,
+        PooledHistories(data, hmm, grid.unit, entry, grid.blank, grid.group, kinds),
     )
 
 
@@ -248,38 +267,3 @@ def _rules(fixed: Any, structure: Structure) -> Rules:
         (selector(key, names, "fixed"), probability(f"fixed[{key!r}]", value))
         for key, value in (fixed or {}).items()
     ]
-
-
-def _levels_by_tag(parameters: Mapping[str, Parameter]) -> dict[str, list[str]]:
-    """Correlated terms need the same levels, though survival and capture have different years."""
-    by_tag: dict[str, list[RandomBlock]] = {}
-    for design in (each.design for each in parameters.values() if each.design):
-        for block in (block for block in design.random if block.term.tag):
-            by_tag.setdefault(block.term.tag, []).append(block)
-    for tag, (first, *others) in by_tag.items():
-        if not others or any(set(block.term.group) != set(first.term.group) for block in others):
-            raise InputError(
-                f"The tag {tag} in {first.term.name} needs two or more effects with the same group "
-                f"after it: (1 + soi | {tag} | colony), or (1 | {tag} | time) in two formulas."
-            )
-        if any(block.term.group != first.term.group for block in others):
-            raise InputError(f"Write the group after the tag {tag} in the same order each time.")
-    return {
-        tag: list(dict.fromkeys(level for block in blocks for level in block.groups))
-        for tag, blocks in by_tag.items()
-    }
-
-
-def _bind_steps(
-    structure: Structure, grid: Grid, rules: Rules, offsets: Mapping[str, Offsets], layout: Layout
-) -> tuple[HMM, dict[str, Parameter]]:
-    steps, parameters, start = [], {}, N_CONSTANTS
-    for step, schedule in zip(structure.steps, schedules(structure, grid), strict=True):
-        own = [rule for rule in rules if rule[0].parameter == step.name]
-        arrays, parameter = bind(step, schedule, grid, own, start, offsets.get(step.name), layout)
-        steps.append(arrays)
-        if parameter:
-            parameters[step.name] = parameter
-            start += len(parameter.position)
-    first, stop = len(structure.initial), len(structure.initial) + len(structure.transitions)
-    return HMM(tuple(steps[:first]), tuple(steps[first:stop]), tuple(steps[stop:])), parameters

@@ -11,15 +11,12 @@ from bayescr.design.selectors import row_labels
 from bayescr.priors import variables
 from bayescr.priors.declaring import DIMENSIONS
 
-MOST_STORED = 1000
-"""A parameter with more distinct values than this is worked out on request instead of stored."""
-
 
 def coordinates(model: BoundModel) -> dict[str, list[str]]:
     """The labels along every dimension. A parameter's probabilities lie along ``phi_at``."""
     coords = {}
     for name, part in model.coefficients.parts.items():
-        if len(model.parameters[name].entries) <= MOST_STORED:
+        if model.parameters[name].is_stored:
             coords[f"{name}_at"] = model.parameters[name].labels()
         coords |= {name + ending: labels for ending, labels in variables.coordinates(part).items()}
         coords[f"{name}_offset_at"] = row_labels(model.parameters[name].offset_rows)

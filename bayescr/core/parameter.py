@@ -16,7 +16,7 @@ from bayescr.design.selectors import Selector, row_labels
 from bayescr.hmm.links import Links
 from bayescr.priors.predictor import Predictor
 
-MOST_LISTED = 200
+MOST_LISTED, MOST_STORED = 200, 1000
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ class Parameter:
     offsets: Offsets | None
     offset_rows: pd.DataFrame
     """The variables of each offset. Their columns in `links` follow the design's."""
+    summed_out: tuple[str, ...]
+    """The covariates under ``missing=``, which its step has as variables of the states."""
 
     @property
     def name(self) -> str:
@@ -81,6 +83,7 @@ class Parameter:
             self.is_multinomial,
             self.step.shown,
             len(self.offset_rows),
+            self.step.prior_width,
             self.values.frame,
             self.values.is_complement,
             np.isnan(self.fixed),
@@ -127,7 +130,12 @@ class Parameter:
     @property
     def is_listed(self) -> bool:
         """Whether its values are few enough to show. Otherwise its coefficients stand for them."""
-        return len(self.entries) <= MOST_LISTED
+        return len(self.entries) <= MOST_LISTED and not self.step.is_auxiliary
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether a posterior holds its values. Otherwise they are worked out on request."""
+        return len(self.entries) <= MOST_STORED and not self.step.is_auxiliary
 
     def occasions(self, data: HistoryTable) -> tuple[Any, ...]:
         """Those by which its values go: of the captures, or at which the intervals start."""

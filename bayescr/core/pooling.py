@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayescr.arrays import Array, distinct
+from bayescr.core.missing.expansion import Kinds
 from bayescr.data.events import SIMULATED, Origin
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
@@ -24,13 +25,16 @@ class PooledHistories:
         entry: Array,
         blank: str = "",
         group: Array | None = None,
+        kinds: Kinds | None = None,
     ) -> None:
         """`unit` and `entry` go by the data's rows, and `group` by units, as in `Grid`."""
-        self.data, self.hmm, self._blank = data, hmm, blank
+        self.data, self.hmm, self._blank, self._kinds = data, hmm, blank, kinds or Kinds()
         self._group = np.zeros(len(hmm.initial[0].context), int) if group is None else group
         end = np.where(data.removed, data.last, data.n_occasions - 1)
-        self.rows = HistoryArrays(data.events, data.first, end, unit, entry)
-        self.history, self.example = distinct([unit, end, *data.events.T], len(unit))
+        known = self._kinds.known(data)
+        self.rows = HistoryArrays(data.events, data.first, end, unit, entry, known)
+        records = [unit, end, *data.events.T, *([] if known is None else known.T)]
+        self.history, self.example = distinct(records, len(unit))
         self.distinct = self.rows.take(self.example)
         self.counts = np.bincount(self.history, data.counts)
 
@@ -61,15 +65,15 @@ class PooledHistories:
 
     def simulate(
         self, probabilities: Array, rng: np.random.Generator, all_released: bool = False
-    ) -> tuple[Array, Array]:
-        """For draws x probabilities: draws x animals x occasions of events, and who was removed."""
+    ) -> tuple[Array, Array, Array]:
+        """For draws x probabilities: draws x animals x occasions of events, removals and states."""
         if self._blank:
             raise InputError(
                 f"{self._blank} is blank after the animal's removal. A simulated animal may live "
                 "on, so simulating needs a value there. Fill it in, or leave the covariate out."
             )
         animals, rows = self._animals
-        events, removed = dense.simulate(
+        events, removed, states = dense.simulate(
             self.hmm, probabilities, rows, self.removal, rng, all_released
         )
         events = events.reshape(len(probabilities), *animals.events.shape)
@@ -77,10 +81,12 @@ class PooledHistories:
             lost = animals.removed & (animals.first == animals.last)
             events[(events > 0).cumsum(axis=2) > np.where(lost, 1, 2)[:, None]] = 0
             removed = lost | ((events > 0).sum(axis=2) == 2)
-        return events, removed.reshape(events.shape[:2])
+        return events, removed.reshape(events.shape[:2]), states.reshape(events.shape)
 
     def draw(self, probabilities: Array, rng: np.random.Generator) -> HistoryTable:
         """Simulated histories, one row per animal."""
-        (events,), (removed,) = self.simulate(probabilities[None], rng)
+        (events,), (removed,), (states,) = self.simulate(probabilities[None], rng)
         animals, _ = self._animals
-        return replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))
+        data = replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))
+        kinds = states // (self.hmm.n_states // self._kinds.size)
+        return self._kinds.written(data, kinds, self.data, rng)

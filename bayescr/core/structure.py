@@ -64,6 +64,8 @@ class StepMatrix:
     """The variables that a cell has from its row, such as ``state``."""
     of_columns: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Those from its column, such as ``to``."""
+    of_places: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Those from both, with a row for each of `places`."""
     on_request: tuple[str, ...] = ()
     """Variables that get their states when a formula names them. They are suggested for typos."""
     shown: tuple[str, ...] = ()
@@ -72,6 +74,10 @@ class StepMatrix:
     """Whether a row's complement is reported too, as staying is among the moves."""
     across: str | None = None
     """The factor among whose levels the step deals out shares, if it does."""
+    is_auxiliary: bool = False
+    """It serves to impute a measurement, and its probabilities are not reported."""
+    prior_width: float = 1.0
+    """How many times wider than usual its default priors are."""
 
     # When it acts.
     is_capture: bool = False
@@ -104,7 +110,9 @@ class StepMatrix:
             for table, index in zip((self.of_rows, self.of_columns), self.places, strict=True)
             if table.shape[1]
         ]
-        return pd.concat([pd.DataFrame(index=range(len(self.places[0]))), *tables], axis=1)
+        return pd.concat(
+            [pd.DataFrame(index=range(len(self.places[0]))), *tables, self.of_places], axis=1
+        )
 
 
 @dataclass(frozen=True)

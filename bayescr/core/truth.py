@@ -54,6 +54,8 @@ def predictors(
             common = _common_effects(parts[name], linear[name])
             random = [effects.simulate(values, shocks) for effects in parts[name].effects]
             result.append(parameter.links.predictor(np.concatenate([common, *random])))
+        elif parameter.step.is_auxiliary and not direct[name]:  # It is spread as in the data.
+            result.append(parameter.links.known)
         else:
             result.append(_predictor(parameter, direct[name]))
     return result

@@ -21,6 +21,18 @@ _EITHER = r"[-+]?[1-9]\d{0,2}%s\d{3}"
 """With one comma or one point before three digits, it may mark decimals or thousands."""
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d+)?"
 _DECIMAL_COMMA = r"[-+]?\d*,\d+([eE][-+]?\d+)?"
+_NOT_KNOWN = ("?", "unk", "unknown", "undetermined")
+"""What stands for a value until it is learnt. So does U, for sex; elsewhere it may be a level."""
+_SEXES = ("f", "m", "female", "male", "u")
+
+
+def words_for_unknown(values: Array | pd.Series, name: str) -> list[str]:
+    """Those of a covariate's values that say that it is not known."""
+    words = np.array([x for x in pd.unique(values) if isinstance(x, str)], object)
+    is_sex = (
+        "sex" in name.lower() or (among(words, [*_SEXES, *_NOT_KNOWN]) | is_missing(words)).all()
+    )
+    return words[among(words, [*_NOT_KNOWN, "u"] if is_sex else list(_NOT_KNOWN))].tolist()
 
 
 def _in_usual_signs(word: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayescr import limits
 from bayescr.arrays import Array
 from bayescr.data import covariates, layout, sighting_doubts, sighting_layout
-from bayescr.data.cells import among, each, is_missing
+from bayescr.data.cells import each, is_missing
 from bayescr.data.covariates import Cells
 from bayescr.data.layout import ANIMAL, DATE, STATE, Column, Columns, Layout, having
 from bayescr.data.options import ReadOptions
@@ -21,9 +21,6 @@ from bayescr.data.table import Table
 from bayescr.errors import InputError, warn
 from bayescr.wording import Option
 
-_NOT_KNOWN = ("?", "unk", "unknown", "undetermined")
-"""What stands for a value until it is learnt. So does U, for sex; elsewhere it may be a level."""
-_SEXES = ("f", "m", "female", "male", "u")
 _NO_ONE_ANIMAL = re.compile(
     r"(?i)[?-]+|un(ringed|marked|banded|known)|no (ring|band|tag)|none|\d[.,]\d+E\+\d+"
 )
@@ -81,14 +78,8 @@ class _Sightings:
 
     def _with_and_without_unknown(self, j: int, column: Column) -> tuple[pd.Series, pd.Series]:
         """A value for each of the `rows`. In the second, what says "not known" is missing."""
-        cells, options = self.table.cells[:, j], self.options
-        is_sex = (
-            "sex" in column.name.lower()
-            or (among(cells, [*_SEXES, *_NOT_KNOWN]) | is_missing(cells)).all()
-        )
-        unknown = [
-            word for word in (*_NOT_KNOWN, *(["u"] if is_sex else [])) if among(cells, [word]).any()
-        ]
+        options = self.options
+        unknown = covariates.words_for_unknown(self.table.cells[:, j], column.name)
         if column.role == layout.FACTOR and column.is_given:
             unknown = []
         without = (

@@ -20,7 +20,7 @@ from bayescr.data.times import read_times
 from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import BUILT_IN
 from bayescr.errors import InputError, MissingFileError, listing, unknown
-from bayescr.wording import Option
+from bayescr.wording import Option, imputing
 
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _MOST_LEVELS = 20
@@ -108,8 +108,10 @@ class Grid:
         initial_age: str | None,
         format_1: bool,
         sites: Mapping[str, SiteCovariate],
+        summed_out: Mapping[str, pd.Series],
     ) -> None:
-        self.sites = sites
+        self.sites, self.summed_out = sites, summed_out
+        """The covariates that are part of the states, with how often each level was recorded."""
         self.format_1, self.faults = format_1, list[str]()
         self.blank = ""
         """Where a covariate in use is blank after its animal's removal, if one is."""
@@ -119,6 +121,7 @@ class Grid:
             raise unknown("covariate", initial_age, table.columns, "initial_age")
         used = set(used)
         used |= {key for name in used & set(sites) for key in sites[name].keys}
+        used -= set(summed_out)
         if initial_age and used & {"age", "Age"}:
             used |= {initial_age, SINCE_MARKING}
         wanted = used | {column for name in used for column in varying_columns(data, name)}
@@ -193,7 +196,8 @@ class Grid:
         by_occasion = columns_by_occasion(self.data, name)
         is_varying = len(by_occasion) > 1 and name not in self.data.covariates
         meanings = {
-            "a built-in variable": (name in BUILT_IN and name != "id") or name in of_states,
+            "a built-in variable": (name in BUILT_IN and name != "id")
+            or (name in of_states and name not in self.summed_out),
             "a column of the tables of estimates": name in _RESULT_COLUMNS,
             "a covariate of the animals": name in self.data.covariates,
             f"a covariate of the animals ({listing(by_occasion, 2)})": is_varying,
@@ -267,19 +271,21 @@ class Grid:
 
     def _individual(self, name: str, unit: Array) -> Variable:
         column = self.data.covariates[name].iloc[self.rows]
-        variable = _typed(column, name, self._place)
+        variable = typed(column, name, self._place)
         codes = variable.codes[unit]
         if (codes < 0).any():
-            raise self._missing(name, int(unit[codes < 0].min()))
+            raise self._missing(name, name, int(unit[codes < 0].min()))
         return Variable(codes, variable.values, variable.is_factor)
 
     def _place(self, unit: int) -> str:
         return self.data.origin.at(self.rows[unit % len(self.rows)])
 
-    def _missing(self, name: str, unit: int) -> InputError:
+    def _missing(self, name: str, column: str, unit: int) -> InputError:
+        imputed = "" if name == self._initial_age else f" Impute it with {imputing(name)}."
         return InputError(
-            f"{self._place(unit)}: the covariate {name} is missing or not finite. Fill it in, or "
-            "leave that animal out yourself, as with data.select(); no animal is dropped for you."
+            f"{self._place(unit)}: the covariate {column} is missing or not finite.{imputed} Fill "
+            "it in if you know it, or leave that animal out yourself, as with data.select(); no "
+            "animal is dropped for you."
         )
 
     def _varying(self, name: str, cells: Cells) -> Variable:
@@ -290,7 +296,7 @@ class Grid:
         present = [column for column in columns if column]
         position = np.cumsum([column is not None for column in columns]) - 1
         stacked = pd.concat([data.covariates[column].iloc[self.rows] for column in present])
-        variable = _typed(stacked, name, self._place)
+        variable = typed(stacked, name, self._place)
         codes = variable.codes[position[clock] * len(self.rows) + unit]
         # Nothing is known of an animal after its removal, and the likelihood does not ask.
         followed_until = np.zeros(len(self.rows), np.int64)
@@ -304,7 +310,7 @@ class Grid:
             codes = np.maximum(codes, 0)
         elif lacking.any():
             cell = int(np.argmax(lacking))
-            error = self._missing(str(columns[clock[cell]]), int(unit[cell]))
+            error = self._missing(name, str(columns[clock[cell]]), int(unit[cell]))
             if data.origin.layout and data.origin.layout.kind == OF_FIELD:
                 first, mean, last = (
                     Option("columns", {name: x}) for x in ("first", "mean", "last")
@@ -312,7 +318,8 @@ class Grid:
                 error = InputError(
                     f"{self._place(int(unit[cell]))}: {name} changes, and is not known where an "
                     f"animal was missed, as in {columns[clock[cell]]}. Read the file with {first} "
-                    f"for its value at marking, {mean}, or {last}."
+                    f"for its value at marking, {mean}, or {last}; or impute it with "
+                    f"{imputing(name)}."
                 )
             raise error
         elif (codes < 0).any():
@@ -322,15 +329,20 @@ class Grid:
 
     def _by_time(self, name: str, clock: Array) -> Variable:
         index = [as_word(label) for label in self.times.index]
-        variable = _typed(self.times[name], name, lambda row: f"time_covariates at {index[row]}")
+        variable = typed(self.times[name], name, lambda row: f"time_covariates at {index[row]}")
         position = pd.Index(index).get_indexer([str(label) for label in self.data.occasions])
         codes = np.where(position < 0, -1, variable.codes[position]) if index else position
         needed = np.flatnonzero(np.bincount(clock))
         if lacking := [self.data.occasions[t] for t in needed if codes[t] < 0]:
             first, last = (self.data.occasions[t] for t in needed[[0, -1]])
+            remedy = (
+                f" If it is not known, fill in the mean and add isin(time, {listing(lacking)}) to "
+                "the formula, so that such a year says nothing of the slope."
+            )
             raise InputError(
                 f"time_covariates has no value of {name} for occasion {listing(lacking)}. Its "
                 f"index must hold the occasions {first} to {last}; it holds {listing(index)}."
+                + (remedy if len(lacking) == 1 else "")
             )
         return Variable(codes[clock], variable.values, variable.is_factor)
 
@@ -339,7 +351,7 @@ def _numbers(values: Array) -> pd.Index:
     return pd.Index(values if (values % 1).any() else values.astype(np.int64))
 
 
-def _typed(column: pd.Series, name: str, place: Any) -> Variable:
+def typed(column: pd.Series, name: str, place: Any) -> Variable:
     """A column as numbers or as a factor, with -1 for what is missing."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return Variable(column.cat.codes.to_numpy(np.int64), column.cat.categories, True)

@@ -84,6 +84,10 @@ class CJS(Model, family=CormackJollySeber):
         the animals' covariate of that name. A column ``year`` makes it go by site and year, and a
         column ``to`` by pairs of sites, as does ``{"distance": square_table}``. In a formula for
         moves, ``area`` is that of the site left, and ``to_area`` of the site reached.
+    missing : dict, optional
+        Covariates that some animals lack, as ``{"sex": "estimate"}``. Each is summed out, and
+        ``imputed`` gives it for each animal. A formula in place of ``"estimate"`` says what its
+        shares or its mean depend on; by default, on the animals' other covariates in the model.
 
     See Also
     --------
@@ -124,6 +128,7 @@ class CJS(Model, family=CormackJollySeber):
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
         site_covariates: Any = None,
+        missing: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(
             data,
@@ -141,4 +146,5 @@ class CJS(Model, family=CormackJollySeber):
             priors=priors,
             fixed=fixed,
             site_covariates=site_covariates,
+            missing=missing,
         )

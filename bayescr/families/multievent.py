@@ -77,7 +77,7 @@ class Multievent(Model, family=OwnSteps):
     initial, transitions, observations : Step or list of Step
         Multiplied in order, they lead from one row to the states, from states to states, and from
         states to events. As in E-SURGE, `initial` may leave out the last state.
-    time_covariates, initial_age, priors, fixed, site_covariates
+    time_covariates, initial_age, priors, fixed, site_covariates, missing
         As for `CJS`.
 
     Examples
@@ -109,6 +109,7 @@ class Multievent(Model, family=OwnSteps):
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         site_covariates: Any = None,
+        missing: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(
             data,
@@ -122,6 +123,7 @@ class Multievent(Model, family=OwnSteps):
             priors=priors,
             fixed=fixed,
             site_covariates=site_covariates,
+            missing=missing,
         )
 
 

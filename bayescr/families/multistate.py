@@ -75,7 +75,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         Moves that cannot happen, each as ``(from, to)``.
     tau, transience, classes, memory, gamma, time_covariates, initial_age, priors, fixed
         As for `CJS`.
-    across_gaps, site_covariates
+    across_gaps, site_covariates, missing
         Likewise.
 
     Examples
@@ -108,6 +108,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         fixed: Mapping[str, float] | None = None,
         across_gaps: str | None = None,
         site_covariates: Any = None,
+        missing: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(
             data,
@@ -129,6 +130,7 @@ class Multistate(Model, family=ArnasonSchwarz):
             priors=priors,
             fixed=fixed,
             site_covariates=site_covariates,
+            missing=missing,
         )
 
 

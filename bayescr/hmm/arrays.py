@@ -64,6 +64,8 @@ class HMM:
     initial: tuple[StepArrays, ...]
     transitions: tuple[StepArrays, ...]
     emissions: tuple[StepArrays, ...]
+    allowed: Array | None = None
+    """If something can be known of a state besides its event: for each such thing, which agree."""
 
     @property
     def steps(self) -> tuple[StepArrays, ...]:
@@ -92,9 +94,17 @@ class HistoryArrays:
     end: Array
     unit: Array
     entry: Array
+    known: Array | None = None
+    """Histories x occasions: the row of `HMM.allowed`, if the model has that."""
 
     def take(self, rows: Array) -> "HistoryArrays":
-        return HistoryArrays(*(array[rows] for array in vars(self).values()))
+        return HistoryArrays(*(each[rows] for each in vars(self).values() if each is not None))
+
+    def agreeing(self, hmm: HMM, rows: Array, t: int) -> Array | bool:
+        """Some histories x states: which agree with what else is known at occasion t."""
+        if hmm.allowed is None or self.known is None:
+            return True
+        return hmm.allowed[self.known[rows, t]]
 
 
 @dataclass(frozen=True)

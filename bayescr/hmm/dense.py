@@ -1,11 +1,14 @@
 """Work on the full matrices with NumPy: drawing histories, and inferring their hidden states."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
 from bayescr.arrays import Array, distinct
 from bayescr.hmm.arrays import HMM, HistoryArrays, Removal, StepArrays
+
+_FEW_MATRICES = 50
 
 
 def product(steps: Sequence[StepArrays], values: Array, unit: Array, t: int) -> tuple[Array, Array]:
@@ -15,12 +18,12 @@ def product(steps: Sequence[StepArrays], values: Array, unit: Array, t: int) -> 
     """
     contexts = [step.context[unit, t] for step in steps]
     which, first = distinct(contexts, len(unit))
-    result = np.eye(steps[0].shape[0])
+    matrices = []
     for step, context in zip(steps, contexts, strict=True):
         matrix = np.zeros((*values.shape[:-1], len(first), *step.shape))
         matrix[..., step.rows, step.columns] = values[..., step.slots[context[first]]]
-        result = result @ matrix
-    return result, which
+        matrices.append(matrix)
+    return reduce(np.matmul, matrices), which
 
 
 def _shares(amounts: Array) -> Array:
@@ -45,8 +48,8 @@ def simulate(
     removal: Removal,
     rng: np.random.Generator,
     all_released: bool = False,
-) -> tuple[Array, Array]:
-    """New events for the given animals from their first capture on, and who was removed.
+) -> tuple[Array, Array, Array]:
+    """New events for the given animals from their first capture on, who was removed, and states.
 
     `values` are draws x probabilities. The result has all the animals for the first draw, then all
     for the next. With `all_released`, no animal is removed at its first capture.
@@ -54,7 +57,7 @@ def simulate(
     size = len(animals.first)
     draw = np.repeat(np.arange(len(values)), size)
     animals = animals.take(np.tile(np.arange(size), len(values)))
-    events = np.zeros(animals.events.shape, np.int16)
+    events, states = np.zeros((2, *animals.events.shape), np.int16)
     state = np.zeros(len(events), np.int64)
     removed = np.zeros(len(events), bool)
     for t in range(animals.events.shape[1]):
@@ -70,10 +73,11 @@ def simulate(
             chances = start[draw[new], which, animals.entry[new]] * emission.sum(axis=2)
             state[new] = _choose(chances, rng)
             events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
+        states[:, t] = state
         if removal.happens(t):
             is_lost = rng.random(len(events)) < removal.by_unit(t)[animals.unit, events[:, t]]
             removed |= is_lost & (animals.first < t) if all_released else is_lost
-    return events, removed
+    return events, removed, states
 
 
 def _arrivals(
@@ -92,22 +96,45 @@ def _arrivals(
             moves, emission = moves[which, data.entry[rows], None], _given_seen(emission)
         else:
             moves = moves[which]
-        yield rows, moves * emission[seen, :, data.events[rows, t]][:, None]
+        recorded = emission[seen, :, data.events[rows, t]] * data.agreeing(hmm, rows, t)
+        yield rows, moves * recorded[:, None]
+
+
+def _times(vectors: Array, matrices: Array, which: Array) -> Array:
+    """Each vector times its own matrix, without a copy of that for each if they are few."""
+    if len(matrices) > _FEW_MATRICES:
+        return np.einsum("hi,hij->hj", vectors, matrices[which])
+    result = np.empty((len(vectors), matrices.shape[2]))
+    for k, matrix in enumerate(matrices):
+        result[which == k] = vectors[which == k] @ matrix
+    return result
 
 
 def smooth(hmm: HMM, values: Array, data: HistoryArrays) -> Array:
     """Histories x occasions x states: the probability of each state given the whole history."""
     n_histories, n_occasions = data.events.shape
-    future = np.ones((n_occasions, n_histories, hmm.n_states))
-    for t in range(n_occasions - 1, 0, -1):
-        rows, moves = next(_arrivals(hmm, values, data, t))
-        future[t - 1, rows] = _shares((moves * future[t, rows, None]).sum(axis=2))
+    future, arrivals = np.ones((n_histories, hmm.n_states)), {}
     result = np.full((n_histories, n_occasions, hmm.n_states), np.nan)
-    for t in range(n_occasions):
-        (old, moves), (new, start) = _arrivals(hmm, values, data, t)
-        given_future = _shares(moves * future[t, old, None])
-        result[old, t] = (result[old, t - 1, :, None] * given_future).sum(axis=1)
-        result[new, t] = _shares(start[:, 0] * future[t, new])
+
+    def from_now(rows: Array, t: int, given_seen: bool) -> Array:
+        emission, seen = product(hmm.emissions, values, data.unit[rows], t)
+        recorded = (_given_seen(emission) if given_seen else emission)[
+            seen, :, data.events[rows, t]
+        ]
+        return recorded * data.agreeing(hmm, rows, t) * future[rows]
+
+    for t in reversed(range(n_occasions)):
+        new = np.flatnonzero(data.first == t)
+        start, which = product(hmm.initial, values, data.unit[new], t)
+        result[new, t] = _shares(start[which, data.entry[new]] * from_now(new, t, True))
+        old = np.flatnonzero((data.first < t) & (t <= data.end))
+        moves, which = product(hmm.transitions, values, data.unit[old], t)
+        onward = from_now(old, t, False)
+        before = _times(onward, moves.swapaxes(1, 2), which)
+        future[old], arrivals[t] = _shares(before), (old, moves, which, onward, before)
+    for t in range(1, n_occasions):
+        old, moves, which, onward, before = arrivals.pop(t)
+        result[old, t] = _times(result[old, t - 1] / before.clip(min=1e-300), moves, which) * onward
     return result
 
 

@@ -56,6 +56,8 @@ def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> 
         transition = _product(hmm.transitions, tables[:n_moves], data.unit, t)
         emission = _product(hmm.emissions, tables[n_moves:], data.unit, t)
         onward = emission[rows, :, code] * future
+        if hmm.allowed is not None:
+            onward *= pt.as_tensor(1.0 * hmm.allowed)[pt.as_tensor(data.known)[:, t]]
         seen = emission[:, :, 1:].sum(axis=2)
         at_first = initial * onward / pt.switch(pt.eq(first, t) & (seen > 0), seen, 1)
         later = (transition * onward[:, None, :]).sum(axis=2)

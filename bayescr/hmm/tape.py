@@ -55,7 +55,7 @@ def possible_states(hmm: HMM, data: HistoryArrays) -> dict[int, tuple[Array, Arr
         emitting = np.eye(hmm.n_events, dtype=bool)[data.events[rows, t]]
         for step in reversed(hmm.emissions):
             emitting = step.gather(emitting, step.context[data.unit[rows], t])
-        possible[rows] &= emitting
+        possible[rows] &= emitting & data.agreeing(hmm, rows, t)
         result[t] = rows, possible[rows]
         impossible += [(int(row), t) for row in rows[~result[t][1].any(axis=1)][:1]]
     if impossible:
@@ -103,7 +103,11 @@ class _Backward:
     def _emission(self, rows: Array, t: int) -> Vectors:
         each_event = np.eye(self.hmm.n_events, dtype=np.int64)
         recorded = Vectors(each_event, self.data.events[rows, t].astype(int))
-        return self._through(self.hmm.emissions, recorded, rows, t)
+        emission = self._through(self.hmm.emissions, recorded, rows, t)
+        if self.hmm.allowed is None or self.data.known is None:
+            return emission
+        agreeing = Vectors(self.hmm.allowed.astype(np.int64), self.data.known[rows, t])
+        return self.record.multiply(emission, agreeing)
 
     def rescale(self, future: Vectors, rows: Array, allowed: Array) -> Vectors:
         """Take the sum of b[t] out as a factor, so that a long history does not underflow."""

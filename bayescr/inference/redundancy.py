@@ -64,10 +64,10 @@ def _possible_histories(surface: Surface) -> Likelihood:
     rng = np.random.default_rng(0)
     units = np.resize(rng.permutation(len(grid.rows)), 1000 + 40 * surface.size)
     rows = replace(model.data.take(grid.rows[units]), counts=np.ones(len(units), np.int64))
-    plan = PooledHistories(rows, model.hmm, units, grid.entry[units])
+    plan = PooledHistories(rows, model.hmm, units, grid.entry[units], kinds=model.kinds)
     long_lived = np.log(2 * model.data.n_occasions) * surface.direction(raising_survival(model))
     data = plan.draw(model.links(surface.beta(long_lived)), rng)
-    pooled = PooledHistories(data, model.hmm, units, grid.entry[units])
+    pooled = PooledHistories(data, model.hmm, units, grid.entry[units], kinds=model.kinds)
     return Likelihood(pooled, model.links, model.coefficients)
 
 

@@ -65,7 +65,7 @@ def plot_estimates(
         else:
             table = result.estimates(name)
         ax = _points(table, x, name, ax)
-    is_interval = any(step is s for s in model.structure.transitions) and not step.is_capture
+    is_interval = bool(parameter.lag)
     label = labels.axis(x or "", model.data.occasions, is_interval)
     label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
     ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=step.link.bounds)

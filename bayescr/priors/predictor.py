@@ -19,6 +19,7 @@ class Predictor:
     """If its rows have several outcomes: the variables that tell rows apart, then the outcomes'."""
     n_offsets: int
     """How many further coefficients a user's own PyMC model gives, with priors of its own."""
+    prior_width: float
 
     # Every value, in whole matrix rows of which each has its complement last.
     frame: pd.DataFrame

@@ -29,7 +29,7 @@ def prior_of(parameter: Predictor, priors: Mapping[str, Stated], format_1: bool)
     chosen, non_normal = terms.chosen, _non_normal(terms)
 
     interval = 1.0 if format_1 else parameter.typical_interval
-    unit_map, widen = None, 1.0
+    unit_map, widen = None, parameter.prior_width
     if interval != 1 and (own := [t for t in ("Intercept", *terms.levels) if t in chosen]):
         ends = [_ends(chosen[term], non_normal.get(term, [])) for term in own]
         widen = _widest_stretch(np.concatenate(ends), interval)

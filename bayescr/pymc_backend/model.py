@@ -53,7 +53,7 @@ def add_likelihood(
     for key, parameter in model.parameters.items():
         links, entries = parameter.links.around(parameter.entries)
         values = tables[key] = scan.probabilities(links, pieces.get(key))[entries]
-        if key in pieces and len(entries) <= naming.MOST_STORED:
+        if key in pieces and parameter.is_stored:
             tables[key] = pm.Deterministic(prefix + key, values, dims=f"{prefix}{key}_at")
             names.append(tables[key].name)
             pairs += [tables[key], values]

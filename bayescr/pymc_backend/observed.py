@@ -72,6 +72,11 @@ class Animals:
         is_wrong = (seen & is_outside) | (~seen & (occasion == first))
         if self.pooled.hmm.initial[0].shape[0] > 1:  # It is conditional on the first state too.
             is_wrong |= pt.neq(value, self.events) & (occasion == first)
+        if rows.known is not None:
+            message = (
+                "With missing=, other histories need their own covariates. Make the model again."
+            )
+            is_wrong |= pt.neq(value, self.events)
         if isinstance(value, Constant) and is_wrong.any().eval(mode="FAST_COMPILE"):
             raise InputError(message)  # Now, as nutpie would lose the message.
         return CheckAndRaise(InputError, message)(probabilities, ~is_wrong.any())

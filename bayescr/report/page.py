@@ -49,7 +49,8 @@ def _groups(model: BoundModel) -> list[str]:
     """The covariates whose groups are tested apart."""
     used = {name for parameter in model.parameters.values() for name in parameter.table}
     columns = model.data.covariates.items()
-    return [name for name, column in columns if name in (*used, "group") and column.nunique() <= 5]
+    used = {*used, "group"} - set(model.grid.summed_out)  # Being known goes with being recaught.
+    return [name for name, column in columns if name in used and column.nunique() <= 5]
 
 
 def _tests(model: BoundModel, groups: list[str]) -> Report | None:

@@ -47,9 +47,14 @@ def _has_newer_terms(step: StepMatrix) -> bool:
 
 
 def version_needed(model: BoundModel) -> int:
-    if model.options.site_covariates or any(map(_has_newer_terms, model.structure.steps)):
+    options = model.options
+    if (
+        options.site_covariates
+        or options.missing
+        or any(map(_has_newer_terms, model.structure.steps))
+    ):
         return VERSION
-    priors = model.options.priors.items()
+    priors = options.priors.items()
     is_plain = all(isinstance(p, Prior) and not is_on_levels(key, p) for key, p in priors)
     return _NORMAL_PRIORS if is_plain else OTHER_PRIORS
 
@@ -77,6 +82,7 @@ def to_toml(model: BoundModel) -> str:
         entries["time_covariates"] = {"occasions": occasions} | _columns(times)
     if sites := options.site_covariates:
         entries["site_covariates"] = [_columns(table.reset_index()) for table in sites]
+    entries["missing"] = options.missing
     entries["initial_age"] = options.initial_age
     entries["priors"] = {key: _prior_entry(prior) for key, prior in options.priors.items()}
     entries["fixed"] = options.fixed

@@ -184,7 +184,7 @@ class TestRecovery:
             (
                 {"phi": "~ x", "time_covariates": X},
                 {"phi": "~ x", "time_covariates": 10 * X},
-                {"p", "p:Intercept"},
+                {"p", "p:Intercept", *(f"phi[time={t}]" for t in range(1, 6))},
             ),
             (
                 {"tau": "~ 1"},

@@ -304,7 +304,7 @@ class TestTimeCovariates:
             "--mle",
         )
         assert "--time-option decimal=." in run(*command)[2]
-        assert "rain=1040" in run(*command, "--time-option", "decimal=.")[1]
+        assert "]  1040 " in run(*command, "--time-option", "decimal=.")[1]
 
 
 class TestSelect:

@@ -35,7 +35,9 @@ def transient_share(features: Features, model: BoundModel, beta: Array) -> Deriv
         raise InputError("Split histories count each animal many times. Fit the whole histories.")
     _warn_of_unequal_capture(features, model)
     data, grid = model.data, model.grid
-    is_transient = np.array(model.family.groupings()["transient"].labels) == "transient"
+    is_transient = (
+        np.tile(model.family.groupings()["transient"].labels, model.kinds.size) == "transient"
+    )
     caught, new = data.caught, data.newly_marked
     transients = np.zeros((data.n_occasions, len(beta)))
     step = max(1, _AT_ONCE // model.links.starts[-1])
