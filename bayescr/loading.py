@@ -16,6 +16,7 @@ from bayescr.storage.model_file import ModelFile, blaming, from_toml, require_ke
 
 if TYPE_CHECKING:
     from bayescr.api.fit import Fit
+    from bayescr.api.mle import MLE
 
 
 def _family_and_arguments(file: ModelFile) -> tuple[type[Model], dict[str, Any]]:
@@ -56,21 +57,27 @@ def read_model(
     return model_of_text(decode(raw, name), name, data, time_covariates)
 
 
-def load(path: str | os.PathLike[str]) -> "Fit":
+def load(path: str | os.PathLike[str]) -> "Fit | MLE":
     """Open a fit that ``fit.save(path)`` wrote, with its data, its model and its priors.
 
     Parameters
     ----------
     path : str or path
+
+    Returns
+    -------
+    Fit or MLE
     """
+    from bayescr.analysis.posterior import Posterior
     from bayescr.api.fit import Fit
-    from bayescr.storage.saved_fit import open_saved, posterior_of
+    from bayescr.api.mle import restored
+    from bayescr.storage.saved_fit import open_saved, result_of
 
     file = open_saved(path)
     with blaming(file.name):
         cls, arguments = _family_and_arguments(file.model_file)
         model = restore(cls, file.data, arguments, file.saved)
-    fit = Fit(model, posterior_of(file, unwrap(model)).idata)
+    result = result_of(file, unwrap(model))
     for message in unwrap(model).faults:
         warn(f"{file.name}: {message}")
-    return fit
+    return Fit(model, result.idata) if isinstance(result, Posterior) else restored(model, result)

@@ -96,5 +96,5 @@ def _warn_of_wrong_questions(fits: dict[str, Posterior]) -> None:
         warn(
             f"The models differ in the year-level covariate {listing(differing)}. Leaving out an "
             "animal leaves its years in, so this table does not show whether a covariate predicts "
-            "a new year. Fit it with (1 | time), and read its slope and explained_variance()."
+            "a new year. Fit it with (1 | time), and read its evidence() and explained_variance()."
         )

@@ -77,6 +77,25 @@ def next_captures(model: BoundModel, values: Array) -> Array:
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 
 
+def expected_counts(model: BoundModel, beta: Array) -> pd.DataFrame:
+    """As `Result.expected`, averaged over the rows of `beta`."""
+    data, labels = model.data, np.array([*model.data.occasions, "never"], object)
+    counts = pooled(data.binary()).recaptures(1)
+    chances = np.mean([next_captures(model, model.links(row)) for row in beta], axis=0)
+    expected = counts.sum(axis=1, keepdims=True) * chances.clip(min=0)
+    release, cell = np.nonzero((expected > 1e-12) | (counts > 0))
+    observed, expected = counts[release, cell].astype(data.counts.dtype), expected[release, cell]
+    return pd.DataFrame(
+        {
+            "released": labels[release].tolist(),
+            "next_caught": labels[cell + 1],
+            "observed": observed,
+            "expected": expected,
+            "residual": np.sqrt(observed) + np.sqrt(observed + 1) - np.sqrt(4 * expected + 1),
+        }
+    )
+
+
 def _freeman_tukey(counts: Array, chances: Array) -> float:
     expected = counts.sum(axis=1, keepdims=True) * chances.clip(min=0)
     return float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum())

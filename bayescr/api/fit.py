@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescr.analysis import derived, for_arviz, predictive, sensitivity, variance
+from bayescr.analysis import derived, evidence, for_arviz, predictive, sensitivity, variance
 from bayescr.analysis.posterior import Posterior, table_of_draws
 from bayescr.api.facade import unwrap
 from bayescr.api.outcomes import PredictiveCheck, Sensitivity
@@ -137,6 +137,28 @@ class Fit(Result[Posterior]):
             A parameter with a formula such as ``"~ soi + (1 | time)"``.
         """
         return unwrap(self).marked(table_of_draws(variance.explained_shares(unwrap(self), name)))
+
+    def evidence(self, term: str, widths: Sequence[float] | None = None) -> pd.DataFrame:
+        """The Bayes factor for a term: how many times likelier the data are with it than without.
+
+        It depends on how large an effect was expected, so it is given for several priors. Over 3
+        is some evidence for the effect and over 10 strong; under 1/3 is evidence against it.
+
+        Parameters
+        ----------
+        term : str
+            A slope such as ``"phi:soi"``, or a factor with two levels.
+        widths : list of float, optional
+            The sds of normal priors about 0, per unit of the covariate. By default from a quarter
+            of the fit's own to four times it.
+
+        Returns
+        -------
+        DataFrame
+            ``width``, ``bayes_factor``, and the effective ``draws`` behind it. With under 100 of
+            those it warns, and has a ``note``.
+        """
+        return unwrap(self).marked(evidence.evidence(unwrap(self), term, widths))
 
     def transient_share(self) -> pd.DataFrame:
         """The share of transients in the population on each occasion.
@@ -283,17 +305,3 @@ class Fit(Result[Posterior]):
             The first for ArviZ 1, and the second for ArviZ 0.23.
         """
         return arviz_data(for_arviz.groups_of(unwrap(self), groups, draws, max_gb, seed))
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one netCDF file with the draws, data, model and seed, for ``bayescr.load``.
-
-        Parameters
-        ----------
-        path : str or path
-            Usually ending in ``.nc``. ArviZ opens it too.
-        overwrite : bool
-            Whether a file that exists may be replaced. It stays whole until the new one is.
-        """
-        from bayescr.storage.saved_fit import save
-
-        save(unwrap(self), path, overwrite)

@@ -49,3 +49,10 @@ class MLE(Result[Maximum]):
     def qaicc(self) -> float:
         """QAICc, with the number of releases as the sample size, as in MARK and E-SURGE."""
         return unwrap(self).qaicc
+
+
+def restored(model: Any, best: Maximum) -> MLE:
+    """The result for a maximum that was found before."""
+    result = MLE.__new__(MLE)
+    Result.__init__(result, model, best)
+    return result

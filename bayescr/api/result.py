@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayescr.analysis import display, hidden, imputed
+from bayescr.analysis import display, hidden, imputed, predictive
 from bayescr.analysis.fitted import Fitted
 from bayescr.api.facade import Facade, unwrap
 from bayescr.arrays import Seed
@@ -176,6 +176,33 @@ class Result(Facade[Kind], Generic[Kind]):
 
         check_writable(path, overwrite)
         write_text(path, page(unwrap(self)), overwrite)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one netCDF file with the result, its data and its model, for ``bayescr.load``.
+
+        Parameters
+        ----------
+        path : str or path
+            Usually ending in ``.nc``. ArviZ opens that of a Bayesian fit too.
+        overwrite : bool
+            Whether a file that exists may be replaced. It stays whole until the new one is.
+        """
+        from bayescr.storage.saved_fit import save
+
+        save(unwrap(self), path, overwrite)
+
+    def expected(self) -> pd.DataFrame:
+        """When the animals of each release were next caught, beside what the model expects.
+
+        Returns
+        -------
+        DataFrame
+            The cells of the m-array, with the states pooled: ``released``, ``next_caught`` (an
+            occasion, or ``"never"``), the numbers ``observed`` and ``expected``, and a
+            Freeman-Tukey ``residual``, of which few should lie beyond 2 either way.
+        """
+        fitted = unwrap(self)
+        return fitted.marked(predictive.expected_counts(fitted.model, fitted.thinned(50)))
 
     def states(self, by: str | None = None, draws: int = 200) -> xr.DataArray:
         """For each history and occasion, the probability of each hidden state.

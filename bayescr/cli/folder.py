@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from bayescr.api.facade import unwrap
-from bayescr.api.fit import Fit
 from bayescr.api.result import Result
 from bayescr.arrays import without_noise
 from bayescr.output import check_writable, inert, make_folder, write_text
@@ -29,10 +28,7 @@ def fill(folder: Path, result: Result[Any]) -> None:
             True,
         )
 
-    if isinstance(result, Fit):
-        result.save(folder / "fit.nc", overwrite=True)
-    else:
-        (folder / "fit.nc").unlink(missing_ok=True)  # It would be of the fit that was replaced.
+    result.save(folder / "fit.nc", overwrite=True)
     result.model.write(folder / "model.toml", overwrite=True)
     export("summary", result.summary().reset_index(names="name"))
     export("coefficients", result.coefficients().reset_index(names="name"))

@@ -14,6 +14,8 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from bayescr.analysis.fitted import Fitted
+from bayescr.analysis.maximum import Maximum
 from bayescr.analysis.posterior import Posterior
 from bayescr.core import naming
 from bayescr.core.as_saved import AsSaved, Offsets
@@ -28,6 +30,7 @@ from bayescr.priors.common import ParameterPrior
 from bayescr.priors.conversion import as_entry, from_entry
 from bayescr.priors.non_normal import KINDS
 from bayescr.priors.per_unit import PerUnit
+from bayescr.storage import saved_maximum
 from bayescr.storage.model_file import (
     OTHER_PRIORS,
     ModelFile,
@@ -38,7 +41,8 @@ from bayescr.storage.model_file import (
 )
 
 VERSION = 4
-"""A fit has the format of its model file, but at least 3 if it has a c_hat or was attached."""
+"""A fit has the format of its model file, but at least 3 if it has a c_hat or was attached.
+A maximum of the likelihood has 4."""
 _GROUP = "bayescr"
 
 
@@ -94,13 +98,17 @@ def fingerprint(model: BoundModel) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()
 
 
-def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
+def save(fit: Fitted, path: str | os.PathLike[str], overwrite: bool) -> None:
     model = fit.model
     texts = _texts(model) | {"priors_json": _priors_text(model)}
     variables = {n: (f"{n}_byte", np.frombuffer(t.encode(), np.uint8)) for n, t in texts.items()}
-    tree = fit.idata.copy()
     is_plain = fit.c_hat == 1 and model.saved.attached is None
     version = version_needed(model) if is_plain else max(version_needed(model), OTHER_PRIORS)
+    if isinstance(fit, Maximum):
+        tree, version = saved_maximum.as_tree(fit), VERSION
+    else:
+        assert isinstance(fit, Posterior)
+        tree = fit.idata.copy()
     attrs = {
         "format_version": version,
         "first_format": 1 if model.saved.format_1 else version,
@@ -123,7 +131,7 @@ def save(fit: Posterior, path: str | os.PathLike[str], overwrite: bool) -> None:
 
 @dataclass(frozen=True)
 class SavedFit:
-    """What a file holds. `posterior_of` joins its draws to the model that they belong to."""
+    """What a file holds. `result_of` joins its numbers to the model that they belong to."""
 
     name: str
     idata: xr.DataTree
@@ -162,6 +170,15 @@ def _opened(raw: bytes, name: str) -> SavedFit:
     with blaming(name):
         model_file, saved = as_it_was(text("model_toml").decode(), saved)
     return SavedFit(name, tree.drop_nodes(_GROUP), replace(data, origin=origin), model_file, saved)
+
+
+def result_of(file: SavedFit, model: BoundModel) -> Posterior | Maximum:
+    if saved_maximum.GROUP not in file.idata:
+        return posterior_of(file, model)
+    with _if_damaged(file.name):
+        if (best := saved_maximum.from_tree(file.idata, model)) is None:
+            raise InputError(f"{file.name}: its estimates are not those of its model and data.")
+    return best
 
 
 def posterior_of(file: SavedFit, model: BoundModel) -> Posterior:

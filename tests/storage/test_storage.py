@@ -4,6 +4,7 @@ import shutil
 
 import arviz as az
 import h5netcdf
+import h5py
 import numpy as np
 import pandas as pd
 import pooch
@@ -187,3 +188,19 @@ def test_a_fit_with_an_unusual_kind_of_covariate_opens_with_its_labels(column, t
     fit = cr.CJS(data, p="~ x").fit(20, 20, 1, seed=1, progressbar=False)
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(cr.load(tmp_path / "fit.nc").summary(), fit.summary())
+
+
+def test_a_maximum_is_saved_with_its_errors_and_its_warnings(tmp_path):
+    data = cr.Histories.from_releases([80] * 4 + [0])
+    data = cr.CJS(data).simulate(phi=0.7, p=0.6, seed=1)
+    with pytest.warns(cr.BayesCRWarning, match="cannot determine"):
+        best = cr.CJS(data, "~ time", "~ time").mle(c_hat=1.3)
+    best.save(tmp_path / "best.nc")
+    again = cr.load(tmp_path / "best.nc")
+    assert isinstance(again, cr.MLE)
+    assert (str(again), again.qaicc, again.warnings) == (str(best), best.qaicc, best.warnings)
+    pd.testing.assert_frame_equal(again.coefficients(), best.coefficients())
+    with h5py.File(tmp_path / "best.nc", "r+") as file:
+        file["maximum/beta"][0] += 0.1
+    with pytest.raises(cr.InputError, match="not those of its model and data"):
+        cr.load(tmp_path / "best.nc")
