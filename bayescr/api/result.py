@@ -129,6 +129,7 @@ class Result(Facade[Kind], Generic[Kind]):
         Returns
         -------
         matplotlib Axes
+            Many series go into panels, unless `ax` is given. This is then the first of them.
         """
         from bayescr.plots.estimates import plot_estimates
 

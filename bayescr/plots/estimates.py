@@ -1,180 +1,210 @@
 """Pictures of one parameter: points with intervals, or a covariate's curve with its band."""
 
+import textwrap
+from itertools import combinations
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
+from scipy.optimize import isotonic_regression
 
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.notes import REDUNDANT, notes_of
-from bayescr.core.parameter import Parameter
-from bayescr.design.formula import term_name, term_variables
-from bayescr.errors import InputError, quiet, unknown
-from bayescr.plots import labels
-from bayescr.plots.style import GREY, as_text, legend_above, new_axes, note_tempering, styles
+from bayescr.arrays import Array
+from bayescr.findings import rounded
+from bayescr.plots import labels, style
+from bayescr.plots.style import GREY, as_text
+from bayescr.plots.views import View, view_of
 
-_MOST_SERIES = 35
+_MOST_TOGETHER = 3
+"""More series than this go into panels, unless each has only a few points."""
+_MOST_PANELS, _FEW_POINTS, _LEAST_SPAN = 12, 20, 0.1
+_YEAR_LABEL, _YEAR_STRIP = 0.13, 0.16
+"""The width of a year's label in inches, and the share of the height that the labels take."""
+
+Looks = dict[str, tuple[str, str]]
+"""The colour and marker of each series, by its label."""
 
 
 def plot_estimates(
     result: Fitted, name: str, x: str | None, ax: Axes | None, yearly: Fitted | None
 ) -> Axes:
-    model, parameter = result.model, result.model.parameter(name)
-    design, step = parameter.table, parameter.step
-    of_time = [column for column in design if column in model.grid.time_covariates()]
-    smooth = [
-        column
-        for column in _in_terms(parameter)
-        if pd.api.types.is_numeric_dtype(design[column])
-        and design[column].nunique() > (2 if column in of_time else 5)
-        and _has_values_between(parameter, column)
-    ]
-    valid = list(design)
-    if of_time and "time" not in valid:
-        valid.append("time")
-    if x in ("age", "cohort", "since") and x not in valid and x.title() in valid:
-        x = x.title()
-    if x is not None and x not in valid:
-        raise unknown("variable", x, valid, f"plot({name!r})")
-    if x is None:
-        x = max(design, key=lambda column: design[column].nunique(), default=None)
-        has_years = parameter.design and "time" in parameter.design.frame
-        if x == "time" and parameter.values.beside and not has_years:
-            x = parameter.values.beside[0]
-        is_yearly = x == "Time" or (x in of_time and has_years)
-        x = "time" if is_yearly and not yearly else x
-    if yearly is not None and not (x in of_time and x in smooth):
-        raise InputError(f"yearly= goes with a time covariate of {name}. Name one with x=.")
+    return draw(result, name, view_of(result, name, x, yearly), ax)
 
-    held = {column: _mean(parameter, column) for column in smooth if column != x}
-    if x in smooth:
-        along = np.linspace(design[x].min(), design[x].max(), 60)
-        table = _predicted(result, parameter, {x: along}, held, [])
-        has_years = parameter.design and "time" in parameter.design.frame
-        source = yearly or (result if has_years and x in of_time else None)
-        ax = _curves(table, x, ax, source and _by_year(result, source, name, x))
-    else:
-        held = {c: mean for c, mean in held.items() if x != "time" or c not in of_time}
-        if x == "time" and (held or x not in design):
-            times = design[x].unique() if x in design else parameter.occasions(model.data)
-            table = _predicted(result, parameter, {x: list(times)}, held, of_time)
-        elif held:
-            table = _predicted(result, parameter, {x: list(design[x].unique())}, held, [])
+
+def draw(result: Fitted, name: str, view: View, ax: Axes | None) -> Axes:
+    """With panels, it returns the first."""
+    model, parameter, table = result.model, result.model.parameters[name], view.table
+    across = [] if ax else _across_panels(view)
+    together = [variable for variable in view.apart if variable not in across]
+    looks = dict(zip(dict.fromkeys(labels.series(table[together])), style.styles(), strict=False))
+    panels = list(table.groupby(np.array(labels.series(table[across])), sort=False))
+    axes = _axes(view, len(panels), len(looks), ax)
+    low, high = _limits(view, parameter.step.link.bounds)
+    for own, (title, rows) in zip(axes, panels, strict=True):
+        own.set_ylim(low, high)
+        if view.is_curve:
+            _curves(own, rows, view, together, looks)
         else:
-            table = result.estimates(name)
-        ax = _points(table, x, name, ax)
-    is_interval = bool(parameter.lag)
-    label = labels.axis(x or "", model.data.occasions, is_interval)
-    label += "".join(f"; {column} at {mean:.3g}" for column, mean in held.items())
-    ax.set(xlabel=as_text(label.lstrip("; ")), ylabel=as_text(step.caption), ylim=step.link.bounds)
-    note_tempering(ax, model.c_hat)
-    if model.data.is_simulated:
-        ax.text(0.99, 0.02, "simulated data", ha="right", color=GREY, transform=ax.transAxes)
-    return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
+            _points(own, rows, view, together, looks, name)
+        if across:
+            own.set_title(as_text(textwrap.fill(str(title), 30)), fontsize="medium")
+    if view.years is not None and len(axes) == 1:
+        _name_years(axes[0], view.years, str(view.x))
+    if not view.is_curve and (notes_of(table) == REDUNDANT).any():
+        axes[0].plot([], [], "x", color="black", label=REDUNDANT)
+    label = labels.axis(view.x or "", model.data.occasions, bool(parameter.lag))
+    notes = [f"{column} at {rounded(mean)}" for column, mean in view.held.items()]
+    notes += [f"likelihood tempered by c-hat {model.c_hat:g}"] if model.c_hat != 1 else []
+    _finish(axes, label, parameter.step.caption, notes, model.data.is_simulated)
+    return axes[0]
 
 
-def _has_values_between(parameter: Parameter, name: str) -> bool:
-    """Whether a numeric variable is more than a count of occasions or the levels of a factor."""
-    terms = parameter.design.formula.terms if parameter.design else ()
-    as_factor = any("C(" in term_name(term) for term in terms if name in term_variables(term))
-    return not as_factor and name not in ("Age", "Cohort", "Since")
+def _across_panels(view: View) -> list[str]:
+    """The variables that make the fewest panels in which the series can be told apart."""
+    table, apart = view.table, view.apart
+
+    def count(names: list[str]) -> int:
+        return len(table[names].drop_duplicates()) if names else 1
+
+    if count(apart) <= _MOST_TOGETHER or (len(table) <= _FEW_POINTS and not view.is_curve):
+        return []
+    choices = [list(own) for k in range(len(apart) + 1) for own in combinations(apart, k)]
+
+    def crowding(across: list[str]) -> tuple[int, int]:
+        return max(count([c for c in apart if c not in across]), _MOST_TOGETHER), count(across)
+
+    return min((own for own in choices if count(own) <= _MOST_PANELS), key=crowding)
 
 
-def _mean(parameter: Parameter, name: str) -> float:
-    """Over the animals for a covariate of theirs, and else over the occasions."""
-    if parameter.design and name in parameter.design.frequencies:
-        counts = parameter.design.frequencies[name]
-        return float(np.average(counts.index, weights=counts))
-    return parameter.table[name].drop_duplicates().mean()
+def _axes(view: View, n_panels: int, n_series: int, ax: Axes | None) -> list[Axes]:
+    n_places = view.table[view.x].nunique() if view.x else 1
+    if n_panels == 1:
+        return [style.new_axes(ax, width=min(7, 2.6 + 0.9 * n_places + 1.2 * (n_series - 1)))]
+    across = 3 if n_panels > 8 or (n_places <= 8 and n_panels != 4) else 2
+    across = min(across, n_panels)
+    down = -(-n_panels // across)
+    size = (7.5, min(1.3 + 2.2 * down, style.PAGE))
+    grid = plt.subplots(down, across, sharey=True, figsize=size, layout="constrained")[1]
+    for spare in grid.flat[n_panels:]:
+        spare.remove()
+    return [style.new_axes(own) for own in grid.flat[:n_panels]]
 
 
-def _in_terms(parameter: Parameter) -> list[str]:
-    """The variables of the formula, without those that only name a random effect's groups."""
-    formula = parameter.design.formula if parameter.design else None
-    terms = (*formula.terms, formula.offsets) if formula else ()
-    named = {name for term in terms for name in term_variables(term)}
-    return [name for name in parameter.table if name in named or name in parameter.step.shown]
+def _limits(view: View, bounds: tuple[float, float]) -> tuple[float, float]:
+    """Close round the intervals, but not so close that a hundredth looks large."""
+    tables = [view.table] if view.years is None else [view.table, view.years]
+    values = pd.concat(tables)[["estimate", "lower", "upper"]].to_numpy(float)
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = max(0.1 * (high - low), (_LEAST_SPAN - (high - low)) / 2)
+    return max(low - margin, bounds[0]), min(high + margin, bounds[1])
 
 
-def _predicted(
-    result: Fitted, parameter: Parameter, along: dict[Any, Any], held: Any, looked_up: list[str]
-) -> pd.DataFrame:
-    """Estimates along one variable, for every combination of those that are not held."""
-    others = [c for c in _in_terms(parameter) if c not in (*along, *held, *looked_up)]
-    grid = pd.DataFrame(along)
-    if others:
-        grid = parameter.table[others].drop_duplicates().merge(grid, how="cross")
-    with quiet():
-        table = result.predict(parameter.name, grid.assign(**held), None, 0)
-    # The grid may cross levels that no animal had together, and those have no estimate.
-    return table.dropna(subset="estimate").drop(columns=list(held))
+def _width(ax: Axes) -> float:
+    """In inches, near enough, before the figure is laid out."""
+    return float(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
 
 
-def _by_year(result: Fitted, yearly: Fitted, name: str, x: str) -> pd.DataFrame:
-    """A model's estimates for each occasion, with the covariate's value then."""
-    if "time" not in (table := yearly.estimates(name)):
-        raise InputError(
-            f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
-        )
-    table = table.assign(**{x: np.array(result.model.grid.at_occasions(x, table["time"]), float)})
-    return table[notes_of(table) != REDUNDANT].dropna(subset=x)
+def _series(rows: pd.DataFrame, together: list[str], every: pd.DataFrame) -> Any:
+    names = pd.Series(labels.series(every[together]), every.index)
+    return rows.groupby(names[rows.index].to_numpy(), sort=False)
 
 
-def _others(table: pd.DataFrame, x: str | None) -> list[str]:
-    """The variables that make several values at one place along x."""
-    variables = table.columns[: table.columns.get_loc("estimate")].drop(x, errors="ignore")
-    others = [name for name in variables if table.groupby(x)[name].nunique().max() > 1]
-    if (count := len(table[others].drop_duplicates()) if others else 1) > _MOST_SERIES:
-        raise InputError(
-            f"That would need {count} series in one picture. Plot a part of estimates() yourself."
-        )
-    return others
-
-
-def _curves(table: pd.DataFrame, x: str, ax: Axes | None, years: pd.DataFrame | None) -> Axes:
-    others, ax = _others(table, x), new_axes(ax)
-    series = table.groupby(np.array(labels.series(table[others])), sort=False)
-    for (label, rows), (colour, marker) in zip(series, styles(), strict=False):
+def _curves(ax: Axes, table: pd.DataFrame, view: View, together: list[str], looks: Looks) -> None:
+    x, years = view.x, view.years
+    for label, rows in _series(table, together, view.table):
+        colour, marker = looks[label]
         if (notes_of(rows) == REDUNDANT).any():
             label = f"{label} ({REDUNDANT})".strip()
         ax.plot(rows[x], rows["estimate"], color=colour, label=as_text(label) or None)
         ax.fill_between(rows[x], rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
         if years is not None:
-            shared = [name for name in others if name in years]
+            shared = [name for name in view.apart if name in years]
             own = years[(years[shared] == rows[shared].iloc[0]).all(axis=1)]
-            ax.vlines(own[x], own["lower"], own["upper"], color=colour, linewidth=1)
-            ax.plot(own[x], own["estimate"], marker, color=colour)
-    if years is not None:
-        lowest = years.groupby("time").agg(at=(x, "first"), end=("lower", "min"))
-        for time, at, end in lowest.itertuples():
-            options: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "color": GREY}
-            ax.text(at, max(end - 0.015, 0.11), as_text(time), fontsize="x-small", **options)
-    return ax
+            ax.vlines(own[x], own["lower"], own["upper"], color=colour, linewidth=0.8)
+            ax.plot(own[x], own["estimate"], marker, color=colour, markersize=4)
+    ax.xaxis.set_major_locator(MaxNLocator(max(3, int(1.2 * _width(ax)))))
 
 
-def _points(table: pd.DataFrame, x: str | None, name: str, ax: Axes | None) -> Axes:
-    others, along = _others(table, x), table[x] if x else pd.Series(name, table.index)
-    series = table.groupby(np.array(labels.series(table[others])), sort=False)
+def _spread(places: Array, gap: float, ends: tuple[float, float]) -> Array:
+    """Ordered places, moved as little as will leave a `gap` between neighbours."""
+    steps = gap * np.arange(len(places))
+    return isotonic_regression(places - steps).x.clip(ends[0], ends[1] - steps[-1]) + steps
+
+
+def _name_years(ax: Axes, years: pd.DataFrame, x: str) -> None:
+    """In a strip along the bottom, each with a line to its point, if there is room for all."""
+    lowest = years.groupby("time").agg(at=(x, "first"), end=("lower", "min")).sort_values("at")
+    (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
+    gap = (right - left) * _YEAR_LABEL / _width(ax)
+    if gap * (len(lowest) + 1) > right - left:
+        return
+    places = _spread(lowest["at"].to_numpy(), gap, (left + gap, right - gap))
+    ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
+    ax.set(xlim=(left, right), yticks=ticks, ylim=(low - (high - low) * _YEAR_STRIP, high))
+    words: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "fontsize": "x-small"}
+    for time, place in zip(lowest.index, places, strict=True):
+        ax.text(place, low, as_text(time), color=GREY, **words)
+    lines = np.stack(
+        [lowest[["at", "end"]], np.column_stack([places, np.full(len(places), low)])], 1
+    )
+    ax.add_collection(LineCollection(list(lines), colors=style.PALE, linewidths=0.6, zorder=0))
+
+
+def _points(
+    ax: Axes, table: pd.DataFrame, view: View, together: list[str], looks: Looks, name: str
+) -> None:
+    along = view.table[view.x] if view.x else pd.Series(name, view.table.index)
     levels, is_number = along.unique(), pd.api.types.is_numeric_dtype(along)
-    place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along), table.index)
+    place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along), along.index)
     gap = np.diff(np.unique(place)).min() if len(levels) > 1 else 1
-    doubtful = notes_of(table) == REDUNDANT
-    ax = new_axes(ax, width=min(7, 2.6 + 0.9 * len(levels) + 1.2 * (len(series) - 1)))
-    for k, ((label, rows), (colour, marker)) in enumerate(zip(series, styles(), strict=False)):
-        at = place[rows.index] + gap * min(0.15, 0.6 / len(series)) * (k - (len(series) - 1) / 2)
-        ax.vlines(at, rows["lower"], rows["upper"], color=colour)
-        ax.plot(at, rows["estimate"], marker, clip_on=False, color=colour, label=as_text(label))
-        if (flags := doubtful[rows.index]).any():
+    size = 6 if len(table) <= 5 * _width(ax) else 3.5
+    for label, rows in _series(table, together, view.table):
+        (colour, marker), k = looks[label], list(looks).index(label)
+        at = place[rows.index] + gap * min(0.22, 0.7 / len(looks)) * (k - (len(looks) - 1) / 2)
+        ax.vlines(at, rows["lower"], rows["upper"], color=colour, linewidth=size / 4)
+        ax.plot(
+            at, rows["estimate"], marker, c=colour, ms=size, label=as_text(label), clip_on=False
+        )
+        if (flags := notes_of(rows) == REDUNDANT).any():
             ax.plot(at[flags], rows["estimate"][flags], "x", color="black", markersize=11)
-    if doubtful.any():
-        ax.plot([], [], "x", color="black", label=REDUNDANT)
-    if len(levels) > 12 and is_number:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    words = [as_text(labels.tick(view.x or "", level)) for level in levels]
+    is_crowded = len(words) * (max(map(len, words)) + 1) > 11 * _width(ax)
+    is_uneven = is_number and np.ptp(place.to_numpy()) > 2 * gap * len(levels)
+    if is_number and (is_uneven or (is_crowded and len(levels) > 4)):
+        most, is_whole = max(3, int(1.5 * _width(ax))), not (place % 1).any()
+        ax.xaxis.set_major_locator(MaxNLocator(most, integer=is_whole, steps=[1, 2, 5, 10]))
     else:
-        words = [as_text(labels.tick(x or "", level)) for level in levels]
-        step, is_crowded = -(-len(levels) // 30), sum(map(len, words)) > 66
+        step = -(-len(levels) // int(5 * _width(ax) + 1))
         ax.set_xticks(place.unique()[::step], words[::step], rotation=90 if is_crowded else 0)
-    ax.set_xlim(place.min() - gap / 2, place.max() + gap / 2)
-    return ax
+    margin = max(gap / 2, np.ptp(place.to_numpy()) / 40)
+    ax.set_xlim(place.min() - margin, place.max() + margin)
+
+
+def _finish(axes: list[Axes], x: str, y: str, notes: list[str], is_simulated: bool) -> None:
+    """The labels of the axes and the legend, once for all panels."""
+    first, figure = axes[0], axes[0].figure
+    handles = {
+        label: handle
+        for ax in axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    notes = [*notes, "simulated data"] if is_simulated else notes
+    room = int(11 * (_width(first) if len(axes) == 1 else 7))
+    x = as_text("\n".join(filter(None, [x, *textwrap.wrap("; ".join(notes), room)])))
+    if len(axes) == 1:
+        first.set(xlabel=x, ylabel=as_text(textwrap.fill(y, 40)))
+        if handles:
+            style.legend_above(first)
+        return
+    figure.supxlabel(x, fontsize="medium")
+    figure.supylabel(as_text(y), fontsize="medium")
+    if handles:
+        columns = style.legend_columns(list(handles), 7)
+        figure.legend(
+            handles.values(), handles, loc="outside upper left", ncols=columns, frameon=False
+        )

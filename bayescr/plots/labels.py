@@ -5,8 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayescr.arrays import as_word, plain
+from bayescr.arrays import plain
 from bayescr.design.vocabulary import SWITCHES, VOCABULARY, Word
+from bayescr.findings import rounded
+
+_SHORT = {"mixture": "class", "Age": "age", "cohort": "marked"}
 
 
 def occasion_word(occasions: Sequence[Any]) -> str:
@@ -29,7 +32,7 @@ def tick(name: str, value: Any) -> str:
     """A level, where the axis names its variable."""
     if name in SWITCHES and value in (0, 1):
         return SWITCHES[name][int(value)]
-    return f"{value:.4g}" if isinstance(plain(value), float) else as_word(value)
+    return rounded(plain(value))
 
 
 def series(table: pd.DataFrame) -> list[str]:
@@ -42,7 +45,7 @@ def series(table: pd.DataFrame) -> list[str]:
             or_more = " or more" if value == max(table[name]) else ""
             return f"last caught {value}{or_more} before"
         is_clear = name in (*SWITCHES, "time") or (isinstance(value, str) and len(value) > 1)
-        return f"{'' if is_clear else name.replace('mixture', 'class') + ' '}{tick(name, value)}"
+        return f"{'' if is_clear else _SHORT.get(name, name) + ' '}{tick(name, value)}"
 
     rows = table.itertuples(index=False) if table.shape[1] else [()] * len(table)
     return [", ".join(map(words, table, row)).replace(", to ", " to ") for row in rows]

@@ -1,5 +1,7 @@
 """What all pictures share."""
 
+import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -15,7 +17,12 @@ from bayescr.errors import InputError, unknown
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 GREY, PALE = "#666666", "#DDDDDD"
+PAGE = 9.3
+"""No figure is taller, in inches."""
 _MOST_PANELS, _MOST_ACROSS = 48, 4
+_LEAST_ROW = 0.17
+MOST_ROWS = 45
+"""Of those that `labelled_rows` can show."""
 
 
 def styles() -> Iterator[tuple[str, str]]:
@@ -24,7 +31,7 @@ def styles() -> Iterator[tuple[str, str]]:
 
 
 def new_axes(ax: Axes | None, height: float = 4.0, width: float = 7.0) -> Axes:
-    ax = ax or plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax = ax or plt.subplots(figsize=(width, min(height, PAGE)), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -53,9 +60,18 @@ def as_text(label: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+def _row_names(ax: Axes) -> list[str]:
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def legend_columns(labels: Sequence[str], inches: float) -> int:
+    return max(1, min(5, int(12 * inches) // (8 + max(map(len, labels), default=0))))
+
+
 def legend_above(ax: Axes, **options: Any) -> Axes:
     labels = options.get("labels") or ax.get_legend_handles_labels()[1]
-    columns = max(1, min(5, 84 // (8 + max(map(len, labels), default=0))))
+    room = ax.figure.bbox.width / ax.figure.dpi - max(map(len, _row_names(ax)), default=0) / 13
+    columns = legend_columns(labels, room - 0.3)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, **options)
     return ax
 
@@ -88,24 +104,30 @@ def chosen(
 
 def labelled_rows(names: Sequence[str], ax: Axes | None, each: float) -> Axes:
     """Axes with one row for each name, from the top down."""
-    ax = new_axes(ax, 1.4 + each * len(names))
-    ax.set_yticks(range(len(names)), map(as_text, names))
+    ax = new_axes(ax, 1.4 + each * len(names), max(7, 4 + max(map(len, map(str, names))) / 13))
+    step = math.ceil(_LEAST_ROW * len(names) / (PAGE - 1.4))
+    ax.set_yticks(range(0, len(names), step), map(as_text, names[::step]))
     ax.set_ylim(len(names) - 0.5, -0.5)
     return ax
+
+
+def _wrapped(label: str) -> str:
+    """A panel's title, in lines that end after a comma where they can."""
+    return textwrap.fill(label, 22, break_on_hyphens=False)
 
 
 def panels(names: Sequence[str]) -> tuple[Figure, dict[str, Axes]]:
     """A figure with a small titled panel for each name."""
     if len(names) > _MOST_PANELS:
         raise InputError(f"That would be {len(names)} panels. Name some with quantities=[...].")
-    down = -(-len(names) // _MOST_ACROSS)
+    down = min(-(-len(names) // _MOST_ACROSS), 6)
     across = -(-len(names) // down)
-    size = (max(2.3 * across, 4.6), 0.8 + 1.9 * down)
+    size = (max(2.3 * across, 4.6), min(0.8 + 2.0 * down, PAGE))
     figure, axes = plt.subplots(down, across, figsize=size, layout="constrained", squeeze=False)
     for ax in axes.flat[len(names) :]:
         ax.remove()
     for name, ax in zip(names, axes.flat, strict=False):
-        new_axes(ax).set_title(as_text(name), fontsize="medium")
+        new_axes(ax).set_title(as_text(_wrapped(name)), fontsize="medium")
     return figure, dict(zip(names, axes.flat, strict=False))
 
 

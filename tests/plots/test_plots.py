@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from support.figures import faults
+from support.simulator import histories
 
 import bayescr as cr
 
@@ -45,8 +47,8 @@ def test_a_curve_is_the_typical_year_with_each_year_at_its_covariate(fit):
     assert dict(zip(at, yearly, strict=True)) == dict(
         zip(table["rain"], table["estimate"], strict=True)
     )
-    assert sorted(texts(ax.texts)) == [*map(str, YEARS[:-1]), "simulated data"]
-    assert fit.plot("phi").get_xlabel() == "year (start of the interval)"
+    assert sorted(texts(ax.texts)) == [*map(str, YEARS[:-1])]
+    assert fit.plot("phi").get_xlabel() == "year (start of the interval)\nsimulated data"
 
 
 def test_yearly_estimates_of_another_model_and_other_covariates_at_their_means(data):
@@ -137,3 +139,56 @@ def test_age_classes_are_points(data, formula):
     best = cr.CJS(data, formula).mle()
     at, points = best.plot("phi", "age").lines[0].get_data()
     np.testing.assert_allclose([at, points], [range(7), best.estimates("phi")["estimate"]])
+
+
+@pytest.fixture(scope="module")
+def long_study():
+    """Two sexes and six age classes over twenty years, with survival from 0.8 to 0.95."""
+    rng, years = np.random.default_rng(1), range(2001, 2022)
+    first, sex = rng.integers(20, size=6000), rng.choice(["female", "male"], 6000)
+    soi = pd.DataFrame({"soi": rng.normal(size=21).round(1)}, years)
+
+    def phi(t, age):
+        return expit(1.7 + 0.1 * age.clip(0, 5) + 0.2 * (sex == "male") + 0.15 * soi["soi"].iloc[t])
+
+    events, _ = histories(rng, first, 21, phi, 0.7)
+    return cr.Histories(events, covariates={"sex": sex}, occasions=years), soi
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+@pytest.mark.parametrize(
+    ("phi", "x", "panels"),
+    [
+        ("~ sex + C(min(Age, 5)) + time", None, 6),
+        ("~ sex + C(min(Age, 5)) + time", "age", 6),
+        ("~ sex + Age + soi", "soi", 6),
+        ("~ sex + new + soi", "time", 2),
+        ("~ sex + soi", None, 1),
+    ],
+)
+def test_many_series_go_into_panels_that_can_be_read(long_study, phi, x, panels):
+    best = cr.CJS(long_study[0], phi, time_covariates=long_study[1]).mle(starts=1)
+    ax = best.plot("phi", x)
+    assert len(ax.figure.axes) == panels
+    assert max(len(own.lines) for own in ax.figure.axes) == 2
+    assert faults(ax.figure) == []
+    assert ax.get_ylim()[0] > 0.6
+
+
+def test_each_panel_has_its_own_rows(long_study):
+    best = cr.CJS(long_study[0], "~ sex + new + soi", time_covariates=long_study[1]).mle(starts=1)
+    table = best.estimates("phi").query("sex == 'male' and new == 1")
+    panel = next(ax for ax in best.plot("phi", "time").figure.axes if ax.get_title() == "male")
+    (line,) = (line for line in panel.lines if line.get_label() == "newly marked")
+    np.testing.assert_allclose(line.get_ydata(), table["estimate"])
+    np.testing.assert_allclose(line.get_xdata().round(), table["time"])
+
+
+def test_text_that_collides_or_is_cut_off_would_be_found():
+    figure, ax = plt.subplots(figsize=(3, 10))
+    ax.text(0.5, 0.5, "one"), ax.text(0.52, 0.5, "two"), ax.text(0.9, 0.2, "far too long a text")
+    assert faults(figure) == [
+        "'one' on 'two'",
+        "'far too long a text' is cut off",
+        "taller than a page",
+    ]
