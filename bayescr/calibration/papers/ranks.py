@@ -1,8 +1,12 @@
-"""Simulation-based calibration of a model of each family, under the default priors."""
+"""Simulation-based calibration of each kind of model and term, under the default priors."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayescr import models
 from bayescr.api.histories import Histories
@@ -25,6 +29,51 @@ def _hierarchical(data: Histories) -> Model:
     return CJS(data, phi="~ new + soi + (1 | time)", p="~ aware", time_covariates=soi)
 
 
+def _with_covariates(data: Histories, **covariates: Any) -> Histories:
+    """One row for each animal. Each covariate's values are dealt out in turn."""
+    events = np.repeat(data.events, data.counts, axis=0)
+    dealt = {name: np.resize(values, len(events)) for name, values in covariates.items()}
+    return Histories(events, covariates=dealt, occasions=data.occasions)
+
+
+def _walk_and_offset(data: Histories) -> Model:
+    effort = pd.DataFrame({"effort": np.resize([30, 80, 50], data.n_occasions)}, data.occasions)
+    return CJS(data, "~ rw1(time)", "~ offset(log(effort))", time_covariates=effort)
+
+
+def _correlated_slope(data: Histories) -> Model:
+    colonies, soi = _with_covariates(data, colony=list("abcdefgh")), yearly_soi(range(2001, 2008))
+    return CJS(colonies, "~ soi + (1 + soi | a | colony)", time_covariates=soi)
+
+
+def _site_covariates(data: Histories) -> Model:
+    events = np.vstack([site * data.events for site in (1, 2, 3)])
+    sites = Histories(events, counts=np.tile(data.counts, 3), occasions=data.occasions)
+    food = pd.DataFrame(product((1, 2, 3), data.occasions), columns=["site", "year"])
+    food["food"] = np.random.default_rng(0).normal(size=len(food))
+    km = pd.DataFrame([[0, 2, 9], [2, 0, 5], [9, 5, 0]], [1, 2, 3], [1, 2, 3])
+    return Multistate(
+        sites, "~ food", "~ distance", "~ 1", site_covariates=[food, {"distance": km}]
+    )
+
+
+def _incomplete(name: str, data: Histories) -> Model:
+    """Replicates hide a covariate as their plan does, so this one has made-up recaptures."""
+    rng = np.random.default_rng(0)
+    events = CJS(data).simulate(phi=0.8, p=0.6, seed=rng).events
+    is_recaught, size = events.sum(axis=1) > 1, rng.normal(700, 50, (len(events), 1))
+    if name == "sex":
+        covariates = {name: np.where(is_recaught, rng.choice(["F", "M"], len(events)), "U")}
+    elif name == "wing":
+        is_known = is_recaught | (rng.random(len(events)) < 0.4)
+        covariates = {name: np.where(is_known, size[:, 0], np.nan)}
+    else:
+        values = np.where(events > 0, rng.normal(size, 40, events.shape), np.nan)
+        covariates = {f"{name}_{t}": own for t, own in zip(data.occasions, values.T, strict=True)}
+    plan = Histories(events, covariates=covariates, occasions=data.occasions)
+    return CJS(plan, f"~ {name}", missing={name: "estimate"})
+
+
 MODELS: dict[str, Callable[[Histories], Model]] = {
     "trap-awareness": lambda data: models.load("trap2012_aware", data),
     "transience B": lambda data: models.load("transience2019_10", data),
@@ -33,6 +82,17 @@ MODELS: dict[str, Callable[[Histories], Model]] = {
     "Case III": lambda data: models.load("trap2012_case_3", data),
     "mixture": lambda data: CJS(data, p="~ mixture"),
     "hierarchical SOI": _hierarchical,
+    "smooth of age": lambda data: CJS(data, "~ s(Age)"),
+    "random walk and offset": _walk_and_offset,
+    "correlated years": lambda data: CJS(
+        data, "~ new + (0 + new + old | a | time)", "~ (1 | a | time)"
+    ),
+    "correlated intercept and slope": _correlated_slope,
+    "year effects on shares": lambda data: CJS(data, p="~ mixture", pi="~ (1 | time)"),
+    "covariates of sites": _site_covariates,
+    "sex learnt at recapture": partial(_incomplete, "sex"),
+    "missing wing length": partial(_incomplete, "wing"),
+    "mass at each capture": partial(_incomplete, "mass"),
 }
 
 
