@@ -6,8 +6,10 @@ from dataclasses import replace
 import xarray as xr
 
 from bayescr.analysis.posterior import Posterior
+from bayescr.analysis.sensitivity import compare_refits
 from bayescr.core.model import BoundModel
-from bayescr.inference.nuts import Settings
+from bayescr.findings import Findings
+from bayescr.inference.nuts import Settings, settings_of
 from bayescr.inference.sampling import sample
 from bayescr.parallel import Workers
 from bayescr.storage.saved_fit import fingerprint, open_saved, posterior_of, save
@@ -37,3 +39,8 @@ def fit_each(
         if path := paths.get(name):
             save(fits[name], path, overwrite=True)
     return {name: fits[name] for name in models}
+
+
+def refitted(fit: Posterior, models: Mapping[str, BoundModel], workers: Workers) -> Findings:
+    """What changes when a fit is made again, with its own settings, under other priors."""
+    return compare_refits(fit, fit_each(models, settings_of(fit.idata), workers))

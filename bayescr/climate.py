@@ -11,10 +11,23 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.data.dates import month_number
 from bayescr.data.text import decode, read_bytes
+from bayescr.design.grid import DESCRIBED
 from bayescr.errors import InputError, listing, warn, whole_number
 
 __all__ = ["read", "window"]
 
+_MONTHS: tuple[str, ...] = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+)
+_MONTHS += ("October", "November", "December")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 _ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
 
@@ -187,4 +200,10 @@ def window(
         result = result.reindex(list(occasions))
         if lacking := result.index[result[name].isna()].tolist():
             raise InputError(f"A month is missing from the window of {listing(lacking)}.")
+    earlier = {0: "that year", 1: "the year before", -1: "the next year"}
+    year = earlier.get(lag, f"{abs(lag)} years {'before' if lag > 0 else 'later'}")
+    months = f"{_MONTHS[start - 1]} of {year}"
+    if stop > start:
+        months = f"its mean from {months} to the following {_MONTHS[(stop - 1) % 12]}"
+    result.attrs[DESCRIBED] = {name: months if stop > start else f"its value in {months}"}
     return result

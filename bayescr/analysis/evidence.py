@@ -216,10 +216,7 @@ def _doubts(fit: Posterior, effect: _Effect, short: pd.DataFrame) -> list[str]:
             "happens when 0 lies far outside the interval, or a width is far from the fit's own."
         )
     if lacks_year_effect(fit.model, effect.part.name, term_variables(effect.block.term)):
-        found.append(
-            f"{effect.part.name} has no year effect, so every animal counts as new evidence on the "
-            f"same few years, and {label} looks surer than it is. Add (1 | time)."
-        )
+        found.append(without_year_effect(effect.part.name, term_name(effect.block.term)))
     if fit.ridge.coefficient_notes()[label] == REDUNDANT:
         found.append(f"The data cannot determine {label}, so its Bayes factor reflects the priors.")
     if fit.problems():
@@ -232,3 +229,10 @@ def lacks_year_effect(model: BoundModel, name: str, variables: Sequence[str]) ->
     design, grid = model.coefficients.parts[name].design, model.grid
     of_years = [v for v in variables if v in grid.times or "time" in grid.keys_of(v)]
     return bool(of_years) and "time" not in design.frame
+
+
+def without_year_effect(name: str, term: str) -> str:
+    return (
+        f"{name} has no year effect, so every animal counts as new evidence on the same few years, "
+        f"and the effect of {term} looks surer than it is. Add (1 | time)."
+    )

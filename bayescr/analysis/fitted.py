@@ -45,6 +45,10 @@ class Fitted(ABC):
         """Entries x `COLUMNS`."""
 
     @abstractmethod
+    def combination(self, weights: Array, span: slice) -> Array:
+        """`COLUMNS` for a weighted sum of the coefficients at `span`."""
+
+    @abstractmethod
     def coefficients(self) -> pd.DataFrame: ...
 
     @abstractmethod

@@ -74,6 +74,11 @@ class Maximum(Fitted):
         ends = [link.inverse(link.apply(value) + side * Z * se) for side in (-1, 1)]
         return np.column_stack([value, se * link.stretch(value), *ends])
 
+    def combination(self, weights: Array, span: slice) -> Array:
+        value, se = self.beta[span] @ weights, np.linalg.norm(weights @ self._spread[span])
+        spread = np.nan if self._is_flat(weights[None], span)[0] else se
+        return np.array([value, spread, value - Z * spread, value + Z * spread])
+
     def coefficients(self) -> pd.DataFrame:
         notes = self.ridge.coefficient_notes()
         flat = self._is_flat(sparse.eye_array(len(notes), format="csr"), slice(None))

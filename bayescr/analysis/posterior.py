@@ -151,6 +151,9 @@ class Posterior(Fitted):
     def summarise_prediction(self, name: str, prediction: Prediction, seed: Seed) -> Array:
         return np.vstack([summarise_draws(d) for d in self.predicted_draws(name, prediction, seed)])
 
+    def combination(self, weights: Array, span: slice) -> Array:
+        return summarise_draws((self.beta[:, span] @ weights)[None])[0]
+
     def coefficients(self) -> pd.DataFrame:
         table = table_of_draws(self.coefficient_draws())
         notes = self.ridge.coefficient_notes().reindex(table.index).fillna("")

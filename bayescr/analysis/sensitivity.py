@@ -1,6 +1,6 @@
 """Which conclusions depend on the prior."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from bayescr.analysis.posterior import Posterior, summarise_draws
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient, parameter_of
-from bayescr.errors import InputError, listing
+from bayescr.errors import InputError, listing, warn
 from bayescr.findings import Findings
 from bayescr.priors.checking import checked
 from bayescr.priors.stated import ClashError, Stated, is_horseshoe, terms_listed
@@ -27,7 +27,9 @@ CONFLICT, DRIVEN, SENSITIVE = "prior-data conflict", "prior-driven", "prior-sens
 DRAGGED = "moved by a conflict"
 IN_FULL = "labels_in_full"
 """In a table's `attrs`, for its plot."""
-_ALPHAS = (0.99, 1.01)
+_NEARLY_ALL = 0.85
+"""A posterior that shares so much with its prior is the prior, whatever a power does to it."""
+_ALPHAS, _MOST_NAMED = (0.99, 1.01), 8
 
 
 def _overlap(prior: Array, posterior: Array) -> float:
@@ -55,26 +57,34 @@ def _soft_bounds(model: BoundModel, points: Array) -> Array:
     return logs
 
 
+def _to_power(density: Array, draws: Iterable[Array], chains: int) -> list[float]:
+    """How far each quantity's posterior moves when a log density is scaled."""
+    if np.ptp(density) < 1e-6:  # No power changes what is flat.
+        return [0.0 for _ in draws]
+    weights = []
+    for alpha in _ALPHAS:
+        logged = array_stats.power_scale_lw(density.reshape(chains, -1), alpha, (0, 1))
+        weights.append(np.exp(logged - logged.max()) / np.exp(logged - logged.max()).sum())
+    return [
+        float(array_stats.power_scale_sense(own.reshape(chains, -1), *weights, *_ALPHAS))
+        for own in draws
+    ]
+
+
+def to_prior(fit: Posterior, draws: Iterable[Array]) -> list[float]:
+    """Each quantity's sensitivity to the prior."""
+    density = fit.model.coefficients.log_density(fit.points) + _soft_bounds(fit.model, fit.points)
+    return _to_power(density, draws, fit.dataset.sizes["chain"])
+
+
 def power_scale(fit: Posterior) -> Findings:
-    model, chains = fit.model, fit.dataset.sizes["chain"]
+    model, reported = fit.model, fit.key_draws()
     model.require_alone("sensitivity()")
-    densities = {
-        "prior": model.coefficients.log_density(fit.points) + _soft_bounds(model, fit.points),
-        "likelihood": np.array([model.likelihood(beta)[0] for beta in fit.beta]),
+    likelihood = np.array([model.likelihood(beta)[0] for beta in fit.beta])
+    table = {
+        "prior": to_prior(fit, reported.values()),
+        "likelihood": _to_power(likelihood, reported.values(), fit.dataset.sizes["chain"]),
     }
-    reported, table = fit.key_draws(), dict[str, list[float]]()
-    for name, density in densities.items():
-        if np.ptp(density) < 1e-6:  # No power changes what is flat.
-            table[name] = [0.0] * len(reported)
-            continue
-        weights = []
-        for alpha in _ALPHAS:
-            logged = array_stats.power_scale_lw(density.reshape(chains, -1), alpha, (0, 1))
-            weights.append(np.exp(logged - logged.max()) / np.exp(logged - logged.max()).sum())
-        table[name] = [
-            float(array_stats.power_scale_sense(draws.reshape(chains, -1), *weights, *_ALPHAS))
-            for draws in reported.values()
-        ]
     before = fit.of_prior(model, len(fit.beta), 0).all_draws()
     result = pd.DataFrame(table, list(reported))
     result["overlap"] = [_overlap(before[label], draws) for label, draws in reported.items()]
@@ -83,7 +93,7 @@ def power_scale(fit: Posterior) -> Findings:
     clash = np.array([_in_the_tail(before[label], draws) for label, draws in reported.items()])
     weak = (result["likelihood"] < THRESHOLD) | (result["overlap"] > 0.5)
     result["diagnosis"] = np.select(
-        [undetermined, moved & clash, moved & weak, moved],
+        [undetermined | (result["overlap"] > _NEARLY_ALL), moved & clash, moved & weak, moved],
         [DRIVEN, CONFLICT, DRIVEN, SENSITIVE],
         "",
     )
@@ -106,13 +116,25 @@ def power_scale(fit: Posterior) -> Findings:
         "": "Not sensitive to the prior: {}.",
     }
     conclusions = [
-        meaning.format(listing(rows))
+        meaning.format(_briefly(rows))
         for diagnosis, meaning in meanings.items()
         if len(rows := result.index[result["diagnosis"] == diagnosis])
     ]
     words = fit.conflicts_in_words() + conclusions + _if_unclean({"This fit": fit})
     result.attrs[IN_FULL] = model.labels_in_full
     return Findings(fit.marked(result), words)
+
+
+def _briefly(labels: Iterable[str]) -> str:
+    """A list in which many values of one parameter are counted, not named."""
+    groups: dict[str, list[str]] = {}
+    for label in labels:
+        groups.setdefault(label if is_coefficient(label) else parameter_of(label), []).append(label)
+    return listing(
+        word
+        for name, own in groups.items()
+        for word in (own if len(own) <= _MOST_NAMED else [f"{len(own)} values of {name}"])
+    )
 
 
 def _if_unclean(fits: Mapping[str, Posterior]) -> list[str]:
@@ -133,6 +155,22 @@ def with_priors(model: BoundModel, sets: Mapping[str, Mapping[str, Any]]) -> dic
     if "fitted" in sets:
         raise InputError("The name 'fitted' stands for this fit's own priors. Choose another.")
     return {name: model.changed(priors=_merged(model, priors)) for name, priors in sets.items()}
+
+
+def with_scaled_priors(model: BoundModel) -> dict[str, BoundModel]:
+    """The model with its normal priors, and those on sds, half and twice as wide."""
+    model.require_alone("compare_priors()")
+    if left := [
+        prior.key
+        for span, prior in model.coefficients.non_normal
+        if span.start < model.coefficients.size
+    ]:
+        warn(f"The prior on {listing(left)} is not normal, and stays as it is. Name others for it.")
+    parts = model.coefficients.parts.items()
+    return {
+        name: model.with_recorded({key: part.common.scaled(factor) for key, part in parts})
+        for name, factor in (("half as wide", 0.5), ("twice as wide", 2.0))
+    }
 
 
 def _merged(model: BoundModel, priors: Mapping[str, Any]) -> dict[str, Stated]:
@@ -191,7 +229,7 @@ def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
         else:
             steady.append(label)
     if steady:
-        conclusions.append(f"The same under all these priors: {listing(steady)}.")
+        conclusions.append(f"The same under all these priors: {_briefly(steady)}.")
     return Findings(
         fit.marked(result),
         conclusions + _if_unclean({f"The fit {n!r}": f for n, f in fits.items()}),

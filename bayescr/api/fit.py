@@ -16,7 +16,6 @@ from bayescr.api.result import Result
 from bayescr.arrays import Seed, generator
 from bayescr.compat import arviz_data
 from bayescr.errors import InputError, whole_number
-from bayescr.inference.nuts import settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -219,7 +218,7 @@ class Fit(Result[Posterior]):
 
     def compare_priors(
         self,
-        priors: Mapping[str, Mapping[str, Any]],
+        priors: Mapping[str, Mapping[str, Any]] | None = None,
         *,
         progressbar: bool = False,
         folder: str | os.PathLike[str] | None = None,
@@ -230,10 +229,11 @@ class Fit(Result[Posterior]):
 
         Parameters
         ----------
-        priors : dict
+        priors : dict, optional
             Sets of priors by name, as ``{"vague": {"phi": cr.Prior(0, 5)}}``. What a set leaves
             out stays as in this fit, which appears as ``"fitted"``. But ``"phi[time]"`` on one side
-            takes the place of ``"phi"`` and ``"phi:time"`` on the other.
+            takes the place of ``"phi"`` and ``"phi:time"`` on the other. By default there are two
+            sets, in which every normal prior and every prior on an sd is half and twice as wide.
         progressbar : bool
             Whether to show progress.
         folder, executor, cores
@@ -245,14 +245,15 @@ class Fit(Result[Posterior]):
             Its ``table`` has a row for each ``quantity`` and ``prior``, and the ``shift`` of the
             estimate in posterior sds.
         """
-        from bayescr.batch import fit_each
+        from bayescr.batch import refitted
         from bayescr.parallel import Workers
 
-        workers, own = Workers(executor, cores, folder, progressbar), unwrap(self)
-        others = fit_each(
-            sensitivity.with_priors(own.model, priors), settings_of(own.idata), workers
-        )
-        found = sensitivity.compare_refits(own, others)
+        own = unwrap(self)
+        if priors is None:
+            models = sensitivity.with_scaled_priors(own.model)
+        else:
+            models = sensitivity.with_priors(own.model, priors)
+        found = refitted(own, models, Workers(executor, cores, folder, progressbar))
         return Sensitivity(found.table, found.conclusions)
 
     def check(self, replicates: int = 200, seed: Seed = 0) -> PredictiveCheck:

@@ -163,8 +163,10 @@ class Result(Facade[Kind], Generic[Kind]):
         chances, history = hidden.of_one_animal(fitted.model, fitted.thinned(200), row, by)
         return plot_states(chances, history, fitted.model.c_hat, ax)
 
-    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one self-contained HTML page: data, tests, model, estimates, figures and methods.
+    def report(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, refits: Any = None
+    ) -> None:
+        """Write one self-contained HTML page: findings, estimates, data, model, checks and methods.
 
         Parameters
         ----------
@@ -172,11 +174,13 @@ class Result(Facade[Kind], Generic[Kind]):
             Usually ending in ``.html``.
         overwrite : bool
             Whether a file that exists may be replaced.
+        refits : Sensitivity, optional
+            What ``compare_priors()`` gave for this fit, to be shown too.
         """
         from bayescr.report.page import page
 
         check_writable(path, overwrite)
-        write_text(path, page(unwrap(self)), overwrite)
+        write_text(path, page(unwrap(self), refits).html, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one netCDF file with the result, its data and its model, for ``bayescr.load``.

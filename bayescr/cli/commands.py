@@ -8,9 +8,9 @@ import typer
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
-from bayescr.cli import options
+from bayescr.cli import modelling, options
 from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
-from bayescr.errors import quiet
+from bayescr.errors import InputError, quiet
 from bayescr.wording import Option, quoted
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def _as_command(suggestion: "Suggestion", file: Path, reading: dict[str, Any]) -
     """A model that the tests advise, with the options that the file was read with."""
     given = [Option(name, value) for name, value in reading.items() if value is not None]
     given = [option for option in given if option.value is not False or option.name == "count"]
-    if suggestion.family != options.USUAL_FAMILY:
+    if suggestion.family != modelling.USUAL_FAMILY:
         given.append(Option("family", suggestion.family))
     flags = [option.on_command_line() for option in (*given, *suggestion.options)]
     return " ".join(["bayescr", "fit", quoted(str(file)), *flags])
@@ -57,12 +57,24 @@ def check(
         print("Each code was taken as a site or state. If all just mean seen, add --pool.")
 
 
-@takes(make=options.modelling, sampler=options.sampling, reading=options.reading)
+@takes(
+    make=modelling.modelling,
+    times=modelling.timing,
+    sampler=options.sampling,
+    reading=options.reading,
+)
 def fit(
     file: _File,
     make: Any,
+    times: Any,
     mle: Mle = False,
     c_hat: CHat = 1.0,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Fit again with priors half and twice as wide.")
+    ] = False,
+    other_prior: Annotated[
+        list[str] | None, typer.Option(help="Fit again with this prior; give several.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
     overwrite: Overwrite = False,
     *,
@@ -71,21 +83,37 @@ def fit(
 ) -> None:
     """Fit a model to a file, and print its estimates."""
     data = cr.read(file, **reading)
-    model = make(data)
+    model = make(data, times)
+    others = {text: modelling.as_priors([text], "--other-prior") for text in other_prior or []}
+    if mle and (sensitivity or others):
+        raise InputError("Maximum likelihood has no priors to vary. Leave out --mle.")
+    from bayescr.analysis.sensitivity import with_priors, with_scaled_priors
+    from bayescr.batch import refitted
     from bayescr.cli import folder
+    from bayescr.parallel import Workers
 
+    with quiet():
+        varied = with_scaled_priors(unwrap(model)) if sensitivity else {}
+        varied |= with_priors(unwrap(model), others) if others else {}
     if out:
-        folder.prepare(out, list(unwrap(model).parameters), overwrite)
+        folder.prepare(out, model, overwrite)
     print(data, end="\n\n", flush=True)
     with quiet():  # The warnings are printed with the result.
         if mle:
             result = model.mle(c_hat, seed=sampler["seed"] or 0)
         else:
             result = model.fit(**sampler, c_hat=c_hat, progressbar=sys.stderr.isatty())
-    if out:
-        folder.fill(out, result)
+        refits = (
+            refitted(unwrap(result), varied, Workers(None, None, None, False)) if varied else None
+        )
+    said = folder.fill(out, result, refits) if out else []
     print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
+    if refits:
+        print("\nUnder other priors", *refits.conclusions, sep="\n  ")
+    for line in said:
+        if line not in (*result.warnings, *unwrap(model).data.origin.notes):
+            print(f"Warning: {line}")
     if out:
         print(f"\nThe report is {out / 'report.html'}")
 

@@ -8,35 +8,51 @@ import pandas as pd
 from bayescr.api.facade import unwrap
 from bayescr.api.result import Result
 from bayescr.arrays import without_noise
+from bayescr.core.model import BoundModel
+from bayescr.findings import Findings
 from bayescr.output import check_writable, inert, make_folder, write_text
 
-_FILES = ("model.toml", "summary.csv", "coefficients.csv", "warnings.txt", "fit.nc", "report.html")
+_FILES = ("model.toml", "warnings.txt", "fit.nc", "report.html")
+_TABLES = ("summary", "coefficients", "expected", "sensitivity")
 
 
-def prepare(folder: Path, parameters: list[str], overwrite: bool) -> None:
+def _reported(model: BoundModel) -> list[str]:
+    return [name for name, each in model.parameters.items() if not each.step.is_auxiliary]
+
+
+def prepare(folder: Path, model: Any, overwrite: bool) -> None:
     """Make the folder, and make sure that everything can be written to it."""
     make_folder(folder)
-    for name in (*_FILES, *(f"estimates_{parameter}.csv" for parameter in parameters)):
+    tables = [*_TABLES, *(f"estimates_{name}" for name in _reported(unwrap(model)))]
+    tables += [each.parameter("imputed") for each in unwrap(model).kinds.unknowns]
+    for name in (*_FILES, *(f"{table}.csv" for table in tables)):
         check_writable(folder / name, overwrite)
 
 
-def fill(folder: Path, result: Result[Any]) -> None:
-    def export(name: str, table: pd.DataFrame) -> None:
-        write_text(
-            folder / f"{name}.csv",
-            table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n"),
-            True,
-        )
+def fill(folder: Path, result: Result[Any], refits: Findings | None) -> list[str]:
+    """Write it all, and return the warnings."""
+    from bayescr.report.page import page
 
+    def export(name: str, table: pd.DataFrame) -> None:
+        text = table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+        write_text(folder / f"{name}.csv", text, True)
+
+    model = unwrap(result).model
     result.save(folder / "fit.nc", overwrite=True)
     result.model.write(folder / "model.toml", overwrite=True)
     export("summary", result.summary().reset_index(names="name"))
     export("coefficients", result.coefficients().reset_index(names="name"))
-    for name, parameter in unwrap(result).model.parameters.items():
-        table, beside = result.estimates(name), parameter.values.beside
-        export(
-            f"estimates_{name}", table.assign(**{c: table[c].map(without_noise) for c in beside})
-        )
-    warnings = [*unwrap(result).model.data.origin.notes, *result.warnings]
-    write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in warnings), True)
-    result.report(folder / "report.html", overwrite=True)
+    for name in _reported(model):
+        table, beside = result.estimates(name), model.parameters[name].values.beside
+        rounded = {column: table[column].map(without_noise) for column in beside}
+        export(f"estimates_{name}", table.assign(**rounded))
+    for each in model.kinds.unknowns:
+        export(each.parameter("imputed"), result.imputed(each.name))
+    made = page(unwrap(result), refits)
+    for name, own in (("expected", made.expected), ("sensitivity", refits and refits.table)):
+        (folder / f"{name}.csv").unlink(missing_ok=True)  # It would be of a fit that was replaced.
+        if isinstance(own, pd.DataFrame):
+            export(name, own)
+    write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in made.warnings), True)
+    write_text(folder / "report.html", made.html, True)
+    return made.warnings

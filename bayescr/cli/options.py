@@ -8,19 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-import bayescr as cr
-from bayescr.errors import InputError, listing, unknown, warn
-from bayescr.wording import TIME_FLAG, command_line
-
-USUAL_FAMILY = "CJS"
+from bayescr.errors import InputError, warn
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Mle = Annotated[bool, typer.Option("--mle", help="Maximum likelihood, not NUTS.")]
 CHat = Annotated[float, typer.Option(help="Overdispersion, which widens the intervals.")]
-Times = Annotated[Path | None, typer.Option(help="A table, occasions first.")]
-TimeOptions = Annotated[
-    list[str] | None, typer.Option(TIME_FLAG, help="How to read that table: missing=-99.")
-]
 
 
 def takes(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -121,15 +113,15 @@ def reading(
         options["groups"] = options["groups"][0]
     if count := given["count"]:
         options["count"] = False if count.lower() == "false" else as_number(count)
-    roles = _by_column("--column", columns)
+    roles = by_column("--column", columns)
     options["columns"] = roles and {name: own[-1] for name, own in roles.items()}
-    options |= {name: _by_column(f"--{name}", given[name]) for name in ("drop", "removed")}
+    options |= {name: by_column(f"--{name}", given[name]) for name in ("drop", "removed")}
     if every and "," in every:
         options["every"] = as_list(every)
     return given | options
 
 
-def _by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | None:
+def by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | None:
     """``status=dead``, once for each value."""
     found: dict[str, list[str]] = {}
     for pair in pairs or []:
@@ -140,21 +132,6 @@ def _by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | Non
     return found or None
 
 
-def read_times(path: Path | None, given: list[str] | None) -> Any:
-    """The table of `--time-covariates`, under the arguments in `--time-option`."""
-    if path is None:
-        if given:
-            raise InputError("--time-option needs --time-covariates.")
-        return None
-    valid = list(inspect.signature(cr.read_covariates).parameters)[1:]
-    options: dict[str, Any] = {k: v[-1] for k, v in (_by_column(TIME_FLAG, given) or {}).items()}
-    if odd := [name for name in options if name not in valid]:
-        raise unknown("option", odd[0], valid, TIME_FLAG)
-    options["missing"] = as_list(options.get("missing"))
-    with command_line(under=TIME_FLAG):
-        return cr.read_covariates(path, **options)
-
-
 def assignments(rules: list[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, _, value in (rule.rpartition("=") for rule in rules):
@@ -162,90 +139,6 @@ def assignments(rules: list[str]) -> dict[str, Any]:
             warn(f"{name.strip()} is given twice. The last value, {value.strip()}, is used.")
         values[name.strip()] = as_number(value.strip())
     return values
-
-
-def modelling(
-    family: Annotated[
-        str | None, typer.Option(help="CJS by default; Multistate with --psi.")
-    ] = None,
-    phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
-    p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
-    tau: Annotated[str | None, typer.Option(help='Transience, such as "~ 1".')] = None,
-    psi: Annotated[
-        str | None, typer.Option(help='Movement, "~ state:to": makes it multistate.')
-    ] = None,
-    pi: Annotated[str | None, typer.Option(help="Shares of classes, or of states.")] = None,
-    gamma: Annotated[
-        str | None, typer.Option(help='Temporary emigration, such as "~ away".')
-    ] = None,
-    transience: Annotated[str | None, typer.Option(help="transition (default) or state.")] = None,
-    classes: Annotated[int | None, typer.Option(help="Hidden classes; 2 by default.")] = None,
-    memory: Annotated[
-        str | None, typer.Option(help="Occasions a trap effect lasts, or permanent.")
-    ] = None,
-    across_gaps: Annotated[
-        str | None, typer.Option(help="A trap effect lasts, or fades, where there was no survey.")
-    ] = None,
-    fix: Annotated[list[str] | None, typer.Option(help='A known value: "p[time=2005]=0".')] = None,
-    time_covariates: Times = None,
-    time_options: TimeOptions = None,
-    initial_age: Annotated[str | None, typer.Option(help="Covariate with age at marking.")] = None,
-    others: Annotated[
-        list[str] | None,
-        typer.Option("--set", help='Another argument of the family: "share=~ state".'),
-    ] = None,
-    model: Annotated[
-        str | None, typer.Option(help="A TOML file or a published model, in place of formulas.")
-    ] = None,
-) -> Callable[[Any], Any]:
-    options = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
-    stated: dict[str, Any] = options | {
-        "transience": transience,
-        "classes": classes,
-        "across_gaps": across_gaps,
-        "memory": memory and as_number(memory),
-        "fixed": assignments(fix) if fix else None,
-        "initial_age": initial_age,
-    }
-    stated = {name: value for name, value in stated.items() if value is not None}
-    for name, _, value in (text.partition("=") for text in others or []):
-        if not value.strip() or name.strip() in stated:
-            raise InputError(f'--set {name}: give each argument once, as --set "share=~ state".')
-        stated[name.strip()] = _as_argument(value.strip())
-    times = read_times(time_covariates, time_options)
-    if model:
-        if given := [*stated, *(["family"] if family else [])]:
-            raise InputError(f"--model states the whole model. Put {given[0]} in that file.")
-        return lambda data: named_model(model, data, times)
-    cls = _family_taking(family or (USUAL_FAMILY if psi is None else "Multistate"), stated)
-    return lambda data: cls(data, **{"time_covariates": times} | stated)
-
-
-def _as_argument(text: str) -> Any:
-    """As text, "False" would count as true."""
-    return {"true": True, "false": False, "none": None}.get(text.lower(), as_number(text))
-
-
-def _family_taking(name: str, stated: dict[str, Any]) -> Any:
-    from bayescr.api.model import arguments_of
-    from bayescr.families import family_named
-
-    cls = family_named(name)
-    defaults = arguments_of(cls)
-    if odd := [key for key in stated if key not in defaults]:
-        raise unknown("argument", odd[0], defaults, f"--family {name}")
-    required = [key for key, default in defaults.items() if default is inspect.Parameter.empty]
-    if absent := [key for key in required if key not in stated]:
-        raise InputError(
-            f"{name} needs {listing(absent)}. State it in a file, and give that as --model."
-        )
-    return cls
-
-
-def named_model(name: str, data: Any, times: Any) -> Any:
-    """The model in a file, or else the published one of that name."""
-    is_file = Path(name).exists() or Path(name).suffix
-    return (cr.read_model if is_file else cr.models.load)(name, data, time_covariates=times)
 
 
 def sampling(

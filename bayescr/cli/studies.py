@@ -7,13 +7,18 @@ import typer
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
-from bayescr.cli import options
-from bayescr.cli.options import CHat, Mle, Overwrite, TimeOptions, Times, as_list, takes
+from bayescr.cli import modelling, options
+from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
 from bayescr.errors import InputError
 from bayescr.wording import Option
 
 
-@takes(sampler=options.sampling, where=options.spreading, reading=options.reading)
+@takes(
+    times=modelling.timing,
+    sampler=options.sampling,
+    where=options.spreading,
+    reading=options.reading,
+)
 def compare(
     files: Annotated[
         list[Path], typer.Argument(help="Saved fits or their folders; with --model, histories.")
@@ -21,11 +26,10 @@ def compare(
     model: Annotated[
         list[str] | None, typer.Option(help="A TOML file or a published model; give several.")
     ] = None,
-    time_covariates: Times = None,
-    time_options: TimeOptions = None,
     mle: Mle = False,
     c_hat: CHat = 1.0,
     *,
+    times: Any,
     sampler: dict[str, Any],
     where: dict[str, Any],
     reading: dict[str, Any],
@@ -37,15 +41,14 @@ def compare(
         )
     if model:
         data = cr.read(files[0], **reading)
-        times = options.read_times(time_covariates, time_options)
-        models = {name: options.named_model(name, data, times) for name in model}
+        models = {name: modelling.named_model(name, data, times) for name in model}
         sampler["seed"] = sampler["seed"] or 0
         if mle:
             fits = {name: m.mle(c_hat, seed=sampler["seed"]) for name, m in models.items()}
         else:
             fits = cr.fit_all(models, c_hat=c_hat, **sampler, **where)
     else:
-        given = reading | where | {"time_covariates": time_covariates, "seed": sampler["seed"]}
+        given = reading | where | {"time_covariates": times is not None, "seed": sampler["seed"]}
         given["c_hat"] = c_hat != 1
         if idle := [name for name, value in given.items() if value]:
             flag = Option(idle[0]).flag
@@ -54,7 +57,7 @@ def compare(
     print(cr.compare(fits).to_string(float_format="{:.2f}".format))
 
 
-@takes(make=options.modelling, reading=options.reading)
+@takes(make=modelling.modelling, times=modelling.timing, reading=options.reading)
 def simulate(
     output: Annotated[Path, typer.Argument(help="The file to write: .inp, .csv or .txt.")],
     value: Annotated[list[str], typer.Option(help='A true value: "p[aware=1]=0.7"; give several.')],
@@ -64,6 +67,7 @@ def simulate(
     overwrite: Overwrite = False,
     *,
     make: Any,
+    times: Any,
     reading: dict[str, Any],
 ) -> None:
     """Write simulated histories from a model and its true values."""
@@ -78,7 +82,7 @@ def simulate(
                 f"{Option(idle[0]).flag} is for reading a file, so it needs --like FILE."
             )
         plan = cr.Histories.from_releases(as_list(releases) or [], **calendar)
-    data = make(plan).simulate(options.assignments(value), seed=seed)
+    data = make(plan, times).simulate(options.assignments(value), seed=seed)
     from bayescr.data.write import write
 
     write(unwrap(data), output, None, overwrite, always_described=True)  # It says "simulated".
@@ -91,7 +95,8 @@ def calibrate(
         list[str] | None,
         typer.Argument(
             help="2012, 2019, 2018 (each paper's estimates), tests (the 2018 power tables), ranks "
-            "(simulation-based calibration of seven models). By default all but ranks."
+            "(simulation-based calibration of each kind of model and term). By default all but "
+            "ranks."
         ),
     ] = None,
     replicates: Annotated[int | None, typer.Option(help="Fewer, for a rougher check.")] = None,

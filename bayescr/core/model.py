@@ -29,6 +29,7 @@ from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import Links, join
 from bayescr.priors.coefficients import Coefficients
+from bayescr.priors.common import ParameterPrior
 from bayescr.priors.stated import Stated
 
 
@@ -162,6 +163,11 @@ class BoundModel:
         """The same model and priors, as part of a larger one."""
         priors = {name: part.common.prior for name, part in self.coefficients.parts.items()}
         saved = replace(self.saved, priors=priors, attached=offsets)
+        return _again(type(self.family), self.data, self.arguments, saved)
+
+    def with_recorded(self, priors: Mapping[str, ParameterPrior]) -> "BoundModel":
+        """The same model under priors that are given as numbers."""
+        saved = replace(self.saved, priors=priors)
         return _again(type(self.family), self.data, self.arguments, saved)
 
     def changed(self, data: HistoryTable | None = None, **arguments: Any) -> "BoundModel":

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from bayescr.arrays import plain
@@ -14,6 +15,7 @@ from bayescr.data.records import to_numbers
 from bayescr.data.table import TITLE_ROWS, Table, rectangle
 from bayescr.data.text import strip_comments
 from bayescr.errors import InputError
+from bayescr.wording import either
 
 SETTLED = "missing_is_settled"
 """In a table's `attrs`: the user has said which of its values mean no value."""
@@ -26,6 +28,12 @@ def read_times(source: bytes | pd.DataFrame, name: str, options: ReadOptions) ->
         source = source.rename_axis(source.index.name or (None if has_labels else "occasion"))
     table, names = _opened(source, name, options)
     folded = [own.lower() for own in names]
+    if len(names) in (13, 14) and not pd.isna(to_numbers(np.array(names[:13], object))).any():
+        remedy = either(
+            python='cr.climate.window(cr.climate.read(path), "Dec", "Mar", name="soi")',
+            command=f"--index soi={name} --window Dec-Mar",
+        )
+        raise InputError(f"{name}: has no header, and looks like a monthly index. Use {remedy}.")
     of_labels = next((folded.index(own) for own in _LABELS if own in folded), 0)
     # A model asks about codes for a missing value, and only in the columns that it uses.
     values = {

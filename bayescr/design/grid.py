@@ -22,6 +22,8 @@ from bayescr.design.vocabulary import BUILT_IN
 from bayescr.errors import InputError, MissingFileError, listing, unknown
 from bayescr.wording import Option, imputing
 
+DESCRIBED = "described"
+"""In the `attrs` of time covariates: what some of the columns are, for the methods."""
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _MOST_LEVELS = 20
 """A covariate with up to so many values makes groups; one with more is a measurement."""

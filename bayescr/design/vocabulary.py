@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Word:
+    prose: str
+    """What it is, in a sentence. ``{occasion}`` becomes "year" or "occasion"."""
     is_of_states: bool = False
     """It comes from a family's states. The others come from the occasions and the animals."""
     levels: tuple[str, str] | None = None
@@ -15,23 +17,24 @@ class Word:
     """A sum of intervals, kept to nine decimals: a month in years is then not quite 1/12."""
 
 
+_SINCE = "occasions since the last capture"
 VOCABULARY = {
-    "time": Word(),
-    "Time": Word(is_clock=True),
-    "age": Word(is_clock=True),
-    "Age": Word(is_clock=True, axis="age"),
-    "cohort": Word(),
-    "Cohort": Word(is_clock=True),
-    "new": Word(levels=("marked before", "newly marked")),
-    "old": Word(levels=("newly marked", "marked before")),
-    "first": Word(levels=("recapture", "first capture")),
-    "id": Word(),
-    "aware": Word(is_of_states=True, levels=("trap-unaware", "trap-aware")),
-    "since": Word(is_of_states=True, axis="occasions since the last capture"),
-    "Since": Word(is_of_states=True, axis="occasions since the last capture"),
-    "mixture": Word(is_of_states=True, axis="hidden class"),
-    "away": Word(is_of_states=True, levels=("present", "away")),
-    "to": Word(is_of_states=True, axis="state moved to"),
+    "time": Word("{occasion}"),
+    "Time": Word("time since the study began", is_clock=True),
+    "age": Word("age class", is_clock=True),
+    "Age": Word("age", is_clock=True, axis="age"),
+    "cohort": Word("{occasion} of marking"),
+    "Cohort": Word("time of marking", is_clock=True),
+    "new": Word("being newly marked", levels=("marked before", "newly marked")),
+    "old": Word("having been marked before", levels=("newly marked", "marked before")),
+    "first": Word("being a first capture", levels=("recapture", "first capture")),
+    "id": Word("individual"),
+    "aware": Word("trap-awareness", is_of_states=True, levels=("trap-unaware", "trap-aware")),
+    "since": Word(_SINCE, is_of_states=True, axis=_SINCE),
+    "Since": Word(f"the number of {_SINCE}", is_of_states=True, axis=_SINCE),
+    "mixture": Word("hidden class", is_of_states=True, axis="hidden class"),
+    "away": Word("being away", is_of_states=True, levels=("present", "away")),
+    "to": Word("the state moved to", is_of_states=True, axis="state moved to"),
 }
 BUILT_IN = tuple(name for name, word in VOCABULARY.items() if not word.is_of_states)
 CLOCKS = {name for name, word in VOCABULARY.items() if word.is_clock}

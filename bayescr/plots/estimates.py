@@ -162,7 +162,7 @@ def _points(
     levels, is_number = along.unique(), pd.api.types.is_numeric_dtype(along)
     place = along if is_number else pd.Series(pd.Index(levels).get_indexer(along), along.index)
     gap = np.diff(np.unique(place)).min() if len(levels) > 1 else 1
-    size = 6 if len(table) <= 5 * _width(ax) else 3.5
+    size = 6 if len(levels) * len(looks) <= 5 * _width(ax) else 3.5
     for label, rows in _series(table, together, view.table):
         (colour, marker), k = looks[label], list(looks).index(label)
         at = place[rows.index] + gap * min(0.22, 0.7 / len(looks)) * (k - (len(looks) - 1) / 2)
@@ -176,7 +176,7 @@ def _points(
     is_crowded = len(words) * (max(map(len, words)) + 1) > 11 * _width(ax)
     is_uneven = is_number and np.ptp(place.to_numpy()) > 2 * gap * len(levels)
     if is_number and (is_uneven or (is_crowded and len(levels) > 4)):
-        most, is_whole = max(3, int(1.5 * _width(ax))), not (place % 1).any()
+        most, is_whole = max(3, int(1.8 * _width(ax))), not (place % 1).any()
         ax.xaxis.set_major_locator(MaxNLocator(most, integer=is_whole, steps=[1, 2, 5, 10]))
     else:
         step = -(-len(levels) // int(5 * _width(ax) + 1))

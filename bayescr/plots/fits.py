@@ -68,6 +68,31 @@ def plot_check(check: Replicates) -> Figure:
     return figure
 
 
+def plot_expected(table: pd.DataFrame) -> Axes:
+    """Observed against expected counts, on square-root axes, where chance scatters them evenly."""
+    ax = style.new_axes(None, 4.2, 4.8)
+    top = 1.1 * max(table["observed"].max(), table["expected"].max(), 4)
+    line = np.linspace(0, top**0.5, 100) ** 2
+    low, high = ((np.sqrt(line) + side).clip(min=0) ** 2 for side in (-1, 1))
+    ax.fill_between(line, low, high, color=style.PALE, label="within two standard deviations")
+    ax.plot(line, line, color=style.GREY, linewidth=0.8)
+    ax.plot(
+        table["expected"],
+        table["observed"],
+        "o",
+        color=style.BLUE,
+        alpha=0.6,
+        markersize=4,
+        clip_on=False,
+    )
+    ticks = sorted({float(f"{x**2:.1g}") // 1 for x in np.linspace(0, 0.85 * top**0.5, 5)})
+    for scale in (ax.set_xscale, ax.set_yscale):
+        scale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
+    ax.set(xticks=ticks, yticks=ticks, xlim=(0, top), ylim=(0, top))
+    ax.set(xlabel="animals expected", ylabel="animals observed")
+    return style.legend_above(ax)
+
+
 def plot_states(chances: pd.DataFrame, history: list[str], c_hat: float, ax: Axes | None) -> Axes:
     """Occasions x states as stacked bars, with what was recorded above them."""
     ax, places, bottom = style.new_axes(ax, 3.6), np.arange(len(chances)), np.zeros(len(chances))

@@ -9,7 +9,7 @@ from bayescr.arrays import plain
 from bayescr.design.vocabulary import SWITCHES, VOCABULARY, Word
 from bayescr.findings import rounded
 
-_SHORT = {"mixture": "class", "Age": "age", "cohort": "marked"}
+_SHORT = {"mixture": "class", "Age": "age", "cohort": "marked", "time": "occasion"}
 
 
 def occasion_word(occasions: Sequence[Any]) -> str:
@@ -25,7 +25,7 @@ def axis(name: str, occasions: Sequence[Any], is_interval: bool) -> str:
         return f"{word} marked"
     if name in SWITCHES:  # Its ticks say it all.
         return ""
-    return VOCABULARY.get(name, Word()).axis or name
+    return VOCABULARY.get(name, Word(name)).axis or name
 
 
 def tick(name: str, value: Any) -> str:
@@ -44,7 +44,8 @@ def series(table: pd.DataFrame) -> list[str]:
         if name == "since":
             or_more = " or more" if value == max(table[name]) else ""
             return f"last caught {value}{or_more} before"
-        is_clear = name in (*SWITCHES, "time") or (isinstance(value, str) and len(value) > 1)
+        is_year = name == "time" and occasion_word([plain(value)]) == "year"
+        is_clear = is_year or name in SWITCHES or (isinstance(value, str) and len(value) > 1)
         return f"{'' if is_clear else _SHORT.get(name, name) + ' '}{tick(name, value)}"
 
     rows = table.itertuples(index=False) if table.shape[1] else [()] * len(table)

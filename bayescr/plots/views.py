@@ -8,10 +8,11 @@ import pandas as pd
 
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.notes import REDUNDANT, notes_of
-from bayescr.arrays import evenly_spaced
+from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_name, term_variables
 from bayescr.design.grid import Grid
+from bayescr.design.matrix import Design
 from bayescr.errors import InputError, quiet, unknown
 
 _MOST_GROUPS = 6
@@ -55,7 +56,7 @@ def view_of(result: Fitted, name: str, x: str | None, yearly: Fitted | None) -> 
         along = pd.DataFrame({x: np.linspace(rows[x].min(), rows[x].max(), 60)})
         table = _predicted(result, parameter, _crossed(rows[others], along), held)
         source = yearly or (result if "time" in in_design and x in of_time else None)
-        years = source and _by_year(result, source, name, str(x), held, others)
+        years = _by_year(result, source, name, str(x), held, others) if source else None
     elif x == "time" and x not in rows:
         others = [c for c in others if c not in follows]
         along = pd.DataFrame({x: parameter.occasions(result.model.data)})
@@ -65,7 +66,10 @@ def view_of(result: Fitted, name: str, x: str | None, yearly: Fitted | None) -> 
     else:
         table = result.estimates(name)
     table, apart = _told_apart(table, x, parameter, grid)
-    table, thinned = _thinned(table, apart)
+    table, thinned = _thinned(table, apart, parameter.design)
+    if years is not None:
+        for column in set(thinned) & set(years):
+            years = years[years[column].isin(table[column])]
     return View(table, x, apart, x in smooth, years, held, typical, thinned)
 
 
@@ -169,14 +173,37 @@ def _has_keys(name: str, variables: list[str], grid: Grid) -> bool:
     return set(grid.keys_of(name) or ["time"]) <= set(variables)
 
 
-def _thinned(table: pd.DataFrame, apart: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def _unlike(design: Design | None, name: str, levels: Array) -> Array:
+    """The first of each run of levels that the formula treats alike, as in ``C(min(Age, 2))``."""
+    if design is None or any(name in term.variables for term in design.formula.random):
+        return levels
+    parts = [part for part in (*design.columns, *design.formula.offsets) if name in part.variables]
+    if not parts or any(part.variables != (name,) or part not in design.columns for part in parts):
+        return levels
+    frame = pd.DataFrame({name: levels}).astype(design.frame[name].dtype)
+    columns = (design.columns[part] for part in parts)
+    values = np.column_stack(
+        [c.values(frame) if c.levels is None else c.codes(frame) for c in columns]
+    )
+    return levels[np.append(True, np.diff(values, axis=0).any(axis=1))]
+
+
+def _thinned(
+    table: pd.DataFrame, apart: list[str], design: Design | None
+) -> tuple[pd.DataFrame, list[str]]:
     """Of twenty ages or years, a few that are evenly spaced show as much, and can be read."""
     thinned: list[str] = []
     for name in sorted(apart, key=lambda name: -table[name].nunique()):
-        levels = np.unique(table[name]) if pd.api.types.is_numeric_dtype(table[name]) else ()
-        if len(levels) > _MOST_GROUPS and len(table[apart].drop_duplicates()) > 2 * _MOST_GROUPS:
-            shown = evenly_spaced(np.asarray(levels)[: -(len(levels) // 4)], _MOST_GROUPS)
-            table, thinned = table[table[name].isin(shown)], [*thinned, name]
+        if not pd.api.types.is_numeric_dtype(table[name]) or table[name].nunique() <= 2:
+            continue
+        levels = _unlike(design, name, np.unique(table[name]))
+        others = len(table[apart].drop(columns=name).drop_duplicates()) if apart[1:] else 1
+        if len(levels) > _MOST_GROUPS and len(levels) * others > 2 * _MOST_GROUPS:
+            # Few animals reach the last ages.
+            end = len(levels) if name == "time" else max(_MOST_GROUPS, 3 * len(levels) // 4)
+            levels = evenly_spaced(levels[:end], _MOST_GROUPS)
+        if len(levels) < table[name].nunique():
+            table, thinned = table[table[name].isin(levels)], [*thinned, name]
     if apart and (count := len(table[apart].drop_duplicates())) > MOST_SERIES:
         raise InputError(
             f"That would need {count} series in one picture. Plot a part of estimates() yourself."

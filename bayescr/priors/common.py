@@ -1,6 +1,6 @@
 """Common effects: the coefficients of a formula's ordinary terms, and their prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -72,6 +72,17 @@ class CommonEffects:
         """Of z, up to a constant."""
         normal = -0.5 * (points[:, self.span][:, : self.n_normal] ** 2).sum(axis=1)
         return normal + sum(each.log_density(points[:, span]) for span, each in self.non_normal)
+
+    def scaled(self, factor: float) -> ParameterPrior:
+        """The prior with its normal part, and those on any sds, so many times as wide."""
+        prior = self.prior
+        return replace(
+            prior,
+            loadings=prior.loadings
+            * np.where(np.arange(len(prior.mean)) < self.n_normal, factor, 1),
+            scales=[scale * factor for scale in prior.scales],
+            words={key: f"{text}, times {factor:g}" for key, text in prior.words.items()},
+        )
 
     def standardised(self, change: Array) -> Array:
         """The change of z that makes a given change of gamma."""

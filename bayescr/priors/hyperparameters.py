@@ -119,7 +119,7 @@ class Sd(Hyperparameter):
         if not any(sd.stated for sd in each):
             return declare(pm.HalfNormal, "_sd", scales)
         pieces = [
-            sd.stated.to_pymc(declare.prefix)[0]
+            sd.stated.to_pymc(declare.prefix)[0] * scales[k]
             if sd.stated
             else pm.HalfNormal(declare.name(f"_sd_{k + 1}"), scales[k])
             for k, sd in enumerate(each)

@@ -12,11 +12,12 @@ from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import as_count
 from bayescr.core import display
 from bayescr.core.model import BoundModel
-from bayescr.core.parameter import Parameter
 from bayescr.data.histories import NEWLY_MARKED, HistoryTable
 from bayescr.errors import listing
 from bayescr.goodness.check import Report
 from bayescr.priors.stated import is_horseshoe
+from bayescr.report import model_words
+from bayescr.report.prose import Words, joined
 from bayescr.report.references import REFERENCES
 from bayescr.version import __version__
 
@@ -96,25 +97,6 @@ def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
     return [f"{line}."]
 
 
-def _formula(parameter: Parameter) -> str:
-    step, design = parameter.step, parameter.design
-    name = step.caption
-    fixed = " and ".join(f"{rule.text} was fixed at {value:g}" for rule, value in parameter.rules)
-    if design is None:
-        return fixed or f"{name} had no value to estimate"
-    if not design.formula.variables and not step.shown:
-        words = f"{name} had an intercept" if parameter.offsets else f"{name} was constant"
-    elif step.across:
-        words = f"{name} had a share for each {step.across.replace('mixture', 'class')}"
-        if len(design.formula.variables) > 1:
-            words += f", which followed {design.formula.text}"
-    else:
-        words = f"{name} followed {design.formula.text}"
-        if random := [block.term.name for block in design.random]:
-            words += f", with normal random effects {listing(random)}"
-    return f"{words}, except that {fixed}" if fixed else words
-
-
 def _tempering(c_hat: float) -> list[str]:
     if c_hat == 1:
         return []
@@ -156,10 +138,8 @@ def _sampling(fit: Posterior) -> list[str]:
 
 
 def _posterior(fit: Posterior) -> list[str]:
-    priors = fit.model.coefficients.describe()
-    listed = "; ".join(f"{key}: {text.removesuffix(' (default)')}" for key, text in priors)
     return [
-        f"The priors, with normals given by mean and sd, were: {listed}.",
+        *model_words.priors(fit.model),
         *_shrinkage(fit.model),
         *_tempering(fit.c_hat),
         *_sampling(fit),
@@ -190,15 +170,13 @@ def methods(
 ) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
     model = result.model
-    formulas = "; ".join(map(_formula, model.parameters.values()))
-    is_multinomial = any(p.is_multinomial and p.design for p in model.parameters.values())
-    scale = f"{model.scale} or multinomial logit" if is_multinomial else model.scale
     lines = [
         *_animals(model.data),
         *_calendar(model),
         *_tests(tests, groups),
         *model.family.methods(model.data, model.parameters),
-        f"With effects on the {scale} scale, {formulas}.",
+        *model_words.formulas(model),
+        *model_words.missing(model),
     ]
     uses_age = any({"age", "Age"} & set(p.table) for p in model.parameters.values())
     if uses_age and (age := model.options.initial_age):
@@ -207,9 +185,15 @@ def methods(
         lines += _posterior(result)
     elif isinstance(result, Maximum):
         lines += _maximum(result)
-    if redundant := result.flagged(REDUNDANT):
-        lines.append(f"The data cannot determine {listing(redundant, 8)}.")
+    words, redundant = Words(model), []
+    for name, parameter in model.parameters.items():
+        redundant += words.values(parameter, parameter.table[result.all_notes[name] == REDUNDANT])
+    if redundant:
+        lines.append(f"The data cannot determine {joined(redundant, 8)}.")
     if isinstance(result, Posterior) and (keys := [conflict.key for conflict in result.conflicts]):
-        lines.append(f"The data were in conflict with the prior on {listing(keys)}.")
+        lines.append(
+            "The data were in conflict with the prior on "
+            f"{joined(model_words.prior_key(model, key) for key in keys)}."
+        )
     text, known = " ".join(lines), sorted({**REFERENCES, **model.family.references}.items())
     return text, [full for short, full in known if f"({short})" in text]

@@ -1,9 +1,6 @@
 """Gather what the report shows, and fill its template."""
 
-import base64
-import io
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import jinja2
@@ -11,45 +8,47 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from markupsafe import Markup
 
-from bayescr.analysis import predictive
+from bayescr.analysis import predictive, sensitivity
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import generator
 from bayescr.core import display
 from bayescr.core.model import BoundModel
+from bayescr.core.parameter import Parameter
 from bayescr.data import display as data_display
 from bayescr.errors import InputError, quiet
-from bayescr.findings import as_html
+from bayescr.findings import Findings, as_html, rounded
 from bayescr.goodness.check import Report, run_tests
 from bayescr.plots.data import plot_histories, plot_marray
 from bayescr.plots.diagram import plot_diagram
-from bayescr.plots.estimates import plot_estimates
-from bayescr.plots.fits import plot_chains, plot_check, plot_prior
+from bayescr.plots.fits import plot_chains, plot_check, plot_expected, plot_prior
+from bayescr.report import figures
+from bayescr.report.figures import picture
+from bayescr.report.findings import reported, summarised
 from bayescr.report.methods import methods
+from bayescr.report.prose import Words, title
 from bayescr.version import __version__
 
-_MOST_CHECKED = 500_000
-"""Animals x occasions up to which the predictive check is quick enough to be made unasked."""
+_MOST_CHECKED, _MOST_STATES = 500_000, 150
+"""Animals x occasions, and states, up to which the predictive check is made unasked."""
+_LONGEST_OPEN = 12
+"""A table with more rows is folded away."""
+_MISFIT = "The data do not look like those that this model makes, so its estimates may be biased."
 
 
-def _figure(draw: Callable[[], Any], caption: str) -> dict[str, Any]:
-    """A picture as part of the page, or why there is none."""
-    try:
-        figure = draw().figure
-    except InputError as error:
-        return {"caption": f"Not drawn: {caption} {error}"}
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=150)
-    plt.close(figure)
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return {"source": source, "width": round(figure.get_figwidth() * 96), "caption": caption}
+@dataclass(frozen=True)
+class Page:
+    html: str
+    warnings: list[str]
+    """All that it shows: on the data, on the fit, and from its own checks."""
+    expected: pd.DataFrame | None
 
 
 def _groups(model: BoundModel) -> list[str]:
     """The covariates whose groups are tested apart."""
     used = {name for parameter in model.parameters.values() for name in parameter.table}
-    columns = model.data.covariates.items()
     used = {*used, "group"} - set(model.grid.summed_out)  # Being known goes with being recaught.
+    columns = model.data.covariates.items()
     return [name for name, column in columns if name in used and column.nunique() <= 5]
 
 
@@ -61,47 +60,96 @@ def _tests(model: BoundModel, groups: list[str]) -> Report | None:
     return report
 
 
-def _parameter(result: Fitted, name: str) -> dict[str, Any]:
-    parameter = result.model.parameters[name]
-    is_short = parameter.is_listed
-    views: list[str | None] = [None] if len(parameter.entries) > 1 else []
-    if "time" in parameter.table:
-        views += [column for column in parameter.table if column in result.model.grid.times]
-    caption = f"Estimates of {name} with 95% intervals."
+def _parameter(result: Fitted, parameter: Parameter) -> dict[str, Any]:
+    table = None
+    if parameter.is_listed:
+        table, variables = result.estimates(parameter.name), list(parameter.table)
+        table[variables] = table[variables].astype(object).map(rounded)
+        if "time" in variables:  # A reader looks a year up.
+            table = table.loc[parameter.table["time"].sort_values(kind="stable").index]
+            table.insert(0, Words(result.model).occasion, table.pop("time"), allow_duplicates=True)
     return {
-        "name": name,
-        "title": parameter.step.title,
-        "table": result.estimates(name) if is_short else None,
-        "figures": [
-            _figure(partial(plot_estimates, result, name, x, None, None), caption) for x in views
-        ],
+        "name": parameter.name,
+        "title": title(parameter).removeprefix("the "),
+        "table": table,
+        "figures": figures.of_parameter(result, parameter),
     }
 
 
-def _of_posterior(fit: Posterior) -> dict[str, Any]:
-    data = fit.model.data
-    can_check = data.counts.dtype.kind == "i" and data.n_animals * data.n_occasions <= _MOST_CHECKED
-    checked = figure = None
-    if can_check and fit.model.family.events_are_sightings and not fit.model.grid.blank:
-        checked = predictive.check(fit.model, fit.thinned(100), generator(0))
-        figure = _figure(partial(plot_check, checked), "Posterior predictive checks.")
+def _checked(fit: Posterior) -> predictive.Replicates | None:
+    model, data = fit.model, fit.model.data
+    is_small = (
+        data.n_animals * data.n_occasions <= _MOST_CHECKED and model.hmm.n_states <= _MOST_STATES
+    )
+    can_simulate = data.counts.dtype.kind == "i" and not model.grid.blank
+    if is_small and can_simulate and model.family.events_are_sightings:
+        return predictive.check(model, fit.thinned(100), generator(0))
+    return None
+
+
+def _of_posterior(fit: Posterior, refits: Findings | None) -> dict[str, Any]:
+    checked, is_alone = _checked(fit), fit.model.saved.attached is None
     return {
         "mixing": fit.mixing.loc[list(fit.key_draws())].nlargest(8, "r_hat"),
-        "chains": _figure(lambda: plot_chains(fit), "The chains that agree least."),
-        "priors": _figure(
-            lambda: plot_prior(fit, None), "Prior and posterior, for up to 12 quantities."
+        "chains": picture(
+            lambda: plot_chains(fit),
+            "The draws of the quantities whose chains agree least, with a colour for each chain. "
+            "The chains should cover one another.",
         ),
+        "priors": picture(
+            lambda: plot_prior(fit, None),
+            "Prior and posterior for up to 12 quantities. Where the two are alike, the data have "
+            "said little.",
+        ),
+        "scaling": sensitivity.power_scale(fit) if is_alone else None,
+        "refits": refits,
+        "refits_figures": figures.of_refits(refits.table) if refits else [],
         "check": checked,
-        "check_figure": figure,
+        "check_figure": checked
+        and picture(
+            lambda: plot_check(checked),
+            "Each statistic of the real data among those of 100 data sets simulated from the fit. "
+            "The real one should lie among them, and the points on both sides of the line.",
+        ),
     }
 
 
-def _table(table: pd.DataFrame, index: bool = True) -> Markup:
-    return Markup(as_html(table, index=index))
+def _expected(result: Fitted) -> dict[str, Any] | None:
+    model = result.model
+    if model.grid.surveyed.size * model.hmm.n_states**2 > 40 * _MOST_CHECKED:
+        return None
+    table = predictive.expected_counts(model, result.thinned(20))
+    caption = (
+        "For each release, the numbers next caught on each later occasion or never, against those "
+        "that the model expects. Most should lie within the band."
+    )
+    return {"table": table, "figure": picture(lambda: plot_expected(table), caption)}
 
 
-def page(result: Fitted) -> str:
-    model, data, is_fit = result.model, result.model.data, isinstance(result, Posterior)
+def _table(table: pd.DataFrame, about: str, index: bool = True) -> Markup:
+    html = Markup(as_html(table, index=index))
+    if len(table) <= _LONGEST_OPEN:
+        return html
+    return Markup("<details><summary>{} ({} rows)</summary>{}</details>").format(
+        about, len(table), html
+    )
+
+
+def _require_of_fit(result: Fitted, refits: Findings | None) -> None:
+    if refits is None:
+        return
+    table = getattr(refits, "table", None)
+    if isinstance(result, Posterior) and isinstance(table, pd.DataFrame) and "shift" in table:
+        means = pd.Series({label: own.mean() for label, own in result.key_draws().items()})
+        fitted = table[table["prior"] == "fitted"].set_index("quantity")["estimate"]
+        if ((means - fitted).abs() < 1e-9).all():
+            return
+    raise InputError("refits= takes what compare_priors() gave for this very fit.")
+
+
+def page(result: Fitted, refits: Findings | None = None) -> Page:
+    _require_of_fit(result, refits)
+    model, data = result.model, result.model.data
     # Everything that goes into the template is escaped, unless pandas or `display` has done so.
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayescr.report", "."),
@@ -113,29 +161,47 @@ def page(result: Fitted) -> str:
         groups = _groups(model)
         tests = _tests(model, groups)
         paragraph, references = methods(result, tests, groups)
-        return templates.get_template("page.html").render(
+        posterior = _of_posterior(result, refits) if isinstance(result, Posterior) else {}
+        found = summarised(result, posterior.get("scaling"), refits)
+        warnings = [*data.origin.notes, *result.warnings, *found.warnings]
+        if (checked := posterior.get("check")) and checked.table["flagged"].any():
+            warnings.append(" ".join([_MISFIT, *checked.conclusions]))
+        expected = _expected(result)
+        html = templates.get_template("page.html").render(
             version=__version__,
             headline=display.headline(model),
             formulas=display.formulas(model),
             method=result.method(),
-            warnings=[*data.origin.notes, *result.warnings],
+            warnings=warnings,
             credit=data.origin.credit,
+            found=found,
+            found_figure=figures.of_findings(result, found),
+            per_unit=(data.intervals != 1).any(),
             data=Markup(data_display.as_html(data)),
             data_figures=[
-                _figure(lambda: plot_histories(data, None), "The capture histories."),
-                _figure(
+                picture(
+                    lambda: plot_histories(data, None),
+                    "The capture histories: a line for each animal, from its marking on.",
+                ),
+                picture(
                     lambda: plot_marray(data, None),
-                    "When the animals of each release were next caught.",
+                    "The m-array: for the animals released on each occasion, when they were next "
+                    "caught.",
                 ),
             ],
             tests=tests,
             groups=groups,
-            model=Markup(display.as_html(model, with_priors=is_fit)),
-            diagram=_figure(lambda: plot_diagram(model, None), "States and transitions."),
-            posterior=_of_posterior(result) if isinstance(result, Posterior) else None,
-            parameters=[_parameter(result, name) for name in model.parameters],
+            model=Markup(display.as_html(model, with_priors=bool(posterior))),
+            diagram=picture(
+                lambda: plot_diagram(model, None),
+                "The hidden states, and the steps that lead from marking to what is recorded.",
+            ),
+            posterior=posterior,
+            expected=expected,
+            parameters=[_parameter(result, each) for each in reported(model)],
             coefficients=result.coefficients(),
             scale=model.scale,
             methods=paragraph,
             references=references,
         )
+    return Page(html, warnings, expected["table"] if expected else None)

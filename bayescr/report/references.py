@@ -6,6 +6,11 @@ REFERENCES = {
     "Choquet et al. 2009": "Choquet R, Lebreton J-D, Gimenez O, Reboulet A-M, Pradel R (2009) "
     "U-CARE: utilities for performing goodness of fit tests and manipulating capture-recapture "
     "data. Ecography 32: 1071-1074.",
+    "Eilers and Marx 1996": "Eilers PHC, Marx BD (1996) Flexible smoothing with B-splines and "
+    "penalties. Statistical Science 11: 89-121.",
+    "Lewandowski et al. 2009": "Lewandowski D, Kurowicka D, Joe H (2009) Generating random "
+    "correlation matrices based on vines and extended onion method. Journal of Multivariate "
+    "Analysis 100: 1989-2001.",
     "Hoffman and Gelman 2014": "Hoffman MD, Gelman A (2014) The No-U-Turn sampler: adaptively "
     "setting path lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15: "
     "1593-1623.",

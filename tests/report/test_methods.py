@@ -27,13 +27,17 @@ def paragraph(model, **options):
 @pytest.mark.parametrize(
     ("options", "said", "cited"),
     [
-        ({}, "survival (phi) was constant", set()),
+        ({}, "Survival (phi) was constant", set()),
         ({"p": "~ since", "memory": 2}, "aware for the next 2 occasions", {"Sanz-Aguilar"}),
         ({"tau": "~ 1", "transience": "state"}, "as a state at marking", {"Genovart"}),
         ({"phi": "~ new"}, "first interval after marking", {"Hines"}),
         ({"p": "~ mixture", "classes": 3}, "3 hidden classes", {"Pledger"}),
-        ({"fixed": {"p": 0.5}}, "p was fixed at 0.5", set()),
-        ({"phi": "~ time", "p": "~ time"}, "cannot determine phi[time=5], p[time=6]", set()),
+        ({"fixed": {"p": 0.5}}, "Capture was fixed at 0.5", set()),
+        (
+            {"phi": "~ time", "p": "~ time"},
+            "determine survival in occasion 5 and capture in occasion 6",
+            set(),
+        ),
     ],
 )
 def test_the_methods_say_and_cite_what_was_fitted_and_no_more(data, options, said, cited):
@@ -93,9 +97,8 @@ def test_a_coefficient_inside_an_interaction_has_the_prior_that_is_stated(data):
     model = cr.CJS(data, "~ new * Time", "~ time * aware")
     text = methods(unwrap(model.fit(**QUIET)), None)[0]
     draws = Posterior.of_prior(unwrap(model), 40_000, 0).coefficient_draws()
-    stated = dict(re.findall(r"([\w:]+): coefficient ~ Normal\(0, ([\d.]+)\)", text))
-    assert list(stated) == ["phi:new", "phi:Time", "phi:new:Time", "p:aware"]
-    for name, sd in stated.items():
+    stated = re.findall(r"coefficient from Normal\(0, ([\d.]+)\)", text)
+    for name, sd in zip(["phi:new", "phi:Time", "phi:new:Time", "p:aware"], stated, strict=True):
         assert draws[name].std() == pytest.approx(float(sd), rel=0.02)
     own = cr.CJS(data, p="~ time * aware", priors={"p:aware": cr.Prior(0, 1)})
     assert "each effect, averaged over its interactions, ~ Normal(0, 1)" in str(own)
@@ -121,3 +124,29 @@ def test_the_transience_paper_is_cited_as_published(data):
         assert "PLoS ONE 14(9): e0222241" in citation
         assert "doi:10.1371/journal.pone.0222241" in citation
         assert "reprint" not in citation
+
+
+def test_every_kind_of_term_is_said_without_the_signs_of_a_formula(data):
+    rng, size = np.random.default_rng(0), len(data.events)
+    sex, mass = rng.choice(["F", "M", "U"], size), rng.uniform(5, 9, size)
+    model = cr.CJS(
+        cr.Histories(data.events, covariates={"sex": sex, "mass": mass}),
+        "~ s(Age, by=sex) + I(mass > 7) + poly(Time, 2) + (0 + new + old | a | time)",
+        "~ aware:isin(time, 3, 4) + offset(log(mass)) + rw1(cohort) + ar1(time) + I(mass^2)",
+        missing={"sex": "estimate"},
+        fixed={"p[time=6, aware=1]": 0.8},
+        priors={"p:ar1(time)": cr.Prior(sd=0.3)},
+    )
+    text, references = methods(Posterior(unwrap(model), model.fit(20, 30, **QUIET).idata), None)
+    assert not re.search(r"[~|\[*^_]|\w:\w|\b(s|I|C|poly|log|isin|rw1|ar1|offset)\(", text)
+    for words in (
+        "a penalised spline in age for each sex",
+        "whether mass was over 7",
+        "a random effect of occasion for newly marked animals",
+        "with the logarithm of mass as an offset",
+        "capture for trap-aware animals in occasion 6 was fixed at 0.8",
+        f"sex was not known for {(sex == 'U').sum()} of 500 animals",
+        "autoregressive effect of occasion in capture, sd from HalfNormal(0.3)",
+    ):
+        assert words in text
+    assert {"Eilers", "Lewandowski"} <= {reference.split()[0] for reference in references}

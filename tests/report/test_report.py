@@ -35,10 +35,20 @@ def page(data, tmp_path_factory):
 def test_it_has_every_section_and_is_not_replaced_unasked(page, data):
     text = html.unescape(page.read_text())
     sections = re.findall(r'<h2 id="(\w+)"', text)
-    assert sections == ["estimates", "data", "tests", "model", "convergence", "checks", "methods"]
-    assert text.count('src="data:image/png') == 8
+    assert sections == [
+        "findings",
+        "estimates",
+        "data",
+        "tests",
+        "model",
+        "priors",
+        "convergence",
+        "checks",
+        "methods",
+    ]
+    assert text.count('src="data:image/png') == 10
     assert "500 simulated animals" in text
-    assert "phi: typical logit ~ Normal(1, 0.5)" in text
+    assert "for survival, typical logit from Normal(1, 0.5)" in text
     assert "4 chains of 800 draws after 1,000 of tuning, with seed 7" in text
     with pytest.raises(cr.InputError, match="exists already"):
         cr.CJS(data).mle().report(page)
