@@ -29,6 +29,11 @@ def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Predicti
     by_time = pd.DataFrame({"time": parameters[0].occasions(models[0].data)})
     candidates = [t.drop(columns=unlike, errors="ignore") for t in tables] + [by_time]
     failure = None
+    if isinstance(newdata, pd.DataFrame | dict) and (both := [c for c in unlike if c in newdata]):
+        warn(
+            f"{both[0]} is not the same series in all these models, yet newdata gives all the same "
+            "value of it. If their units differ the average means nothing: give time instead."
+        )
     for table in candidates if newdata is None else [newdata]:
         given = set(table) if isinstance(table, pd.DataFrame | dict) else set()
         try:

@@ -155,7 +155,7 @@ def _like_with_like(fit: Posterior, first: str, second: str) -> Array | None:
     model, name = fit.model, parameter.name
     _require_one_outcome(first, parameter, ours)
     _require_one_outcome(second, parameter, theirs)
-    pairs = matching.pairs(parameter, a, b)
+    pairs = matching.pairs(parameter, a, b, model.grid)
     if not pairs.rows.any():
         return None
     with quiet():

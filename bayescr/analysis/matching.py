@@ -8,6 +8,7 @@ import pandas as pd
 from bayescr.arrays import Array, distinct_rows
 from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_variables
+from bayescr.design.grid import Grid
 from bayescr.design.selectors import Selector
 from bayescr.design.vocabulary import BUILT_IN
 
@@ -41,7 +42,7 @@ def _following(parameter: Parameter, named: list[str]) -> list[str]:
     return [name for name in others if len(distinct_rows(table[[*causes, name]])[1]) == kinds]
 
 
-def _free(parameter: Parameter, named: list[str]) -> set[str]:
+def _free(parameter: Parameter, named: list[str], grid: Grid) -> set[str]:
     """The variables whose values the model can carry over to the other side."""
     assert parameter.design is not None
     formula = parameter.design.formula
@@ -51,22 +52,31 @@ def _free(parameter: Parameter, named: list[str]) -> set[str]:
     only_groups = set().union(*groups) - in_terms - in_rules
     # An effect for each colony and year exists only for the years in which a colony occurs.
     crossed = {name for group in groups if group & set(named) for name in group}
-    only_shown = {"time"} - set(formula.variables) - in_rules - set(parameter.offset_rows)
+    # A covariate that is named can take its value in any year or site.
+    keys = {key for name in set(named) & set(parameter.values.beside) for key in grid.keys_of(name)}
+    only_shown = keys - {
+        *formula.variables,
+        *in_rules,
+        *parameter.offset_rows,
+        *parameter.step.shown,
+    }
     return (_covariates(parameter) | {"Time"} | only_groups | only_shown) - crossed
 
 
-def pairs(parameter: Parameter, first: Selector, second: Selector) -> Pairs:
+def pairs(parameter: Parameter, first: Selector, second: Selector, grid: Grid) -> Pairs:
     """Occasions, ages and states are kept only if both sides occur with them."""
     table, named = parameter.table, list(first.levels)
     sides = first.matches(table), second.matches(table)
     own = named + _following(parameter, named)
-    free = _free(parameter, named)
+    free = _free(parameter, named, grid)
     matched = [name for name in table if name not in own and name not in free]
     kind = distinct_rows(table[matched])[0]
     rows = (sides[0] | sides[1]) & np.isin(kind, np.intersect1d(kind[sides[0]], kind[sides[1]]))
 
     def as_on(side: Array) -> pd.DataFrame:
         example = np.full(rows.sum(), np.argmax(side))
-        return table[rows].assign(**{name: table[name].array[example] for name in own})
+        moved = table[rows].assign(**{name: table[name].array[example] for name in own})
+        # Each side's sites and years have their own covariates, which are looked up afresh.
+        return moved.drop(columns=[c for c in moved if c in grid.sites and c not in named])
 
     return Pairs(rows, as_on(sides[0]), as_on(sides[1]))

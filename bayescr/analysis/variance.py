@@ -32,6 +32,15 @@ def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
     yearly = [each for each in effects if term_name(each.block.term.group) == "time"]
     yearly = [each for each in yearly if not each.block.is_centred]  # Those are 0 at the centre.
     blocks = [b for b in design.blocks if temporal & set(term_variables(b.term))] if design else []
+    if design and (
+        of_sites := [
+            v for v in design.frame if "time" in model.grid.keys_of(v) and v not in temporal
+        ]
+    ):
+        raise InputError(
+            f"{of_sites[0]} differs between sites as well as years, so there is no single share of "
+            "the variance."
+        )
     if not (design and yearly and blocks) or design.across:
         raise InputError(
             f'This needs a time covariate and a year effect, as in {name}="~ soi + (1 | time)". '

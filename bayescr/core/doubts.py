@@ -71,6 +71,11 @@ def _of_sites(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
                 f"{name} is given one way for each pair of sites, and is taken to be the same on "
                 "the way back. To confirm that, or if it is not so, give both ways."
             )
+        if used and covariate.is_triangular:
+            yield (
+                f"{name} is 0 one way for every pair of sites, and is used as such. If it is the "
+                "same both ways, fill in the other half of its table."
+            )
         if used and used[0].dtype.kind == "f":
             code = missing_code(covariate.values.to_numpy(float))
             if code is not None and abs(code) > 1 and any(code in set(own) for own in used):

@@ -37,6 +37,15 @@ class SiteCovariate:
     is_mirrored: bool = False
     """Each pair of sites was given one way only, and is taken to be the same both ways."""
 
+    @property
+    def is_triangular(self) -> bool:
+        """Whether one half of a square table is all zeros, and the other is not."""
+        if len(self.keys) < 2 or self.keys[:2] != ("state", "to") or self.values.dtype != float:
+            return False
+        there, back = self.values, self.values.swaplevel(0, 1).reindex(self.values.index)
+        is_move = there.index.get_level_values(0) != there.index.get_level_values(1)
+        return bool(is_move.sum() > 2 and ((there == 0) != (back == 0))[is_move].all())
+
     def at(self, frame: pd.DataFrame) -> Any:
         """Its value in each row, or NaN."""
         words = [frame[key].astype(object).map(as_word) for key in self.keys]

@@ -138,3 +138,23 @@ def test_animals_that_stay_have_their_colony_as_a_covariate():
 def test_what_cannot_be_used_is_named(data, formulas, tables, words):
     with pytest.raises(cr.InputError, match=words):
         cr.Multistate(data, **formulas, site_covariates=tables)
+
+
+def test_each_side_of_a_contrast_has_its_own_sites_and_years(data):
+    fit = cr.Multistate(data, **FORMULAS, site_covariates=TABLES).fit(**QUIET)
+    slope = fit.idata["posterior"]["phi_coef"].values[..., 1].ravel()
+    found = fit.contrast("phi[state=A]", "phi[state=C]").loc["odds ratio", "estimate"]
+    assert found == pytest.approx(np.exp(slope * (FOOD[0] - FOOD[2])[:7].mean()).mean(), rel=0.1)
+    found = fit.contrast("phi[time=1]", "phi[time=2]").loc["difference", "estimate"]
+    means = [fit.mean(f"phi[time={t}]")["estimate"].item() for t in (1, 2)]
+    assert abs(found) > 0.02
+    assert found == pytest.approx(means[0] - means[1], abs=0.01)
+    per_area = fit.coefficients().loc["p:area", "estimate"]
+    found = fit.contrast("p[area=3]", "p[area=1]").loc["odds ratio", "estimate"]
+    assert found == pytest.approx(np.exp(2 * per_area), rel=0.02)
+
+
+def test_half_a_square_table_of_zeros_is_questioned(data):
+    half = pd.DataFrame(np.triu(KM), SITES, SITES)
+    with pytest.warns(cr.BayesCRWarning, match="is 0 one way for every pair"):
+        cr.Multistate(data, psi="~ distance", site_covariates={"distance": half})
