@@ -16,6 +16,7 @@ from bayescr.core.doubts import doubts
 from bayescr.core.family import Family
 from bayescr.core.likelihood import Likelihood
 from bayescr.core.missing.choosing import unknowns_of
+from bayescr.core.missing.doubts import doubts as missing_doubts
 from bayescr.core.missing.expansion import Kinds
 from bayescr.core.parameter import Parameter
 from bayescr.core.pooling import PooledHistories
@@ -80,7 +81,11 @@ class BoundModel:
         """Where it may not be the model that was meant."""
         of_family = self.family.doubts(self.data, self.parameters)
         of_formulas = doubts(self.parameters, self.grid, bool(self.options.initial_age))
-        of_missing = [line for each in self.kinds.unknowns for line in each.doubts(self.data)]
+        of_missing = [
+            line
+            for each in self.kinds.unknowns
+            for line in missing_doubts(each, self.data, self.parameters)
+        ]
         return of_family + of_formulas + of_missing + self.coefficients.doubts()
 
     @property
@@ -221,7 +226,10 @@ def bind_model(
     structure, data = family.structure(), family.data
     structure.check(data)
     times, age = time_table(common["time_covariates"]), common["initial_age"]
-    kinds = Kinds(unknowns_of(common["missing"], data, structure, times, age))
+    has_states = any("state" in step.of_rows for step in structure.steps)
+    tables = site_tables(common["site_covariates"], list(data.covariates), has_states)
+    sites = site_covariates(tables)
+    kinds = Kinds(unknowns_of(common["missing"], data, structure, times, sites, age))
     expanded, offsets = kinds.expanded(structure, data), saved.attached or {}
     rules = _rules(common["fixed"], expanded)
     used = {name for step in expanded.steps if step.formula for name in step.formula.variables}
@@ -229,13 +237,11 @@ def bind_model(
     used |= {name for each in offsets.values() for name in each.variables}
     if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
         data = data.one_row_each("a formula with id")
-    has_states = any("state" in step.of_rows for step in structure.steps)
-    sites = site_tables(common["site_covariates"], list(data.covariates), has_states)
     entry, summed_out = (
         structure.entries(data),
         {u.name: u.frequencies(data) for u in kinds.unknowns},
     )
-    grid = Grid(data, times, used, entry, age, saved.format_1, site_covariates(sites), summed_out)
+    grid = Grid(data, times, used, entry, age, saved.format_1, sites, summed_out)
     hmm, parameters = bind_steps(expanded, grid, rules, offsets)
     hmm = replace(hmm, allowed=kinds.allowed(len(structure.states)))
     predictors = [each.predictor for each in parameters.values() if each.predictor]
@@ -245,7 +251,7 @@ def bind_model(
         initial_age=age,
         priors=coefficients.chosen,
         fixed={chosen.text: value for chosen, value in rules},
-        site_covariates=sites or None,
+        site_covariates=tables or None,
         missing={each.name: each.formula for each in kinds.unknowns} or None,
     )
     return BoundModel(

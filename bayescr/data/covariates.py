@@ -32,7 +32,8 @@ def words_for_unknown(values: Array | pd.Series, name: str) -> list[str]:
     is_sex = (
         "sex" in name.lower() or (among(words, [*_SEXES, *_NOT_KNOWN]) | is_missing(words)).all()
     )
-    return words[among(words, [*_NOT_KNOWN, "u"] if is_sex else list(_NOT_KNOWN))].tolist()
+    of_sex = ["u", "unsexed", "-"] if is_sex else []
+    return words[among(words, [*_NOT_KNOWN, *of_sex]) | (is_sex & is_missing(words))].tolist()
 
 
 def _in_usual_signs(word: str) -> str:

@@ -79,7 +79,8 @@ class _Sightings:
     def _with_and_without_unknown(self, j: int, column: Column) -> tuple[pd.Series, pd.Series]:
         """A value for each of the `rows`. In the second, what says "not known" is missing."""
         options = self.options
-        unknown = covariates.words_for_unknown(self.table.cells[:, j], column.name)
+        cells = self.table.cells[:, j]
+        unknown = covariates.words_for_unknown(cells[~is_missing(cells)], column.name)
         if column.role == layout.FACTOR and column.is_given:
             unknown = []
         without = (

@@ -77,7 +77,7 @@ class Formula:
 
     def crossed(self, variable: str) -> "Formula":
         """The formula times a factor: every term, and its interaction with that factor."""
-        factor = parse(f"~ 0 + {variable}", variable).terms
+        factor = parse(f"~ 0 + `{variable}`", variable).terms
         terms = _unique([(), *self.terms, *_product(list(factor), list(self.terms))])
         return replace(self, terms=tuple(sorted(terms, key=len)))
 

@@ -11,12 +11,15 @@ import pandas as pd
 from bayescr.arrays import Array, as_word, plain, without_noise
 from bayescr.errors import InputError, unknown
 
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _SELECTOR = re.compile(r"\s*([^\[\]:]+?)\s*(?:\[(.*)\])?\s*")
 
 
 def _is_named(value: Any, level: str) -> bool:
     """-1.492 names the mean that came out as -1.4919999999999998."""
-    return level in (as_word(value), as_word(without_noise(value)))
+    if level == as_word(value) or not isinstance(plain(value), float):
+        return level == as_word(value)
+    return bool(_NUMBER.fullmatch(level)) and without_noise(value) == without_noise(float(level))
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def test_kinds_of_year_keep_their_rows_unless_each_year_has_its_own():
     assert labels("~ flood + (1 | time)")["time"].tolist() == YEARS
 
 
-@pytest.mark.parametrize("value", ["-1.4919999999999998", "-1.492"])
+@pytest.mark.parametrize("value", ["-1.4919999999999998", "-1.492", "-1.4920"])
 def test_a_value_of_the_covariate_still_selects(fit, value):
     assert list(fit.draws(f"phi[soi={value}]")) == ["phi[time=2002]"]
     slope = fit.coefficients().loc["phi:soi", "estimate"]

@@ -273,3 +273,54 @@ def test_what_cannot_be_imputed(missing, words):
         cr.CJS(data, missing=missing)
     with pytest.raises(cr.InputError, match="split history"):
         cr.CJS(data.split(), missing=SEX)
+
+
+def test_by_default_it_depends_on_all_that_an_animal_has_from_its_marking():
+    data, _ = sexed_at_recapture(7, 300)
+    covariates = data.covariates.assign(
+        colony=np.resize([1, 2, 3], 300), nest=np.resize(list("ab"), 300)
+    )
+    sizes = {f"size_{t}": np.arange(300) % (t + 4) for t in range(1, 9)}
+    data = cr.Histories(data.events, covariates=covariates.assign(**sizes))
+    area = pd.DataFrame({"colony": [1, 2, 3], "area": [2.0, 5.0, 3.5]})
+    model = cr.CJS(
+        data, "~ sex + area + size + Cohort", "~ (1 | nest)", missing=SEX, site_covariates=area
+    )
+    assert "shares ~ size + Cohort + C(colony) + (1 | nest)" in str(model)
+
+
+def two_species(gap):
+    rng = np.random.default_rng(8)
+    is_large, first, own = rng.random(2000) < 0.5, rng.integers(5, size=2000), rng.normal(size=2000)
+    events, _ = histories(rng, first, 6, lambda *_: expit(0.7 + own), 0.7)
+    return cr.Histories(events, covariates={"large": 1 * is_large, "mass": own + gap * is_large})
+
+
+def test_the_grid_is_fine_within_groups_that_lie_far_apart_or_else_it_warns():
+    exact, rounded = (
+        cr.CJS(two_species(20), "~ large + mass", missing=missing).mle(starts=1).coefficients()
+        for missing in (None, MASS)
+    )
+    slope = exact.loc["phi:mass", "estimate"]
+    assert rounded.loc["phi:mass", "estimate"] == pytest.approx(slope, rel=0.015)
+    with pytest.warns(cr.BayesCRWarning, match="flattens its slope by about 2.%"):
+        cr.CJS(two_species(20), "~ large + mass", missing={"mass": "~ 1"})
+    with pytest.warns(cr.BayesCRWarning, match=r"I\(mass > 0\) puts some animals in the wrong"):
+        cr.CJS(two_species(0), "~ I(mass > 0)", missing=MASS)
+
+
+def test_codes_and_groups_that_would_mislead_are_seen_through_or_questioned():
+    data, _ = sexed_at_recapture(9, 300)
+    sex, deviance = data.covariates["sex"], cr.CJS(data, "~ sex", missing=SEX).mle().deviance
+
+    def model(formula="~ `the sex`", **covariates):
+        own = cr.Histories(data.events, covariates={"the sex": covariates.pop("sex"), **covariates})
+        return cr.CJS(own, formula, missing={"the sex": "estimate"})
+
+    for code in ("NA", "n/a", "nan", "-", "Unsexed"):
+        assert model(sex=sex.fillna(code)).mle().deviance == pytest.approx(deviance)
+    with pytest.warns(cr.BayesCRWarning, match="has the levels F, M, X. If one of them means"):
+        model(sex=sex.fillna("X"))
+    colony = np.resize(["a", "b"], 300)
+    with pytest.warns(cr.BayesCRWarning, match="No animal with colony = b has a known"):
+        model("~ `the sex` * colony", sex=sex.where(colony == "a"), colony=colony)

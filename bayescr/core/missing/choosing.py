@@ -6,22 +6,27 @@ from typing import Any
 
 import pandas as pd
 
+from bayescr.core.missing.rounding import CHANGING, FIXED, SEVERAL, on_grid
 from bayescr.core.missing.unknown import Unknown, unknown_of
 from bayescr.core.structure import Structure
 from bayescr.data.histories import HistoryTable
-from bayescr.design.formula import parse, term_variables
-from bayescr.design.grid import columns_by_occasion
+from bayescr.design.formula import Formula, parse, term_variables
+from bayescr.design.grid import columns_by_occasion, varying_columns
+from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import VOCABULARY
 from bayescr.errors import InputError, unknown
 from bayescr.wording import imputing
 
 ESTIMATE = "estimate"
-_PER_SD, _PER_SD_IF_CHANGING, _PER_SD_IF_SEVERAL = 5.0, 3.0, 2.0
-"""Points of the grid. Rounding flattens a slope by 1 / (12 points^2): 0.3%, 0.9% and 2%."""
 
 
 def unknowns_of(
-    given: Any, data: HistoryTable, structure: Structure, times: pd.DataFrame, age: str | None
+    given: Any,
+    data: HistoryTable,
+    structure: Structure,
+    times: pd.DataFrame,
+    sites: Mapping[str, SiteCovariate],
+    age: str | None,
 ) -> list[Unknown]:
     """In the order in which they are imputed: those with shares, the measured, the changing."""
     if not isinstance(given, Mapping | None):
@@ -35,38 +40,36 @@ def unknowns_of(
         )
     for name in given:
         _require_of_animals(name, data, times, age)
-    found = [unknown_of(data, name, _PER_SD) for name in given]
-    is_several = sum(each.is_measured for each in found) > 1
+    found = sorted(
+        (unknown_of(data, name) for name in given), key=lambda u: (u.is_measured, u.changes)
+    )
+    names, is_several = [each.name for each in found], sum(u.is_measured for u in found) > 1
     for k, each in enumerate(found):
-        if each.is_measured and (is_several or each.changes):
-            per_sd = _PER_SD_IF_SEVERAL if is_several else _PER_SD_IF_CHANGING
-            found[k] = unknown_of(data, each.name, per_sd)
-    found.sort(key=lambda each: (each.is_measured, each.changes))
-    names, usual = [each.name for each in found], _other_covariates(data, structure, age)
-    for k, each in enumerate(found):
-        text = given[each.name]
-        if not (isinstance(text, str) and (text == ESTIMATE or text.strip().startswith("~"))):
-            raise InputError(
-                f'missing: {each.name} takes "{ESTIMATE}", or a formula such as "~ colony" for '
-                f"what it depends on, and not {text!r}."
-            )
-        if text == ESTIMATE:
-            own = [
-                name if name.isidentifier() else f"`{name}`"
-                for name in usual
-                if name not in names[k:]
-            ]
-            text = " + ".join(own) or "1"
-        formula = parse(text, f"missing[{each.name}]")
-        if later := [name for name in formula.variables if name in names[k:]]:
-            raise InputError(
-                f"missing: {each.name} cannot depend on {later[0]}, which is not imputed before "
-                "it. Factors come first, then measurements, each in the order given."
-            )
-        if each.is_measured and (formula.random or formula.offsets):
-            raise InputError(f"missing: the mean of {each.name} can have ordinary terms only.")
+        usual = _other_covariates(each, data, structure, sites, age)
+        text = " + ".join(term for name, term in usual.items() if name not in names[k:]) or "1"
+        formula = _formula(each, given[each.name], text, names[k:])
         found[k] = replace(each, formula=formula.text)
+        if each.is_measured:
+            fineness = SEVERAL if is_several else CHANGING if each.changes else FIXED
+            found[k] = on_grid(found[k], data, formula.variables, fineness)
     return found
+
+
+def _formula(own: Unknown, text: Any, usual: str, later: list[str]) -> Formula:
+    if not (isinstance(text, str) and (text == ESTIMATE or text.strip().startswith("~"))):
+        raise InputError(
+            f'missing: {own.name} takes "{ESTIMATE}", or a formula such as "~ colony" for what it '
+            f"depends on, and not {text!r}."
+        )
+    formula = parse(usual if text == ESTIMATE else text, f"missing[{own.name}]")
+    if odd := [name for name in formula.variables if name in later]:
+        raise InputError(
+            f"missing: {own.name} cannot depend on {odd[0]}, which is not imputed before it. "
+            "Factors come first, then measurements, each in the order given."
+        )
+    if own.is_measured and (formula.random or formula.offsets):
+        raise InputError(f"missing: the mean of {own.name} can have ordinary terms only.")
+    return formula
 
 
 def _require_of_animals(name: str, data: HistoryTable, times: Any, age: str | None) -> None:
@@ -84,20 +87,42 @@ def _require_of_animals(name: str, data: HistoryTable, times: Any, age: str | No
         raise InputError(f"missing: {name} is {what}, which cannot be imputed.")
 
 
-def _other_covariates(data: HistoryTable, structure: Structure, age: str | None) -> list[str]:
-    """Those of the animals that the formulas use, and the state at marking.
+def _other_covariates(
+    own: Unknown,
+    data: HistoryTable,
+    structure: Structure,
+    sites: Mapping[str, SiteCovariate],
+    age: str | None,
+) -> dict[str, str]:
+    """A term for each thing that the formulas use, and that an animal has from its marking.
 
     If mass were imputed without sex, the sex of an unweighed animal would take on mass's effect.
     """
     formulas = [step.formula for step in structure.steps if step.formula]
-    used = [name for each in formulas for term in each.terms for name in term_variables(term)]
-    used += [
-        name for each in formulas for term in each.random for name in term_variables(term.slope)
-    ]
+    terms = [term for f in formulas for term in (*f.terms, f.offsets, *(r.slope for r in f.random))]
+    used = [name for term in terms for name in term_variables(term)]
     used += [age] if age and {"age", "Age"} & set(used) else []
-    found = [name for name in dict.fromkeys(used) if name in data.covariates and name != "id"]
-    return (
-        [*found, "state"]
-        if len(set(structure.entries(data))) > 1 and "state" in structure.initial[0].of_rows
-        else found
+    groups = [name for f in formulas for r in f.random for name in term_variables(r.group)]
+    colonies = [sites[name].keys[0] for name in used if name in sites]
+    found = {}
+    for name in dict.fromkeys([*used, *colonies, *groups]):
+        if name == "id" or not _is_known_at_marking(name, data):
+            continue
+        found[name] = word = name if name.isidentifier() else f"`{name}`"
+        if name not in (*used, *colonies) and not own.is_measured:
+            found[name] = f"(1 | {word})"
+        elif name in (*colonies, *groups) and name in data.covariates:
+            found[name] = f"C({word})" if data.covariates[name].dtype.kind in "if" else word
+    if len(set(structure.entries(data))) > 1 and "state" in structure.initial[0].of_rows:
+        found["state"] = "state"
+    return found
+
+
+def _is_known_at_marking(name: str, data: HistoryTable) -> bool:
+    if name in data.covariates or name in ("cohort", "Cohort"):
+        return True
+    columns = varying_columns(data, name)
+    return all(
+        columns[t] and data.covariates[columns[t]][data.first == t].notna().all()
+        for t in set(data.first)
     )

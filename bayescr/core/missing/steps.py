@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
+from bayescr.core.missing.rounding import spreads
 from bayescr.core.missing.unknown import Unknown, recorded
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, NOTHING, StepMatrix
 from bayescr.data.histories import HistoryTable
@@ -46,16 +47,6 @@ class _Scale:
         """Between one recorded value of an animal and its next."""
         before = pd.DataFrame(self.recorded).ffill(axis=1).shift(axis=1).to_numpy(float)
         return float(np.clip(1 - np.nanmean((self.recorded - before) ** 2) / 2, 0, 0.99))
-
-    def explained(self, covariates: pd.DataFrame) -> float:
-        """The share of the variance that some covariates explain."""
-        values = pd.DataFrame(self.recorded).bfill(axis=1)[0]
-        columns = pd.get_dummies(covariates.assign(_one=1)).astype(float)
-        rows = values.notna() & columns.notna().all(axis=1)
-        if rows.sum() <= 2 * columns.shape[1]:
-            return 0.0
-        left = values[rows] - columns[rows] @ np.linalg.lstsq(columns[rows], values[rows], None)[0]
-        return float(np.clip(1 - left.var() / values[rows].var(), 0, 0.98))
 
 
 def _formula(unknown: Unknown, name: str, terms: str) -> Formula:
@@ -91,7 +82,7 @@ def at_marking(
     formula, z = _formula(unknown, name, "higher + wider"), scale.z[level]
     # All animals are newly marked here. Age bears on how the measurement changes afterwards.
     terms = tuple(term for term in formula.terms if not _OF_AGE & set(term_variables(term)))
-    covariates = data.covariates[[name for name in formula.variables if name in data.covariates]]
+    _, sd, within = spreads(data, unknown.name, formula.variables)
     of_columns = {"higher": z, "wider": z**2 / 2, "usual": z * scale.mean - z**2 / 2}
     return StepMatrix(
         name,
@@ -104,7 +95,7 @@ def at_marking(
         shown=(unknown.name,),
         shows_complement=True,
         is_auxiliary=True,
-        prior_width=_WIDER_PRIOR / (1 - scale.explained(covariates)),
+        prior_width=_WIDER_PRIOR * (sd / within) ** 2,
     )
 
 

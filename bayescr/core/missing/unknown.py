@@ -1,15 +1,13 @@
 """A covariate under ``missing=``: the values that it can take, and what is known of each animal."""
 
-import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, plain, without_noise
+from bayescr.arrays import Array
 from bayescr.data.covariates import words_for_unknown
 from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import typed, varying_columns
@@ -17,10 +15,6 @@ from bayescr.errors import InputError
 
 _MOST_CLASSES = 5
 """A number with up to so many values has a share for each, as a factor does."""
-_MOST_POINTS = 100
-_REACH = 3.0
-"""The grid goes at least so many sds either side of the mean."""
-_MOST_SKEW = 1.5
 _OFTEN = 3
 """Whether a simulated value is learnt goes by the animal's captures: 1, 2, or this many or more."""
 
@@ -101,18 +95,6 @@ class Unknown:
         numbers = {} if self.is_factor else {n: own.astype(float) for n, own in values.items()}
         return replace(data, covariates=data.covariates.assign(**values | numbers))
 
-    def doubts(self, data: HistoryTable) -> Iterator[str]:
-        if not self.is_measured:
-            return
-        values = recorded(data, self.name).to_numpy(float)
-        z = (values - np.nanmean(values)) / np.nanstd(values)
-        if abs(np.nanmean(z**3)) > _MOST_SKEW:
-            yield (
-                f"{self.name} is far from normal: it has a long tail, out to "
-                f"{values.flat[np.nanargmax(np.abs(z))]:g}. What is missing of it is imputed as if "
-                "it were normal. Correct any wrong value, or put its logarithm in the data."
-            )
-
 
 def recorded(data: HistoryTable, name: str) -> pd.DataFrame:
     """Its one column, or one for each occasion. What says "not known", such as U, is missing."""
@@ -136,8 +118,8 @@ def recorded(data: HistoryTable, name: str) -> pd.DataFrame:
     return values.where(np.isfinite(values) & is_marked)
 
 
-def unknown_of(data: HistoryTable, name: str, per_sd: float) -> Unknown:
-    """If it is a measurement, its grid has about `per_sd` points to an sd."""
+def unknown_of(data: HistoryTable, name: str) -> Unknown:
+    """A measurement has no levels yet. `rounding.on_grid` gives it those."""
     values = recorded(data, name)
     changes, distinct = name not in data.covariates, pd.unique(values.stack().dropna())
     if len(distinct) < (3 if changes else 2):
@@ -149,10 +131,7 @@ def unknown_of(data: HistoryTable, name: str, per_sd: float) -> Unknown:
         if variable.is_factor or len(distinct) <= _MOST_CLASSES:
             levels = variable.values[np.unique(variable.codes[variable.codes >= 0])]
             return Unknown(name, levels, variable.is_factor, is_measured=False, changes=False)
-    numbers = values.to_numpy(float)
-    weights = np.broadcast_to(data.counts[:, None], numbers.shape)[~np.isnan(numbers)]
-    grid, rounding = _grid(name, numbers[~np.isnan(numbers)], weights, per_sd)
-    return Unknown(name, grid, False, is_measured=True, changes=changes, rounding=rounding)
+    return Unknown(name, pd.Index([]), is_factor=False, is_measured=True, changes=changes)
 
 
 def _require_at_captures(data: HistoryTable, name: str, is_known: Array) -> None:
@@ -167,28 +146,3 @@ def _require_at_captures(data: HistoryTable, name: str, is_known: Array) -> None
             f"No animal has two values of {name}, so nothing tells how it changes. Put the one "
             f"value of each in a single column, {name}."
         )
-
-
-def _grid(name: str, values: Array, weights: Array, per_sd: float) -> tuple[pd.Index, float]:
-    """Even steps, which are the values' own if those are coarse enough; and any rounding."""
-    mean = np.average(values, weights=weights)
-    sd = math.sqrt(np.average((values - mean) ** 2, weights=weights))
-    distinct = np.unique(values)
-    step, own = float(f"{sd / per_sd:.1g}"), without_noise(np.diff(distinct).min())
-    steps = (distinct - distinct[0]) / own
-    is_exact = own > 0.7 * step and np.allclose(steps, steps.round(), rtol=0, atol=1e-4)
-    step, anchor = (own, distinct[0]) if is_exact else (step, 0)
-    low, high = min(distinct[0], mean - _REACH * sd), max(distinct[-1], mean + _REACH * sd)
-    grid = anchor + step * np.arange(
-        round((low - anchor) / step), round((high - anchor) / step) + 1
-    )
-    # What was never 0 or negative stays so, since a formula may take its logarithm.
-    if distinct[0] >= 0:
-        grid = grid[grid > (step if distinct[0] > 0 else -step) * 1e-6]
-    if len(grid) > _MOST_POINTS:
-        raise InputError(
-            f"{name} runs from {plain(distinct[0])} to {plain(distinct[-1])}, which is too far "
-            "from normal to impute. Correct any wrong value, or put its logarithm in the data."
-        )
-    points = [without_noise(round(x / step, 9) * step) for x in grid]
-    return pd.Index(points), 0.0 if is_exact else step
