@@ -19,6 +19,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
+from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.notes import REDUNDANT, with_notes
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import Array, evenly_spaced
@@ -216,7 +217,7 @@ def _doubts(fit: Posterior, effect: _Effect, short: pd.DataFrame) -> list[str]:
             "happens when 0 lies far outside the interval, or a width is far from the fit's own."
         )
     if lacks_year_effect(fit.model, effect.part.name, term_variables(effect.block.term)):
-        found.append(without_year_effect(effect.part.name, term_name(effect.block.term)))
+        found.append(without_year_effect(fit, effect.part.name, term_name(effect.block.term)))
     if fit.ridge.coefficient_notes()[label] == REDUNDANT:
         found.append(f"The data cannot determine {label}, so its Bayes factor reflects the priors.")
     if fit.problems():
@@ -231,8 +232,11 @@ def lacks_year_effect(model: BoundModel, name: str, variables: Sequence[str]) ->
     return bool(of_years) and "time" not in design.frame
 
 
-def without_year_effect(name: str, term: str) -> str:
+def without_year_effect(fit: Fitted, name: str, term: str) -> str:
+    remedy = "Add (1 | time)."
+    if not isinstance(fit, Posterior):
+        remedy = "Test it with cr.anodev, or add (1 | time) and sample the posterior."
     return (
         f"{name} has no year effect, so every animal counts as new evidence on the same few years, "
-        f"and the effect of {term} looks surer than it is. Add (1 | time)."
+        f"and the effect of {term} may look surer than it is. {remedy}"
     )

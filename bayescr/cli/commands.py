@@ -10,7 +10,7 @@ import bayescr as cr
 from bayescr.api.facade import unwrap
 from bayescr.cli import modelling, options
 from bayescr.cli.options import CHat, Mle, Overwrite, as_list, takes
-from bayescr.errors import InputError, quiet
+from bayescr.errors import InputError, quiet, warn
 from bayescr.wording import Option, quoted
 
 if TYPE_CHECKING:
@@ -87,6 +87,8 @@ def fit(
     others = {text: modelling.as_priors([text], "--other-prior") for text in other_prior or []}
     if mle and (sensitivity or others):
         raise InputError("Maximum likelihood has no priors to vary. Leave out --mle.")
+    if mle and unwrap(model).options.priors:
+        warn("Priors play no part in maximum likelihood. To use them, leave out --mle.")
     from bayescr.analysis.sensitivity import with_priors, with_scaled_priors
     from bayescr.batch import refitted
     from bayescr.cli import folder

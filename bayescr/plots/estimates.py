@@ -42,6 +42,7 @@ def draw(result: Fitted, name: str, view: View, ax: Axes | None) -> Axes:
     across = [] if ax else _across_panels(view)
     together = [variable for variable in view.apart if variable not in across]
     looks = dict(zip(dict.fromkeys(labels.series(table[together])), style.styles(), strict=False))
+    table = table.sort_values(across, kind="stable") if across else table
     panels = list(table.groupby(np.array(labels.series(table[across])), sort=False))
     axes = _axes(view, len(panels), len(looks), ax)
     low, high = _limits(view, parameter.step.link.bounds)
@@ -84,7 +85,10 @@ def _across_panels(view: View) -> list[str]:
 def _axes(view: View, n_panels: int, n_series: int, ax: Axes | None) -> list[Axes]:
     n_places = view.table[view.x].nunique() if view.x else 1
     if n_panels == 1:
-        return [style.new_axes(ax, width=min(7, 2.6 + 0.9 * n_places + 1.2 * (n_series - 1)))]
+        names = view.table[view.x].astype(str) if view.x else pd.Series("")
+        width = 2.6 + 0.9 * n_places + 1.2 * (n_series - 1)
+        is_wordy = names.str.len().max() > 20
+        return [style.new_axes(ax, width=7 if is_wordy else min(7, width))]
     across = 3 if n_panels > 8 or (n_places <= 8 and n_panels != 4) else 2
     across = min(across, n_panels)
     down = -(-n_panels // across)
@@ -174,6 +178,10 @@ def _points(
             ax.plot(at[flags], rows["estimate"][flags], "x", color="black", markersize=11)
     words = [as_text(labels.tick(view.x or "", level)) for level in levels]
     is_crowded = len(words) * (max(map(len, words)) + 1) > 11 * _width(ax)
+    if is_crowded and not is_number and (room := int(10 * _width(ax) / len(levels))) >= 6:
+        words, is_crowded = [textwrap.fill(word, room) for word in words], False
+    elif not is_number:
+        words = [textwrap.fill(word, 16 + max(map(len, words)) // 4) for word in words]
     is_uneven = is_number and np.ptp(place.to_numpy()) > 2 * gap * len(levels)
     if is_number and (is_uneven or (is_crowded and len(levels) > 4)):
         most, is_whole = max(3, int(1.8 * _width(ax))), not (place % 1).any()

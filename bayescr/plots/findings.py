@@ -12,6 +12,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from bayescr.plots import style
 
+_LETTERS = 46
 _ROW, _ABOUT = 0.4, 0.95
 """In inches: a row, and the title and axis of a panel."""
 
@@ -44,7 +45,9 @@ def plot_findings(
         ),
     ]
     panels = [panel for panel in panels if len(panel[2])]
-    rows = np.array([len(table) + 0.3 for _, _, table, _ in panels])
+    rows = np.array(
+        [len(table) * max(2, *map(_lines, table.index)) / 2 + 0.3 for _, _, table, _ in panels]
+    )
     size = (7.5, min(_ROW * rows.sum() + _ABOUT * len(panels) + 0.3, style.PAGE))
     figure, axes = plt.subplots(
         len(panels),
@@ -67,14 +70,19 @@ def plot_findings(
     return figure
 
 
+def _lines(label: str) -> int:
+    return len(textwrap.wrap(label, _LETTERS))
+
+
 def _intervals(ax: Axes, table: pd.DataFrame) -> None:
     rows = np.arange(len(table))
     is_open = table["leans"] if "leans" in table else np.zeros(len(table), bool)
     ax.hlines(rows, table["lower"], table["upper"], color=style.BLUE)
     faces = np.where(is_open, "white", style.BLUE)
     ax.scatter(table["estimate"], rows, c=faces, edgecolors=style.BLUE, zorder=3, clip_on=False)
-    names = [textwrap.fill(name, 46, max_lines=2, placeholder=" ...") for name in table.index]
-    ax.set_yticks(rows, map(style.as_text, names), fontsize=9)
+    size = 9 if max(map(_lines, table.index)) <= 2 else 7
+    names = [textwrap.fill(name, _LETTERS * 9 // size) for name in table.index]
+    ax.set_yticks(rows, map(style.as_text, names), fontsize=size)
     ax.set_ylim(len(table) - 0.4, -0.6)
 
 

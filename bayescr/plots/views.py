@@ -14,10 +14,11 @@ from bayescr.design.formula import term_name, term_variables
 from bayescr.design.grid import Grid
 from bayescr.design.matrix import Design
 from bayescr.errors import InputError, quiet, unknown
+from bayescr.findings import rounded
 
 _MOST_GROUPS = 6
 """A random effect with more levels is left out, for a typical one."""
-MOST_SERIES = 36
+_MOST_SERIES = 36
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,11 @@ def view_of(result: Fitted, name: str, x: str | None, yearly: Fitted | None) -> 
     years = None
     if x in smooth:
         along = pd.DataFrame({x: np.linspace(rows[x].min(), rows[x].max(), 60)})
-        table = _predicted(result, parameter, _crossed(rows[others], along), held)
+        crossed = _crossed(rows[others], along)
+        if x == "Time" and others:  # No animal is old in the first years.
+            starts = rows.groupby(others, observed=True)[x].min().rename("start")
+            crossed = crossed[crossed[x] >= crossed.join(starts, on=others)["start"]]
+        table = _predicted(result, parameter, crossed, held)
         source = yearly or (result if "time" in in_design and x in of_time else None)
         years = _by_year(result, source, name, str(x), held, others) if source else None
     elif x == "time" and x not in rows:
@@ -67,10 +72,8 @@ def view_of(result: Fitted, name: str, x: str | None, yearly: Fitted | None) -> 
         table = result.estimates(name)
     table, apart = _told_apart(table, x, parameter, grid)
     table, thinned = _thinned(table, apart, parameter.design)
-    if years is not None:
-        for column in set(thinned) & set(years):
-            years = years[years[column].isin(table[column])]
-    return View(table, x, apart, x in smooth, years, held, typical, thinned)
+    table, years = _named(table, thinned), None if years is None else _named(years, thinned)
+    return View(table, x, apart, x in smooth, years, held, typical, list(thinned))
 
 
 def _along(
@@ -188,23 +191,47 @@ def _unlike(design: Design | None, name: str, levels: Array) -> Array:
     return levels[np.append(True, np.diff(values, axis=0).any(axis=1))]
 
 
+def _class_names(name: str, every: Array, firsts: Array) -> dict[Any, str]:
+    """Such as ``age 0``, ``age 1 to 2`` and ``age 3 or more``."""
+    found = {}
+    for first, following in zip(firsts, [*firsts[1:], np.inf], strict=True):
+        last = every[every < following][-1]
+        end = "" if last == first else " or more" if following == np.inf else f" to {rounded(last)}"
+        found[first] = f"{name.lower() if name == 'Age' else name} {rounded(first)}{end}"
+    return found
+
+
+def _named(table: pd.DataFrame, labels: dict[str, dict[Any, Any]]) -> pd.DataFrame:
+    """The rows of the levels that are shown, under their labels and in their order."""
+    for name in (name for name in labels if name in table):
+        table = table[table[name].isin(list(labels[name]))]
+        table = table.assign(
+            **{name: pd.Categorical(table[name].map(labels[name]), labels[name].values())}
+        )
+    return table
+
+
 def _thinned(
-    table: pd.DataFrame, apart: list[str], design: Design | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Of twenty ages or years, a few that are evenly spaced show as much, and can be read."""
-    thinned: list[str] = []
+    table: pd.DataFrame, apart: list[str], design: Design | None, most: int = _MOST_GROUPS
+) -> tuple[pd.DataFrame, dict[str, dict[Any, Any]]]:
+    """Of twenty ages or years a few show as much. It gives each one's label, by its variable."""
+    whole, thinned = table, dict[str, dict[Any, Any]]()
     for name in sorted(apart, key=lambda name: -table[name].nunique()):
-        if not pd.api.types.is_numeric_dtype(table[name]) or table[name].nunique() <= 2:
-            continue
-        levels = _unlike(design, name, np.unique(table[name]))
+        is_number, every = pd.api.types.is_numeric_dtype(table[name]), np.unique(table[name])
+        classes = _unlike(design, name, every) if is_number and len(every) > 2 else every
         others = len(table[apart].drop(columns=name).drop_duplicates()) if apart[1:] else 1
-        if len(levels) > _MOST_GROUPS and len(levels) * others > 2 * _MOST_GROUPS:
+        shown, room = classes, 2 * _MOST_GROUPS if is_number else _MOST_SERIES
+        if len(classes) > most and len(classes) * others > room:
             # Few animals reach the last ages.
-            end = len(levels) if name == "time" else max(_MOST_GROUPS, 3 * len(levels) // 4)
-            levels = evenly_spaced(levels[:end], _MOST_GROUPS)
-        if len(levels) < table[name].nunique():
-            table, thinned = table[table[name].isin(levels)], [*thinned, name]
-    if apart and (count := len(table[apart].drop_duplicates())) > MOST_SERIES:
+            end = max(_MOST_GROUPS, 3 * len(classes) // 4) if name.lower() == "age" else None
+            shown = evenly_spaced(classes[:end], most)
+        if len(shown) < len(every):
+            table = table[table[name].isin(shown)]
+            names = _class_names(name, every, classes) if len(classes) < len(every) else {}
+            thinned[name] = {level: names.get(level, level) for level in shown}
+    if apart and (count := len(table[apart].drop_duplicates())) > _MOST_SERIES:
+        if most > 2:
+            return _thinned(whole, apart, design, most - 2)
         raise InputError(
             f"That would need {count} series in one picture. Plot a part of estimates() yourself."
         )

@@ -95,7 +95,9 @@ def of_parameter(fit: Fitted, parameter: Parameter) -> list[Picture]:
         try:
             view = view_of(fit, parameter.name, x, None)
         except InputError as error:
-            pictures[x] = {"caption": f"Not drawn: {title(parameter)}. {error}"}
+            pictures[x] = {
+                "caption": f"Not drawn: {title(parameter)}{f' by {x}' if x else ''}. {error}"
+            }
             continue
         drawing = partial(draw, fit, parameter.name, view, None)
         pictures[view.x] = picture(drawing, _caption(fit, parameter, view))

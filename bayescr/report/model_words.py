@@ -10,6 +10,8 @@ from bayescr.design.grid import DESCRIBED
 from bayescr.priors import stated
 from bayescr.report.prose import Words, gaps, joined, sentence, title
 
+_ARGUMENTS = {"lam": "rate", "sigma": "scale", "mu": "location", "nu": "degrees of freedom"}
+
 
 def _terms(terms: tuple[Term, ...], random: tuple[RandomTerm, ...], words: Words) -> list[str]:
     """A smooth's straight line goes without saying."""
@@ -113,6 +115,11 @@ def priors(model: BoundModel) -> Iterator[str]:
         if not model.parameters[re.split(r"[:\[]", key)[0]].step.is_auxiliary:
             text = re.sub(r", 95% from [\d.]+ to [\d.]+", "", text.removesuffix(" (default)"))
             text = text.replace("(autocorrelation + 1) / 2", "the autocorrelation scaled to 0 to 1")
+            text = re.sub(
+                r"(\w+)=(?=[-\d\[A-Z])",
+                lambda found: f"{_ARGUMENTS.get(found[1], found[1])} ",
+                text,
+            )
             said.append(f"for {prior_key(model, key)}, {text.replace(' ~ ', ' from ')}")
     yield f"The priors, with normals given by mean and standard deviation, were: {'; '.join(said)}."
     if any(each.is_measured for each in model.kinds.unknowns):

@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-import pandas as pd
-
+from bayescr.analysis.posterior import Posterior
 from bayescr.analysis.sensitivity import CONFLICT, DRAGGED, DRIVEN, MOST_SHIFT, SENSITIVE
 from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient, parameter_of
@@ -14,7 +13,7 @@ from bayescr.report.prose import Words, joined, sentence, title
 _VERDICTS = {
     "a conflict between the prior and the data moves": (CONFLICT, DRAGGED),
     "the prior, more than the data, sets": (DRIVEN,),
-    "the prior has some say in": (SENSITIVE,),
+    "the priors have some say in": (SENSITIVE,),
 }
 
 
@@ -51,8 +50,11 @@ def _named(model: BoundModel, labels: Iterable[str]) -> str:
     return joined(found)
 
 
-def dependence(model: BoundModel, scaling: Findings, refits: Findings | None) -> Iterator[str]:
-    diagnosis: pd.Series = scaling.table["diagnosis"]
+def dependence(fit: Posterior, scaling: Findings, refits: Findings | None) -> Iterator[str]:
+    model, diagnosis = fit.model, scaling.table["diagnosis"]
+    # Another quantity's prior may be what moves an estimate that is far narrower than its own.
+    is_informed = (scaling.table["overlap"] <= 0.5) & ~diagnosis.index.isin(fit.redundant())
+    diagnosis = diagnosis.mask((diagnosis == DRIVEN) & is_informed, SENSITIVE)
     for verdict, own in _VERDICTS.items():
         if len(labels := diagnosis.index[diagnosis.isin(own)]):
             yield sentence(f"{verdict} {_named(model, labels)}")

@@ -1,5 +1,6 @@
 """Variables, terms and values in words, for readers who have not seen a formula."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from bayescr.arrays import as_count, plain
 from bayescr.core.missing.unknown import Unknown
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
+from bayescr.data.histories import NEWLY_MARKED
 from bayescr.design.expressions import Expression, expression
 from bayescr.design.formula import RandomTerm, Term
 from bayescr.design.sites import ARRIVING
@@ -18,6 +20,14 @@ from bayescr.design.vocabulary import SWITCHES, VOCABULARY
 from bayescr.findings import rounded
 from bayescr.plots.labels import occasion_word
 
+A_FUNCTION = "a function of"
+"""Stands for what has no simple words."""
+_OF_PIECES = {
+    "new": ("having just been caught", "animals missed last time", "animals caught last time"),
+    "old": ("having just been missed", "animals caught last time", "animals missed last time"),
+    NEWLY_MARKED: ("being a first piece", "later pieces", "first pieces"),
+}
+"""A piece of a split history starts at every capture, so new means something else there."""
 _SIGNS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least", "==": "", "!=": "not"}
 _ANIMALS = {own: f"animals {own}" for own in ("marked before", "present", "away")}
 _ANIMALS |= {own: f"{own}s" for own in ("recapture", "first capture")}
@@ -62,11 +72,25 @@ def gaps(unknown: Unknown, model: BoundModel) -> str:
     )
 
 
+def _opposite(test: str) -> str:
+    """``under 2``, for ``at least 2``."""
+    for pair in (("under ", "at least "), ("over ", "at most ")):
+        for one, other in (pair, pair[::-1]):
+            if test.startswith(one):
+                return other + test.removeprefix(one)
+    return test.removeprefix("not ") if test.startswith("not ") else f"not {test}"
+
+
 class Words:
     def __init__(self, model: BoundModel) -> None:
         self._sites, self.occasion = model.grid.sites, occasion_word(model.data.occasions)
+        self._of_pieces = _OF_PIECES if model.data.is_split else {}
+        since = (p.table["since"] for p in model.parameters.values() if "since" in p.table)
+        self._longest = next((own.cat.categories[-1] for own in since), None)
 
     def variable(self, name: str) -> str:
+        if name in self._of_pieces:
+            return self._of_pieces[name][0]
         if name in self._sites and self._sites[name].keys[0] == "to":
             return f"{name.removeprefix(ARRIVING)} of the site moved to"
         if name in ("state", "stratum"):
@@ -106,7 +130,7 @@ class Words:
             return f"whether {self._node(node.left)} was {test}"
         if sign == "**" and (power := getattr(node.right, "value", None)) in (2, 3):
             return f"the {'square' if power == 2 else 'cube'} of {self._node(node.left)}"
-        return f"a function of {joined(map(self.variable, own.variables))}"
+        return f"{A_FUNCTION} {joined(map(self.variable, own.variables))}"
 
     def term(self, term: Term) -> str:
         parts = [self.part(part) for part in term]
@@ -139,20 +163,28 @@ class Words:
     def level(self, part: Expression | str, value: Any) -> str:
         """Such as ``newly marked animals``, ``sex F`` or ``2005``."""
         name = part if isinstance(part, str) else part.text
+        if name in self._of_pieces and str(value) in ("0", "1"):
+            return self._of_pieces[name][1 + int(value)]
+        if name == "since":
+            more = " or more" if str(value) == str(self._longest) else ""
+            return (
+                f"animals last caught {value}{more} "
+                f"occasion{'s' if more or str(value) != '1' else ''} before"
+            )
         if name in SWITCHES and str(value) in ("0", "1"):
             own = SWITCHES[name][int(value)]
             return _ANIMALS.get(own, f"{own} animals")
         words = self.variable(name) if isinstance(part, str) else self.part(part)
         if words.startswith("whether "):
-            fails = str(value) in ("0", "False")
-            return (
-                words.removeprefix("whether ")
-                .replace(" was ", " not " if fails else " ", 1)
-                .replace("not not ", "")
-            )
+            subject, _, test = words.removeprefix("whether ").partition(" was ")
+            return f"{subject} {_opposite(test) if str(value) in ('0', 'False') else test}"
         if name == "time" and self.occasion == "year":
             return str(value)
-        return f"{words.removesuffix(' in classes').removeprefix('the ')} {rounded(plain(value))}"
+        words, shown = words.removesuffix(" in classes").removeprefix("the "), rounded(plain(value))
+        if capped := re.fullmatch(r"(.*) (up to|from) ([\d.]+)", words):
+            beyond = " or more" if capped[2] == "up to" else " or less"
+            return f"{capped[1]} {shown}{beyond if float(capped[3]) == float(value) else ''}"
+        return f"{words} {'at ' if isinstance(plain(value), float) else ''}{shown}"
 
     def value(self, parameter: Parameter, levels: Mapping[str, Any]) -> str:
         """Such as ``survival of newly marked animals in 2005``."""

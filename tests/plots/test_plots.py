@@ -175,6 +175,18 @@ def test_many_series_go_into_panels_that_can_be_read(long_study, phi, x, panels)
     assert ax.get_ylim()[0] > 0.6
 
 
+def test_long_names_are_wrapped_and_age_classes_are_named(long_study):
+    names = [
+        f"the breeding colony of the {side} cliffs of the island"
+        for side in ("north", "south", "east")
+    ]
+    data = cr.Histories(long_study[0].events, covariates={"colony": np.resize(names, 6000)})
+    best = cr.CJS(data, "~ colony + C(min(Age, 2))", "~ colony").mle(starts=1)
+    for ax in (best.plot("p"), best.plot("phi"), best.plot("phi", "colony")):
+        assert faults(ax.figure) == []
+    assert texts(ax.get_legend().texts) == ["age 0", "age 1", "age 2 or more"]
+
+
 def test_each_panel_has_its_own_rows(long_study):
     best = cr.CJS(long_study[0], "~ sex + new + soi", time_covariates=long_study[1]).mle(starts=1)
     table = best.estimates("phi").query("sex == 'male' and new == 1")

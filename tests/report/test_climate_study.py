@@ -102,9 +102,34 @@ def test_a_slope_in_an_interaction_is_given_for_each_group(birds):
     best = cr.CJS(cr.Histories(birds[0]), "~ new * soi", time_covariates=times).mle()
     _, new, soi, both, _ = best.coefficients()["estimate"]
     found, winters = summarised(unwrap(best), None, None), times["soi"][:-1]
-    expected = [new + both * winters.mean(), *np.array([soi, soi + both]) * winters.std(ddof=0)]
+    ends, sd = winters.mean() + np.array([-1, 1]) * winters.std(ddof=0), winters.std(ddof=0)
+    expected = [*(new + both * ends), soi * sd, (soi + both) * sd]
     np.testing.assert_allclose(np.log(found.effects["estimate"]), expected)
-    assert found.effects.index[2].endswith("in soi, for newly marked animals")
+    assert found.effects.index[3].endswith("in soi, for newly marked animals")
+    assert "Test it with cr.anodev" in found.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({"phi": "~ new + Age"}, "went with being newly marked and age is shown", "odds ratio"),
+        ({"p": "~ offset(soi) + soi"}, "went with soi is shown", "odds ratio"),
+        ({"phi": "~ I(new * soi)"}, "being newly marked and soi is shown", "function"),
+        ({"phi": "~ new", "fixed": {"phi[new=0, time=3]": 0.1}}, "leaving aside the", "up to"),
+        ({"phi": "~ C(min(Age, 2))"}, "for age 2 or more than for age 0", "up to"),
+        ({"p": "~ since", "memory": 2}, "last caught 3 or more occasions before", "since"),
+        ({"p": "~ new", "split": True}, "higher for animals caught last time", "newly marked"),
+    ],
+)
+def test_no_sentence_says_more_than_the_model_does(birds, options, said, unsaid):
+    data, times = cr.Histories(birds[0]), pd.DataFrame({"soi": WINTERS}, range(1, 17))
+    model = cr.CJS(
+        data.split() if options.pop("split", False) else data, **options, time_covariates=times
+    )
+    text = str(summarised(unwrap(model.mle(starts=1)), None, None).paragraphs)
+    assert said in text
+    assert unsaid not in text
 
 
 @pytest.mark.parametrize(
