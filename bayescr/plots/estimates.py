@@ -203,7 +203,8 @@ def _finish(axes: list[Axes], x: str, y: str, notes: list[str], is_simulated: bo
     }
     notes = [*notes, "simulated data"] if is_simulated else notes
     room = int(11 * (_width(first) if len(axes) == 1 else 7))
-    x = as_text("\n".join(filter(None, [x, *textwrap.wrap("; ".join(notes), room)])))
+    lines = notes if len("; ".join(notes)) > room else ["; ".join(notes)]
+    x = as_text("\n".join(textwrap.fill(line, max(room, 34)) for line in [x, *lines] if line))
     if len(axes) == 1:
         first.set(xlabel=x, ylabel=as_text(textwrap.fill(y, 40)))
         if handles:

@@ -492,7 +492,7 @@ class TestWithTheRest:
     def test_the_report_and_arviz(self, fit, tmp_path):
         fit.report(tmp_path / "report.html")
         assert (
-            "phi[sex]: each level&#39;s probability ~ Beta(8, 2)"
+            "survival by sex, each level&#39;s probability from Beta(8, 2)"
             in (tmp_path / "report.html").read_text()
         )
         sd = fit.to_arviz(["prior", "log_prior"])["prior"]["p_sd"]

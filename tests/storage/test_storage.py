@@ -130,7 +130,7 @@ def test_an_interrupted_save_leaves_the_old_file_whole(fit, tmp_path, monkeypatc
         ('fi = "~ 1"', "m.toml: CJS: unknown key 'fi'"),
         ("phi = ~ 1", "m.toml: is not a model file.*line 1"),
         ('family = "JS"', "unknown family"),
-        ("format = 4", "Upgrade"),
+        ("format = 5", "Upgrade"),
         ("priors.phi = {lower = 0.5}", "needs the key upper"),
         ('family = "Multievent"', "needs the key states"),
     ],
