@@ -13,6 +13,7 @@ from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.analysis.same_meaning import require_same_parameter, unlike_time_covariates
 from bayescr.arrays import Array
+from bayescr.design.years import blanked
 from bayescr.errors import InputError, warn
 
 _NEGLIGIBLE = 0.01
@@ -70,7 +71,11 @@ def averaged(fits: dict[str, Any], name: str, newdata: Any) -> pd.DataFrame:
     weights, first = rank(fits)["weight"][list(fits)].to_numpy(), next(iter(fits.values()))
     require_same_parameter({label: fit.model for label, fit in fits.items()}, name)
     predictions = _predictions(fits, name, newdata)
-    table = without_categories(predictions[0].table)
+    table = without_categories(
+        blanked(
+            predictions[0].table, [y for m in fits.values() for y in m.model.grid.unknown_years]
+        )
+    )
     _warn_of_transients(fits, name, table)
 
     pairs = list(zip(fits.values(), predictions, strict=True))

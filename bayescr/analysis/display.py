@@ -7,6 +7,7 @@ import pandas as pd
 from bayescr import findings
 from bayescr.analysis.fitted import Fitted
 from bayescr.core.display import formulas, headline
+from bayescr.design.years import blanked
 
 
 def _heading(fit: Fitted) -> list[str]:
@@ -22,7 +23,9 @@ def _heading(fit: Fitted) -> list[str]:
 def _summary(fit: Fitted) -> pd.DataFrame:
     """With each year's or site's covariates beside its label."""
     beside = [
-        parameter.table[list(parameter.values.beside)].set_axis(parameter.full_labels())
+        blanked(
+            parameter.table[list(parameter.values.beside)], fit.model.grid.unknown_years
+        ).set_axis(parameter.full_labels())
         for parameter in fit.model.parameters.values()
         if parameter.values.beside and parameter.is_listed
     ]

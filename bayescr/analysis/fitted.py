@@ -12,6 +12,7 @@ from bayescr.analysis.notes import REDUNDANT, Ridge, with_notes
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.arrays import Array, Seed
 from bayescr.core.model import BoundModel
+from bayescr.design.years import blanked
 from bayescr.errors import listing, warn
 from bayescr.hmm.links import Links
 from bayescr.inference import overdispersion
@@ -24,9 +25,13 @@ def without_categories(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: np.asarray(table[name]) for name in table}, index=table.index)
 
 
-def estimates_table(variables: pd.DataFrame, numbers: Array, notes: Array) -> pd.DataFrame:
+def estimates_table(
+    model: BoundModel, variables: pd.DataFrame, numbers: Array, notes: Array
+) -> pd.DataFrame:
     """Each row's variables, then its `COLUMNS`, then any note."""
-    table = without_categories(variables).assign(**dict(zip(COLUMNS, numbers.T, strict=True)))
+    table = without_categories(blanked(variables, model.grid.unknown_years)).assign(
+        **dict(zip(COLUMNS, numbers.T, strict=True))
+    )
     return with_notes(table, notes)
 
 
@@ -99,7 +104,7 @@ class Fitted(ABC):
     def estimates(self, name: str) -> pd.DataFrame:
         parameter = self.model.parameter(name)
         numbers = self.summarise(name, parameter.links, parameter.entries)
-        return estimates_table(parameter.table, numbers, self.all_notes[name])
+        return estimates_table(self.model, parameter.table, numbers, self.all_notes[name])
 
     def predict(self, name: str, newdata: Any, random: bool | None, seed: Seed) -> pd.DataFrame:
         prediction = predict(self.model, name, newdata, random)
@@ -115,7 +120,7 @@ class Fitted(ABC):
             name, replace(prediction.links, matrix=without_new_levels), prediction.entries
         )
         numbers[prediction.unreached], notes[prediction.unreached] = np.nan, REDUNDANT
-        return estimates_table(prediction.table, numbers, notes)
+        return estimates_table(self.model, prediction.table, numbers, notes)
 
     def summarise_prediction(self, name: str, prediction: Prediction, seed: Seed) -> Array:
         return self.summarise(name, prediction.links, prediction.entries)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayescr.analysis.fitted import COLUMNS
+from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.arrays import Array
 from bayescr.core.missing.unknown import recorded
 from bayescr.core.model import BoundModel
@@ -33,13 +33,29 @@ def _summary(chances: Array, grid: Array) -> Array:
     return np.column_stack([mean, sd, np.reshape(ends, (-1, 2))])
 
 
-def imputed(model: BoundModel, beta: Array, name: str) -> pd.DataFrame:
-    """As `Result.imputed`, averaged over the rows of `beta`."""
+def _of_years(fit: Fitted, name: str) -> pd.DataFrame:
+    values = {
+        each.value for each in fit.model.coefficients.products if each.value.year.name == name
+    }
+    ordered = sorted(values, key=lambda each: fit.model.data.occasions.index(each.year.label))
+    rows = fit.coefficients().loc[[each.label for each in ordered], COLUMNS]
+    return rows.set_axis(pd.Index([each.year.label for each in ordered], name="time")).reset_index()
+
+
+def imputed(fit: Fitted, name: str, draws: int) -> pd.DataFrame:
+    """As `Result.imputed`."""
+    if name in (fit.model.options.missing or {}) and name in fit.model.grid.times:
+        return _of_years(fit, name)
+    return of_animals(fit.model, fit.thinned(draws), name)
+
+
+def of_animals(model: BoundModel, beta: Array, name: str) -> pd.DataFrame:
+    """Averaged over the rows of `beta`."""
     names, data = [each.name for each in model.kinds.unknowns], model.data
-    if not names:
+    if not model.options.missing:
         raise InputError(f"This model imputes nothing. Make it with {imputing(name)}.")
     if name not in names:
-        raise unknown("imputed covariate", name, names)
+        raise unknown("imputed covariate", name, model.options.missing)
     own, t = model.kinds.unknowns[names.index(name)], np.arange(data.n_occasions)
     last = data.last if own.changes else data.first
     row, occasion = np.nonzero((data.first[:, None] <= t) & (t <= last[:, None]))

@@ -227,4 +227,4 @@ def prior_predictive(model: BoundModel, name: str, size: int, seed: Seed) -> pd.
     """As `Fitted.estimates`, under the prior and so without notes."""
     prior, parameter = Posterior.of_prior(model, size, seed), model.parameter(name)
     numbers = prior.summarise(name, parameter.links, parameter.entries)
-    return estimates_table(parameter.table, numbers, np.full(len(numbers), ""))
+    return estimates_table(model, parameter.table, numbers, np.full(len(numbers), ""))

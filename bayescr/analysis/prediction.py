@@ -201,7 +201,9 @@ def _encoded(
             new_levels.append((each, levels))
         else:
             fitted_columns.append(sparse.csr_array((len(rows), width)))
-    return sparse.hstack([*fitted_columns, offsets, *new_columns], format="csr"), new_levels
+    return sparse.hstack(
+        [*fitted_columns, design.encode_imputed(rows), offsets, *new_columns], format="csr"
+    ), new_levels
 
 
 def new_effects(prediction: Prediction, points: Array, rng: np.random.Generator) -> Array:

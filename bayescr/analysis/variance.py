@@ -58,6 +58,8 @@ def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
         own = np.flatnonzero(np.isin(design.kept, block.columns)).tolist()
         for span in (each.span for each in effects if each.block.term.curve == block.term):
             own += range(span.start - part.span.start, span.stop - part.span.start)
+        start = part.span.start
+        own += [each.target - start for each in part.products if each.slope - start in own]
         by_term[term_name(block.term)] = design.matrix[rows][:, own] @ own_beta[:, own].T
     together = np.sum(list(by_term.values()), axis=0)
     total = together.var(axis=0, ddof=1) + sum(_year_variance(each, points) for each in yearly)

@@ -246,10 +246,10 @@ class Result(Facade[Kind], Generic[Kind]):
             The ``row`` of ``model.data``, any ``id``, and whether the value is ``known``. Then for
             a factor the probability of each level, and for a measurement the columns of
             `estimates`. One that changes has a row for each ``time`` from first to last capture.
+            A time covariate has a row for each ``time`` that lacks it.
         """
         fitted = unwrap(self)
-        beta = fitted.thinned(whole_number("draws", draws, 1))
-        return fitted.marked(imputed.imputed(fitted.model, beta, name))
+        return fitted.marked(imputed.imputed(fitted, name, whole_number("draws", draws, 1)))
 
     def paths(self) -> pd.DataFrame:
         """The most likely sequence of states for each history, at the estimated probabilities."""

@@ -19,7 +19,11 @@ from bayescr.hmm.links import N_CONSTANTS
 def bind_steps(
     structure: Structure, grid: Grid, rules: Rules, offsets: Mapping[str, Offsets]
 ) -> tuple[HMM, dict[str, Parameter]]:
-    layout = Layout(dict(zip(map(as_word, grid.data.occasions), grid.elapsed, strict=True)))
+    layout = Layout(
+        dict(zip(map(as_word, grid.data.occasions), grid.elapsed, strict=True)),
+        {},
+        grid.unknown_years,
+    )
     hmm, parameters = _bound(structure, grid, rules, offsets, layout)
     if shared := _levels_by_tag(parameters):
         return _bound(structure, grid, rules, offsets, replace(layout, shared=shared))

@@ -8,6 +8,7 @@ import pandas as pd
 from bayescr.arrays import as_count, plain
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import ESTIMATED, StepMatrix
+from bayescr.errors import listing
 
 Section = tuple[str, pd.DataFrame | list[tuple[str, str]]]
 _LEGEND = "Matrices (from row to column; * is what the row has left, - is zero)"
@@ -53,6 +54,9 @@ def missing(model: BoundModel) -> list[tuple[str, str]]:
         lines.append(
             (each.name, words + (f"; to the nearest {each.rounding:g}" if each.rounding else ""))
         )
+    for name, years in model.imputed_years.items():
+        spread = f"Normal({years[0].stand_in:.3g}, {years[0].sd:.3g})"
+        lines.append((name, f"unknown in {listing(year.label for year in years)}; each ~ {spread}"))
     return lines
 
 
@@ -66,7 +70,7 @@ def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     if fixed := model.options.fixed:
         sections.append(("Fixed", [(key, f"= {value:g}") for key, value in fixed.items()]))
     if gaps := missing(model):
-        sections.append(("Missing covariates, summed out", gaps))
+        sections.append(("Missing covariates", gaps))
     if added := offsets(model):
         sections.append(("From your PyMC model", added))
     if with_priors:

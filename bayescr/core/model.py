@@ -15,7 +15,7 @@ from bayescr.core.binding import Rules
 from bayescr.core.doubts import doubts
 from bayescr.core.family import Family
 from bayescr.core.likelihood import Likelihood
-from bayescr.core.missing.choosing import unknowns_of
+from bayescr.core.missing.choosing import ESTIMATE, of_years, unknowns_of
 from bayescr.core.missing.doubts import doubts as missing_doubts
 from bayescr.core.missing.expansion import Kinds
 from bayescr.core.parameter import Parameter
@@ -26,6 +26,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.design.grid import Grid, time_table
 from bayescr.design.selectors import probability, row_labels, selector
 from bayescr.design.sites import site_covariates, site_tables
+from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import Links, join
@@ -116,6 +117,13 @@ class BoundModel:
                 parameter.full_labels(), row_labels(parameter.table), strict=True
             )
         }
+
+    @property
+    def imputed_years(self) -> dict[str, list[UnknownYear]]:
+        """By time covariate: the years that lack it, and in which some formula needs it."""
+        needed = {each.value.year for each in self.coefficients.products}
+        years = [year for year in self.grid.unknown_years if year in needed]
+        return {year.name: [own for own in years if own.name == year.name] for year in years}
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -230,6 +238,7 @@ def bind_model(
     tables = site_tables(common["site_covariates"], list(data.covariates), has_states)
     sites = site_covariates(tables)
     kinds = Kinds(unknowns_of(common["missing"], data, structure, times, sites, age))
+    years = of_years(common["missing"], times)
     expanded, offsets = kinds.expanded(structure, data), saved.attached or {}
     rules = _rules(common["fixed"], expanded)
     used = {name for step in expanded.steps if step.formula for name in step.formula.variables}
@@ -241,7 +250,7 @@ def bind_model(
         structure.entries(data),
         {u.name: u.frequencies(data) for u in kinds.unknowns},
     )
-    grid = Grid(data, times, used, entry, age, saved.format_1, sites, summed_out)
+    grid = Grid(data, times, used, entry, age, saved.format_1, sites, summed_out, years)
     hmm, parameters = bind_steps(expanded, grid, rules, offsets)
     hmm = replace(hmm, allowed=kinds.allowed(len(structure.states)))
     predictors = [each.predictor for each in parameters.values() if each.predictor]
@@ -252,7 +261,8 @@ def bind_model(
         priors=coefficients.chosen,
         fixed={chosen.text: value for chosen, value in rules},
         site_covariates=tables or None,
-        missing={each.name: each.formula for each in kinds.unknowns} or None,
+        missing={u.name: u.formula for u in kinds.unknowns} | dict.fromkeys(years, ESTIMATE)
+        or None,
     )
     return BoundModel(
         family,

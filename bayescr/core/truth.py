@@ -15,6 +15,7 @@ from bayescr.design.selectors import Selector, probability, selector
 from bayescr.errors import InputError, listing, unknown
 from bayescr.priors.coefficients import ParameterCoefficients
 from bayescr.priors.random_effects import Shocks
+from bayescr.priors.years import YearValue
 
 _CERTAIN = 700.0
 """A logit that stands for a probability of 0 or 1."""
@@ -45,6 +46,7 @@ def predictors(
             chosen = selector(key, names, "simulate")
             direct[chosen.parameter].append((chosen, value))
     result, shocks = [], Shocks(rng)
+    years = {each.value.at: rng.standard_normal() for each in model.coefficients.products}
     for name, parameter in model.parameters.items():
         if direct[name] and linear[name]:
             raise InputError(
@@ -53,7 +55,11 @@ def predictors(
         if linear[name] and name in parts:
             common = _common_effects(parts[name], linear[name])
             random = [effects.simulate(values, shocks) for effects in parts[name].effects]
-            result.append(parameter.links.predictor(np.concatenate([common, *random])))
+            imputed = [
+                common[each.slope - parts[name].span.start] * _year_value(each.value, values, years)
+                for each in parts[name].products
+            ]
+            result.append(parameter.links.predictor(np.concatenate([common, *random, imputed])))
         elif parameter.step.is_auxiliary and not direct[name]:  # It is spread as in the data.
             result.append(parameter.links.known)
         else:
@@ -74,6 +80,11 @@ def simulate(
     return model.pooled.draw(probabilities(model, predictors(model, values, rng)), rng)
 
 
+def _year_value(value: YearValue, given: Mapping[str, Any], drawn: Mapping[int, float]) -> float:
+    """In sds from the mean. If it is not given, it is drawn."""
+    return value.coordinate(given[value.label]) if value.label in given else drawn[value.at]
+
+
 def _common_effects(part: ParameterCoefficients, given: dict[str, Any]) -> Array:
     needed = part.labels + [each.label for each in part.hyperparameters]
     for key, value in given.items():
@@ -81,7 +92,8 @@ def _common_effects(part: ParameterCoefficients, given: dict[str, Any]) -> Array
             raise unknown("coefficient", key, needed, "simulate")
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise InputError(f"simulate: {key} must be a finite number, not {value!r}.")
-    if missing := [key for key in needed if key not in given]:
+    optional = [each.label for each in part.values]
+    if missing := [key for key in needed if key not in (*given, *optional)]:
         raise InputError(f"simulate: no value was given for {listing(missing)}.")
     return np.array([given[key] for key in part.labels], float)
 

@@ -19,6 +19,7 @@ from bayescr.data.text import read_bytes
 from bayescr.data.times import read_times
 from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import BUILT_IN
+from bayescr.design.years import unknown_years
 from bayescr.errors import InputError, MissingFileError, listing, unknown
 from bayescr.wording import Option, imputing
 
@@ -111,7 +112,11 @@ class Grid:
         format_1: bool,
         sites: Mapping[str, SiteCovariate],
         summed_out: Mapping[str, pd.Series],
+        imputed_times: Iterable[str],
     ) -> None:
+        time_covariates, self.unknown_years = unknown_years(
+            time_covariates, imputed_times, data.occasions
+        )
         self.sites, self.summed_out = sites, summed_out
         """The covariates that are part of the states, with how often each level was recorded."""
         self.format_1, self.faults = format_1, list[str]()
@@ -337,14 +342,10 @@ class Grid:
         needed = np.flatnonzero(np.bincount(clock))
         if lacking := [self.data.occasions[t] for t in needed if codes[t] < 0]:
             first, last = (self.data.occasions[t] for t in needed[[0, -1]])
-            remedy = (
-                f" If it is not known, fill in the mean and add isin(time, {listing(lacking)}) to "
-                "the formula, so that such a year says nothing of the slope."
-            )
             raise InputError(
                 f"time_covariates has no value of {name} for occasion {listing(lacking)}. Its "
                 f"index must hold the occasions {first} to {last}; it holds {listing(index)}."
-                + (remedy if len(lacking) == 1 else "")
+                f" If it is not known, impute it with {imputing(name)}."
             )
         return Variable(codes[clock], variable.values, variable.is_factor)
 

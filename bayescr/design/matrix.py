@@ -1,6 +1,6 @@
 """The design matrix of one formula: treatment-coded as in R, in the covariates' own units."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -17,6 +17,7 @@ from bayescr.design.expressions import Column, Expression
 from bayescr.design.formula import Formula, Term, term_name, term_variables
 from bayescr.design.random import Layout, random_blocks
 from bayescr.design.vocabulary import SWITCHES
+from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError, listing
 
 
@@ -33,7 +34,9 @@ class Block:
 class Design:
     """A formula bound to the distinct rows on which it is evaluated.
 
-    The columns of `matrix` are the coefficients in `names`, then the levels of each random term.
+    The columns of `matrix` are the coefficients in `names`, then the levels of each random term,
+    then those `imputed`.
+
     With `across`, the formula describes shares among the levels of that factor: it is crossed with
     the factor, and the terms without it, which would cancel, get no coefficient. `thinned` are
     variables at some of whose levels the value is fixed, which may leave a term idle.
@@ -73,10 +76,48 @@ class Design:
         every_name = [name for block in self.blocks for name in block.names]
         self.names = [every_name[j] for j in self.kept]
         self.random = random_blocks(formula.random, self.columns, frame, across, layout)
+        self._unknown_years = [year for year in layout.unknown_years if year.name in frame]
+        self.imputed = list(self._imputed())
+        """A missing year, and a coefficient of its covariate: one column of `matrix` each."""
+        random = [block.encode(frame)[0] for block in self.random]
         self.matrix = sparse.hstack(
-            [self.full[:, self.kept], *(r.encode(frame)[0] for r in self.random)],
+            [self.full[:, self.kept], *random, self.encode_imputed(frame)],
             format="csr",
         )
+
+    def _imputed(self) -> Iterator[tuple[UnknownYear, int]]:
+        formula = self.formula
+        years = [y for y in self._unknown_years if (self.frame[y.name] == y.stand_in).any()]
+        names = {year.name for year in years}
+        odd = [*formula.offsets, *(p for r in formula.random for p in r.curve + r.slope + r.group)]
+        for term in formula.terms:
+            variables = set(term_variables(term))
+            is_plain = len(variables & names) <= 1 and "mixture" not in variables
+            odd += [part for part in term if not (is_plain and part.variables == (part.text,))]
+        if name := next((v for v in term_variables(tuple(odd)) if v in names), None):
+            raise InputError(
+                f"{name} is missing in some years, so it can only be a slope, alone or in an "
+                "interaction with what is known. Put any function of it in the table itself."
+            )
+        for year, block in product(years, self.blocks):
+            if year.name in term_variables(block.term):
+                yield from (
+                    (year, int(k)) for k in np.flatnonzero(np.isin(self.kept, block.columns))
+                )
+
+    def encode_imputed(self, frame: pd.DataFrame) -> sparse.csr_array:
+        """What one sd more of the covariate adds to each coefficient's column, in such a year."""
+        columns = np.zeros((len(frame), len(self.imputed)))
+        for year in self._unknown_years:
+            rows = (frame[year.name] == year.stand_in).to_numpy()
+            own = [k for k, (each, _) in enumerate(self.imputed) if each == year]
+            if rows.any() and not own:
+                raise InputError(f"{year.name} has no value for {year.label}. Give it one.")
+            if rows.any():
+                raised = frame[rows].assign(**{year.name: year.stand_in + year.sd})
+                change = (self.encode(raised) - self.encode(frame[rows])).toarray()
+                columns[np.ix_(rows, own)] = change[:, [self.imputed[k][1] for k in own]]
+        return sparse.csr_array(columns)
 
     def offset(self, frame: pd.DataFrame) -> Array:
         """What ``offset()`` adds to the logit of each row."""

@@ -1,6 +1,6 @@
 """The columns of a formula's random terms."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayescr.arrays import Array, as_word, distinct_rows
 from bayescr.design import curves
 from bayescr.design.expressions import Column, Expression
 from bayescr.design.formula import RandomTerm, term_name, term_variables
+from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError
 
 Columns = Mapping[Expression, Column]
@@ -24,6 +25,7 @@ class Layout:
     """The time of each occasion, by its label."""
     shared: Mapping[str, list[str]] = field(default_factory=dict)
     """For correlated terms, by their tag: the levels that any of them has."""
+    unknown_years: Sequence[UnknownYear] = ()
 
 
 @dataclass(frozen=True)

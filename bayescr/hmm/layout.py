@@ -105,6 +105,8 @@ class PackedPrior(NamedTuple):
     """A `UnitMap` for each."""
     non_normal: Array
     """A `NonNormalSpan` for each prior that is not normal."""
+    products: Array
+    """A `Product` for each coefficient of a covariate, in each year that lacks it."""
     # The rest are reals.
     loadings: Array
     mean: Array
@@ -145,6 +147,16 @@ class UnitMap(NamedTuple):
     n_anchors: Any
     numbers_at: Any
     """Where its reals start in `unit_numbers`."""
+
+
+class Product(NamedTuple):
+    """``beta[target] = beta[slope] * point[at]``, where that coordinate is standard normal."""
+
+    target: Any
+    slope: Any
+    at: Any
+    is_first: Any
+    """Whether no earlier one has that coordinate, so that this adds its prior."""
 
 
 class NonNormalSpan(NamedTuple):

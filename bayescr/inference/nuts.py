@@ -148,8 +148,8 @@ def _defaults(model: BoundModel) -> tuple[float, int, bool]:
     is_worth_it = coefficients.size <= _MOST_CORRELATED
     low_rank = is_worth_it and not _has_ridge(model)
     # Learnt correlations allow steps so long that they diverge in a skewed tail; and with hidden
-    # classes the curvature varies, so the step that suits most places is too long.
-    if model.structure.n_classes:
+    # classes or an imputed year the curvature varies, so a step that suits most places is too long.
+    if model.structure.n_classes or coefficients.products:
         return 0.95, 1, low_rank
     return 0.9 if low_rank else 0.8, 1, low_rank
 

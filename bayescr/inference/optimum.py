@@ -67,6 +67,13 @@ def find_optimum(model: BoundModel, starts: int | None, seed: Seed) -> Optimum:
             f"This model has the {kind} {term.name}, which maximum likelihood here cannot "
             f"integrate out. {remedy}."
         )
+    if products := model.coefficients.products:
+        year = products[0].value.year
+        raise InputError(
+            f"{year.name} is missing in {year.label}, and maximum likelihood here cannot integrate "
+            f"that out. Sample the posterior; or fill it in and add isin(time, {year.label}) to "
+            "the formula, so that the year says nothing of the slope."
+        )
     if starts is None:
         starts = 5 if model.family.events_are_sightings and not model.structure.n_classes else 20
     surface, rng = Surface(model), generator(seed)

@@ -13,7 +13,7 @@ from bayescr.inference.sampling import labelled
 
 _SAMPLE = ("chain", "draw")
 _STATISTICS = ("lp", "diverging", "energy", "step_size", "n_steps", "tree_depth")
-_NEEDED = ("_coef", "_z", "_sd", "_rho", "_cor", "_effect", "_effect_z", "_offset")
+_NEEDED = ("_coef", "_z", "_sd", "_rho", "_cor", "_value", "_effect", "_effect_z", "_offset")
 
 
 def _group(trace: Any, name: str) -> xr.Dataset:

@@ -13,6 +13,7 @@ from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_name, term_variables
 from bayescr.design.grid import Grid
 from bayescr.design.matrix import Design
+from bayescr.design.years import blanked
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.findings import rounded
 
@@ -151,7 +152,7 @@ def _by_year(
     else:
         table = yearly.estimates(name)
     table = table.assign(**{x: np.array(grid.at_occasions(x, table["time"]), float)})
-    return table[notes_of(table) != REDUNDANT].dropna(subset=x)
+    return blanked(table, grid.unknown_years)[notes_of(table) != REDUNDANT].dropna(subset=x)
 
 
 def _told_apart(

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.design.matrix import Design
+from bayescr.design.years import UnknownYear
 from bayescr.hmm import layout
 from bayescr.priors.checking import checked
 from bayescr.priors.common import CommonEffects, ParameterPrior
@@ -19,17 +20,21 @@ from bayescr.priors.per_unit import UnitMaps
 from bayescr.priors.predictor import Predictor
 from bayescr.priors.random_effects import CorrelatedEffects, IndependentEffects, kind_of
 from bayescr.priors.resolve import prior_of
+from bayescr.priors.years import Product, YearValue
 
 
 @dataclass(frozen=True)
 class ParameterCoefficients:
-    """One parameter's part of beta, at `span`: its common effects, random ones and offsets."""
+    """One parameter's part of beta, at `span`: common effects, random ones, products, offsets."""
 
     name: str
     design: Design
     span: slice
     common: CommonEffects
     effects: tuple[IndependentEffects, ...]
+    products: tuple[Product, ...]
+    """For the years in which a covariate is missing. Their own coordinates in a point are idle."""
+    values: tuple[YearValue, ...]
     offset_span: slice
     """An offset's coordinate in a point is the offset itself."""
 
@@ -45,7 +50,7 @@ class ParameterCoefficients:
 
     @property
     def random_span(self) -> slice:
-        return slice(self.common.span.stop, self.offset_span.start)
+        return slice(self.common.span.stop, self.offset_span.start - len(self.products))
 
     @property
     def has_offsets(self) -> bool:
@@ -53,12 +58,12 @@ class ParameterCoefficients:
 
     @property
     def by_kind(self) -> dict[type[Hyperparameter], list[Hyperparameter]]:
-        """The hyperparameters of its random terms: the sds, then any others."""
+        """The sds of its random terms, then their other hyperparameters, then imputed values."""
         kinds: dict[type[Hyperparameter], list[Hyperparameter]] = {}
         for effects in self.effects:
             for each in effects.hyperparameters:
                 kinds.setdefault(type(each), []).append(each)
-        return kinds
+        return kinds | ({YearValue: list(self.values)} if self.values else {})
 
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
@@ -89,13 +94,18 @@ class Coefficients:
         self.n_point = self.size  # Each hyperparameter adds one.
         self.parts: dict[str, ParameterCoefficients] = {}
         self.effects: list[IndependentEffects] = []
+        self._values: dict[UnknownYear, YearValue] = {}
         self._tags = [block.term.tag for each in predictors for block in each.design.random]
         start = 0
         for each in predictors:
             prior = recorded.get(each.name) or prior_of(each, self.chosen, format_1)
             self.parts[each.name] = self._part(each, prior, start)
             start = self.parts[each.name].span.stop
-        self.hyperparameters = [each for e in self.effects for each in e.hyperparameters]
+        self.hyperparameters: list[Hyperparameter] = [
+            each for e in self.effects for each in e.hyperparameters
+        ]
+        self.hyperparameters += self._values.values()
+        self.products = [each for part in self.parts.values() for each in part.products]
         self.non_normal: list[tuple[slice, NonNormal]] = [
             *(pair for part in self.parts.values() for pair in part.common.non_normal),
             *((slice(e.sd.at, e.sd.at + 1), e.sd.stated) for e in self.effects if e.sd.stated),
@@ -113,15 +123,32 @@ class Coefficients:
             design.random, prior.scales, prior.stretched, prior.sds, strict=True
         ):
             stated = OnValues(f"{name}:{block.term.name}", of_sd, 1) if of_sd else None
-            sd = Sd(name, block, self.n_point, scale, common if is_stretched else None, stated)
+            sd = Sd(name, self.n_point, block, scale, common if is_stretched else None, stated)
             effects = self._effects(slice(stop, stop + len(block.levels)), sd)
             self.effects.append(effects)
             terms.append(effects)
             stop = effects.span.stop
             self.n_point += len(effects.hyperparameters)
-        offsets = slice(stop, stop + predictor.n_offsets)
+        products, n_values = [], len(self._values)
+        for year, column in design.imputed:
+            if year not in self._values:
+                self._values[year] = YearValue(name, self.n_point, year)
+                self.n_point += 1
+            products.append(Product(stop, start + column, self._values[year]))
+            stop += 1
+        values, offsets = (
+            tuple(self._values.values())[n_values:],
+            slice(stop, stop + predictor.n_offsets),
+        )
         return ParameterCoefficients(
-            name, design, slice(start, offsets.stop), common, tuple(terms), offsets
+            name,
+            design,
+            slice(start, offsets.stop),
+            common,
+            tuple(terms),
+            tuple(products),
+            values,
+            offsets,
         )
 
     def _effects(self, span: slice, sd: Sd) -> IndependentEffects:
@@ -162,6 +189,8 @@ class Coefficients:
             beta[:, part.offset_span] = points[:, part.offset_span]
         for effects in self.effects:
             beta[:, effects.span] = effects.transform(points)
+        for each in self.products:
+            beta[:, each.target] = beta[:, each.slope] * points[:, each.value.at]
         return beta
 
     def folded(self, points: Array) -> Array:
@@ -223,12 +252,18 @@ class Coefficients:
             spans.append(layout.NonNormalSpan(span.start, span.stop, form, len(shapes)))
             shapes += shape
             is_normal[span] = 0
+        places = [each.value.at for each in self.products]
+        products = [
+            layout.Product(each.target, each.slope, at, is_first=places.index(at) == k)
+            for k, (each, at) in enumerate(zip(self.products, places, strict=True))
+        ]
         return layout.PackedPrior(
             pointers=self.loadings.indptr,
             columns=self.loadings.indices,
             random_terms=np.array(terms),
             unit_maps=np.array(maps),
             non_normal=np.array(spans),
+            products=np.array(products),
             loadings=self.loadings.data,
             mean=self.mean,
             scales=np.array([effects.sd.prior_scale for effects in self.effects]),

@@ -16,7 +16,7 @@ from bayescr.compat import import_pymc
 from bayescr.design.formula import term_name
 from bayescr.hmm.layout import LKJ
 from bayescr.priors.declaring import Declare
-from bayescr.priors.hyperparameters import Hyperparameter, Sd
+from bayescr.priors.hyperparameters import OfTerm, Sd
 
 
 def weights(partials: Sequence[Any]) -> list[Any]:
@@ -29,7 +29,7 @@ def weights(partials: Sequence[Any]) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Correlation(Hyperparameter):
+class Correlation(OfTerm):
     """Of a term with an earlier one. Its coordinate is the inverse tanh of their partial one."""
 
     sds: tuple[Sd, Sd]

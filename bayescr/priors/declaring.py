@@ -12,6 +12,7 @@ DIMENSIONS = {
     "_rho_unit": "_ar1",
     "_cor": "_pair",
     "_cor_unit": "_pair",
+    "_value": "_year",
     "_effect": "_level",
     "_effect_z": "_level",
     "_offset": "_offset_at",

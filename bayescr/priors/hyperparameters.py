@@ -22,16 +22,15 @@ from bayescr.priors.non_normal import OnValues
 @dataclass(frozen=True)
 class Hyperparameter(ABC):
     parameter: str
-    block: RandomBlock
     at: int
     """Its place in a point."""
 
     name: ClassVar[str]
 
     @property
+    @abstractmethod
     def row(self) -> str:
         """Its name among those of its kind, in ``idata``."""
-        return self.block.term.name
 
     @property
     def label(self) -> str:
@@ -71,7 +70,18 @@ class Hyperparameter(ABC):
 
 
 @dataclass(frozen=True)
-class Sd(Hyperparameter):
+class OfTerm(Hyperparameter):
+    """One that belongs to a random term."""
+
+    block: RandomBlock
+
+    @property
+    def row(self) -> str:
+        return self.block.term.name
+
+
+@dataclass(frozen=True)
+class Sd(OfTerm):
     """Half-normal, and its coordinate is the sd over that scale; or under `stated` the sd."""
 
     prior_scale: float
@@ -128,7 +138,7 @@ class Sd(Hyperparameter):
 
 
 @dataclass(frozen=True)
-class Rho(Hyperparameter):
+class Rho(OfTerm):
     """(rho + 1) / 2 is Beta(2, 2). Its coordinate is the inverse tanh of rho."""
 
     name = "rho"

@@ -16,7 +16,7 @@ from bayescr.errors import InputError, listing
 from bayescr.hmm import layout
 from bayescr.hmm.ar1 import ar1_step
 from bayescr.priors.correlations import Correlation, weights
-from bayescr.priors.hyperparameters import Hyperparameter, Rho, Sd
+from bayescr.priors.hyperparameters import OfTerm, Rho, Sd
 
 NEW_LEVEL = "(new)"
 """Stands for a level that has nothing to do with those in the data."""
@@ -45,7 +45,7 @@ class IndependentEffects:
         self.span, self.sd, self.block = span, sd, sd.block
         self.key = f"{sd.parameter}:{sd.block.term.name}"
         """That of its prior."""
-        self.hyperparameters: tuple[Hyperparameter, ...] = (sd,)
+        self.hyperparameters: tuple[OfTerm, ...] = (sd,)
         """They follow one another in a point."""
         self.earlier: Sequence[IndependentEffects] = ()
         """The terms before it with which it is correlated."""
@@ -142,7 +142,7 @@ class AutoregressiveEffects(IndependentEffects):
 
     def __init__(self, span: slice, sd: Sd) -> None:
         super().__init__(span, sd)
-        self.rho = Rho(sd.parameter, sd.block, sd.at + 1)
+        self.rho = Rho(sd.parameter, sd.at + 1, sd.block)
         self.hyperparameters = (sd, self.rho)
 
     @staticmethod
@@ -190,7 +190,7 @@ class CorrelatedEffects(IndependentEffects):
         super().__init__(span, sd)
         self.earlier, self._n_terms = earlier, n_terms
         self.hyperparameters += tuple(
-            Correlation(sd.parameter, sd.block, sd.at + 1 + k, (other.sd, sd), n_terms)
+            Correlation(sd.parameter, sd.at + 1 + k, sd.block, (other.sd, sd), n_terms)
             for k, other in enumerate(earlier)
         )
 

@@ -72,6 +72,9 @@ def beta_of(part: ParameterCoefficients, draws: xr.Dataset) -> Array:
     pieces = [draws[f"{part.name}_coef"].values]
     if part.effects:
         pieces.append(draws[f"{part.name}_effect"].values * _covariate_sds(part))
+    for each in part.products:
+        z = each.value.coordinate(reported(each.value, draws))
+        pieces.append((pieces[0][..., each.slope - part.span.start] * z)[..., None])
     if part.has_offsets:
         pieces.append(draws[f"{part.name}_offset"].values)
     return np.concatenate(pieces, axis=-1)
@@ -82,6 +85,7 @@ def fill_points(part: ParameterCoefficients, draws: xr.Dataset, points: Array) -
     points[..., part.common.span] = draws[f"{part.name}_z"]
     if part.effects:
         points[..., part.random_span] = draws[f"{part.name}_effect_z"]
+    points[..., [each.target for each in part.products]] = 0
     if part.has_offsets:
         points[..., part.offset_span] = draws[f"{part.name}_offset"]
     for each in part.hyperparameters:
@@ -96,15 +100,24 @@ def to_pymc(part: ParameterCoefficients, prefix: str, graphs: dict[int, Any]) ->
     pm, declare = import_pymc(), Declare(part.name, prefix)
     common, stretch = part.common.to_pymc(declare)
     common = declare(pm.Deterministic, "_coef", common)
-    if not part.effects:
-        return common
     for kind, members in part.by_kind.items():
         vector = kind.to_pymc(members, declare, stretch, graphs)
         graphs |= {each.at: vector[k] for k, each in enumerate(members)}
+    products = [
+        common[each.slope - part.span.start] * each.value.coordinate(graphs[each.value.at])
+        for each in part.products
+    ]
+    pieces = [common, *([_random_to_pymc(part, declare, graphs)] if part.effects else [])]
+    pieces += [pm.math.stack(products)] if products else []
+    return pm.math.concatenate(pieces) if pieces[1:] else common
+
+
+def _random_to_pymc(part: ParameterCoefficients, declare: Declare, graphs: dict[int, Any]) -> Any:
+    pm = import_pymc()
     z, pieces, start = declare(pm.Normal, "_effect_z"), [], part.random_span.start
     for effects in part.effects:
         graphs[effects.span.start] = z[effects.span.start - start : effects.span.stop - start]
         standard = effects.to_pymc(lambda each: graphs[each.span.start], graphs)
         pieces.append(graphs[effects.sd.at] * standard)
     effect = declare(pm.Deterministic, "_effect", pm.math.concatenate(pieces))
-    return pm.math.concatenate([common, effect * _covariate_sds(part)])
+    return effect * _covariate_sds(part)

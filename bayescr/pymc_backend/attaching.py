@@ -132,6 +132,8 @@ def _offsets(model: BoundModel, added: list[_Added], covariates: list[str]) -> d
     }
     if odd := [name for name in covariates if name not in numbers]:
         raise unknown("numeric covariate of the formulas", odd[0], sorted(numbers), "covariates")
+    if both := set(covariates) & {year.name for year in model.grid.unknown_years}:
+        raise InputError(f"covariates: {both.pop()} is imputed already. Leave it out of missing=.")
     for name, design in designs.items():
         own = [each for each in added if each.parameter == name]
         used = [covariate for covariate in covariates if covariate in design.frame]

@@ -26,7 +26,8 @@ def compile_posterior(model: BoundModel) -> Any:
     data = dict(zip(_DATA, (*likelihood.packed, likelihood.weights), strict=True))
     numbers = [np.asarray(section).tobytes() for section in coefficients.packed(np.zeros(0))]
     scales = [effects.block.scale for effects in coefficients.effects]
-    identity = repr([numbers, scales, coefficients.non_normal, naming.coordinates(model)])
+    years = [each.value.year for each in coefficients.products]
+    identity = repr([numbers, scales, years, coefficients.non_normal, naming.coordinates(model)])
     with _ONE_AT_A_TIME:
         if identity not in _LAST:
             _LAST.clear()

@@ -143,6 +143,9 @@ def summarised(fit: Fitted, scaling: Findings | None, refits: Findings | None) -
         paragraphs.append(
             [f"The value of {each.name} was not known {gaps(each, model)}, and was imputed."]
         )
+    for name, years in model.imputed_years.items():
+        when = joined(str(year.label) for year in years)
+        paragraphs.append([f"The value of {name} was not known in {when}, and was imputed."])
     labels = [f"{title(e.parameter)}: {sentences.label(e, found.words)}" for e, _ in found.effects]
     numbers = np.reshape([numbers for _, numbers in found.effects], (-1, len(COLUMNS)))
     effects = pd.DataFrame(np.exp(numbers), labels, COLUMNS).drop(columns="sd").assign(leans=False)

@@ -84,6 +84,11 @@ def missing(model: BoundModel) -> Iterator[str]:
             f"As {each.name} was not known {gaps(each, model)}, we summed the likelihood over its "
             f"possible values, {how}."
         )
+    for name, years in model.imputed_years.items():
+        yield (
+            f"As {name} was not known in {joined(str(year.label) for year in years)}, we estimated "
+            "it there, under a normal prior with the mean and spread of the known values."
+        )
     if model.kinds.unknowns:
         yield (
             "This assumes that whether a value was recorded could depend on an animal's captures, "

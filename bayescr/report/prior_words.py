@@ -29,7 +29,8 @@ def _coefficients(model: BoundModel) -> dict[str, str]:
                 else f"the intercept of {on}"
             )
             found |= {f"{name}:{column}": what for column in block.names}
-        for each in part.hyperparameters:
+        found |= {v.label: f"the value of {v.year.name} in {v.year.label}" for v in part.values}
+        for each in (each for effects in part.effects for each in effects.hyperparameters):
             kind = "standard deviation" if each.name == "sd" else "correlation"
             found[each.label] = f"the {kind} of {words.random(each.block.term)} in {on}"
     return found

@@ -90,7 +90,7 @@ def of_effect(effect: Effect, ratios: Array, words: Words) -> str:
 
 def of_variation(fit: Posterior, name: str, words: Words) -> Iterator[str]:
     part, draws = fit.model.coefficients.parts[name], fit.coefficient_draws()
-    for each in part.hyperparameters:
+    for each in (each for effects in part.effects for each in effects.hyperparameters):
         term, value = each.block.term, interval(summarise_draws(draws[each.label][None])[0, ENDS])
         if isinstance(each, Correlation):
             pair = (

@@ -11,7 +11,7 @@ from support.oracle import all_histories, numerical_gradient
 from support.simulator import QUIET, histories
 
 import bayescr as cr
-from bayescr.analysis.imputed import imputed
+from bayescr.analysis.imputed import of_animals
 from bayescr.api.facade import unwrap
 
 SEX = {"sex": "estimate"}
@@ -74,7 +74,7 @@ def test_an_unknown_animal_is_each_kind_in_turn_and_a_known_one_its_own(feature)
     np.testing.assert_allclose(
         own.likelihood(beta)[1], numerical_gradient(lambda x: own.likelihood(x)[0], beta), atol=1e-5
     )
-    found = imputed(own, beta[None], "sex")
+    found = of_animals(own, beta[None], "sex")
     np.testing.assert_allclose(found["M"], [*[0] * size, *[1] * size, *expected[1] / expected[2]])
 
 

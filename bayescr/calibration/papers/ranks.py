@@ -74,6 +74,11 @@ def _incomplete(name: str, data: Histories) -> Model:
     return CJS(plan, f"~ {name}", missing={name: "estimate"})
 
 
+def _missing_year(data: Histories) -> Model:
+    soi = yearly_soi(range(2001, 2009)).drop(2004)
+    return CJS(data, "~ new * soi", "~ soi", time_covariates=soi, missing={"soi": "estimate"})
+
+
 MODELS: dict[str, Callable[[Histories], Model]] = {
     "trap-awareness": lambda data: models.load("trap2012_aware", data),
     "transience B": lambda data: models.load("transience2019_10", data),
@@ -93,6 +98,7 @@ MODELS: dict[str, Callable[[Histories], Model]] = {
     "sex learnt at recapture": partial(_incomplete, "sex"),
     "missing wing length": partial(_incomplete, "wing"),
     "mass at each capture": partial(_incomplete, "mass"),
+    "a year without its SOI": _missing_year,
 }
 
 

@@ -31,6 +31,7 @@ def unknowns_of(
     """In the order in which they are imputed: those with shares, the measured, the changing."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"missing must be a dict, as in {imputing('sex')}.")
+    given = {name: how for name, how in (given or {}).items() if name not in times}
     if not given:
         return []
     if data.is_split:
@@ -39,7 +40,7 @@ def unknowns_of(
             "histories with aware instead."
         )
     for name in given:
-        _require_of_animals(name, data, times, age)
+        _require_of_animals(name, data, age)
     found = sorted(
         (unknown_of(data, name) for name in given), key=lambda u: (u.is_measured, u.changes)
     )
@@ -53,6 +54,14 @@ def unknowns_of(
             fineness = SEVERAL if is_several else CHANGING if each.changes else FIXED
             found[k] = on_grid(found[k], data, formula.variables, fineness)
     return found
+
+
+def of_years(given: Mapping[str, Any] | None, times: pd.DataFrame) -> list[str]:
+    """The time covariates among those given."""
+    names = [name for name in given or {} if name in times]
+    if odd := [name for name in names if (given or {})[name] != ESTIMATE]:
+        raise InputError(f'missing: {odd[0]} is a time covariate, and takes "{ESTIMATE}" only.')
+    return names
 
 
 def _formula(own: Unknown, text: Any, usual: str, later: list[str]) -> Formula:
@@ -72,14 +81,7 @@ def _formula(own: Unknown, text: Any, usual: str, later: list[str]) -> Formula:
     return formula
 
 
-def _require_of_animals(name: str, data: HistoryTable, times: Any, age: str | None) -> None:
-    if name in times:
-        raise InputError(
-            f"missing: {name} is a time covariate. A year's value is shared by all its animals, so "
-            "it cannot be summed out animal by animal. Fill in the mean and add isin(time, YEAR) "
-            "to the formula, so that the year says nothing of the slope; or give the value a prior "
-            "in a PyMC model, with attach(covariates=)."
-        )
+def _require_of_animals(name: str, data: HistoryTable, age: str | None) -> None:
     if name not in data.covariates and not columns_by_occasion(data, name):
         raise unknown("covariate of the animals", name, data.covariates, "missing")
     if name == age or name in (*VOCABULARY, "state", "stratum"):

@@ -93,6 +93,22 @@ def _add_random_gradient(
 
 
 @inner
+def _add_product_gradient(
+    prior: PackedPrior, point: Array, beta: Array, beta_adjoint: Array, gradient: Array
+) -> float:
+    """For the years in which a covariate is missing. Returns the log prior of their values."""
+    result = 0.0
+    for number in range(unpacking.n_products(prior)):
+        target, slope, at, is_first = unpacking.product(prior, number)
+        if is_first:
+            gradient[at] = -point[at]
+            result -= 0.5 * point[at] * point[at]
+        gradient[at] += beta_adjoint[target] * beta[slope]
+        beta_adjoint[slope] += beta_adjoint[target] * point[at]
+    return result
+
+
+@inner
 def _scale(prior: PackedPrior, number: int, term: RandomTerm, stretches: Array) -> float:
     """That of the half-normal prior on a random term's sd."""
     return prior.scales[number] * (stretches[term.unit_map] if term.is_stretched else 1.0)
@@ -120,7 +136,12 @@ def _log_posterior(point: Array, ints: Array, reals: Array, space: Array, gradie
         term = unpacking.random_term(prior, number)
         _random_effects(prior, term, _scale(prior, number, term, stretches), point, u, beta)
 
+    for number in range(unpacking.n_products(prior)):
+        product = unpacking.product(prior, number)
+        beta[product.target] = beta[product.slope] * point[product.at]
+
     result += likelihood.weighted_sum(beta, prior.weights, ints, reals, spare, beta_adjoint)
+    result += _add_product_gradient(prior, point, beta, beta_adjoint, gradient)
 
     vectors.clear(log_stretch_adjoint[: unpacking.n_unit_maps(prior)])
     for number in range(len(prior.scales)):

@@ -14,14 +14,15 @@ from bayescr.hmm.layout import (
     NonNormalSpan,
     PackedPrior,
     PackedTape,
+    Product,
     RandomTerm,
     Run,
     TapeSizes,
     UnitMap,
 )
 
-_COLUMN, _RUN, _RANDOM_TERM, _UNIT_MAP, _NON_NORMAL = (
-    len(record._fields) for record in (Column, Run, RandomTerm, UnitMap, NonNormalSpan)
+_COLUMN, _RUN, _RANDOM_TERM, _UNIT_MAP, _NON_NORMAL, _PRODUCT = (
+    len(record._fields) for record in (Column, Run, RandomTerm, UnitMap, NonNormalSpan, Product)
 )
 
 
@@ -45,6 +46,7 @@ def prior(ints: Array, reals: Array) -> PackedPrior:
         ints[_section(ints, i + 2)],
         ints[_section(ints, i + 3)],
         ints[_section(ints, i + 4)],
+        ints[_section(ints, i + 5)],
         reals[_section(ints, r)],
         reals[_section(ints, r + 1)],
         reals[_section(ints, r + 2)],
@@ -136,6 +138,17 @@ def random_term(prior: PackedPrior, number: int) -> RandomTerm:
         np.int64(fields[7]),
         np.int64(fields[8]),
     )
+
+
+@inner
+def n_products(prior: PackedPrior) -> int:
+    return len(prior.products) // _PRODUCT
+
+
+@inner
+def product(prior: PackedPrior, number: int) -> Product:
+    fields = prior.products[number * _PRODUCT :]
+    return Product(fields[0], fields[1], fields[2], fields[3])
 
 
 @inner
