@@ -11,7 +11,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.data.dates import month_number
 from bayescr.data.text import decode, read_bytes
-from bayescr.design.grid import DESCRIBED
+from bayescr.design.covariates import DESCRIBED
 from bayescr.errors import InputError, listing, warn, whole_number
 
 __all__ = ["read", "window"]

@@ -75,7 +75,7 @@ def _index(text: str, months: str, lag: int) -> Any:
 def _together(tables: list[Any]) -> Any:
     import pandas as pd
 
-    from bayescr.design.grid import DESCRIBED, time_table
+    from bayescr.design.covariates import DESCRIBED, time_table
 
     joined = pd.concat([time_table(table) for table in tables], axis=1).sort_index()
     described = {k: v for table in tables for k, v in table.attrs.get(DESCRIBED, {}).items()}

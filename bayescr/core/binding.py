@@ -25,8 +25,9 @@ from bayescr.core.as_saved import Offsets
 from bayescr.core.parameter import Parameter, Values
 from bayescr.core.schedule import FIRST_CONTEXT, Action, StepSchedule
 from bayescr.core.structure import COMPLEMENT, StepMatrix
+from bayescr.design.covariates import Variable
 from bayescr.design.formula import blame
-from bayescr.design.grid import Cells, Grid, Variable
+from bayescr.design.grid import Cells, Grid
 from bayescr.design.matrix import Design
 from bayescr.design.random import Layout
 from bayescr.design.selectors import Selector

@@ -11,7 +11,8 @@ from bayescr.data.covariates import missing_code, words_for_unknown
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
 from bayescr.data.times import SETTLED
 from bayescr.design import rmark
-from bayescr.design.grid import Grid, columns_by_occasion
+from bayescr.design.covariates import columns_by_occasion
+from bayescr.design.grid import Grid
 from bayescr.errors import listing
 from bayescr.wording import TIME_FLAG, Option, either, imputing
 

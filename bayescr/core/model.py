@@ -23,7 +23,8 @@ from bayescr.core.pooling import PooledHistories
 from bayescr.core.schedule import Action
 from bayescr.core.structure import StepMatrix, Structure
 from bayescr.data.histories import HistoryTable
-from bayescr.design.grid import Grid, time_table
+from bayescr.design.covariates import time_table
+from bayescr.design.grid import Grid
 from bayescr.design.selectors import probability, row_labels, selector
 from bayescr.design.sites import site_covariates, site_tables
 from bayescr.design.years import UnknownYear

@@ -1,10 +1,8 @@
 """The variables that a formula may name, for every kind of animal on every occasion."""
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,17 +12,19 @@ from bayescr import limits
 from bayescr.arrays import Array, as_word, codes_of, distinct
 from bayescr.data.histories import SINCE_MARKING, HistoryTable
 from bayescr.data.layout import OF_FIELD
-from bayescr.data.options import ReadOptions
-from bayescr.data.text import read_bytes
-from bayescr.data.times import read_times
+from bayescr.design.covariates import (
+    Variable,
+    as_index,
+    columns_by_occasion,
+    typed,
+    varying_columns,
+)
 from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import BUILT_IN
 from bayescr.design.years import unknown_years
-from bayescr.errors import InputError, MissingFileError, listing, unknown
+from bayescr.errors import InputError, listing, unknown
 from bayescr.wording import Option, imputing
 
-DESCRIBED = "described"
-"""In the `attrs` of time covariates: what some of the columns are, for the methods."""
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
 _MOST_LEVELS = 20
 """A covariate with up to so many values makes groups; one with more is a measurement."""
@@ -35,65 +35,12 @@ _SAME_AGE = 1e-4
 
 
 @dataclass(frozen=True)
-class Variable:
-    """A variable's distinct values, and which of them holds in each cell, or -1 if none does."""
-
-    codes: Array
-    values: pd.Index
-    is_factor: bool
-
-    def column(self, rows: Array) -> Any:
-        if self.is_factor:
-            return pd.Categorical.from_codes(self.codes[rows], self.values)
-        return self.values.to_numpy()[self.codes[rows]]
-
-
-@dataclass(frozen=True)
 class Cells:
     """Pairs of a unit and an occasion. A step's variables are read `lag` occasions earlier."""
 
     unit: Array
     occasion: Array
     lag: int = 0
-
-
-def varying_columns(data: HistoryTable, name: str) -> list[str | None]:
-    """For each occasion, the column that holds a covariate then: ``mass2001`` or ``mass_2001``."""
-    columns = data.covariates.columns
-    return [
-        next((c for c in (f"{name}_{label}", f"{name}{label}") if c in columns), None)
-        for label in data.occasions
-    ]
-
-
-def columns_by_occasion(data: HistoryTable, name: str) -> list[str]:
-    """Those of `varying_columns` that are there."""
-    return [column for column in varying_columns(data, name) if column]
-
-
-def time_table(table: Any) -> pd.DataFrame:
-    """Check what was given as `time_covariates`."""
-    if table is None:
-        return pd.DataFrame()
-    if isinstance(table, str | os.PathLike):
-        try:
-            return read_times(read_bytes(table), Path(table).name, ReadOptions())
-        except MissingFileError:
-            raise
-        except InputError as error:
-            raise InputError(f"{error} Options go to cr.read_covariates(path, ...).") from None
-    if isinstance(table, pd.Series) and table.name is not None:
-        table = table.to_frame()
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            "time_covariates must be a file, or a DataFrame indexed by occasion, such as "
-            "pandas.DataFrame({'soi': [...]}, index=range(2001, 2008))."
-        )
-    for what, labels in (("row", table.index), ("column", table.columns)):
-        if labels.has_duplicates:
-            twice = labels[labels.duplicated()][0]
-            raise InputError(f"time_covariates has two {what}s for {twice}. Keep one of them.")
-    return table.rename(columns=str).copy()
 
 
 class Grid:
@@ -228,10 +175,10 @@ class Grid:
         if name in ("time", "cohort"):
             return Variable(clock if name == "time" else first, occasions, True)
         if name in ("Time", "Cohort"):
-            return Variable(clock if name == "Time" else first, _numbers(self.elapsed), False)
+            return Variable(clock if name == "Time" else first, as_index(self.elapsed), False)
         if name in ("age", "Age"):
             codes, values = self._ages(cells.unit, clock)
-            return Variable(codes, _numbers(values), name == "age")
+            return Variable(codes, as_index(values), name == "age")
         if name in ("new", "old", "first"):
             since = cells.occasion - first
             holds = {"new": since == 1, "old": since > 1, "first": since == 0}[name]
@@ -348,27 +295,3 @@ class Grid:
                 f" If it is not known, impute it with {imputing(name)}."
             )
         return Variable(codes[clock], variable.values, variable.is_factor)
-
-
-def _numbers(values: Array) -> pd.Index:
-    return pd.Index(values if (values % 1).any() else values.astype(np.int64))
-
-
-def typed(column: pd.Series, name: str, place: Any) -> Variable:
-    """A column as numbers or as a factor, with -1 for what is missing."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return Variable(column.cat.codes.to_numpy(np.int64), column.cat.categories, True)
-    if pd.api.types.is_numeric_dtype(column):
-        numbers = column.to_numpy(float, na_value=np.nan)
-        codes, values = pd.factorize(np.where(np.isfinite(numbers), numbers, np.nan), sort=True)
-        return Variable(codes, _numbers(values), name == "id")
-    text = column.astype(str).where(column.notna())
-    codes, values = pd.factorize(text, sort=True)
-    is_number = pd.to_numeric(pd.Series(values), errors="coerce").notna().to_numpy()
-    if name != "id" and 0.5 < is_number.mean() < 1 and is_number.sum() > 2:
-        row = int(np.argmax((codes >= 0) & ~is_number[codes]))
-        raise InputError(
-            f"{place(row)}: {name} is {text.iloc[row]!r}, though its other values are numbers. "
-            "Correct it, or if they are all labels, make the column categorical."
-        )
-    return Variable(codes, pd.Index(values), True)

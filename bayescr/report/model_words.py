@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
+from bayescr.design.covariates import DESCRIBED
 from bayescr.design.formula import RandomTerm, Term, parse, term_name
-from bayescr.design.grid import DESCRIBED
 from bayescr.priors import stated
 from bayescr.report.prose import Words, gaps, joined, sentence, title
 
@@ -84,15 +84,15 @@ def missing(model: BoundModel) -> Iterator[str]:
             f"As {each.name} was not known {gaps(each, model)}, we summed the likelihood over its "
             f"possible values, {how}."
         )
-    for name, years in model.imputed_years.items():
-        yield (
-            f"As {name} was not known in {joined(str(year.label) for year in years)}, we estimated "
-            "it there, under a normal prior with the mean and spread of the known values."
-        )
     if model.kinds.unknowns:
         yield (
             "This assumes that whether a value was recorded could depend on an animal's captures, "
             "but not on the value itself."
+        )
+    for name, years in model.imputed_years.items():
+        yield (
+            f"As {name} was not known in {joined(str(year.label) for year in years)}, we estimated "
+            "it there, under a normal prior with the mean and spread of the known values."
         )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.data.covariates import words_for_unknown
 from bayescr.data.histories import HistoryTable
-from bayescr.design.grid import typed, varying_columns
+from bayescr.design.covariates import typed, varying_columns
 from bayescr.errors import InputError
 
 _MOST_CLASSES = 5
