@@ -10,6 +10,7 @@ from bayescr.api.facade import Facade, unwrap
 from bayescr.core import display
 from bayescr.core.model import BoundModel
 from bayescr.design.selectors import selector
+from bayescr.design.years import blanked
 
 if TYPE_CHECKING:
     from bayescr.api.fit import Fit
@@ -49,7 +50,9 @@ class Attached(Facade[Attachment]):
             A parameter, as ``"phi"``, or some of its values, as ``"phi[new=0]"``.
         """
         name, rows = self._rows(which)
-        return unwrap(unwrap(self).model).parameters[name].table[rows].reset_index(drop=True)
+        model = unwrap(unwrap(self).model)
+        table = blanked(model.parameters[name].table, model.grid.unknown_years)
+        return table[rows].reset_index(drop=True)
 
     def fit(self, trace: Any) -> "Fit":
         """This model's part of a posterior, with a warning if its draws are not to be trusted.
