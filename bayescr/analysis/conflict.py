@@ -70,6 +70,10 @@ class _Modes:
             self._scales[effects.span] = np.mean(effects.sd.scale(points))
         # A posterior with two modes has none at its mean, so this starts from a draw.
         self._mean, self._loadings, self._start = normal_stand_in(model, points)
+        # A missing year's value takes the idle coordinate of one of its products.
+        self._slots = {each.value.at: each.target for each in coefficients.products}
+        self._start = self._start.copy()
+        self._start[list(self._slots.values())] = points[0, list(self._slots)]
         self._information = np.zeros(coefficients.size)
         nothing = np.zeros((coefficients.size, 0))
         self.as_sampled = self._mode(nothing, self._sds)
@@ -109,14 +113,25 @@ class _Modes:
         loadings = sparse.hstack([own, sparse.csr_array(freedom)], format="csr")
         transposed, per_unit = sparse.csr_array(loadings.T), coefficients.per_unit
 
+        def beta_at(z: Array) -> Array:
+            beta = per_unit(self._mean + loadings @ z)
+            for each in coefficients.products:
+                beta[each.target] = beta[each.slope] * z[self._slots[each.value.at]]
+            return beta
+
         def objective(z: Array) -> tuple[float, Array]:
-            gamma = self._mean + loadings @ z
-            value, gradient = self.model.likelihood(per_unit(gamma))
-            return float(z @ z) / 2 - value, z - transposed @ per_unit.pullback(gamma, gradient)
+            beta, by_z = beta_at(z), z.copy()
+            value, gradient = self.model.likelihood(beta)
+            for each in coefficients.products:
+                slot = self._slots[each.value.at]
+                by_z[slot] -= gradient[each.target] * beta[each.slope]
+                gradient[each.slope] += gradient[each.target] * z[slot]
+            by_z -= transposed @ per_unit.pullback(self._mean + loadings @ z, gradient)
+            return float(z @ z) / 2 - value, by_z
 
         start = np.append(self._start, np.zeros(loadings.shape[1] - size))
         point = minimise(objective, start, self.model.data.n_animals, 1e-3)
-        beta, effects = per_unit(self._mean + loadings @ point), point[:size][sds > 0]
+        beta, effects = beta_at(point), point[:size][sds > 0]
         deviance = -2 * self.model.likelihood(beta)[0]
         # Laplace's approximation, taking the levels as independent.
         volume = np.log1p(sds**2 * self._information).sum()

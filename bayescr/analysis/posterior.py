@@ -18,7 +18,7 @@ from bayescr.arrays import Array, Seed, evenly_spaced, generator
 from bayescr.core import naming
 from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence
+from bayescr.inference import convergence, year_modes
 from bayescr.inference.classes import order_classes
 from bayescr.inference.numbering import Numberings
 from bayescr.inference.nuts import c_hat_of
@@ -210,7 +210,12 @@ class Posterior(Fitted):
         )
 
     def problems(self) -> list[str]:
-        return convergence.problems(self.mixing, self.idata["sample_stats"].dataset)
+        found = convergence.problems(self.mixing, self.idata["sample_stats"].dataset)
+        return found + self._unvisited
+
+    @cached_property
+    def _unvisited(self) -> list[str]:
+        return year_modes.unvisited(self.model, self.points)
 
     def cautions(self) -> list[str]:
         offsets = (self.model.saved.attached or {}).values()

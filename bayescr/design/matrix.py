@@ -96,8 +96,9 @@ class Design:
             odd += [part for part in term if not (is_plain and part.variables == (part.text,))]
         if name := next((v for v in term_variables(tuple(odd)) if v in names), None):
             raise InputError(
-                f"{name} is missing in some years, so it can only be a slope, alone or in an "
-                "interaction with what is known. Put any function of it in the table itself."
+                f"{name} is missing in some years, so it can only be a slope: not in a function, "
+                "a random effect, or an interaction with mixture or with another such covariate. "
+                "Put a function of it in the table itself; or fill it in, and add isin(time, YEAR)."
             )
         for year, block in product(years, self.blocks):
             if year.name in term_variables(block.term):

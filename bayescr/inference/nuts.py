@@ -18,6 +18,7 @@ from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
 from bayescr.inference.overdispersion import checked_c_hat
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
+from bayescr.inference.year_modes import good_modes
 from bayescr.priors.stated import is_horseshoe
 
 _FEW_LEVELS = 200
@@ -104,8 +105,12 @@ def _starter(model: BoundModel) -> Callable[[int], Array]:
             upward[part.common.span] = part.common.standardised(change[part.common.span])
         safe = possible_start(safe, upward, is_possible)
 
+    reach = 1.0
+    if coefficients.products and is_possible(best := good_modes(model)[0]):
+        safe, reach = best, 0.05
+
     def start(seed: int) -> Array:
-        step = np.random.default_rng(seed).uniform(-1, 1, size)
+        step = reach * np.random.default_rng(seed).uniform(-1, 1, size)
         nearer = (safe + step * 0.5**k for k in range(40))
         return next(filter(is_possible, nearer), safe)
 

@@ -9,8 +9,11 @@ from support.oracle import numerical_gradient
 from support.simulator import QUIET, events_of
 
 import bayescr as cr
+from bayescr.analysis.posterior import Posterior
 from bayescr.api.facade import unwrap
 from bayescr.core import naming
+from bayescr.inference.nuts import Settings
+from bayescr.inference.sampling import sample
 
 SOI = np.array([0.9, -1.6, 0.2, 1.8, -0.4, 1.3, -1.1, 0.5, -0.7, 0.1]) + 3
 TIMES = pd.DataFrame({"soi": SOI}, range(1, 11))
@@ -103,3 +106,46 @@ def test_it_is_the_model_with_those_values_filled_in(interval):
 def test_what_cannot_be_done(options, words):
     with pytest.raises(cr.InputError, match=words):
         cr.CJS(DATA, **{"phi": "~ soi"} | GAP | options).mle()
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")  # the chains are short
+def test_every_chain_finds_the_mode_in_which_the_slope_is_that_of_the_known_years():
+    times = TIMES.drop(4).reindex(TIMES.index).assign(rain=[5, 9, 4, 12, 7, 3, 8, 6, 10, 2])
+    model = cr.CJS(DATA, "~ soi * rain", fixed={"p": 1}, **GAP | {"time_covariates": times})
+    values = model.fit(chains=24, draws=100, tune=200, **QUIET).idata["posterior"]["phi_value"]
+    assert (values.mean("draw") > SOI.mean()).all()
+
+
+def test_it_warns_if_the_known_years_leave_the_sign_of_the_slope_open():
+    events = events_of(3, [300] * 10, lambda t, _: 0.25 if t == 3 else 0.7, 1)
+    level = TIMES.drop(4).assign(soi=[0, 0.1, -0.1, 0.05, 0, -0.05, 0.1, -0.1, 0])
+    table = pd.concat([level, pd.DataFrame({"soi": [-3, 3, -2, 2]}, range(20, 24))])
+    model = cr.CJS(
+        cr.Histories(events),
+        "~ soi",
+        fixed={"p": 1},
+        priors={"phi:soi": cr.Prior(0, 1)},
+        **GAP | {"time_covariates": table},
+    )
+    with pytest.warns(cr.BayesCRWarning) as caught:
+        model.fit(**QUIET)
+    assert any("where the chains did not go" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(("mean", "conflicts"), [(0.6, []), (0.3, ["phi:soi"])])
+def test_a_conflict_is_judged_with_the_missing_value_free(mean, conflicts):
+    model = cr.CJS(DATA, "~ soi", fixed={"p": 1}, priors={"phi:soi": cr.Prior(mean, 0.01)}, **GAP)
+    found = Posterior(unwrap(model), sample(unwrap(model), Settings(seed=1))).conflicts
+    assert [each.key for each in found] == conflicts
+    if conflicts:
+        slope, product = found[0].freed.beta[1:]
+        assert slope == pytest.approx(0.6, abs=0.1)
+        assert product > 0.3
+
+
+def test_an_attached_model_shows_a_missing_year_as_missing():
+    import pymc as pm
+
+    with pm.Model():
+        table = cr.CJS(DATA, "~ soi", fixed={"p": 1}, **GAP).attach("birds").table("phi")
+    assert table["soi"].isna().sum() == 1
