@@ -58,7 +58,8 @@ def test_links_lead_to_files_and_headings():
             assert linked.exists(), f"{page.name}: {target}"
             if anchor:
                 headings = re.findall("^#+ (.*)", linked.read_text("utf-8").lower(), re.MULTILINE)
-                assert anchor in [re.sub(r"\W+", "-", text) for text in headings], anchor
+                anchors = [re.sub(r"\W+", "-", text.rstrip("?")) for text in headings]
+                assert anchor in anchors, anchor
 
 
 def public():
