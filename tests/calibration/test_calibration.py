@@ -48,7 +48,8 @@ class TestUniformity:
 def test_the_models_of_the_command_show_no_gross_fault(name, request):
     if "SOI" in name:
         request.getfixturevalue("with_data")
-    data = cr.Histories.from_releases([40] * 4 + [0], occasions=range(2001, 2006))
+    years = 6 if "without" in name else 4  # imputing a year needs five that are known
+    data = cr.Histories.from_releases([40] * years + [0], occasions=range(2001, 2002 + years))
     found = cr.calibrate(MODELS[name](data), 30, **HERE)
     assert found.passed, found
     assert found.ranks["log-likelihood"].count() == 30
