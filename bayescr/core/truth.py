@@ -12,7 +12,7 @@ from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import Selector, probability, selector
-from bayescr.errors import InputError, listing, unknown
+from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.priors.coefficients import ParameterCoefficients
 from bayescr.priors.random_effects import Shocks
 from bayescr.priors.years import YearValue
@@ -63,7 +63,10 @@ def predictors(
         elif parameter.step.is_auxiliary and not direct[name]:  # It is spread as in the data.
             result.append(parameter.links.known)
         else:
-            result.append(_predictor(parameter, direct[name]))
+            rules = direct[name]
+            if set(parameter.values.beside) & set(model.grid.times):
+                rules = [(chosen, _by_year(parameter, chosen, value)) for chosen, value in rules]
+            result.append(_predictor(parameter, rules))
     return result
 
 
@@ -96,6 +99,30 @@ def _common_effects(part: ParameterCoefficients, given: dict[str, Any]) -> Array
     if missing := [key for key in needed if key not in (*given, *optional)]:
         raise InputError(f"simulate: no value was given for {listing(missing)}.")
     return np.array([given[key] for key in part.labels], float)
+
+
+def _by_year(parameter: Parameter, chosen: Selector, value: Any) -> Any:
+    """In 0.2.0 a list went by a time covariate's distinct values, from the lowest."""
+    rows = chosen.matches(parameter.table)
+    if np.ndim(value) != 1 or not rows.any():
+        return value
+    table, numbers = parameter.table[rows], np.asarray(value)
+    stated = parameter.step.formula.variables if parameter.step.formula else ()
+    ordered = dict.fromkeys([*stated, *(name for name in table if name != "time")])
+    columns = [name for name in ordered if name in table]
+    former = table.groupby(columns, observed=True, dropna=False).ngroup().to_numpy()
+    if len(numbers) != former.max() + 1:
+        return value
+    if len(numbers) < len(table):  # Some years share a value, so it can only be meant that way.
+        return numbers[former]
+    if not isinstance(value, pd.Series) and (numbers[former] != numbers).any():
+        first = parameter.full_labels(rows)[0]
+        warn(
+            f"simulate: the list for {chosen.text} is read by year, as the rows of estimates() "
+            f"are. bayescr 0.2.0 read it by {listing(parameter.values.beside)}, from the lowest "
+            f'value. To leave no doubt, name each value, as {{"{first}": {numbers[0]}}}.'
+        )
+    return value
 
 
 def _predictor(parameter: Parameter, rules: list[tuple[Selector, Any]]) -> Array:

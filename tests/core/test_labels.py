@@ -59,3 +59,22 @@ def test_a_fit_that_was_saved_by_the_covariate_opens_by_year():
     np.testing.assert_allclose(table[labels], [0.813493, 0.749253, 0.749253], atol=1e-6)
     stored = fit.idata["posterior"]["phi"].mean(["chain", "draw"])
     np.testing.assert_allclose(stored, fit.estimates("phi")["estimate"])
+
+
+def simulated_survival(soi, phi):
+    plan = cr.Histories.from_releases([5000] * 4 + [0])
+    model = cr.CJS(plan, "~ soi", time_covariates=pd.DataFrame({"soi": soi}, range(1, 5)))
+    events = model.simulate(phi=phi, p=1, seed=1).events
+    return [events[events[:, t] > 0, t + 1].mean() for t in range(4)]
+
+
+def test_a_list_for_simulate_goes_by_year_and_warns_if_the_covariate_has_another_order():
+    phi = [0.2, 0.4, 0.6, 0.8]
+    with pytest.warns(cr.BayesCRWarning, match="read by year"):
+        assert simulated_survival([1.5, -1.2, 0.3, -0.4], phi) == pytest.approx(phi, abs=0.02)
+    assert simulated_survival([-1.2, -0.4, 0.3, 1.5], phi) == pytest.approx(phi, abs=0.02)
+
+
+def test_a_list_with_one_for_each_value_of_the_covariate_is_read_from_the_lowest():
+    found = simulated_survival([1.5, -1.2, 0.3, -1.2], [0.2, 0.5, 0.8])
+    assert found == pytest.approx([0.8, 0.2, 0.5, 0.2], abs=0.02)
