@@ -16,7 +16,7 @@ from bayescr.errors import InputError, listing, warn, whole_number
 
 __all__ = ["read", "window"]
 
-_MONTHS: tuple[str, ...] = (
+_MONTHS = (
     "January",
     "February",
     "March",
@@ -26,8 +26,10 @@ _MONTHS: tuple[str, ...] = (
     "July",
     "August",
     "September",
+    "October",
+    "November",
+    "December",
 )
-_MONTHS += ("October", "November", "December")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 _ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
 

@@ -29,10 +29,10 @@ def _summary(fit: Fitted) -> pd.DataFrame:
         for parameter in fit.model.parameters.values()
         if parameter.values.beside and parameter.is_listed
     ]
-    if not beside:
-        return fit.summary()
-    words = pd.concat([own.astype(object).map(findings.rounded) for own in beside])
     table = fit.summary()
+    if not beside:
+        return table
+    words = pd.concat([own.astype(object).map(findings.rounded) for own in beside])
     return pd.concat([words.reindex(table.index).fillna(""), table], axis=1)
 
 

@@ -59,10 +59,9 @@ def _mean_and_sd(design: Design, part: Expression) -> tuple[Array, float]:
     return mean, float(np.sqrt(np.average((values[:, 0] - mean[0]) ** 2, weights=weights)))
 
 
-def _entangled(design: Design) -> set[str]:
+def _entangled(design: Design, parts: list[Expression]) -> set[str]:
     """The variables whose effect is no single slope or difference."""
     formula = design.formula
-    parts = list(dict.fromkeys(part for term in formula.terms for part in term))
     names = [name for part in (*parts, *formula.offsets) for name in part.variables]
     wide = [p for p in parts if design.columns[p].levels is None and design.columns[p].width > 1]
     smooth = [part for term in formula.random if term.curve for part in term.curve + term.slope]
@@ -83,7 +82,7 @@ class _Contrasts:
     def __iter__(self) -> Iterator[Effect]:
         frame, left_out = (
             self.design.frame,
-            _entangled(self.design) | set(self.parameter.step.shown),
+            _entangled(self.design, self.parts) | set(self.parameter.step.shown),
         )
         for part in self.parts:
             if left_out & set(part.variables) or (part.text == "old" and "new" in frame):

@@ -89,7 +89,7 @@ def _column(part: Any, label: str) -> tuple[Any, int]:
     """The term that a label names, and its one coefficient."""
     design, valid = part.design, []
     for block in design.blocks[1:]:
-        columns = np.flatnonzero(np.isin(design.kept, block.columns))
+        columns = design.coefficients_of(block)
         names = [f"{part.name}:{term_name(block.term)}", *(part.labels[k] for k in columns)]
         valid.append(names[0])
         if label.replace(" ", "").replace("^", "**") not in [x.replace(" ", "") for x in names]:

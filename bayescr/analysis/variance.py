@@ -55,7 +55,7 @@ def explained_shares(fit: Posterior, name: str) -> dict[str, Array]:
     part, rows = coefficients.parts[name], distinct_rows(design.frame[["time"]])[1]
     by_term, own_beta = {}, beta[:, part.span]
     for block in blocks:
-        own = np.flatnonzero(np.isin(design.kept, block.columns)).tolist()
+        own = design.coefficients_of(block).tolist()
         for span in (each.span for each in effects if each.block.term.curve == block.term):
             own += range(span.start - part.span.start, span.stop - part.span.start)
         start = part.span.start

@@ -102,9 +102,7 @@ class Design:
             )
         for year, block in product(years, self.blocks):
             if year.name in term_variables(block.term):
-                yield from (
-                    (year, int(k)) for k in np.flatnonzero(np.isin(self.kept, block.columns))
-                )
+                yield from ((year, int(k)) for k in self.coefficients_of(block))
 
     def encode_imputed(self, frame: pd.DataFrame) -> sparse.csr_array:
         """What one sd more of the covariate adds to each coefficient's column, in such a year."""
@@ -139,6 +137,10 @@ class Design:
             return np.zeros(len(self.kept))
         ones = linear.regress(self.compressed[:, self.kept], self.compressed[:, :1])[:, 0]
         return -self.known.mean() * ones
+
+    def coefficients_of(self, block: Block) -> Array:
+        """The places of a term's coefficients in `names`."""
+        return np.flatnonzero(np.isin(self.kept, block.columns))
 
     def is_estimated(self, block: Block) -> bool:
         if self.across:

@@ -232,7 +232,7 @@ def _offset_graph(
         others = design.encode_all(rows, dict.fromkeys(changed, np.ones((len(rows), 1))))
         for block in design.blocks:
             if factors := [changed[part] for part in block.term if part in changed]:
-                for k in np.flatnonzero(np.isin(design.kept, block.columns)):
+                for k in design.coefficients_of(block):
                     rest = others[:, [design.kept[k]]].toarray()[:, 0]
                     columns[int(k)] = pt.mul(rest, *factors) - as_given[:, k]
     return constant, columns
