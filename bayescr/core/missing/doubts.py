@@ -33,7 +33,7 @@ def doubts(
 
 def _of_groups(unknown: Unknown, data: HistoryTable, used: list[str]) -> Iterator[str]:
     """Without one known animal in a group, nothing there tells which sex is which."""
-    is_known = (unknown.read(data) >= 0).any(axis=1)
+    is_known = unknown.read(data).max(axis=1) >= 0
     for name in (name for name in used if name in data.covariates and name != unknown.name):
         column = recorded(data, name)[name].dropna()
         is_grouping = column.dtype.kind == "O" or column.nunique() == 2
