@@ -45,9 +45,7 @@ class TestUniformity:
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.study
-def test_the_models_of_the_command_show_no_gross_fault(name, request):
-    if "SOI" in name:
-        request.getfixturevalue("with_data")
+def test_the_models_of_the_command_show_no_gross_fault(name, with_data):
     years = 6 if "without" in name else 4  # imputing a year needs five that are known
     data = cr.Histories.from_releases([40] * years + [0], occasions=range(2001, 2002 + years))
     found = cr.calibrate(MODELS[name](data), 30, **HERE)
