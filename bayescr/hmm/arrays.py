@@ -54,6 +54,20 @@ def _any_by(flags: Array, target: Array, width: int) -> Array:
 
 
 @dataclass(frozen=True)
+class Window:
+    """For each unit, the occasions on at least one of which its animals are given to be seen."""
+
+    first: Array
+    last: Array
+    is_unborn: Array
+    """For each state, whether it stands for an animal that is yet to come.
+
+    The rows of such states are weights, which need not add up to 1: the likelihood is a ratio, in
+    which their scale cancels. A path that ends in one is no animal.
+    """
+
+
+@dataclass(frozen=True)
 class HMM:
     """A hidden Markov model: steps that are multiplied in order within each of three parts.
 
@@ -66,6 +80,13 @@ class HMM:
     emissions: tuple[StepArrays, ...]
     allowed: Array | None = None
     """If something can be known of a state besides its event: for each such thing, which agree."""
+    window: Window | None = None
+    """Without one, a history is conditional on being seen on the occasion at which it starts."""
+
+    @property
+    def opening(self) -> tuple[StepArrays, ...]:
+        """The steps to a history's first states. Arrival and capture may be among them."""
+        return self.initial + self.transitions if self.window else self.initial
 
     @property
     def steps(self) -> tuple[StepArrays, ...]:
@@ -85,6 +106,7 @@ class HistoryArrays:
     """Histories as the engine sees them.
 
     A history counts from occasion `first` to `end`, which is its last capture if it was removed.
+    With a `Window` it starts where that does, and otherwise at its first capture.
     `entry` is the row of the first initial step at which it starts.
     """
 

@@ -36,7 +36,11 @@ def _given_seen(emission: Array) -> Array:
     return _shares(emission * (np.arange(emission.shape[-1]) > 0))
 
 
-def _choose(probabilities: Array, rng: np.random.Generator) -> Array:
+def _at_start(hmm: HMM, emission: Array) -> Array:
+    return emission if hmm.window else _given_seen(emission)
+
+
+def choose(probabilities: Array, rng: np.random.Generator) -> Array:
     cumulative = probabilities.cumsum(axis=1)
     return (cumulative[:, :-1] <= rng.random((len(cumulative), 1)) * cumulative[:, -1:]).sum(axis=1)
 
@@ -63,16 +67,16 @@ def simulate(
     for t in range(animals.events.shape[1]):
         if (old := np.flatnonzero((animals.first < t) & ~removed)).size:
             moves, which = product(hmm.transitions, values, animals.unit[old], t)
-            state[old] = _choose(moves[draw[old], which, state[old]], rng)
+            state[old] = choose(moves[draw[old], which, state[old]], rng)
             emission, which = product(hmm.emissions, values, animals.unit[old], t)
-            events[old, t] = _choose(emission[draw[old], which, state[old]], rng)
+            events[old, t] = choose(emission[draw[old], which, state[old]], rng)
         if (new := np.flatnonzero(animals.first == t)).size:
             start, which = product(hmm.initial, values, animals.unit[new], t)
             emission, seen = product(hmm.emissions, values, animals.unit[new], t)
             emission = _given_seen(emission)[draw[new], seen]
             chances = start[draw[new], which, animals.entry[new]] * emission.sum(axis=2)
-            state[new] = _choose(chances, rng)
-            events[new, t] = _choose(emission[np.arange(len(new)), state[new]], rng)
+            state[new] = choose(chances, rng)
+            events[new, t] = choose(emission[np.arange(len(new)), state[new]], rng)
         states[:, t] = state
         if removal.happens(t):
             is_lost = rng.random(len(events)) < removal.by_unit(t)[animals.unit, events[:, t]]
@@ -88,12 +92,12 @@ def _arrivals(
     First for those marked before, states x states; then for the newly marked, 1 x states.
     """
     old, new = (data.first < t) & (t <= data.end), data.first == t
-    for steps, rows in ((hmm.transitions, old), (hmm.initial, new)):
-        rows = np.flatnonzero(rows)
+    for steps, flags in ((hmm.transitions, old), (hmm.opening, new)):
+        rows = np.flatnonzero(flags)
         moves, which = product(steps, values, data.unit[rows], t)
         emission, seen = product(hmm.emissions, values, data.unit[rows], t)
-        if steps is hmm.initial:
-            moves, emission = moves[which, data.entry[rows], None], _given_seen(emission)
+        if flags is new:
+            moves, emission = moves[which, data.entry[rows], None], _at_start(hmm, emission)
         else:
             moves = moves[which]
         recorded = emission[seen, :, data.events[rows, t]] * data.agreeing(hmm, rows, t)
@@ -116,16 +120,16 @@ def smooth(hmm: HMM, values: Array, data: HistoryArrays) -> Array:
     future, arrivals = np.ones((n_histories, hmm.n_states)), {}
     result = np.full((n_histories, n_occasions, hmm.n_states), np.nan)
 
-    def from_now(rows: Array, t: int, given_seen: bool) -> Array:
+    def from_now(rows: Array, t: int, is_start: bool) -> Array:
         emission, seen = product(hmm.emissions, values, data.unit[rows], t)
-        recorded = (_given_seen(emission) if given_seen else emission)[
+        recorded = (_at_start(hmm, emission) if is_start else emission)[
             seen, :, data.events[rows, t]
         ]
         return recorded * data.agreeing(hmm, rows, t) * future[rows]
 
     for t in reversed(range(n_occasions)):
         new = np.flatnonzero(data.first == t)
-        start, which = product(hmm.initial, values, data.unit[new], t)
+        start, which = product(hmm.opening, values, data.unit[new], t)
         result[new, t] = _shares(start[which, data.entry[new]] * from_now(new, t, True))
         old = np.flatnonzero((data.first < t) & (t <= data.end))
         moves, which = product(hmm.transitions, values, data.unit[old], t)

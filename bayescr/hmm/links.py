@@ -11,6 +11,8 @@ from bayescr.arrays import Array
 ZERO, ONE = 0, 1
 """The first two probabilities of every model, which are those constants."""
 N_CONSTANTS = 2
+CERTAIN = 700.0
+"""A logit that stands for a probability of 0 or 1."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class Links:
     the probabilities ``starts[g]:starts[g + 1]``, whose last is the complement; they are a softmax
     times ``share[g]``, so a group of one is a constant. In a group of two with a `power`
     other than 1 the first is raised to it: survival over a longer or shorter interval.
+
+    A negative `power` makes a group of two no probabilities. Its predictors are the logarithm of
+    recruitment f and the logit of survival phi, per unit of time. Its values are the recruits per
+    head over an interval d = -power, which are ``(phi + f) ** d - phi ** d``, and phi. For d = 1
+    the first is simply f.
     """
 
     matrix: sparse.csr_array
@@ -48,10 +55,17 @@ class Links:
         shape = (-1,) + (1,) * (predictor.ndim - 1)
         odds = np.exp(predictor - np.maximum.reduceat(predictor, heads)[group])
         values = odds / np.add.reduceat(odds, heads)[group]
-        timed = heads[self.power != 1]
+        is_timed = (self.power != 1) & (self.power > 0)
+        timed = heads[is_timed]
         logged = -np.logaddexp(0, predictor[timed + 1] - predictor[timed])
-        logged *= self.power[self.power != 1].reshape(shape)
+        logged *= self.power[is_timed].reshape(shape)
         values[timed], values[timed + 1] = np.exp(logged), -np.expm1(logged)
+        if len(rates := heads[self.power < 0]):
+            length = -self.power[self.power < 0].reshape(shape)
+            log_phi = -np.logaddexp(0, -predictor[rates + 1])
+            gain = length * np.logaddexp(0, predictor[rates] - log_phi)
+            values[rates] = np.exp(length * log_phi + gain) * -np.expm1(-gain)
+            values[rates + 1] = np.exp(log_phi)
         return values * self.share[group].reshape(shape)
 
     def around(self, entries: Array) -> tuple["Links", Array]:
@@ -75,7 +89,7 @@ class Links:
         return replace(self, power=np.where(np.diff(self.starts) == 2, interval, 1.0))
 
     def logit_gradients(self, coefficients: Array) -> sparse.csr_array:
-        """The gradient of the logit of each probability, taking no account of `power`."""
+        """The gradient of each probability's logit, or rate's logarithm, whatever its interval."""
         group, values = self.group, self(coefficients)
         within = values / np.where(self.share > 0, self.share, 1)[group]
         size = len(group)

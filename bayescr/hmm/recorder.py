@@ -93,6 +93,13 @@ class Recorder:
         a, b = np.broadcast_arrays(left.table[left.node[first]], right.table[right.node[first]])
         return _merged(self.sums_of_products(a, b, np.arange(a.shape[1]), a.shape[1]), node)
 
+    def add(self, left: Vectors, right: Vectors) -> Vectors:
+        node, first = distinct([left.node, right.node], len(left.node))
+        both = np.hstack([left.table[left.node[first]], right.table[right.node[first]]])
+        width = left.table.shape[1]
+        target = np.tile(np.arange(width), 2)
+        return _merged(self.sums_of_products(both, np.full_like(both, ONE), target, width), node)
+
     def total(self, vectors: Vectors) -> Vectors:
         table = vectors.table
         target = np.zeros(table.shape[1], np.int64)

@@ -8,7 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayescr.arrays import Array
-from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays
+from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays, Window
 from bayescr.hmm.links import Links
 
 
@@ -20,10 +20,16 @@ def probabilities(links: Links, coefficients: Any) -> Any:
         predictor = predictor[entries.row].inc(entries.data * coefficients[entries.col])
     sizes = np.diff(links.starts)
     result = pt.zeros(entries.shape[0])
-    for size, timed in sorted(set(zip(sizes, links.power != 1, strict=True))):
-        groups = np.flatnonzero((sizes == size) & ((links.power != 1) == timed))
+    kinds = np.sign(links.power) * (links.power != 1)
+    for size, kind in sorted(set(zip(sizes, kinds, strict=True))):
+        groups = np.flatnonzero((sizes == size) & (kinds == kind))
         members = links.starts[groups, None] + np.arange(size)
-        if timed:
+        if kind < 0:
+            length, log_phi = -links.power[groups], -pt.softplus(-predictor[members[:, 1]])
+            gain = length * pt.softplus(predictor[members[:, 0]] - log_phi)
+            recruits = pt.exp(length * log_phi + gain) * -pt.expm1(-gain)
+            values = pt.stack([recruits, pt.exp(log_phi)], axis=1)
+        elif kind > 0:
             logged = -pt.softplus(-predictor[members[:, 0]]) * links.power[groups]
             values = pt.stack([pt.exp(logged), -pt.expm1(logged)], axis=1)
         else:
@@ -43,8 +49,31 @@ def _product(steps: Sequence[StepArrays], tables: Sequence[Any], unit: Array, t:
     return result
 
 
+def _log_seen(hmm: HMM, window: Window, values: Any) -> Any:
+    """For each unit, the logarithm of the weight of the paths with a sighting in its window."""
+    units, n_moves = np.arange(len(window.first)), len(hmm.transitions)
+    first, last = pt.as_tensor(window.first[:, None]), pt.as_tensor(window.last[:, None])
+
+    def step(t: Any, later: Any, *tables: Any) -> Any:
+        transition = _product(hmm.transitions, tables[:n_moves], units, t)
+        emission = _product(hmm.emissions, tables[n_moves:], units, t)
+        now = emission[:, :, 1:].sum(axis=2) + emission[:, :, 0] * later
+        before = (transition * now[:, None, :]).sum(axis=2)
+        return later.type.filter_variable(pt.switch((first <= t) & (t <= last), before, later))
+
+    seen = pytensor.scan(
+        step,
+        sequences=[pt.arange(window.last.max() + 1)[::-1]],
+        outputs_info=[pt.zeros((len(units), hmm.n_states))],
+        non_sequences=[values[step.dense_slots()] for step in hmm.transitions + hmm.emissions],
+        return_updates=False,
+    )[-1]
+    tables = [values[step.dense_slots()] for step in hmm.initial]
+    return pt.log((_product(hmm.initial, tables, units, window.first)[:, 0] * seen).sum(axis=1))
+
+
 def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> Any:
-    """Each history's log-likelihood given its first capture, where `values` are the probabilities.
+    """Each history's log-likelihood given that it is seen, where `values` are the probabilities.
 
     The recursion runs backward and is rescaled on every occasion, so that the dead state, which
     explains no later sighting, cannot swamp the living ones.
@@ -58,9 +87,12 @@ def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> 
         onward = emission[rows, :, code] * future
         if hmm.allowed is not None:
             onward *= pt.as_tensor(1.0 * hmm.allowed)[pt.as_tensor(data.known)[:, t]]
-        seen = emission[:, :, 1:].sum(axis=2)
-        at_first = initial * onward / pt.switch(pt.eq(first, t) & (seen > 0), seen, 1)
         later = (transition * onward[:, None, :]).sum(axis=2)
+        if hmm.window:
+            at_first = initial * later
+        else:
+            seen = emission[:, :, 1:].sum(axis=2)
+            at_first = initial * onward / pt.switch(pt.eq(first, t) & (seen > 0), seen, 1)
         under_way = (first <= t) & (t <= end)
         before = pt.switch(under_way, pt.switch(pt.eq(first, t), at_first, later), 1.0)
         # An impossible state takes no gradient, which could otherwise overflow.
@@ -84,4 +116,6 @@ def log_likelihoods(hmm: HMM, values: Any, data: HistoryArrays, events: Any) -> 
         non_sequences=[initial, *tables],
         return_updates=False,
     )
+    if hmm.window:
+        return log_scale[-1] - _log_seen(hmm, hmm.window, values)[data.unit]
     return log_scale[-1]

@@ -7,6 +7,8 @@ each state at t, and e[t] that of the event at t:
     b[t - 1]   = transition[t] @ (e[t] * b[t])
     likelihood = initial @ (e[first] / P(seen) * b[first])
 
+With a window, the last line is instead ``opening @ (e[first] * b[first]) / P(seen in the window)``.
+
 Everything needless is taken out. Histories that end alike share their work. Where the events so
 far leave a single possible state, the likelihood factorises, so the history is cut there and equal
 pieces merge. The logarithm of a piece that is a plain product is the sum of its factors', so such
@@ -17,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from bayescr.arrays import Array, distinct
-from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays
+from bayescr.hmm.arrays import HMM, HistoryArrays, StepArrays, Window
 from bayescr.hmm.links import ONE, ZERO
 from bayescr.hmm.recorder import Recorder, Tape, Vectors, indicators
 
@@ -42,9 +44,10 @@ def possible_states(hmm: HMM, data: HistoryArrays) -> dict[int, tuple[Array, Arr
     for t in range(data.events.shape[1]):
         for steps, rows in (
             (hmm.transitions, np.flatnonzero((data.first < t) & (t <= data.end))),
-            (hmm.initial, np.flatnonzero(data.first == t)),
+            (None, np.flatnonzero(data.first == t)),
         ):
-            if steps is hmm.initial:
+            if steps is None:
+                steps = hmm.opening
                 states = np.eye(steps[0].shape[0], dtype=bool)[data.entry[rows]]
             else:
                 states = possible[rows]
@@ -109,6 +112,55 @@ class _Backward:
         agreeing = Vectors(self.hmm.allowed.astype(np.int64), self.data.known[rows, t])
         return self.record.multiply(emission, agreeing)
 
+    def _of_events(self, chosen: Array, rows: Array, t: int) -> Vectors:
+        """For each state, the probability of any of the chosen events."""
+        flags = Vectors(np.where(chosen, ONE, ZERO)[None], np.zeros_like(rows))
+        return self._through(self.hmm.emissions, flags, rows, t)
+
+    def _from_start(self, at_end: Array, until: Array, counts_sightings: bool) -> Vectors:
+        """A sum over paths that end on the occasions `until`, where states are worth `at_end`.
+
+        If it `counts_sightings`, a path ends at its first one instead, and is worth 1.
+        """
+        first, record = self.data.first, self.record
+        is_sighting = np.arange(self.hmm.n_events) > 0
+        later = Vectors(np.where(at_end, ONE, ZERO)[None], np.zeros_like(first))
+        result = Vectors(np.full((1, 1), ZERO), np.zeros_like(first))
+        for t in range(until.max(), first.min() - 1, -1):
+            if not len(rows := np.flatnonzero((first <= t) & (t <= until))):
+                continue
+            now = later.take(rows)
+            if counts_sightings:
+                missed = record.multiply(self._of_events(~is_sighting, rows, t), now)
+                now = record.add(self._of_events(is_sighting, rows, t), missed)
+            if len(new := rows[is_new := first[rows] == t]):
+                result = result.replaced(
+                    new, self._through(self.hmm.opening, now.take(is_new), new, t)
+                )
+            if len(old := rows[~is_new]):
+                later = later.replaced(
+                    old, self._through(self.hmm.transitions, now.take(~is_new), old, t)
+                )
+        return result
+
+    def seen_in(self, window: Window) -> Vectors:
+        """The weight of the paths with a sighting: a sum, which stays exact where it is small."""
+        nothing = np.zeros(self.hmm.n_states, bool)
+        return self._from_start(nothing, window.last[self.data.unit], counts_sightings=True)
+
+    def born_in(self, window: Window) -> Vectors:
+        """The weight of all the paths that are animals, seen or not."""
+        until = window.last[self.data.unit]
+        return self._from_start(~window.is_unborn, until, counts_sightings=False)
+
+    def take_out(self, numbers: Vectors) -> None:
+        """A factor of every history."""
+        self.factors.append((np.arange(len(numbers.node)), numbers.element(0)))
+
+    def finish(self) -> tuple[Tape, sparse.csr_array]:
+        histories, values = map(np.concatenate, zip(*self.factors, strict=True))
+        return self.record.finish(histories, values, len(self.data.first))
+
     def rescale(self, future: Vectors, rows: Array, allowed: Array) -> Vectors:
         """Take the sum of b[t] out as a factor, so that a long history does not underflow."""
         # Only states that the past allows may set the scale, or those that matter underflow.
@@ -127,16 +179,13 @@ class _Backward:
         self.factors.append((rows[is_known], future.take(is_known).element(state)))
         return future.replaced(is_known, Vectors(np.eye(self.hmm.n_states, dtype=np.int64), state))
 
-    def condition_on_first_capture(self, future: Vectors, rows: Array, t: int) -> None:
-        """The last factor of histories that start at t: their event there is given being seen."""
+    def start(self, future: Vectors, rows: Array, t: int) -> None:
+        """The last factor of histories that start at t."""
         emission = self._emission(rows, t)
-        any_sighting = np.full((1, self.hmm.n_events), ONE)
-        any_sighting[0, 0] = ZERO
-        seen = self._through(
-            self.hmm.emissions, Vectors(any_sighting, np.zeros_like(rows)), rows, t
-        )
-        given_seen = self.record.multiply(emission, self.record.reciprocal(seen))
-        start = self._through(self.hmm.initial, self.record.multiply(given_seen, future), rows, t)
+        if not self.hmm.window:  # Their event is given that they were seen.
+            seen = self._of_events(np.arange(self.hmm.n_events) > 0, rows, t)
+            emission = self.record.multiply(emission, self.record.reciprocal(seen))
+        start = self._through(self.hmm.opening, self.record.multiply(emission, future), rows, t)
         self.factors.append((rows, start.element(self.data.entry[rows])))
 
     def step_back(self, future: Vectors, rows: Array, t: int) -> Vectors:
@@ -160,10 +209,24 @@ def _compile(hmm: HMM, data: HistoryArrays, n_probabilities: int) -> tuple[Tape,
         future = backward.cut(future, rows, allowed)
         is_new = data.first[rows] == t
         if is_new.any():
-            backward.condition_on_first_capture(future.take(is_new), rows[is_new], t)
+            backward.start(future.take(is_new), rows[is_new], t)
         of_all = at_the_end
         if not is_new.all():
             earlier = backward.step_back(future.take(~is_new), rows[~is_new], t)
             of_all = at_the_end.replaced(rows[~is_new], earlier)
-    histories, values = map(np.concatenate, zip(*backward.factors, strict=True))
-    return backward.record.finish(histories, values, n_histories)
+    if hmm.window:
+        backward.take_out(backward.record.reciprocal(backward.seen_in(hmm.window)))
+    return backward.finish()
+
+
+def compile_chances(hmm: HMM, n_probabilities: int) -> tuple[list[Tape], sparse.csr_array]:
+    """As `compile_tapes`, for the chance that an animal of each unit is seen in its window."""
+    assert hmm.window is not None
+    units, window = np.arange(len(hmm.window.first)), hmm.window
+    unseen = HistoryArrays(np.zeros((len(units), 0)), window.first, window.last, units, 0 * units)
+    backward = _Backward(hmm, unseen, n_probabilities)
+    backward.take_out(backward.seen_in(window))
+    if window.is_unborn.any():
+        backward.take_out(backward.record.reciprocal(backward.born_in(window)))
+    tape, pieces = backward.finish()
+    return [tape], pieces

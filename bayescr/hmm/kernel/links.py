@@ -12,6 +12,11 @@ from bayescr.hmm.layout import PackedTape
 
 
 @fused
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@fused
 def probabilities(tape: PackedTape, beta: Array, value: Array) -> None:
     """Fill the start of `value` with the probabilities, and clear the rest."""
     sizes, starts, rows, entries = unpacking.sizes(tape), tape.starts, tape.rows, tape.entries
@@ -31,9 +36,13 @@ def probabilities(tape: PackedTape, beta: Array, value: Array) -> None:
         first, last = np.int64(starts[g]), np.int64(starts[g + 1]) - 1
         if first == last:  # A fixed value.
             value[last] = tape.share[g]
+        elif tape.power[g] < 0.0:  # Recruits over an interval: (phi + f) ** d - phi ** d.
+            length, log_phi = -tape.power[g], -_softplus(-value[last])
+            gain = length * _softplus(value[first] - log_phi)
+            value[first] = math.exp(length * log_phi + gain) * -math.expm1(-gain)
+            value[last] = math.exp(log_phi)
         elif tape.power[g] != 1.0:  # Survival over an interval: expit(eta) ** power.
-            eta = value[first]
-            logged = tape.power[g] * (min(eta, 0.0) - math.log1p(math.exp(-abs(eta))))
+            logged = tape.power[g] * -_softplus(-value[first])
             value[first], value[last] = math.exp(logged), -math.expm1(logged)
         else:  # share * softmax(eta), where the complement's eta is 0.
             top = total = 0.0
@@ -59,6 +68,14 @@ def add_gradient(
     for g in range(len(starts) - 1):
         first, last = np.int64(starts[g]), np.int64(starts[g + 1]) - 1
         power = tape.power[g]
+        if power < 0.0:
+            phi, survivors = value[last], value[last] ** -power
+            total = survivors + value[first]
+            newcomers = -math.expm1(math.log1p(value[first] / survivors) / power)  # f / (phi + f)
+            passed = -power * adjoint[first]
+            eta_adjoint[first] = passed * total * newcomers
+            eta_adjoint[last] = passed * (1.0 - phi) * (value[first] - total * newcomers)
+            continue
         for i in range(first, last):
             total = 0.0
             if power != 1.0:  # d(s ** power) / d eta = s ** power * power * (1 - s)
