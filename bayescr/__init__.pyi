@@ -19,8 +19,11 @@ from .core.patterns import Step as Step
 from .errors import BayesCRWarning as BayesCRWarning
 from .errors import InputError as InputError
 from .families.cjs import CJS as CJS
+from .families.closed import Closed as Closed
+from .families.jolly_seber import JollySeber as JollySeber
 from .families.multievent import Multievent as Multievent
 from .families.multistate import Multistate as Multistate
+from .families.robust_design import RobustDesign as RobustDesign
 from .loading import load as load
 from .loading import read_model as read_model
 from .plots.fits import plot_comparison as plot_comparison

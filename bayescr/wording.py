@@ -42,6 +42,10 @@ def imputing(name: str) -> str:
     return either(python=f'missing={{"{name}": "estimate"}}', command=f"--impute {quoted(name)}")
 
 
+def family_name(name: str) -> str:
+    return either(python=f"cr.{name}", command=f"--family {name}")
+
+
 def quoted(word: str) -> str:
     """For a shell. Double quotes work in Windows too, but would run what is in backquotes."""
     return f'"{word}"' if re.fullmatch(r"~[\w +:*()]*", word) else shlex.quote(word)

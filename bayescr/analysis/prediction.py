@@ -17,6 +17,7 @@ from bayescr.design.formula import blame, term_variables
 from bayescr.design.grid import Grid
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import level_words, row_labels
+from bayescr.design.vocabulary import OWN_EFFECT
 from bayescr.errors import InputError, listing
 from bayescr.hmm.links import Links
 from bayescr.priors.random_effects import NEW_LEVEL, IndependentEffects, Shocks
@@ -48,10 +49,22 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
     design, step = parameter.design, parameter.step
     if design is None:
         raise InputError(f"Every value of {name} is fixed, so there is nothing to predict.")
+    if step.is_entry:
+        raise InputError(
+            f"The values of {name} add up to 1 over this study's occasions, so they cannot be had "
+            f"for others. Read estimates({name!r}), or its coefficients; or fit recruitment, f."
+        )
     table = completed(parameter.table if newdata is None else newdata, parameter, model.grid)
+    typical = [OWN_EFFECT] if parameter.is_integrated and OWN_EFFECT not in table else []
+    if typical and random:
+        raise InputError(
+            f"(1 | id) is integrated out, so {name} is given for a typical animal. For one that is "
+            f"two sds easier to catch, add {OWN_EFFECT}=2 to newdata."
+        )
+    table = table.assign(**dict.fromkeys(typical, 0.0))
     values, asked = _whole_rows(parameter, table)
     values = replace(values, frame=_with_sites(values, asked, parameter, model.grid))
-    shown = values.frame.iloc[asked].reset_index(drop=True)
+    shown = values.frame.iloc[asked].reset_index(drop=True).drop(columns=typical)
 
     effects = model.coefficients.parts[name].effects
     used = [each for each in effects if random or each.block.spline]
@@ -73,7 +86,7 @@ def predict(model: BoundModel, name: str, newdata: Any, random: bool | None) -> 
             model.grid.sites[covariate].require(rows)
         matrix, new = _encoded(rows, design, effects, used, _offset_columns(parameter, rows, shown))
         known = design.offset(rows)
-    links, position = linking.arrange(values, fixed, free, matrix, known)
+    links, position = linking.arrange(step, values, fixed, free, matrix, known)
     # The outcomes of a matrix row add up to 1, so one that is unknown leaves the others so.
     unknown_rows = values.row[free[~design.is_determined(rows)]]
     unreached = np.isin(values.row, unknown_rows) & np.isnan(fixed)

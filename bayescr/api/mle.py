@@ -16,18 +16,22 @@ class MLE(Result[Maximum]):
     Parameters
     ----------
     model : CJS, Multistate or Multievent
-    c_hat, starts, seed
+    c_hat, starts, seed, full
         As for ``mle``.
     """
 
-    def __init__(self, model: Any, c_hat: float, starts: int | None, seed: Seed) -> None:
+    def __init__(
+        self, model: Any, c_hat: float, starts: int | None, seed: Seed, full: bool = False
+    ) -> None:
         bound, c_hat = unwrap(model), checked_c_hat(c_hat)
         bound.require_alone("mle()")
-        super().__init__(model, Maximum(bound, find_optimum(bound, starts, seed), c_hat))
+        super().__init__(
+            model, Maximum(bound, find_optimum(bound, starts, seed, bool(full)), c_hat)
+        )
 
     @property
     def deviance(self) -> float:
-        """-2 log L, conditional on first capture. MARK calls this -2lnL."""
+        """-2 log L, which MARK calls -2lnL. It is conditional as the model is, unless full."""
         return unwrap(self).deviance
 
     @property

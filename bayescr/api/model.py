@@ -116,7 +116,9 @@ class Model(Facade[BoundModel]):
         unwrap(fit).announce()
         return fit
 
-    def mle(self, c_hat: float = 1.0, starts: int | None = None, seed: Seed = 0) -> "MLE":
+    def mle(
+        self, c_hat: float = 1.0, starts: int | None = None, seed: Seed = 0, *, full: bool = False
+    ) -> "MLE":
         """Maximise the likelihood. Priors play no part.
 
         Parameters
@@ -129,6 +131,9 @@ class Model(Facade[BoundModel]):
             that the events do not tell apart.
         seed : int
             Fixes the starting points.
+        full : bool
+            For `Closed`, and `JollySeber` with ``entry``: maximise MARK's full likelihood, in
+            which each group's N is a parameter, and not the one conditional on being seen.
 
         Returns
         -------
@@ -136,7 +141,7 @@ class Model(Facade[BoundModel]):
         """
         from bayescr.api.mle import MLE
 
-        result = MLE(self, c_hat, starts, seed)
+        result = MLE(self, c_hat, starts, seed, full)
         unwrap(result).announce()
         return result
 
@@ -220,7 +225,10 @@ class Model(Facade[BoundModel]):
         values : dict or Series
             For each parameter, either probabilities or all of its coefficients. ``"p": 0.4`` sets
             every value, ``"p[aware=1]": 0.7`` some, and a list one for each row of
-            ``estimates("p")``. Coefficients are named as in ``coefficients()``.
+            ``estimates("p")``. Coefficients are named as in ``coefficients()``. `Closed` and
+            `JollySeber` also take ``"N"``, or ``"N[sex=F]"`` for each group: so many animals are
+            simulated, and those that were seen are returned. Without it, as many are seen as in
+            the data, and their first captures are simulated too.
         seed : int, optional
             The same seed gives the same histories.
         **named

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from bayescr.arrays import as_word
 from bayescr.core.as_saved import Offsets
 from bayescr.core.binding import Rules, bind
@@ -12,7 +14,7 @@ from bayescr.core.structure import Structure
 from bayescr.design.grid import Grid
 from bayescr.design.random import Layout, RandomBlock
 from bayescr.errors import InputError
-from bayescr.hmm.arrays import HMM
+from bayescr.hmm.arrays import HMM, Window
 from bayescr.hmm.links import N_CONSTANTS
 
 
@@ -62,4 +64,13 @@ def _bound(
             parameters[step.name] = parameter
             start += len(parameter.position)
     first, stop = len(structure.initial), len(structure.initial) + len(structure.transitions)
-    return HMM(tuple(steps[:first]), tuple(steps[first:stop]), tuple(steps[stop:])), parameters
+    parts = tuple(steps[:first]), tuple(steps[first:stop]), tuple(steps[stop:])
+    return HMM(*parts, window=_window(structure, grid)), parameters
+
+
+def _window(structure: Structure, grid: Grid) -> Window | None:
+    if not structure.conditioning.has_window:
+        return None
+    first, last = structure.conditioning.window(grid.data)
+    is_unborn = np.array([state in structure.unborn for state in structure.states])
+    return Window(first[grid.rows], last[grid.rows], is_unborn)

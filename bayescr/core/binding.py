@@ -20,11 +20,11 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.arrays import Array, codes_of, distinct, distinct_rows
-from bayescr.core import linking
+from bayescr.core import entry, linking
 from bayescr.core.as_saved import Offsets
 from bayescr.core.parameter import Parameter, Values
 from bayescr.core.schedule import FIRST_CONTEXT, Action, StepSchedule
-from bayescr.core.structure import COMPLEMENT, StepMatrix
+from bayescr.core.structure import COMPLEMENT, LOG, StepMatrix
 from bayescr.design.covariates import Variable
 from bayescr.design.formula import blame
 from bayescr.design.grid import Cells, Grid
@@ -52,6 +52,7 @@ class _Contexts:
     """For each context, one of its cells."""
     reachable: Array
     """Contexts x the step's rows."""
+    for_unmarked: bool
 
 
 def bind(
@@ -77,22 +78,30 @@ def bind(
     values, in_context = _values(step, contexts, [name for name in used if name not in of_sites])
     frame = values.frame.assign(**{name: grid.sites[name].at(values.frame) for name in of_sites})
     values = replace(values, frame=frame[used], beside=tuple(beside))
-    parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets, layout)
 
     # A cell that acts but has no context is one whose covariate is blank after a removal.
     context = np.where(action == Action.ACTS, Action.IDLE, action).astype(np.int32)
     context[contexts.cells.unit, contexts.cells.occasion] = FIRST_CONTEXT + contexts.number
+    if step.is_entry:
+        of_animals = [name for name in used if name in grid.data.covariates]
+        values, in_context, starts = entry.over_occasions(values, in_context, of_animals)
+        context[contexts.cells.unit, 0] = FIRST_CONTEXT + starts[contexts.number]
+    parameter = _parameter(step, values, in_context, contexts, rules, grid, offsets, layout)
     slots = np.vstack([slots, _slots(parameter, start, slots.shape[1])]).astype(np.int32)
     return StepArrays(step.cells.shape, *schedule.places, slots, context), parameter
 
 
 def _contexts(step: StepMatrix, schedule: StepSchedule, grid: Grid, used: list[str]) -> _Contexts:
-    unit, occasion = np.nonzero(schedule.action[grid.schedule] == Action.ACTS)
+    acts = schedule.action[grid.schedule] == Action.ACTS
+    acts[:, : schedule.lag] = False  # No interval leads to the first occasion.
+    unit, occasion = np.nonzero(acts)
     if not len(unit):
         raise InputError("no animal is marked before the last survey, so nothing can be learnt.")
     of_states = step.cell_variables().columns
     for name in sorted(used, key=lambda name: name not in grid.sites):
         grid.check(name, of_states, step.on_request)
+        if schedule.for_unmarked:
+            grid.require_of_unmarked(name)
     cells = Cells(unit, occasion, schedule.lag)
     of_cells = [name for name in used if name not in (*of_states, *grid.sites)]
     variables = {name: grid.variable(name, cells) for name in of_cells}
@@ -112,7 +121,7 @@ def _contexts(step: StepMatrix, schedule: StepSchedule, grid: Grid, used: list[s
     number, example = distinct(keys, len(interval))
     by_cell = schedule.reachable[grid.schedule[cells.unit], cells.occasion]
     reachable = np.stack([np.bincount(number, row) > 0 for row in by_cell.T], axis=1)
-    return _Contexts(cells, variables, interval, number, example, reachable)
+    return _Contexts(cells, variables, interval, number, example, reachable, schedule.for_unmarked)
 
 
 def _rows_alike(step: StepMatrix, used: list[str]) -> list[list[Array]]:
@@ -184,7 +193,7 @@ def _parameter(
         offset_rows = values.frame.iloc[estimated[first]][list(offsets.variables)]
         columns = sparse.csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
         matrix = sparse.hstack([matrix, columns], format="csr")
-    links, position = linking.arrange(values, fixed, estimated, matrix, known)
+    links, position = linking.arrange(step, values, fixed, estimated, matrix, known)
     return Parameter(
         step,
         values,
@@ -194,8 +203,9 @@ def _parameter(
         design,
         links,
         timed=linking.over_intervals(links, position, values, fixed),
-        typical_interval=float(np.median(grid.data.intervals)) if step.is_survival else 1.0,
+        typical_interval=float(np.median(grid.data.periods)) if step.is_survival else 1.0,
         lag=contexts.cells.lag,
+        for_unmarked=contexts.for_unmarked,
         in_context=in_context,
         offsets=offsets,
         offset_rows=offset_rows.reset_index(drop=True),
@@ -232,7 +242,7 @@ def _design(
     thinned = {name for selector, _ in rules for name in selector.levels}
     rows = frame[names].iloc[first].reset_index(drop=True)
     with blame(step.name, step.formula.text):
-        if step.formula.offsets and step.is_survival and np.median(grid.data.intervals) != 1:
+        if step.formula.offsets and step.is_survival and np.median(grid.data.periods) != 1:
             raise InputError(
                 "survival is per unit of time, so an offset on its logit would mean something else "
                 "in each unit. Give the covariate a slope, or make the usual interval the unit."
@@ -254,5 +264,7 @@ def _slots(parameter: Parameter, start: int, n_places: int) -> Array:
     # A row without a choice, or that no animal reaches, takes its complement.
     otherwise = np.where(step.cells[step.places] == COMPLEMENT, ONE, ZERO)
     in_context = parameter.in_context
+    if step.link is LOG:  # A rate takes nothing from its complement.
+        slot[parameter.position[parameter.values.is_complement]] = ONE
     slots = np.where(in_context >= 0, slot[parameter.position][in_context], otherwise)
     return np.pad(slots, ((0, 0), (0, n_places - slots.shape[1])), constant_values=ZERO)

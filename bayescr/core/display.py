@@ -9,6 +9,7 @@ from bayescr.arrays import as_count, plain
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import ESTIMATED, StepMatrix
 from bayescr.errors import listing
+from bayescr.priors import size
 
 Section = tuple[str, pd.DataFrame | list[tuple[str, str]]]
 _LEGEND = "Matrices (from row to column; * is what the row has left, - is zero)"
@@ -28,7 +29,8 @@ def headline(model: BoundModel) -> str:
 
 
 def formulas(model: BoundModel) -> list[tuple[str, str]]:
-    return [(step.name, step.formula.text) for step in model.structure.steps if step.formula]
+    steps = (step for step in model.structure.steps if not step.known)
+    return [(step.name, step.formula.text) for step in steps if step.formula]
 
 
 def offsets(model: BoundModel) -> list[tuple[str, str]]:
@@ -64,6 +66,7 @@ def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     structure = model.structure
     sections: list[Section] = [
         (headline(model), []),
+        *((line, []) for line in model.family.remarks()),
         (f"States: {'; '.join(map(str, structure.states))}", []),
         (f"Formulas ({model.scale} scale)", formulas(model)),
     ]
@@ -74,7 +77,8 @@ def _sections(model: BoundModel, with_priors: bool = True) -> list[Section]:
     if added := offsets(model):
         sections.append(("From your PyMC model", added))
     if with_priors:
-        sections.append(("Priors", model.coefficients.describe()))
+        of_size = size.describe(model.options.priors, model.counts_all) if model.hmm.window else []
+        sections.append(("Priors", model.coefficients.describe() + of_size))
     sections.append((_LEGEND, []))
     for part, steps in (
         ("Initial state", structure.initial),

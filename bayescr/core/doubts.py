@@ -18,7 +18,7 @@ from bayescr.wording import TIME_FLAG, Option, either, imputing
 
 
 def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
-    if (data.intervals == 1).all():
+    if (data.periods == 1).all():
         return
     for name, parameter in parameters.items():
         if parameter.is_move:
@@ -130,7 +130,7 @@ def _of_formula(parameter: Parameter, data: HistoryTable) -> Iterator[str]:
     if design := parameter.design:
         yield from rmark.tests_as_factors(design)
         yield from rmark.intercept_in_brackets(design.formula.text)
-        if parameter.step.is_capture:
+        if parameter.step.is_capture and not parameter.for_unmarked:
             yield from rmark.origin_of_time(design, data.intervals[0])
         for name in design.formula.variables:
             by_occasion = columns_by_occasion(data, name)

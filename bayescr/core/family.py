@@ -91,6 +91,14 @@ class Family(ABC):
         """Warnings that this may not be the model that was meant, each with what settles it."""
         return []
 
+    def remarks(self) -> list[str]:
+        """What it made of the data, for the printed model and fit."""
+        return []
+
+    def of_the_unmarked(self) -> dict[str, Any] | None:
+        """If its captures give abundance: the variables of an unmarked animal's state."""
+        return None
+
     def meanings(self) -> dict[str, Meaning]:
         """What its arguments make its variables mean, under the arguments' names."""
         return {}

@@ -5,23 +5,37 @@ from functools import cached_property
 from types import ModuleType
 
 import numpy as np
+from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.core.pooling import PooledHistories
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
 from bayescr.hmm.packing import pack
+from bayescr.hmm.recorder import Tape
 from bayescr.hmm.tape import ImpossibleHistoryError, compile_tapes
 from bayescr.priors.coefficients import Coefficients
 
 
 class Likelihood:
-    """The tapes of the distinct histories, and the kernel that runs them."""
+    """The tapes of some probabilities, which count `counts` times, and their kernel."""
 
-    def __init__(self, pooled: PooledHistories, links: Links, prior: Coefficients) -> None:
-        self.links, self._prior, data = links, prior, pooled.data
+    def __init__(
+        self,
+        compiled: tuple[list[Tape], sparse.csr_array],
+        counts: Array,
+        links: Links,
+        prior: Coefficients,
+    ) -> None:
+        self.links, self._prior, (self.tapes, self.pieces) = links, prior, compiled
+        self.weights = self.pieces.T @ counts
+
+    @classmethod
+    def of(cls, pooled: PooledHistories, links: Links, prior: Coefficients) -> "Likelihood":
+        """That of the distinct histories."""
+        data = pooled.data
         try:
-            self.tapes, self.pieces = compile_tapes(pooled.hmm, pooled.distinct, links.starts[-1])
+            compiled = compile_tapes(pooled.hmm, pooled.distinct, links.starts[-1])
         except ImpossibleHistoryError as error:
             row = pooled.example[error.history]
             raise InputError(
@@ -30,7 +44,7 @@ class Likelihood:
                 f"{data.occasions[error.occasion]}. Check the record, the fixed values, and the "
                 "moves that the model allows."
             ) from None
-        self.weights = self.pieces.T @ pooled.counts
+        return cls(compiled, pooled.counts, links, prior)
 
     def tempered(self, c_hat: float) -> "Likelihood":
         """The likelihood to the power 1 / c_hat, on the same tapes."""
@@ -56,6 +70,14 @@ class Likelihood:
         gradient = np.empty(len(beta))
         value = self.kernel.log_likelihood(np.array(beta, float), weights, *self.packed, gradient)
         return value, gradient
+
+    def for_draws(self, beta: Array) -> Array:
+        """As `pointwise`, with a column for each row of `beta`."""
+        log_pieces, packed = self.kernel.log_pieces, self.packed
+        return (
+            self.pieces
+            @ np.array([log_pieces(row, *packed) for row in np.array(beta, float, order="C")]).T
+        )
 
     def pointwise(self, beta: Array) -> Array:
         """The log-likelihood of one animal with each history."""

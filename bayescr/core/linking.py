@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bayescr.arrays import Array
 from bayescr.core.parameter import Values
-from bayescr.core.structure import StepMatrix
+from bayescr.core.structure import LOG, StepMatrix
 from bayescr.design.selectors import Selector
 from bayescr.errors import InputError
 from bayescr.hmm.links import Links
@@ -18,6 +18,11 @@ def fix(step: StepMatrix, values: Values, rules: list[tuple[Selector, float]]) -
     fixed = np.full(len(values.row), np.nan)
     for selector, value in sorted(rules, key=lambda rule: len(rule[0].levels)):
         fixed[selector.applies(values.frame) & ~values.is_complement] = value
+    if step.known:
+        fixed = np.where(values.is_complement, np.nan, step.known(values.frame))
+    if step.link is LOG:  # A rate and its complement are fixed together.
+        fixed[np.roll(~np.isnan(fixed), 1)] = 1
+        return fixed
     left = (1 - np.bincount(values.row, np.nan_to_num(fixed)))[values.row]
     if (left < -1e-9).any():
         raise InputError(
@@ -37,7 +42,12 @@ def with_predictor(step: StepMatrix, values: Values, fixed: Array) -> Array:
 
 
 def arrange(
-    values: Values, fixed: Array, estimated: Array, matrix: sparse.csr_array, known: Array
+    step: StepMatrix,
+    values: Values,
+    fixed: Array,
+    estimated: Array,
+    matrix: sparse.csr_array,
+    known: Array,
 ) -> tuple[Links, Array]:
     """Links in which the `estimated` values have the rows of `matrix` and the `known` offsets.
 
@@ -54,7 +64,8 @@ def arrange(
     pick = (np.ones(len(estimated)), (position[estimated], np.arange(len(estimated))))
     placing = sparse.csr_array(pick, shape=(len(fixed), len(estimated)))
     starts = np.concatenate([[0], group_ends + 1])
-    return Links(placing @ matrix, starts, share, np.ones(len(last)), placing @ known), position
+    power = np.where(is_free[last] & (step.link is LOG), -1.0, 1.0)
+    return Links(placing @ matrix, starts, share, power, placing @ known), position
 
 
 def over_intervals(links: Links, position: Array, values: Values, fixed: Array) -> Links:
@@ -65,5 +76,5 @@ def over_intervals(links: Links, position: Array, values: Values, fixed: Array) 
     return replace(
         links,
         share=np.where(is_free | (interval == 1), share, raised),
-        power=np.where(is_free, interval, 1.0),
+        power=np.where(is_free, interval * links.power, 1.0),
     )

@@ -8,29 +8,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
+from bayescr.arrays import Array, plain
 from bayescr.core.as_saved import AsSaved, Offsets
 from bayescr.core.assembly import bind_steps
 from bayescr.core.binding import Rules
 from bayescr.core.doubts import doubts
 from bayescr.core.family import Family
+from bayescr.core.individuals import individuals_of
 from bayescr.core.likelihood import Likelihood
 from bayescr.core.missing.choosing import ESTIMATE, of_years, unknowns_of
 from bayescr.core.missing.doubts import doubts as missing_doubts
 from bayescr.core.missing.expansion import Kinds
 from bayescr.core.parameter import Parameter
 from bayescr.core.pooling import PooledHistories
+from bayescr.core.recruitment import Recruits, over_intervals
 from bayescr.core.schedule import Action
-from bayescr.core.structure import StepMatrix, Structure
+from bayescr.core.structure import Conditioning, StepMatrix, Structure
+from bayescr.core.unseen import Unseen
 from bayescr.data.histories import HistoryTable
-from bayescr.design.covariates import time_table
+from bayescr.design.covariates import by_occasion, time_table
 from bayescr.design.grid import Grid
-from bayescr.design.selectors import probability, row_labels, selector
+from bayescr.design.selectors import row_labels, selector
 from bayescr.design.sites import site_covariates, site_tables
 from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import Links, join
+from bayescr.hmm.tape import compile_chances
+from bayescr.priors import size
 from bayescr.priors.coefficients import Coefficients
 from bayescr.priors.common import ParameterPrior
 from bayescr.priors.stated import Stated
@@ -69,6 +74,8 @@ class BoundModel:
     hmm: HMM
     links: Links
     """From beta to every probability that `hmm` points to."""
+    recruits: Recruits | None
+    """What `links` has beyond the parameters' own."""
     coefficients: Coefficients
     pooled: PooledHistories
     c_hat: float = 1.0
@@ -76,7 +83,34 @@ class BoundModel:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.pooled, self.links, self.coefficients)
+        return Likelihood.of(self.pooled, self.links, self.coefficients)
+
+    @cached_property
+    def unseen(self) -> Unseen:
+        """For a model whose conditioning has a window."""
+        compiled, animals = compile_chances(self.hmm, self.links.starts[-1]), self.grid.animals
+        return Unseen(Likelihood(compiled, animals, self.links, self.coefficients), animals)
+
+    @property
+    def counts_all(self) -> bool:
+        """Whether it has an N: the number of all the animals that ever were there."""
+        return self.structure.conditioning is Conditioning.SEEN
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether all its animals are there throughout."""
+        return self.counts_all and not self.structure.unborn
+
+    @property
+    def session_labels(self) -> list[Any]:
+        """Where there are no sessions, each occasion is one."""
+        labels = self.structure.of_occasions.get("session", self.data.occasions)
+        return [plain(labels[t]) for t in self.data.openings]
+
+    @property
+    def reported(self) -> dict[str, Parameter]:
+        """The parameters, without those that only serve the computation."""
+        return {name: each for name, each in self.parameters.items() if not each.step.is_auxiliary}
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -235,10 +269,12 @@ def bind_model(
     structure, data = family.structure(), family.data
     structure.check(data)
     times, age = time_table(common["time_covariates"]), common["initial_age"]
+    times = by_occasion(times, structure.of_occasions.get("session"), data)
     has_states = any("state" in step.of_rows for step in structure.steps)
     tables = site_tables(common["site_covariates"], list(data.covariates), has_states)
     sites = site_covariates(tables)
-    kinds = Kinds(unknowns_of(common["missing"], data, structure, times, sites, age))
+    unknowns = unknowns_of(common["missing"], data, structure, times, sites, age)
+    kinds = individuals_of(structure, data) or Kinds(unknowns)
     years = of_years(common["missing"], times)
     expanded, offsets = kinds.expanded(structure, data), saved.attached or {}
     rules = _rules(common["fixed"], expanded)
@@ -247,19 +283,34 @@ def bind_model(
     used |= {name for each in offsets.values() for name in each.variables}
     if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
         data = data.one_row_each("a formula with id")
-    entry, summed_out = (
-        structure.entries(data),
-        {u.name: u.frequencies(data) for u in kinds.unknowns},
+    entry, (start, _) = structure.entries(data), structure.conditioning.window(data)
+    grid = Grid(
+        data,
+        times,
+        used,
+        entry,
+        age,
+        saved.format_1,
+        sites,
+        kinds.frequencies(data),
+        years,
+        start,
+        structure.of_occasions,
     )
-    grid = Grid(data, times, used, entry, age, saved.format_1, sites, summed_out, years)
     hmm, parameters = bind_steps(expanded, grid, rules, offsets)
     hmm = replace(hmm, allowed=kinds.allowed(len(structure.states)))
+    hmm, recruits = over_intervals(expanded, hmm, parameters)
+    links = join([parameter.timed for parameter in parameters.values()])
+    given = structure.conditioning
+    priors, of_size = size.taken_from(
+        common["priors"], given is Conditioning.SEEN, given is Conditioning.FIRST_SESSION
+    )
     predictors = [each.predictor for each in parameters.values() if each.predictor]
-    coefficients = Coefficients(predictors, common["priors"], saved.priors, saved.format_1)
+    coefficients = Coefficients(predictors, priors, saved.priors, saved.format_1)
     options = CommonOptions(
         time_covariates=None if common["time_covariates"] is None else times,
         initial_age=age,
-        priors=coefficients.chosen,
+        priors=coefficients.chosen | of_size,
         fixed={chosen.text: value for chosen, value in rules},
         site_covariates=tables or None,
         missing={u.name: u.formula for u in kinds.unknowns} | dict.fromkeys(years, ESTIMATE)
@@ -276,7 +327,8 @@ def bind_model(
         grid,
         parameters,
         hmm,
-        join([parameter.timed for parameter in parameters.values()]),
+        recruits.added_to(links) if recruits else links,
+        recruits,
         coefficients,
         PooledHistories(data, hmm, grid.unit, entry, grid.blank, grid.group, kinds),
     )
@@ -285,8 +337,9 @@ def bind_model(
 def _rules(fixed: Any, structure: Structure) -> Rules:
     if not isinstance(fixed, Mapping | None):
         raise InputError('fixed must be a dict, such as {"p[time=2005]": 0}.')
-    names = [step.name for step in structure.steps if step.formula]
+    links = {step.name: step.link for step in structure.steps if step.formula and not step.known}
+    rules = [(selector(key, list(links), "fixed"), value) for key, value in (fixed or {}).items()]
     return [
-        (selector(key, names, "fixed"), probability(f"fixed[{key!r}]", value))
-        for key, value in (fixed or {}).items()
+        (chosen, links[chosen.parameter].checked(f"fixed[{chosen.text!r}]", value))
+        for chosen, value in rules
     ]

@@ -9,10 +9,11 @@ import pandas as pd
 
 from bayescr.arrays import Array, distinct_rows
 from bayescr.core.as_saved import Offsets
-from bayescr.core.structure import StepMatrix
+from bayescr.core.structure import LOG, StepMatrix
 from bayescr.data.histories import HistoryTable
 from bayescr.design.matrix import Design
 from bayescr.design.selectors import Selector, row_labels
+from bayescr.design.vocabulary import OWN_EFFECT
 from bayescr.hmm.links import Links
 from bayescr.priors.predictor import Predictor
 
@@ -59,6 +60,8 @@ class Parameter:
     """For survival the median interval, in the data's unit of time; otherwise 1."""
     lag: int
     """1 for a step over an interval, whose variables are those of the occasion before."""
+    for_unmarked: bool
+    """Whether animals that were never seen have it too."""
     in_context: Array
     """Contexts x the step's places: the value that each has, or -1."""
     offsets: Offsets | None
@@ -84,6 +87,8 @@ class Parameter:
             self.step.shown,
             len(self.offset_rows),
             self.step.prior_width,
+            self.step.prior_centre,
+            self.step.link is LOG,
             self.values.frame,
             self.values.is_complement,
             np.isnan(self.fixed),
@@ -101,7 +106,14 @@ class Parameter:
         """Whether it is a change of state that would be likelier over a longer interval."""
         if self.name == "gamma" and "away" in self.step.of_rows:
             return "away" in self.table
-        return bool(self.lag) and not (self.step.is_survival or self.step.only_new)
+        step = self.step
+        is_of_numbers = step.is_entry or step.link is LOG or step.known is not None
+        return bool(self.lag) and not (step.is_survival or step.only_new or is_of_numbers)
+
+    @property
+    def is_integrated(self) -> bool:
+        """Whether it has an effect of each animal. Its table is then for a typical one."""
+        return OWN_EFFECT in self.summed_out and OWN_EFFECT in self.values.frame
 
     @property
     def is_multinomial(self) -> bool:
@@ -111,7 +123,10 @@ class Parameter:
     @cached_property
     def reported(self) -> tuple[Array, Array]:
         """For each value its row in `table` (or -1), and for each row of that a value."""
-        shown = np.flatnonzero(~self.values.is_complement | self.step.shows_complement)
+        is_shown = ~self.values.is_complement | self.step.shows_complement
+        if self.is_integrated:
+            is_shown &= self.values.frame[OWN_EFFECT].to_numpy() == 0
+        shown = np.flatnonzero(is_shown)
         number, first = distinct_rows(self.values.frame.iloc[shown])
         row = np.full(len(self.fixed), -1)
         row[shown] = number
@@ -120,7 +135,8 @@ class Parameter:
     @property
     def table(self) -> pd.DataFrame:
         """The design variables of each distinct value that is reported."""
-        return self.values.frame.iloc[self.reported[1]].reset_index(drop=True)
+        table = self.values.frame.iloc[self.reported[1]].reset_index(drop=True)
+        return table.drop(columns=OWN_EFFECT) if self.is_integrated else table
 
     @property
     def entries(self) -> Array:
@@ -139,7 +155,11 @@ class Parameter:
 
     def occasions(self, data: HistoryTable) -> tuple[Any, ...]:
         """Those by which its values go: of the captures, or at which the intervals start."""
-        return data.occasions[1:] if self.step.is_capture else data.occasions[:-1]
+        if self.step.is_capture:
+            return data.occasions if self.for_unmarked else data.occasions[1:]
+        return tuple(
+            data.occasions[t] for t in data.openings[: None if self.step.is_arrival else -1]
+        )
 
     def labels(self) -> list[str]:
         return row_labels(self.table.drop(columns=list(self.values.beside)))

@@ -12,6 +12,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
 from bayescr.hmm import dense
 from bayescr.hmm.arrays import HMM, HistoryArrays, Removal
+from bayescr.hmm.population import Lives, Population
 
 
 class PooledHistories:
@@ -32,7 +33,8 @@ class PooledHistories:
         self._group = np.zeros(len(hmm.initial[0].context), int) if group is None else group
         end = np.where(data.removed, data.last, data.n_occasions - 1)
         known = self._kinds.known(data)
-        self.rows = HistoryArrays(data.events, data.first, end, unit, entry, known)
+        first = hmm.window.first[unit] if hmm.window else data.first
+        self.rows = HistoryArrays(data.events, first, end, unit, entry, known)
         records = [unit, end, *data.events.T, *([] if known is None else known.T)]
         self.history, self.example = distinct(records, len(unit))
         self.distinct = self.rows.take(self.example)
@@ -73,9 +75,15 @@ class PooledHistories:
                 "on, so simulating needs a value there. Fill it in, or leave the covariate out."
             )
         animals, rows = self._animals
-        events, removed, states = dense.simulate(
-            self.hmm, probabilities, rows, self.removal, rng, all_released
-        )
+        if self.hmm.window:
+            draw = np.repeat(np.arange(len(probabilities)), len(rows.unit))
+            population = Population(self.hmm, probabilities, self.removal, rng)
+            seen, _ = population.until_seen(draw, np.tile(rows.unit, len(probabilities)))
+            events, removed, states = seen.events, seen.removed, seen.states
+        else:
+            events, removed, states = dense.simulate(
+                self.hmm, probabilities, rows, self.removal, rng, all_released
+            )
         events = events.reshape(len(probabilities), *animals.events.shape)
         if animals.is_split:  # A piece ends at its first recapture, unless it was never released.
             lost = animals.removed & (animals.first == animals.last)
@@ -86,7 +94,31 @@ class PooledHistories:
     def draw(self, probabilities: Array, rng: np.random.Generator) -> HistoryTable:
         """Simulated histories, one row per animal."""
         (events,), (removed,), (states,) = self.simulate(probabilities[None], rng)
-        animals, _ = self._animals
-        data = replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))
+        data = _as_simulated(self._animals[0], events, removed)
         kinds = states // (self.hmm.n_states // self._kinds.size)
         return self._kinds.written(data, kinds, self.data, rng)
+
+    def population(
+        self, probabilities: Array, like: Array | None, rng: np.random.Generator
+    ) -> tuple[HistoryTable, Array]:
+        """The histories of the simulated animals that were seen, and the states of all.
+
+        There is one animal `like` each of some rows of the data. If those are None, there are as
+        many as it takes to see the data's own number of each kind.
+        """
+        made = Population(self.hmm, probabilities[None], self.removal, rng)
+        if like is None:
+            animals, rows = self._animals
+            seen, unseen = made.until_seen(0 * rows.unit, rows.unit)
+            everyone = Lives.joined([seen, unseen])
+        else:
+            everyone = made.lives(0 * like, self.rows.unit[like])
+            if not len(rows_seen := like[everyone.is_seen]):
+                raise InputError("None of the simulated animals was seen. Raise N, or capture.")
+            seen = everyone.take(everyone.is_seen)
+            animals = replace(self.data.take(rows_seen), counts=np.ones(len(rows_seen), np.int64))
+        return _as_simulated(animals, seen.events, seen.removed), everyone.states
+
+
+def _as_simulated(animals: HistoryTable, events: Array, removed: Array) -> HistoryTable:
+    return replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))

@@ -5,13 +5,13 @@ capture probability on an occasion without a survey.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
 from bayescr.arrays import Array
-from bayescr.core.structure import COMPLEMENT, NOTHING, StepMatrix, Structure
+from bayescr.core.structure import COMPLEMENT, NOTHING, Conditioning, StepMatrix, Structure
 from bayescr.design.grid import Grid
 from bayescr.hmm.arrays import StepArrays
 
@@ -22,7 +22,7 @@ class Action(IntEnum):
     ACTS = 0
     """It has its estimated probabilities."""
     IDLE = 1
-    """Every row takes its complement, as capture does where there is no survey."""
+    """Every row takes its complement or `when_idle`, as capture does where there is no survey."""
     SEEN = 2
     """The animal is being marked, so it is seen for sure."""
     ABSENT = 3
@@ -43,31 +43,37 @@ class StepSchedule:
     reachable: Array
     """Schedules x occasions x the step's rows: whether an animal can be in that row."""
     places: tuple[Array, Array]
-    """The step's own places, then any that it takes only where there is no survey."""
+    """The step's own places, then any that it takes only when it is idle."""
     open_cells: Array
     """Actions x places: which are not zero."""
     lag: int
     """1 for a step over an interval, whose variables are those of the occasion before."""
+    for_unmarked: bool = False
+    """Whether it acts on animals that have not been seen, and perhaps never will be."""
 
 
 def schedules(structure: Structure, grid: Grid) -> list[StepSchedule]:
     """One schedule for each of the structure's steps.
 
-    Every likelihood here is conditional on first capture, and this is where that is laid down: the
-    initial steps act at marking, the transitions after it, and the emissions from then on.
+    This is where the conditioning is laid down. The initial steps act where a history starts, the
+    transitions after it, and the emissions from then on. If a history starts before its first
+    capture, the transitions are applied there too, but only those of arrival and capture act.
     """
+    has_window = structure.conditioning.has_window
     occasion, marked_at = np.arange(grid.data.n_occasions), grid.first[grid.schedule_units, None]
     since_marking = occasion - marked_at
+    is_moved = since_marking >= (0 if has_window else 1)
     initial = [
         _schedule(step, grid, since_marking, since_marking == 0) for step in structure.initial
     ]
     transitions = [
-        _schedule(step, grid, since_marking, since_marking > 0, lag=0 if step.is_capture else 1)
+        _schedule(step, grid, since_marking, is_moved, int(step.is_over_interval), True)
         for step in structure.transitions
     ]
     emissions = []
     for step in structure.emissions:
-        sure = _sure_cells(structure.emissions) if step is structure.emissions[0] else None
+        is_given = step is structure.emissions[0] and not has_window
+        sure = _sure_cells(structure.emissions) if is_given else None
         emissions.append(
             _schedule(step, grid, since_marking, since_marking >= 0, is_emission=True, sure=sure)
         )
@@ -77,10 +83,18 @@ def schedules(structure: Structure, grid: Grid) -> list[StepSchedule]:
     entries = np.eye(len(structure.initial[0].rows), dtype=bool)[grid.entry[grid.schedule_units]]
     for t in range(grid.data.n_occasions):
         old, new = since_marking[:, t] > 0, since_marking[:, t] == 0
-        states[old] = _reach(structure.transitions, transitions, old, states[old], t)
         states[new] = _reach(structure.initial, initial, new, entries[new], t)
+        moved = is_moved[:, t]
+        states[moved] = _reach(structure.transitions, transitions, moved, states[moved], t)
         _reach(structure.emissions, emissions, old | new, states[old | new], t)
-    return initial + transitions + emissions
+    every = initial + transitions + emissions
+    if not has_window:
+        return every
+    in_window = since_marking == 0 if structure.conditioning is Conditioning.FIRST_SESSION else True
+    return [
+        replace(own, for_unmarked=bool(((own.action == Action.ACTS) & in_window).any()))
+        for own in every
+    ]
 
 
 def _schedule(
@@ -89,15 +103,21 @@ def _schedule(
     since_marking: Array,
     is_applied: Array,
     lag: int = 0,
+    is_transition: bool = False,
     is_emission: bool = False,
     sure: Array | None = None,
 ) -> StepSchedule:
     """With nothing reachable yet. `sure` are the cells that it takes at marking, if it must."""
+    session, start = grid.data.session, grid.first[grid.schedule_units, None]
     action = np.full(since_marking.shape, Action.ACTS, np.int8)
     if step.is_capture or is_emission:
         action[~grid.surveyed[grid.schedule_units]] = Action.IDLE
+    elif is_transition:
+        action[:, np.diff(session, prepend=-1) == 0] = Action.IDLE
+        if not (step.is_arrival or step.is_entry):
+            action[since_marking == 0] = Action.IDLE
     if step.only_new:
-        action[since_marking > 1] = Action.IDLE
+        action[session - session[start] > 1] = Action.IDLE
     # Nothing follows the last occasion to tell the kind of an animal that is marked on it.
     if step.is_hidden and step.formula and set(step.formula.variables) & set(grid.names()):
         action[:, -1] = Action.IDLE
@@ -108,8 +128,8 @@ def _schedule(
         open_cells[Action.SEEN] = sure
     action[~is_applied] = Action.ABSENT
     places = step.places
-    if step.without_survey is not None:
-        places, open_cells = _with_idle_cells(step, step.without_survey, open_cells)
+    if step.when_idle is not None:
+        places, open_cells = _with_idle_cells(step, step.when_idle, open_cells)
     reachable = np.zeros((*action.shape, len(step.rows)), bool)
     return StepSchedule(action, reachable, places, open_cells, lag)
 

@@ -12,7 +12,9 @@ from scipy.special import expit, logit
 from bayescr.arrays import Array
 from bayescr.data.histories import HistoryTable
 from bayescr.design.formula import Formula
+from bayescr.design.selectors import probability, rate
 from bayescr.errors import InputError
+from bayescr.wording import family_name
 
 NOTHING, ESTIMATED, COMPLEMENT = "-", "y", "*"
 
@@ -24,6 +26,22 @@ class Conditioning(Enum):
     """That the animal was seen then. What was recorded of it is modelled, from one initial row."""
     FIRST_STATE = "first capture and the state then"
     """What was recorded too. The first initial step has a row for each code."""
+    FIRST_SESSION = "the session of first capture"
+    """That it was seen in that session. Its history starts where the session does."""
+    SEEN = "being seen at least once"
+    """Its history starts on the first occasion, and so says how many were never seen."""
+
+    @property
+    def has_window(self) -> bool:
+        """Whether a first capture is modelled, so that unmarked animals have parameters too."""
+        return self in (Conditioning.FIRST_SESSION, Conditioning.SEEN)
+
+    def window(self, data: HistoryTable) -> tuple[Array, Array]:
+        """For each history, the first and last of the occasions in which it is given to be seen."""
+        if self is Conditioning.SEEN:
+            return 0 * data.first, np.full_like(data.first, data.n_occasions - 1)
+        session = data.session[data.first]
+        return data.openings[session], data.closings[session]
 
 
 @dataclass(frozen=True)
@@ -36,11 +54,15 @@ class Link:
     stretch: Callable[[Array], Array]
     """The derivative of `inverse`, as a function of the parameter's value."""
     bounds: tuple[float, float]
+    checked: Callable[[str, Any], float]
+    """From an argument's name and what was given, the value."""
 
 
-LOGIT = Link("logit", logit, expit, lambda p: p * (1 - p), (0, 1))
-"""In a row with several estimated cells, a multinomial logit against its complement. It is the one
-link that `hmm.links` and the kernel compute."""
+LOGIT = Link("logit", logit, expit, lambda p: p * (1 - p), (0, 1), probability)
+"""In a row with several estimated cells, a multinomial logit against its complement."""
+LOG = Link("log", np.log, np.exp, lambda value: value, (0, np.inf), rate)
+"""For recruits per head and unit of time, beside a complement of 1. The step of survival must
+follow. These two are the links that `hmm.links` and the kernel compute."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +97,13 @@ class StepMatrix:
     across: str | None = None
     """The factor among whose levels the step deals out shares, if it does."""
     is_auxiliary: bool = False
-    """It serves to impute a measurement, and its probabilities are not reported."""
+    """It only serves the computation, as in imputing a measurement, and is not reported."""
     prior_width: float = 1.0
     """How many times wider than usual its default priors are."""
+    prior_centre: float = 0.0
+    """Where its default prior puts the typical value, on the scale of the link."""
+    known: Callable[[pd.DataFrame], Array] | None = None
+    """If its values are not estimated: those, from their variables."""
 
     # When it acts.
     is_capture: bool = False
@@ -86,15 +112,24 @@ class StepMatrix:
     """Its probabilities are per unit of time."""
     only_new: bool = False
     """It acts in the first interval after marking only."""
+    is_arrival: bool = False
+    """It happens as a session opens, the first one too."""
+    is_entry: bool = False
+    """Its values are those of the intervals, and add up to 1 with that of the first occasion."""
     is_hidden: bool = False
     """An initial step that only later occasions can tell anything about."""
-    without_survey: Array | None = None
-    """For each row, the column that it takes where there is no survey, if not its complement."""
+    when_idle: Array | None = None
+    """For each row, the column that it takes when idle, if not its complement."""
 
     @property
     def caption(self) -> str:
         """The parameter in words, such as ``survival (phi)``."""
         return self.name if self.title == self.name else f"{self.title.split(',')[0]} ({self.name})"
+
+    @property
+    def is_over_interval(self) -> bool:
+        """For a transition: whether its variables are those of the occasion before."""
+        return not (self.is_capture or self.is_arrival)
 
     @property
     def places(self) -> tuple[Array, Array]:
@@ -123,6 +158,10 @@ class Structure:
     transitions: tuple[StepMatrix, ...]
     emissions: tuple[StepMatrix, ...]
     conditioning: Conditioning
+    unborn: tuple[Any, ...] = ()
+    """The states of an animal that is yet to come. See `hmm.arrays.Window`."""
+    of_occasions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Variables of the family's own, such as ``session``, with a row for each occasion."""
 
     @property
     def steps(self) -> tuple[StepMatrix, ...]:
@@ -140,7 +179,7 @@ class Structure:
 
     def entries(self, data: HistoryTable) -> Array:
         """For each history, the row of the first initial step at which it starts."""
-        if self.conditioning is Conditioning.FIRST_CAPTURE:
+        if self.conditioning is not Conditioning.FIRST_STATE:
             return np.zeros(len(data.counts), np.int64)
         return data.events[np.arange(len(data.counts)), data.first].astype(np.int64) - 1
 
@@ -150,6 +189,14 @@ class Structure:
         names = [step.name for step in self.steps if step.formula]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two steps are named {twice[0]!r}. Give each its own name.")
+        if self.conditioning.has_window:
+            return
+        if data.has_sessions:
+            raise InputError(
+                "The data have intervals of 0, which join occasions into sessions. Fit them with "
+                f"{family_name('RobustDesign')}, or {family_name('Closed')} if all are 0; or make "
+                "each session one occasion."
+            )
         if (data.intervals != 1).any() and not any(s.is_survival for s in self.transitions):
             raise InputError(
                 "The data have intervals, but no step is scaled by them. Mark the survival step "
@@ -180,7 +227,7 @@ class Structure:
                 "the family's constructor, as patterns.with_events does."
             )
         for step in self.steps:
-            if step.link is not LOGIT:
+            if step.link not in (LOGIT, LOG):
                 raise TypeError(f"{step.name}: the engine computes no {step.link.name} link.")
 
 

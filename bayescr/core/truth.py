@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr import limits
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
+from bayescr.core.structure import LOG
 from bayescr.data.histories import HistoryTable
-from bayescr.design.selectors import Selector, probability, selector
-from bayescr.errors import InputError, listing, unknown, warn
+from bayescr.design.selectors import Selector, parameter_of, selector
+from bayescr.design.vocabulary import OWN_SD
+from bayescr.errors import InputError, listing, unknown, warn, whole_number
+from bayescr.hmm.links import CERTAIN, N_CONSTANTS
 from bayescr.priors.coefficients import ParameterCoefficients
 from bayescr.priors.random_effects import Shocks
+from bayescr.priors.size import SIZE
 from bayescr.priors.years import YearValue
-
-_CERTAIN = 700.0
-"""A logit that stands for a probability of 0 or 1."""
 
 
 def named(values: Any) -> dict[str, Any]:
@@ -60,7 +62,7 @@ def predictors(
                 for each in parts[name].products
             ]
             result.append(parameter.links.predictor(np.concatenate([common, *random, imputed])))
-        elif parameter.step.is_auxiliary and not direct[name]:  # It is spread as in the data.
+        elif parameter.step.is_auxiliary and not direct[name]:  # It is known, or as in the data.
             result.append(parameter.links.known)
         else:
             rules = direct[name]
@@ -72,15 +74,45 @@ def predictors(
 
 def probabilities(model: BoundModel, predictors: Sequence[Array]) -> Array:
     """Every probability of the model, as its `HMM` numbers them."""
-    pairs = zip(model.parameters.values(), predictors, strict=True)
-    return np.concatenate([[0.0, 1.0], *(parameter.timed.inverse(x) for parameter, x in pairs)])
+    joined = np.concatenate([np.zeros(N_CONSTANTS), *predictors])
+    return model.links.inverse(model.recruits.extended(joined) if model.recruits else joined)
+
+
+def of_size(model: BoundModel, values: Mapping[str, Any]) -> tuple[dict[str, Any], Array | None]:
+    """The values but for N, and for each of those N animals the row of the data that it is like."""
+    sizes = {key: x for key, x in values.items() if parameter_of(str(key)).strip() == SIZE}
+    if not sizes or SIZE in model.parameters:
+        return dict(values), None
+    if not model.counts_all:
+        raise InputError(
+            f"simulate: {model.family.name} takes the numbers newly marked from its data, and has "
+            f"no {SIZE}. Closed and JollySeber simulate whole populations."
+        )
+    data, rows, is_named = model.data, [], np.zeros(len(model.data.counts), bool)
+    for key, value in sizes.items():
+        own = selector(key, [SIZE], "simulate").matches(data.covariates)
+        if (is_named & own).any():
+            raise InputError(f"simulate: {key} and another {SIZE} are for the same animals.")
+        is_named |= own
+        size = whole_number(f"simulate: {key}", value, 0)
+        limits.check(f"{key} x occasions", size * data.n_occasions, limits.ANIMAL_OCCASIONS, "")
+        # The covariates are dealt out evenly, as often as the data have them.
+        shares = np.cumsum(data.counts * own) / (data.counts @ own)
+        rows.append(np.searchsorted(shares, (np.arange(size) + 0.5) / size))
+    if not is_named.all():
+        raise InputError(f"simulate: {listing(sizes)} leaves out a group. Give each its {SIZE}.")
+    return {key: x for key, x in values.items() if key not in sizes}, np.concatenate(rows)
 
 
 def simulate(
     model: BoundModel, values: Mapping[str, Any], rng: np.random.Generator
 ) -> HistoryTable:
     model.require_alone("simulate()")
-    return model.pooled.draw(probabilities(model, predictors(model, values, rng)), rng)
+    values, like = of_size(model, values)
+    chances = probabilities(model, predictors(model, values, rng))
+    if like is None:
+        return model.pooled.draw(chances, rng)
+    return model.pooled.population(chances, like, rng)[0]
 
 
 def _year_value(value: YearValue, given: Mapping[str, Any], drawn: Mapping[int, float]) -> float:
@@ -127,11 +159,16 @@ def _by_year(parameter: Parameter, chosen: Selector, value: Any) -> Any:
 
 def _predictor(parameter: Parameter, rules: list[tuple[Selector, Any]]) -> Array:
     name, values, table = parameter.name, parameter.values, parameter.table
-    given = np.full(len(table), np.nan)
+    if parameter.is_integrated:
+        raise InputError(
+            f"simulate: with (1 | id), give {name} as coefficients: "
+            f'{{"{name}:Intercept": 0, "{name}:{OWN_SD}": 1}}.'
+        )
+    given, link = np.full(len(table), np.nan), parameter.step.link
     is_complement = values.is_complement[parameter.reported[1]]
     for chosen, value in sorted(rules, key=lambda rule: len(rule[0].levels)):
         rows = chosen.matches(table)
-        numbers = [probability(f"simulate: {chosen.text}", x) for x in np.ravel(value).tolist()]
+        numbers = [link.checked(f"simulate: {chosen.text}", x) for x in np.ravel(value).tolist()]
         if np.ndim(value) and len(numbers) != rows.sum():
             raise InputError(
                 f"simulate: {chosen.text} needs one probability, or {rows.sum()} in this order: "
@@ -143,9 +180,12 @@ def _predictor(parameter: Parameter, rules: list[tuple[Selector, Any]]) -> Array
     stated = np.append(given, np.nan)[parameter.reported[0]]
     is_fixed = ~np.isnan(parameter.fixed)
     wanted = np.where(is_fixed, parameter.fixed, stated)
+    if link is LOG:
+        wanted[values.is_complement] = 1
     # One value in each row may be left out, as it is what the others leave.
     unstated = np.isnan(wanted)
-    if (lacking := unstated & (np.bincount(values.row, unstated)[values.row] > 1)).any():
+    spare = 0 if link is LOG else 1
+    if (lacking := unstated & (np.bincount(values.row, unstated)[values.row] > spare)).any():
         row = parameter.reported[0][np.argmax(lacking & ~values.is_complement)]
         which = f"{name}[{parameter.labels()[row]}]" if rules else name
         raise InputError(
@@ -154,8 +194,8 @@ def _predictor(parameter: Parameter, rules: list[tuple[Selector, Any]]) -> Array
     left = 1 - np.bincount(values.row, np.nan_to_num(wanted))[values.row]
     wanted[unstated] = left[unstated].clip(min=0)
     totals = np.bincount(values.row, wanted)
-    if (off := np.abs(totals - 1) > 1e-6).any():
+    if link is not LOG and (off := np.abs(totals - 1) > 1e-6).any():
         raise InputError(f"simulate: a row of {name} adds up to {totals[off][0]:g} instead of 1.")
     predictor = np.empty(len(wanted))
-    predictor[parameter.position] = np.log(wanted.clip(min=np.exp(-_CERTAIN)))
+    predictor[parameter.position] = np.log(wanted.clip(min=np.exp(-CERTAIN)))
     return predictor

@@ -121,8 +121,10 @@ def _intervals(
             )
         return np.ones(len(labels) - 1)
     values = checked_numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")
-    if not (np.isfinite(values) & (values > 0)).all():
-        raise InputError(f"intervals must all be above 0: {listing(values)}.")
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(
+            f"intervals must all be above 0, or 0 within a session: {listing(values)}."
+        )
     return values
 
 

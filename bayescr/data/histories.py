@@ -107,6 +107,30 @@ class HistoryTable:
         return np.concatenate([[0], np.cumsum(self.intervals)])
 
     @cached_property
+    def session(self) -> Array:
+        """For each occasion its session, from 0. An interval of 0 joins two occasions in one."""
+        return np.concatenate([[0], np.cumsum(self.intervals > 0)])
+
+    @property
+    def has_sessions(self) -> bool:
+        return bool((self.intervals == 0).any())
+
+    @cached_property
+    def openings(self) -> Array:
+        """The first occasion of each session."""
+        return np.flatnonzero(np.diff(self.session, prepend=-1))
+
+    @property
+    def closings(self) -> Array:
+        """The last occasion of each session."""
+        return np.append(self.openings[1:], self.n_occasions) - 1
+
+    @property
+    def periods(self) -> Array:
+        """The intervals between the sessions, in which animals come and go."""
+        return self.intervals[self.intervals > 0]
+
+    @cached_property
     def gaps(self) -> list[Any]:
         """The occasions on which a marked animal was not looked for, though it was later."""
         if self.surveyed.all():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array
+from bayescr.arrays import Array, as_word
 from bayescr.data.histories import HistoryTable
 from bayescr.data.options import ReadOptions
 from bayescr.data.text import read_bytes
@@ -70,6 +70,19 @@ def time_table(table: Any) -> pd.DataFrame:
             twice = labels[labels.duplicated()][0]
             raise InputError(f"time_covariates has two {what}s for {twice}. Keep one of them.")
     return table.rename(columns=str).copy()
+
+
+def by_occasion(
+    times: pd.DataFrame, sessions: pd.Series | None, data: HistoryTable
+) -> pd.DataFrame:
+    """Time covariates that are given for each session, as a table of the occasions."""
+    if sessions is None or times.empty:
+        return times
+    given, own = [as_word(label) for label in times.index], [as_word(x) for x in sessions]
+    of_occasions_only = {as_word(label) for label in data.occasions} - set(own)
+    if set(given) & of_occasions_only or not set(given) & set(own):
+        return times
+    return times.set_axis(given).reindex(own).set_axis(list(data.occasions))
 
 
 def as_index(values: Array) -> pd.Index:

@@ -26,10 +26,15 @@ from bayescr.errors import InputError, listing, unknown
 from bayescr.wording import Option, imputing
 
 _RESULT_COLUMNS = ("estimate", "sd", "lower", "upper")
-_MOST_LEVELS = 20
+MOST_LEVELS = 20
 """A covariate with up to so many values makes groups; one with more is a measurement."""
 _KINDS_OF_YEAR = 5
 """A time covariate with up to so many whole numbers, such as flood or none, sorts the years."""
+_OF_THE_MARKED = dict.fromkeys(
+    ("new", "old", "first", "age", "Age", "cohort", "Cohort"),
+    "Use tau for transients, and aware for a reaction to capture. For age classes in survival, "
+    "fit CJS or RobustDesign.",
+) | {"id": "Only (1 | id) in the capture of Closed, JollySeber or RobustDesign gives them one."}
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""
 
@@ -60,7 +65,12 @@ class Grid:
         sites: Mapping[str, SiteCovariate],
         summed_out: Mapping[str, pd.Series],
         imputed_times: Iterable[str],
+        start: Array,
+        of_occasions: pd.DataFrame,
     ) -> None:
+        """`start` is the occasion from which each history counts. It becomes the units' `first`."""
+        self.of_occasions = of_occasions
+        """The family's own variables, such as ``session``."""
         time_covariates, self.unknown_years = unknown_years(
             time_covariates, imputed_times, data.occasions
         )
@@ -83,11 +93,11 @@ class Grid:
         if "id" in used and "id" not in table:
             individual.append(np.arange(size))
         gaps = np.flatnonzero(~data.surveyed.all(axis=0))
-        schedule = [data.first, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
+        schedule = [start, entry, *data.surveyed[:, gaps].T.astype(np.int64)]
         self.unit, self.rows = distinct(schedule + individual, size)
-        self.first, self.entry = data.first[self.rows], entry[self.rows]
+        self.first, self.entry = start[self.rows], entry[self.rows]
         constant = [codes_of(table[name])[self.rows] for name in table if name in used]
-        of_groups = [codes for codes in constant if len(pd.unique(codes)) <= _MOST_LEVELS]
+        of_groups = [codes for codes in constant if len(pd.unique(codes)) <= MOST_LEVELS]
         self.group = distinct(of_groups, len(self.rows))[0]
         """For each unit, its combination of the covariates in use that have few values."""
         self.animals = np.bincount(self.unit, data.counts)
@@ -106,9 +116,8 @@ class Grid:
         ending = "|".join(re.escape(str(label)) for label in data.occasions)
         stems = [re.sub(f"_?({ending})$", "", name) for name in data.covariates]
         varying = [stem for stem in stems if stem and stems.count(stem) > 1]
-        return list(
-            dict.fromkeys([*BUILT_IN, *data.covariates, *varying, *self.times, *self.sites])
-        )
+        own = [*BUILT_IN, *self.of_occasions]
+        return list(dict.fromkeys([*own, *data.covariates, *varying, *self.times, *self.sites]))
 
     def time_covariates(self) -> list[str]:
         """The numbers that an occasion has, whichever the animal."""
@@ -150,7 +159,7 @@ class Grid:
         by_occasion = columns_by_occasion(self.data, name)
         is_varying = len(by_occasion) > 1 and name not in self.data.covariates
         meanings = {
-            "a built-in variable": (name in BUILT_IN and name != "id")
+            "a built-in variable": (name in (*BUILT_IN, *self.of_occasions) and name != "id")
             or (name in of_states and name not in self.summed_out),
             "a column of the tables of estimates": name in _RESULT_COLUMNS,
             "a covariate of the animals": name in self.data.covariates,
@@ -164,14 +173,37 @@ class Grid:
                 raise InputError(f"{name} is both {both}. Give the column another name.")
             self.faults.append(f"{name} is both {both}, and the clash was passed over")
 
+    def require_of_unmarked(self, name: str) -> None:
+        """Refuse a variable that an animal has only once it is marked."""
+        if name in _OF_THE_MARKED:
+            raise InputError(
+                f"animals that were never seen have no {name}, and this counts them too. "
+                f"{_OF_THE_MARKED[name]}"
+            )
+        is_own = name in (*BUILT_IN, *self.data.covariates, *self.times, *self.of_occasions)
+        if not is_own and len(columns_by_occasion(self.data, name)) > 1:
+            raise InputError(
+                f"{name} changes, and is not known before an animal's first capture or for one "
+                "that was never seen. Use one value for each animal; aware for earlier captures; "
+                "or site_covariates for what goes by site and occasion."
+            )
+
+    def _clock(self, cells: Cells) -> Array:
+        """An interval goes by the first occasion of the session in which it starts."""
+        data = self.data
+        return data.openings[data.session[cells.occasion] - 1] if cells.lag else cells.occasion
+
     def variable(self, name: str, cells: Cells) -> Variable:
         """A variable in the given cells. A missing value that the likelihood needs is an error."""
-        first, clock = self.first[cells.unit], cells.occasion - cells.lag
+        first, clock = self.first[cells.unit], self._clock(cells)
         occasions = pd.Index(self.data.occasions)
         if name in self.data.covariates:
             return self._individual(name, cells.unit)
         if name in self.times:
             return self._by_time(name, clock)
+        if name in self.of_occasions:
+            own = typed(self.of_occasions[name], name, str)
+            return Variable(own.codes[clock], own.values, own.is_factor)
         if name in ("time", "cohort"):
             return Variable(clock if name == "time" else first, occasions, True)
         if name in ("Time", "Cohort"):
@@ -180,7 +212,7 @@ class Grid:
             codes, values = self._ages(cells.unit, clock)
             return Variable(codes, as_index(values), name == "age")
         if name in ("new", "old", "first"):
-            since = cells.occasion - first
+            since = self.data.session[cells.occasion] - self.data.session[first]
             holds = {"new": since == 1, "old": since > 1, "first": since == 0}[name]
             return Variable(holds.astype(np.int64), pd.Index([0, 1]), False)
         if name == "id":
@@ -189,7 +221,7 @@ class Grid:
 
     def frequencies(self, name: str, variable: Variable, cells: Cells) -> pd.Series | None:
         """How often each value of a many-valued covariate occurs, by animals or by occasions."""
-        if name in BUILT_IN or variable.is_factor:
+        if name in (*BUILT_IN, *self.of_occasions) or variable.is_factor:
             return None
         once: Any = slice(None)
         weights: Array = self.animals[cells.unit]
@@ -205,7 +237,7 @@ class Grid:
         """Each cell's place among the distinct ages, and those. Twelfths do not add up exactly."""
         first, start, elapsed = self.first[unit], self._age_at_marking(unit), self.data.elapsed
         codes, ages = pd.factorize((elapsed[clock] - elapsed[first] + start).round(9), sort=True)
-        is_next = np.diff(ages, prepend=-np.inf) > _SAME_AGE * self.data.intervals.min()
+        is_next = np.diff(ages, prepend=-np.inf) > _SAME_AGE * self.data.periods.min()
         if not self.format_1:
             return (np.cumsum(is_next) - 1)[codes], ages[is_next]
         rounded = self.elapsed[clock] - self.elapsed[first] + start
@@ -244,7 +276,7 @@ class Grid:
 
     def _varying(self, name: str, cells: Cells) -> Variable:
         data, columns = self.data, varying_columns(self.data, name)
-        unit, clock = cells.unit, cells.occasion - cells.lag
+        unit, clock = cells.unit, self._clock(cells)
         if absent := [data.occasions[t] for t in np.unique(clock) if columns[t] is None]:
             raise InputError(f"{name} is needed at {absent[0]}. Add a column {name}_{absent[0]}.")
         present = [column for column in columns if column]

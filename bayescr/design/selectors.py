@@ -84,6 +84,13 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def rate(name: str, value: Any) -> float:
+    """Return an argument that must be a number per head."""
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise InputError(f"{name} must be a number from 0 up, not {value!r}.")
+    return float(value)
+
+
 def level_words(table: pd.DataFrame) -> Array:
     """Each level as a selector spells it, so that 2001 and 2001.0 are equal."""
     return table.astype(object).map(lambda value: as_word(value)).to_numpy(object)

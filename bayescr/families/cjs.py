@@ -34,6 +34,10 @@ class CormackJollySeber(StandardFamily):
                 )
         super().__init__(data.binary().with_notes(notes), **arguments)
 
+    def of_the_unmarked(self) -> dict[str, Any]:
+        since = self.features.trap.memory + 1 if self.features.trap else 0
+        return {"aware": 0, "since": since, "Since": since, "away": 0}
+
     def introduction(self) -> list[str]:
         return [self.we_fitted("a Cormack-Jolly-Seber model (Lebreton et al. 1992)")]
 

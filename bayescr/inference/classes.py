@@ -4,7 +4,8 @@ Swapping the numbers of two classes changes neither the likelihood nor the defau
 chain, and each start of the optimiser, numbers them as it happens to. They are renumbered
 afterwards so that class 1 has the lowest average logit of capture, or else of the first parameter
 that depends on the class. Classes that fixed values tell apart are left as they are; for those that
-priors do, see `numbering`.
+priors do, see `numbering`. Likewise the sd of an integrated ``(1 | id)`` may take either sign, and
+is made positive.
 """
 
 import numpy as np
@@ -15,7 +16,9 @@ from bayescr.core.model import BoundModel
 from bayescr.design import linear
 from bayescr.design.matrix import Design
 from bayescr.design.random import RandomBlock
+from bayescr.design.vocabulary import OWN_SD
 from bayescr.priors.coefficients import Coefficients
+from bayescr.priors.common import CommonEffects
 
 _MOST_ROWS = 20_011
 """About so many of a design's rows are enough to work out a swap; all would take long."""
@@ -97,15 +100,31 @@ def _ranks(model: BoundModel, beta: Array) -> Array | None:
     )
 
 
+def _unsigned_places(model: BoundModel) -> list[tuple[CommonEffects, int]]:
+    parts = (part for part in model.coefficients.parts.values() if OWN_SD in part.design.names)
+    return [(part.common, part.design.names.index(OWN_SD)) for part in parts]
+
+
+def _with_positive_sds(model: BoundModel, points: Array) -> Array:
+    for common, k in _unsigned_places(model):
+        points, change = points.copy(), common.standardised(np.eye(len(common.prior.mean))[k])
+        points[..., common.span] -= 2 * common.gamma(points)[..., [k]].clip(max=0) * change
+    return points
+
+
 def ordering_swap(model: BoundModel, beta: Array) -> Array:
     """The linear map that puts the classes of one vector of coefficients in order."""
     ranks = _ranks(model, beta[None])
     swap = None if ranks is None else swap_of(model, ranks[0])
-    return np.eye(len(beta)) if swap is None else swap
+    swap = np.eye(len(beta)) if swap is None else swap
+    for common, k in _unsigned_places(model):
+        swap[common.span.start + k] *= -1 if beta[common.span][k] < 0 else 1
+    return swap
 
 
 def order_classes(model: BoundModel, points: Array) -> Array:
     """The sampler's points with the classes of every draw in order."""
+    points = _with_positive_sds(model, points)
     if not model.structure.n_classes:
         return points
     coefficients, flat = model.coefficients, points.reshape(-1, points.shape[-1]).copy()

@@ -6,13 +6,14 @@ import numpy as np
 
 from bayescr.arrays import Array, Seed, generator
 from bayescr.core.model import BoundModel
+from bayescr.core.structure import LOG
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.surface import Surface
-from bayescr.wording import either
+from bayescr.wording import Option, either
 
 FLAT = 1e-4
 """Curvature below which a direction is flat: a standard error of 100 on the logit scale."""
-_NEWTON_STEPS = 20
+_NEWTON_STEPS, _LEAST_IN_GROUP = 20, 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Optimum:
     converged: bool
     deviances: Array
     """Where each start ended, from the best."""
+    is_full: bool = False
+    """Whether it is that of MARK's full likelihood."""
 
 
 def _curvature(surface: Surface, point: Array) -> tuple[Array, Array]:
@@ -54,10 +57,29 @@ def _polished(surface: Surface, point: Array, deviances: Array) -> Optimum:
         point, value, gradient = point - step, next_value, next_gradient
     converged = bool(gain < 1e-3 and curvatures.min(initial=0) > -1e-2)
     beta, jacobian = surface.beta(point), surface.jacobian(point)
-    return Optimum(beta, 2 * float(value), jacobian, curvatures, directions, converged, deviances)
+    return Optimum(
+        beta, 2 * float(value), jacobian, curvatures, directions, converged, deviances, surface.full
+    )
 
 
-def find_optimum(model: BoundModel, starts: int | None, seed: Seed) -> Optimum:
+def _require_full(model: BoundModel) -> None:
+    remedy = f"Leave out {Option('full', True)}."
+    if not model.counts_all or any(step.link is LOG for step in model.steps):
+        raise InputError(
+            "Only Closed, and JollySeber with entry, have a full likelihood, in which N is a "
+            f"parameter. {remedy}"
+        )
+    if (model.grid.animals < _LEAST_IN_GROUP).mean() > 0.25:
+        raise InputError(
+            "The full likelihood has an N for each group of animals that are alike, and most of "
+            f"these groups are tiny, as with a covariate such as mass. {remedy} The likelihood "
+            "is then conditional on being seen, as in Huggins' model."
+        )
+
+
+def find_optimum(model: BoundModel, starts: int | None, seed: Seed, full: bool = False) -> Optimum:
+    if full:
+        _require_full(model)
     if effects := model.coefficients.effects:
         remedy = either(python="Use fit() instead of mle()", command="Leave out --mle")
         term = effects[0].block.term
@@ -76,7 +98,7 @@ def find_optimum(model: BoundModel, starts: int | None, seed: Seed) -> Optimum:
         )
     if starts is None:
         starts = 5 if model.family.events_are_sightings and not model.structure.n_classes else 20
-    surface, rng = Surface(model), generator(seed)
+    surface, rng = Surface(model, full), generator(seed)
     points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), surface.size))
     points[0] *= 0.2
     ends = [surface.maximise(point) for point in points]

@@ -68,7 +68,7 @@ def _possible_histories(surface: Surface) -> Likelihood:
     long_lived = np.log(2 * model.data.n_occasions) * surface.direction(raising_survival(model))
     data = plan.draw(model.links(surface.beta(long_lived)), rng)
     pooled = PooledHistories(data, model.hmm, units, grid.entry[units], kinds=model.kinds)
-    return Likelihood(pooled, model.links, model.coefficients)
+    return Likelihood.of(pooled, model.links, model.coefficients)
 
 
 def estimable(surface: Surface, observed: Redundancy) -> int:

@@ -36,12 +36,13 @@ def _weighted_sum(surface: Surface, links: Links, weights: Array) -> Objective:
     """``weights @ links(beta)``, with its gradient, at a point."""
     group, transposed = links.group, sparse.csr_array(links.matrix.T)
     share = np.maximum(links.share, 1e-300)[group]
+    power = np.abs(links.power)[group]  # A rate f is pushed as f / (1 + f), which has an end.
 
     def at(point: Array) -> tuple[float, Array]:
         predictors = links.predictor(surface.beta(point))
         within = np.exp(predictors - np.logaddexp.reduceat(predictors, links.starts[:-1])[group])
-        terms = weights * share * within ** links.power[group]
-        by_log = terms * links.power[group]
+        terms = weights * share * within**power
+        by_log = terms * power
         by_predictor = by_log - within * np.bincount(group, by_log)[group]
         return float(terms.sum()), surface.pullback(point, transposed @ by_predictor)
 

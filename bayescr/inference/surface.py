@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, optimize
+from scipy.special import gammaln
 
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
@@ -59,26 +60,43 @@ def raising_survival(model: BoundModel) -> Array:
     return change
 
 
+def log_likelihood(model: BoundModel, beta: Array, full: bool) -> tuple[float, Array]:
+    """With its gradient. The `full` one has the constants that MARK's has."""
+    value, gradient = model.likelihood(beta)
+    if not (full and np.isfinite(value)):
+        return value, gradient
+    of_counts, their_gradient = model.unseen.of_counts(beta)
+    if any(step.is_entry for step in model.steps):
+        cohort = model.grid.unit * model.data.n_occasions + model.data.first
+        value -= gammaln(np.bincount(cohort, model.data.counts) + 1).sum()
+    return value + of_counts, gradient + their_gradient
+
+
 class Surface:
     """A point is about standard normal wherever the probabilities are ordinary ones.
 
     That holds whatever the covariates' units, the unit of time and the priors. It has one
-    coordinate for each coefficient that is not a random effect; those are held at 0.
+    coordinate for each coefficient that is not a random effect; those are held at 0. With `full`
+    the likelihood is MARK's full one, at the likeliest N.
     """
 
-    def __init__(self, model: BoundModel) -> None:
-        self.model, parts = model, model.coefficients.parts
+    def __init__(self, model: BoundModel, full: bool = False) -> None:
+        self.model, self.full, parts = model, full, model.coefficients.parts
         blocks: list[Array] = [np.zeros((0, 0))]
         places: list[int] = []
         maps: list[tuple[slice, PerUnit]] = []
+        origin = np.zeros(model.coefficients.size)
         for name, part in parts.items():
             terms = basis.directions(part.design, rule="distinct values")
             blocks.append(basis.gaussian(terms, {}).loadings)
+            origin[part.common.span] = part.design.origin
+            if "Intercept" in terms:
+                centre = model.parameters[name].step.prior_centre
+                origin[part.common.span] += centre * terms["Intercept"].centred[:, 0]
             places += range(part.common.span.start, part.common.span.stop)
             if (interval := model.parameters[name].typical_interval) != 1:
                 maps.append((part.common.span, per_unit(part.design, terms, (), interval)))
-        self._per_unit, self._origin = UnitMaps(maps), np.zeros(model.coefficients.size)
-        self._origin[places] = np.concatenate([[], *(p.design.origin for p in parts.values())])
+        self._per_unit, self._origin = UnitMaps(maps), origin
         self.size, self._places = len(places), np.array(places, int)
         self._basis = np.zeros((model.coefficients.size, self.size))
         self._basis[self._places] = linalg.block_diag(*blocks)
@@ -116,7 +134,7 @@ class Surface:
 
     def objective(self, point: Array) -> tuple[float, Array]:
         """Minus the log-likelihood, and its gradient."""
-        value, gradient = self.model.likelihood(self.beta(point))
+        value, gradient = log_likelihood(self.model, self.beta(point), self.full)
         if not np.isfinite(value + gradient.sum()):
             return IMPOSSIBLE, np.zeros(len(point))
         return -value, -self.pullback(point, gradient)

@@ -8,9 +8,10 @@ from scipy.special import expit
 
 from bayescr.design.formula import term_name
 from bayescr.design.selectors import parameter_of
+from bayescr.design.vocabulary import OWN_SD
 from bayescr.errors import InputError, listing, prefixed, unknown, warn
 from bayescr.priors import conversion, stated
-from bayescr.priors.distributions import Distribution
+from bayescr.priors.distributions import COUNTS, Distribution
 from bayescr.priors.predictor import Predictor
 from bayescr.priors.stated import Horseshoe, Prior, ProbabilityPrior, Stated
 
@@ -22,6 +23,8 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
     valid = [key for name, each in parameters.items() for key in stated.keys(name, each.design)]
     spelling = {_bare(key): key for key in valid}
 
+    spelling |= {key.replace(OWN_SD, "(1|id)"): key for key in valid if key.endswith(OWN_SD)}
+
     def spelt(text: str) -> str:
         if (key := spelling.get(_bare(text))) is None:
             raise unknown("name", text, valid, "priors")
@@ -31,7 +34,7 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
     given_as: dict[str, str] = {}
     for given, value in (priors or {}).items():
         text, name = str(given).strip(), parameter_of(str(given)).strip()
-        prior = _in_our_types(given, value)
+        prior = in_our_types(given, value)
         if name in parameters and stated.is_on_levels(text, prior) and not _has_term(text):
             keys = [_level_key(name, stated.levels_named(text))]
         elif name in parameters and text == name and parameters[name].design.across:
@@ -65,7 +68,7 @@ def _level_key(name: str, levels: Mapping[str, str | None]) -> str:
     return f"{name}[{', '.join(items)}]" if items else name
 
 
-def _in_our_types(key: Any, value: Any) -> Stated:
+def in_our_types(key: Any, value: Any) -> Stated:
     if isinstance(value, Prior | Distribution):
         return value
     if isinstance(value, Horseshoe):
@@ -100,8 +103,16 @@ def _key_of_slopes(parameter: Predictor, keys: list[str]) -> str:
 def _suited(parameter: Predictor, key: str, prior: Stated) -> tuple[str, Stated]:
     """The key and the prior, each in its plainest form."""
     name, design = parameter.name, parameter.design
-    if key in [f"{name}:{block.term.name}" for block in design.random]:
+    if isinstance(prior, Distribution) and prior.name in COUNTS:
+        raise InputError(
+            f"{prior.name} is not one of PyMC's proper continuous distributions. It is for N only."
+        )
+    if key in [
+        f"{name}:{term}" for term in (OWN_SD, *(block.term.name for block in design.random))
+    ]:
         return key, _on_sd(prior)
+    if parameter.is_rate and not _has_term(key):
+        return key, _on_rate(name, prior)
     if _has_term(key) and _is_of_probability(prior):
         key = _as_levels(parameter, key)
     if stated.is_dirichlet(prior):
@@ -121,6 +132,24 @@ def _suited(parameter: Predictor, key: str, prior: Stated) -> tuple[str, Stated]
         _doubt_the_scale(key, prior)
     normal = {"Normal": Prior, "LogitNormal": ProbabilityPrior}.get(prior.name)
     return key, normal(*prior.arguments.values()) if normal else prior
+
+
+def _on_rate(name: str, prior: Stated) -> Stated:
+    """A LogNormal is the one prior on the rate itself that is also normal on its logarithm."""
+    if isinstance(prior, Distribution) and prior.name in ("Normal", "LogNormal"):
+        if prior.name == "Normal" and prior.arguments["mu"] > 0:
+            warn(
+                f"priors[{name!r}]: {prior} is a prior on the logarithm, and puts {name} near "
+                f"{np.exp(prior.arguments['mu']):.2g}. If that is meant, cr.Prior(mean, sd) says "
+                "so without a warning."
+            )
+        return Prior(*prior.arguments.values())
+    if _is_of_probability(prior) or (isinstance(prior, Distribution) and prior.support[0] >= 0):
+        raise InputError(
+            f"{name} is a number per head, whose prior is on its logarithm. For about 0.4, give "
+            "Prior(-0.9, 0.5) or LogNormal(-0.9, 0.5)."
+        )
+    return prior
 
 
 def _on_sd(prior: Stated) -> Stated:

@@ -11,7 +11,11 @@ from bayescr.compat import import_pymc
 from bayescr.errors import InputError, listing, unknown
 from bayescr.priors.distributions import KNOWN, Distribution
 
-_OP_NAMES = {"InvGamma": "InverseGamma", "WeibullBeta": "Weibull"}
+_OP_NAMES = {
+    "InvGamma": "InverseGamma",
+    "WeibullBeta": "Weibull",
+    "NegBinomial": "NegativeBinomial",
+}
 _LISTS = {("Dirichlet", "a"), ("Mixture", "w")}
 _LISTS |= {("Interpolated", name) for name in KNOWN["Interpolated"][0]}
 _OTHERWISE = "Any other density can be given as pm.Interpolated.dist(values, densities)."

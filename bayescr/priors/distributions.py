@@ -17,7 +17,10 @@ from bayescr.compat import import_pymc
 
 _REAL, _POSITIVE, _UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 
+COUNTS = {"DiscreteUniform": ("lower", "upper"), "NegativeBinomial": ("n", "p"), "Poisson": ("mu",)}
+"""These are for a number of animals only."""
 KNOWN: dict[str, tuple[tuple[str, ...], tuple[float, float]]] = {
+    **{name: (arguments, _POSITIVE) for name, arguments in COUNTS.items()},
     "AsymmetricLaplace": (("b", "kappa", "mu"), _REAL),
     "Beta": (("alpha", "beta"), _UNIT),
     "Cauchy": (("alpha", "beta"), _REAL),
@@ -115,6 +118,8 @@ class Distribution:
         values = values.clip(
             max(np.nextafter(lower, upper), lower + 1e-300), np.nextafter(upper, lower)
         )
+        if self.name in COUNTS:
+            values = np.rint(values).astype(np.int64)
         if self.is_compiled:
             found = self._in_scipy.logpdf(values)
         else:

@@ -20,6 +20,9 @@ class Predictor:
     n_offsets: int
     """How many further coefficients a user's own PyMC model gives, with priors of its own."""
     prior_width: float
+    prior_centre: float
+    is_rate: bool
+    """If so, its link is the logarithm."""
 
     # Every value, in whole matrix rows of which each has its complement last.
     frame: pd.DataFrame

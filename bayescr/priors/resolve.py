@@ -8,6 +8,7 @@ from bayescr.arrays import Array
 from bayescr.design.formula import term_variables
 from bayescr.design.matrix import Design
 from bayescr.design.random import RandomBlock
+from bayescr.design.vocabulary import OWN_SD
 from bayescr.priors import basis, stated, typical, words
 from bayescr.priors.common import ParameterPrior
 from bayescr.priors.distributions import Distribution
@@ -25,6 +26,10 @@ RANDOM_SD = 1.0
 def prior_of(parameter: Predictor, priors: Mapping[str, Stated], format_1: bool) -> ParameterPrior:
     """The defaults of `format_1` heeded neither a covariate's tail nor the unit of time."""
     design = parameter.design
+    own_sd = f"{parameter.name}:{OWN_SD}"
+    # Its sign means nothing and is dropped, which makes this normal prior a half-normal one.
+    has_usual_sd = OWN_SD in design.names and own_sd not in priors
+    priors = {**priors, own_sd: Prior(0, RANDOM_SD)} if has_usual_sd else priors
     terms = terms_of(parameter, priors, "format 1" if format_1 else "usual values")
     chosen, non_normal = terms.chosen, _non_normal(terms)
 
@@ -60,13 +65,17 @@ def prior_of(parameter: Predictor, priors: Mapping[str, Stated], format_1: bool)
     note = (
         f", for survival over {interval:.4g} units of time (default)" if unit_map else " (default)"
     )
+    mean = normal.mean + design.origin
+    for term in {"Intercept", *terms.levels} & set(terms.directions) - set(chosen):
+        mean += parameter.prior_centre * terms.directions[term].centred.sum(axis=1)
+    given = set(chosen) - ({OWN_SD} if has_usual_sd else set())
     return ParameterPrior(
-        normal.mean + design.origin,
+        mean,
         normal.loadings,
         unit_map,
         scales,
         stretched,
-        {key: said[term] + ("" if term in chosen else note) for key, term in terms.named.items()},
+        {key: said[term] + ("" if term in given else note) for key, term in terms.named.items()},
         [each for groups in non_normal.values() for each in groups],
         sds,
     )

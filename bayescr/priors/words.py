@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from bayescr.design.formula import term_name
 from bayescr.design.matrix import Design
+from bayescr.design.vocabulary import OWN_SD
 from bayescr.priors import basis, stated
 from bayescr.priors.distributions import Distribution
 from bayescr.priors.levels import Levels
@@ -22,6 +23,8 @@ def of_term(
         return _of_levels(parameter, terms.levels[term], has_more)
     if term == "Intercept":
         return f"typical {_of_value(parameter, chosen)}"
+    if term == OWN_SD:
+        return f"sd ~ {f'HalfNormal({chosen.sd:.3g})' if isinstance(chosen, Prior) else chosen}"
     if stated.is_horseshoe(chosen):
         return f"slopes per sd of their covariates ~ {chosen}"
     return _of_effects(parameter.design, term, normal, chosen, widen)
@@ -30,6 +33,12 @@ def of_term(
 def _of_value(parameter: Predictor, chosen: Stated | None) -> str:
     """On which scale the prior is, and what it is."""
     prior = chosen or Prior(0, basis.INTERCEPT_SD)
+    if parameter.is_rate:
+        prior = chosen or Prior(parameter.prior_centre, basis.INTERCEPT_SD * parameter.prior_width)
+        if isinstance(prior, Distribution):
+            return f"logarithm ~ {prior}"
+        low, high = np.exp(prior.mean + 1.96 * prior.sd * np.array([-1, 1]))
+        return f"logarithm ~ {prior}, 95% from {low:.2g} to {high:.2g}"
     if parameter.is_multinomial or parameter.design.across:
         return f"log odds against what the row has left ~ {prior}"
     if isinstance(prior, Distribution):

@@ -23,7 +23,7 @@ from bayescr.storage import format_1
 
 VERSION = 4
 """A file has the lowest format that can hold its model. 4 adds covariates of sites, missing
-covariates and further terms; 3 other priors than the normal, and priors on levels."""
+covariates, further terms and abundance; 3 other priors than the normal, and priors on levels."""
 _NORMAL_PRIORS, OTHER_PRIORS = 2, 3
 
 
@@ -51,6 +51,7 @@ def version_needed(model: BoundModel) -> int:
     if (
         options.site_covariates
         or options.missing
+        or model.hmm.window
         or any(map(_has_newer_terms, model.structure.steps))
     ):
         return VERSION

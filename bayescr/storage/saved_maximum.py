@@ -6,6 +6,7 @@ import xarray as xr
 from bayescr.analysis.maximum import Maximum
 from bayescr.core.model import BoundModel
 from bayescr.inference.optimum import Optimum
+from bayescr.inference.surface import log_likelihood
 
 GROUP = "maximum"
 _AXES = {
@@ -21,6 +22,7 @@ def as_tree(best: Maximum) -> xr.DataTree:
     optimum = best.optimum
     arrays = {name: (axes, getattr(optimum, name)) for name, axes in _AXES.items()}
     attrs = {"deviance": optimum.deviance, "converged": int(optimum.converged), "c_hat": best.c_hat}
+    attrs |= {"full": 1} if optimum.is_full else {}
     return xr.DataTree.from_dict({GROUP: xr.Dataset(arrays, attrs=attrs)})
 
 
@@ -30,9 +32,15 @@ def from_tree(tree: xr.DataTree, model: BoundModel) -> Maximum | None:
     arrays, attrs = {name: group[name].values for name in _AXES}, group.attrs
     if len(arrays["beta"]) != model.coefficients.size:
         return None
-    if not np.isclose(-2 * model.likelihood(arrays["beta"])[0], attrs["deviance"], 1e-9, 1e-6):
+    is_full = bool(attrs.get("full"))
+    if not np.isclose(
+        -2 * log_likelihood(model, arrays["beta"], is_full)[0], attrs["deviance"], 1e-9, 1e-6
+    ):
         return None
     optimum = Optimum(
-        **arrays, deviance=float(attrs["deviance"]), converged=bool(attrs["converged"])
+        **arrays,
+        deviance=float(attrs["deviance"]),
+        converged=bool(attrs["converged"]),
+        is_full=is_full,
     )
     return Maximum(model, optimum, float(attrs["c_hat"]))

@@ -51,7 +51,7 @@ def test_histories_cannot_be_changed():
         (ROWS, {"covariates": {"x": [1]}}, "1 rows, but there are 4"),
         (ROWS, {"occasions": range(3)}, "4 occasions, but 3 labels"),
         (ROWS, {"occasions": [4, 3, 2, 1]}, "earliest to latest"),
-        (ROWS, {"intervals": [1, 0, 1]}, "above 0"),
+        (ROWS, {"intervals": [1, -1, 1]}, "above 0"),
         (ROWS, {"unsurveyed": [3]}, "Row 2: an animal was seen on occasion 3"),
     ],
 )

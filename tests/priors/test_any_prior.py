@@ -21,7 +21,7 @@ from bayescr.core import naming
 from bayescr.inference.nuts import Settings
 from bayescr.inference.sampling import sample
 from bayescr.priors import conversion
-from bayescr.priors.distributions import KNOWN
+from bayescr.priors.distributions import COUNTS, KNOWN
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(BLAS|object mode).*")
 
@@ -227,7 +227,7 @@ EVERY = [
 
 
 def test_every_distribution_is_read_and_written_with_its_own_density():
-    x, names = np.array([0.3, 0.45, 0.85]), {"Dirichlet", "Horseshoe"}
+    x, names = np.array([0.3, 0.45, 0.85]), {"Dirichlet", "Horseshoe", *COUNTS}
     for given in EVERY:
         ours = conversion.from_entry(conversion.as_entry(conversion.from_library(given)))
         theirs = pm.logp(given, x).eval(mode="FAST_COMPILE")

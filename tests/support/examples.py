@@ -11,6 +11,10 @@ from scipy.special import expit
 
 import bayescr as cr
 from support import mark_wear  # noqa: F401 - importing it registers the toy family.
+from support.populations import open_chance, robust_chance
+
+INTERVALS, GAP = (1, 2, 0.5, 1), 2
+_SESSIONS = (0, 2, 0, 0)
 
 
 @dataclass(frozen=True)
@@ -18,12 +22,15 @@ class Example:
     arguments: dict
     n_codes: int
     coefficients: dict
-    initial: Callable
+    initial: Callable | None = None
     """From the code at first capture to the probability of each state."""
-    transition: Callable
+    transition: Callable | None = None
     """From the interval's length, whether it is the animal's first, and if a survey ends it."""
-    emission: Callable
+    emission: Callable | None = None
     """From whether there is a survey."""
+    chance: Callable | None = None
+    """In place of those three, if first captures are modelled: from a history, and its loss."""
+    intervals: tuple = INTERVALS
 
 
 def with_dead(living):
@@ -58,6 +65,15 @@ def _first_state_doubted(is_surveyed):
     return [[1 - p, p * sure, p * (1 - sure)], [1 - p, 0, p], [1, 0, 0]]
 
 
+def _capture(is_aware):
+    return lambda t, before: (t != GAP) * expit(-0.3 + 1.2 * is_aware(t, before))
+
+
+_LASTING = _capture(lambda t, before: len(before) > 0)
+_SURVIVAL = expit(1.4) ** np.array(INTERVALS)
+_RESIDENTS = np.cumprod([1, *(expit(1.4) + np.exp(-0.9)) ** np.array(INTERVALS)])
+_RECRUITS = [1, *(_RESIDENTS[1:] - _RESIDENTS[:-1] * _SURVIVAL)]
+_TRAP = {"p:Intercept": -0.3, "p:aware": 1.2}
 _MOVES = {"psi:state[1]:to[2]": -1.0, "psi:state[2]:to[1]": -0.4}
 EXAMPLES = {
     "CJS": Example(
@@ -103,6 +119,27 @@ EXAMPLES = {
             expit(1.4) ** length * np.array([[expit(1), expit(-1)], [0, 1]])
         ),
         _first_state_doubted,
+    ),
+    "Closed": Example(
+        {"p": "~ aware"},
+        1,
+        _TRAP,
+        chance=lambda *row: open_chance(*row, [1, 0, 0, 0, 0], np.ones(4), _LASTING),
+    ),
+    "JollySeber": Example(
+        {"p": "~ aware", "f": "~ 1", "across_gaps": "fades"},
+        1,
+        {"f:Intercept": -0.9, "phi:Intercept": 1.4, **_TRAP},
+        chance=lambda *row: open_chance(
+            *row, _RECRUITS, _SURVIVAL, _capture(lambda t, before: t - 1 in before)
+        ),
+    ),
+    "RobustDesign": Example(
+        {"p": "~ aware"},
+        1,
+        {"phi:Intercept": 1.4, **_TRAP},
+        chance=lambda *row: robust_chance(*row, _SESSIONS, expit(1.4), (0, 0), _LASTING),
+        intervals=_SESSIONS,
     ),
     "MarkWear": Example(
         {},

@@ -34,6 +34,12 @@ def unknowns_of(
     given = {name: how for name, how in (given or {}).items() if name not in times}
     if not given:
         return []
+    if structure.conditioning.has_window:
+        raise InputError(
+            f"{next(iter(given))} cannot be imputed here, since its values among the animals that "
+            "were never seen would need a model too. Leave it out of the formulas, where mixture "
+            "can stand for it. Do not drop those animals: they are part of the population."
+        )
     if data.is_split:
         raise InputError(
             "The pieces of a split history would each get their own missing value. Fit the whole "

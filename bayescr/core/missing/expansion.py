@@ -36,6 +36,10 @@ class Kinds:
         sizes = [len(each.levels) for each in self.unknowns]
         return np.indices(sizes).reshape(len(sizes), self.size)
 
+    def frequencies(self, data: HistoryTable) -> dict[str, pd.Series]:
+        """For each variable that is summed out, how common each of its levels is."""
+        return {each.name: each.frequencies(data) for each in self.unknowns}
+
     def variables(self, own: pd.DataFrame, count: int) -> pd.DataFrame:
         """For each kind in turn, the `own` variables of `count` rows, and the kind's."""
         table = own.reindex(range(count)).iloc[np.tile(range(count), self.size)]
@@ -80,17 +84,26 @@ class Kinds:
         for k, each in enumerate(self.unknowns):
             so_far = Kinds(self.unknowns[:k]).variables(first.of_rows, len(first.rows))
             drawing.append(steps.at_marking(each, data, so_far, len(first.rows)))
-        *before_events, events = structure.emissions
-        result = Structure(
-            (*drawing, *map(self._repeated, structure.initial)),
-            self._transitions(structure, data),
-            (*map(self._repeated, before_events), self._repeated(events, keeps_kinds=False)),
-            structure.conditioning,
-        )
+        result = self._for_each_kind(structure, drawing, data)
         names = [step.name for step in result.steps if step.formula]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"missing needs the name {twice[0]} for a parameter of its own.")
         return result
+
+    def _for_each_kind(
+        self, structure: Structure, drawing: list[StepMatrix], data: HistoryTable
+    ) -> Structure:
+        """The structure once for each kind, after the steps that deal out the kinds."""
+        *before_events, events = structure.emissions
+        return replace(
+            structure,
+            initial=(*drawing, *map(self._repeated, structure.initial)),
+            transitions=self._transitions(structure, data),
+            emissions=(
+                *map(self._repeated, before_events),
+                self._repeated(events, keeps_kinds=False),
+            ),
+        )
 
     def _repeated(self, step: StepMatrix, keeps_kinds: bool = True) -> StepMatrix:
         """The same step for every kind."""
@@ -99,7 +112,7 @@ class Kinds:
         cells = np.full((height * self.size, width * copies), NOTHING)
         for kind, left in enumerate(shift):
             cells[kind * height : (kind + 1) * height, left : left + width] = step.cells
-        idle = step.without_survey
+        idle = step.when_idle
         return replace(
             step,
             rows=step.rows * self.size,
@@ -107,7 +120,7 @@ class Kinds:
             cells=cells,
             of_rows=self.variables(step.of_rows, height),
             of_columns=pd.concat([step.of_columns] * copies, ignore_index=True),
-            without_survey=None if idle is None else np.add.outer(shift, idle).ravel(),
+            when_idle=None if idle is None else np.add.outer(shift, idle).ravel(),
         )
 
     def _transitions(self, structure: Structure, data: HistoryTable) -> tuple[StepMatrix, ...]:

@@ -17,8 +17,9 @@ class Trap:
     memory: int
     """For how many occasions after a capture."""
     is_permanent: bool
-    """For good, from its first recapture on."""
+    """For good, from the first of its captures that the likelihood has."""
     lasts_across_gaps: bool
+    ends_with_session: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def features_of(
     optional: Sequence[str],
     class_shares: str,
     sites: Sites | None = None,
+    usual_memory: int | str = 1,
+    in_sessions: bool = False,
 ) -> Features:
     """`required` and `optional` name the arguments that are formulas."""
     names = [*required, *(name for name in optional if arguments[name] is not None)]
@@ -70,11 +73,13 @@ def features_of(
         arguments[k] for k in ("memory", "transience", "across_gaps")
     )
 
-    is_permanent = memory == "permanent"
+    is_by_session = in_sessions and memory == "session"
+    is_permanent = memory == "permanent" or is_by_session
     trap = Trap(
         1 if is_permanent else whole_number("memory", memory, 1),
         is_permanent,
         across_gaps == "lasts",
+        is_by_session,
     )
     n_classes = whole_number("classes", arguments["classes"], 2)
     if transience not in ("transition", "state"):
@@ -89,19 +94,21 @@ def features_of(
         class_shares,
         transients_are_states=transience == "state",
     )
-    _refuse_idle_arguments(features, arguments)
+    _refuse_idle_arguments(features, arguments, usual_memory)
     if is_permanent and used & {"since", "Since"}:
-        raise InputError('memory="permanent" goes with aware; since needs a number of occasions.')
+        raise InputError(f'memory="{memory}" goes with aware; since needs a number of occasions.')
     return features
 
 
-def _refuse_idle_arguments(features: Features, arguments: Mapping[str, Any]) -> None:
+def _refuse_idle_arguments(
+    features: Features, arguments: Mapping[str, Any], usual_memory: int | str
+) -> None:
     def refuse(named: Option, need: str) -> NoReturn:
         raise InputError(f"{named} would have no effect: it needs {need}.")
 
     if arguments["across_gaps"] and not features.can_fade:
         refuse(Option("across_gaps"), "a trap effect that is not permanent")
-    if arguments["memory"] != 1 and not features.trap:
+    if arguments["memory"] != usual_memory and not features.trap:
         refuse(Option("memory"), "aware or since in a formula")
     if arguments["classes"] != 2 and not features.n_classes:
         refuse(Option("classes"), "mixture in a formula")

@@ -43,12 +43,12 @@ def all_states(features: Features) -> list[Any]:
         kind = Alive(site, mixture, transient=False if features.transients_are_states else None)
         if features.transients_are_states and can_be_seen(features, kind):
             states.append(as_marked(features, replace(kind, transient=True)))
-        for away, (since, aware) in product(aways, _memories(features.trap)):
+        for away, (since, aware) in product(aways, memories(features.trap)):
             states.append(replace(kind, away=away, since=since, aware=aware))
     return [*states, DEAD]
 
 
-def _memories(trap: Trap | None) -> Sequence[tuple[int | None, int | None]]:
+def memories(trap: Trap | None) -> Sequence[tuple[int | None, int | None]]:
     """The pairs of `since` and `aware` that there are."""
     if trap is None:
         return [(None, None)]
@@ -68,7 +68,7 @@ def can_be_seen(features: Features, state: Alive) -> bool:
     return not state.away and (features.sites is None or state.site in features.sites.seen)
 
 
-def _trap_words(trap: Trap | None, state: Alive) -> str:
+def trap_words(trap: Trap | None, state: Alive) -> str:
     if trap is None or state.aware is None:
         return ""
     words = "aware" if state.aware else "unaware"
@@ -80,7 +80,7 @@ def _trap_words(trap: Trap | None, state: Alive) -> str:
 def label(features: Features, state: Any) -> str:
     if not isinstance(state, Alive):
         return str(state)
-    last = "transient" if state.transient else _trap_words(features.trap, state)
+    last = "transient" if state.transient else trap_words(features.trap, state)
     if features.transients_are_states and not last:
         last = "resident"
     words = [

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.arrays import Array
 from bayescr.core.structure import (
     COMPLEMENT,
     ESTIMATED,
@@ -31,7 +32,7 @@ from bayescr.families.standard.states import (
 Row = tuple[Any, list[Any]]
 """Where a row's complement goes, and where its estimated cells go."""
 Rule = Callable[[Alive], Row]
-_NOT_SEEN = 0
+NOT_SEEN = 0
 _ON_REQUEST = (*TRAP_VARIABLES, "mixture")
 
 
@@ -46,6 +47,16 @@ def standard_structure(features: Features) -> Structure:
     )
 
 
+def cells_of(rows: list[Any], columns: list[Any], rule: Callable[[Any], Row]) -> Array:
+    place = {column: j for j, column in enumerate(columns)}
+    cells = np.full((len(rows), len(columns)), NOTHING)
+    for i, state in enumerate(rows):
+        rest, estimated = rule(state)
+        cells[i, [place[target] for target in estimated]] = ESTIMATED
+        cells[i, place[rest]] = COMPLEMENT
+    return cells
+
+
 def _step(
     features: Features,
     name: str,
@@ -56,13 +67,8 @@ def _step(
     **options: Any,
 ) -> StepMatrix:
     """The dead stay so, and are not seen. The living follow the rule."""
-    place = {column: j for j, column in enumerate(columns)}
-    of_the_dead: Row = (DEAD if DEAD in place else _NOT_SEEN), []
-    cells = np.full((len(rows), len(columns)), NOTHING)
-    for i, state in enumerate(rows):
-        rest, estimated = of_the_dead if state == DEAD else rule(state)
-        cells[i, [place[target] for target in estimated]] = ESTIMATED
-        cells[i, place[rest]] = COMPLEMENT
+    of_the_dead: Row = (DEAD if DEAD in columns else NOT_SEEN), []
+    cells = cells_of(rows, columns, lambda state: of_the_dead if state == DEAD else rule(state))
     return StepMatrix(
         name,
         title,
@@ -131,7 +137,7 @@ def _transitions(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
         return _step(features, name, title, states, states, for_residents, **options)
 
     if "tau" in features.formulas and not features.transients_are_states:
-        yield step("tau", "transience, first interval only", _leave, only_new=True)
+        yield step("tau", "transience, first interval only", leave, only_new=True)
     yield step("phi", "survival", _survive, is_survival=True)
     if features.sites:
         sites = variables(features, states)["state"]
@@ -144,15 +150,15 @@ def _transitions(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
             shows_complement=True,
         )
     if features.can_be_away:
-        yield step("gamma", "temporary emigration", _go_away)
+        yield step("gamma", "temporary emigration", go_away)
     if features.trap:
         # Where the effect lasts, an occasion without a survey leaves every state as it is.
         stays = np.arange(len(states)) if features.trap.lasts_across_gaps else None
-        rule = partial(_capture, features, features.trap)
-        yield step("p", "capture", rule, is_capture=True, without_survey=stays)
+        rule = partial(capture, features, features.trap)
+        yield step("p", "capture", rule, is_capture=True, when_idle=stays)
 
 
-def _leave(state: Alive) -> Row:
+def leave(state: Alive) -> Row:
     return state, [DEAD]
 
 
@@ -166,11 +172,11 @@ def _move(sites: Sites, state: Alive) -> Row:
     return state, [replace(state, site=site) for site in open_to]
 
 
-def _go_away(state: Alive) -> Row:
+def go_away(state: Alive) -> Row:
     return replace(state, away=0), [replace(state, away=1)]
 
 
-def _capture(features: Features, trap: Trap, state: Alive) -> Row:
+def capture(features: Features, trap: Trap, state: Alive) -> Row:
     since = min((state.since or 0) + 1, trap.memory + 1)
     aware = state.aware if trap.is_permanent else int(since <= trap.memory)
     caught = [replace(state, since=1, aware=1)] if can_be_seen(features, state) else []
@@ -179,15 +185,15 @@ def _capture(features: Features, trap: Trap, state: Alive) -> Row:
 
 def _emission(features: Features, states: list[Any]) -> StepMatrix:
     """With a trap effect, capture was a transition, and the state says what is recorded."""
-    events = [_NOT_SEEN, *(features.sites.seen if features.sites else [1])]
+    events = [NOT_SEEN, *(features.sites.seen if features.sites else [1])]
 
     def record(state: Alive) -> Row:
         sighting = state.site if features.sites else 1
         if not can_be_seen(features, state):
-            return _NOT_SEEN, []
+            return NOT_SEEN, []
         if features.trap:
-            return (sighting if state.since == 1 else _NOT_SEEN), []
-        return _NOT_SEEN, [sighting]
+            return (sighting if state.since == 1 else NOT_SEEN), []
+        return NOT_SEEN, [sighting]
 
     name, title = ("", "seen or not") if features.trap else ("p", "capture")
     lasts = features.trap and features.trap.lasts_across_gaps
@@ -200,5 +206,5 @@ def _emission(features: Features, states: list[Any]) -> StepMatrix:
         record,
         on_request=_ON_REQUEST,
         is_capture=True,
-        without_survey=np.full(len(states), _NOT_SEEN) if lasts else None,
+        when_idle=np.full(len(states), NOT_SEEN) if lasts else None,
     )

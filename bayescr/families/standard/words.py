@@ -23,7 +23,7 @@ REFERENCES = {
 }
 
 
-def _trap_effect(trap: Trap, data: HistoryTable) -> str:
+def trap_effect(trap: Trap, data: HistoryTable) -> str:
     unit = "survey" if trap.lasts_across_gaps and data.gaps else "occasion"
     rule = f"for the next {unit}" if trap.memory == 1 else f"for the next {trap.memory} {unit}s"
     if trap.is_permanent:
@@ -51,7 +51,7 @@ def of_features(
     features: Features, data: HistoryTable, parameters: Mapping[str, Parameter]
 ) -> Iterator[str]:
     if features.trap:
-        yield _trap_effect(features.trap, data)
+        yield trap_effect(features.trap, data)
     if "tau" in parameters:
         how = (
             "a state at marking" if features.transients_are_states else "a transition after marking"

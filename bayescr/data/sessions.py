@@ -1,0 +1,135 @@
+"""Sessions: runs of occasions so close together that the population is closed within each."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayescr.arrays import Array, plain
+from bayescr.data.dates import positions
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import InputError, listing
+from bayescr.wording import ModelOption, Option
+
+_DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0}
+_CLEAR_BREAK, _LONGEST_PAUSE = 3, 7
+"""Unasked, dates make sessions if the breaks are so many times the pauses, of so many days."""
+_EPOCH, _A_DAY = np.datetime64("0000-12-31"), 100_000
+"""Where ordinal days start, and a number that only they, and no year or month, exceed."""
+
+
+@dataclass(frozen=True)
+class Sessions:
+    data: HistoryTable
+    """With intervals of 0 within each session."""
+    labels: list[Any]
+    """That of each occasion's session."""
+    rule: Any
+    """The argument that makes these sessions again."""
+    unit: str
+    """What survival is per."""
+
+
+def _days(data: HistoryTable) -> Array | None:
+    """The occasions as ordinal days, if they are labelled by dates."""
+    found = positions(data.occasions) if isinstance(data.occasions[0], str) else None
+    return found if found is not None and found.min() > _A_DAY else None
+
+
+def _by_calendar(days: Array | None, period: str) -> list[Any]:
+    if days is None:
+        raise InputError(
+            f"{ModelOption('sessions', period)} needs occasions that are days. Read the records "
+            f"with {Option('every', 'day')}, or list the session of each occasion."
+        )
+    dates = _EPOCH + days
+    if period == "week":
+        return (dates - (days - 1) % 7).astype(str).tolist()
+    words = dates.astype(f"datetime64[{period[0].upper()}]").astype(str).tolist()
+    return [int(word) for word in words] if period == "year" else words
+
+
+def _longest_pause(days: Array | None) -> int:
+    """The longest gap within a session, where the dates leave no doubt."""
+    gaps = np.unique(np.diff(days)) if days is not None else np.zeros(0)
+    breaks = np.flatnonzero(gaps[1:] >= _CLEAR_BREAK * gaps[:-1])
+    breaks = breaks[(gaps[breaks] <= _LONGEST_PAUSE) & (gaps[breaks + 1] > _LONGEST_PAUSE)]
+    if not len(breaks):
+        raise InputError(
+            "The data do not say which occasions make a session. Give intervals of 0 within each, "
+            f"as in {Option('intervals', [0, 0, 1, 0, 0])}; or {ModelOption('sessions', 'month')} "
+            f"for dates; or the longest pause within a session, as {ModelOption('sessions', 3)}."
+        )
+    return int(gaps[breaks[0]])
+
+
+def _labels(data: HistoryTable, rule: Any, clock: Array) -> list[Any]:
+    if isinstance(rule, str) and rule in _DAYS:
+        return _by_calendar(_days(data), rule)
+    if rule is None or (isinstance(rule, Real) and not isinstance(rule, bool)):
+        is_next = data.intervals > 0 if data.has_sessions else np.diff(clock) > rule
+        return np.cumsum([1, *is_next]).tolist()
+    if np.ndim(rule) != 1 or len(rule) != data.n_occasions:
+        raise InputError(
+            f"sessions takes one of {listing(_DAYS)}; the longest pause within a session; or a "
+            f"list with the session of each of the {data.n_occasions} occasions. It is {rule!r}."
+        )
+    return [plain(label) for label in rule]
+
+
+def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
+    """An interval runs from the middle of one session to the middle of the next."""
+    days, is_timed = _days(data), bool((data.intervals != 1).any())
+    if rule is None and not data.has_sessions:
+        rule = _longest_pause(days)
+    clock = data.elapsed if days is None else days
+    labels = _labels(data, rule, clock)
+    is_next = np.array(labels[1:], object) != np.array(labels[:-1], object)
+    _require_sessions(data, labels, is_next, clock)
+    session = np.cumsum([0, *is_next])
+    periods = np.diff(np.bincount(session, clock) / np.bincount(session))
+    unit = "unit of time" if days is None else "day"
+    if isinstance(rule, str):
+        periods, unit = periods / _DAYS[rule], rule
+    elif days is None and not is_timed:  # Nothing but the sessions' labels tells the time.
+        names = np.array(list(dict.fromkeys(labels)))
+        is_clock = names.dtype.kind in "if" and (np.diff(names) > 0).all()
+        periods = np.diff(names) if is_clock else np.ones(len(periods))
+    if data.has_sessions:
+        unit = unit if np.allclose(periods, data.periods) else "unit of time"
+    else:
+        intervals = np.zeros(len(is_next))
+        intervals[is_next] = periods
+        data = replace(data, intervals=intervals)
+    return Sessions(data, labels, labels if np.ndim(rule) else rule, unit)
+
+
+def _require_sessions(data: HistoryTable, labels: list[Any], is_next: Array, clock: Array) -> None:
+    if is_next.sum() + 1 != len(set(labels)):
+        raise InputError(f"The occasions of a session must follow one another: {listing(labels)}.")
+    if data.has_sessions and (is_next != (data.intervals > 0)).any():
+        raise InputError("sessions and the data's intervals of 0 make different sessions.")
+    if is_next.all() or not is_next.any():
+        how = "a session of its own" if is_next.all() else "part of one session, which suits Closed"
+        raise InputError(f"Every occasion is {how}. Check the intervals and {Option('sessions')}.")
+    gaps = np.diff(clock)
+    if gaps[is_next].min() < gaps[~is_next].max():
+        t = int(np.argmin(np.where(is_next, gaps, np.inf)))
+        raise InputError(
+            f"A session would end between {data.occasions[t]} and {data.occasions[t + 1]}, though "
+            "there are longer pauses within the sessions. Give the longest pause within one, as "
+            f"{ModelOption('sessions', 3)}; or if this is right, intervals of 0 within each."
+        )
+
+
+def pooled_sessions(data: HistoryTable) -> HistoryTable:
+    """Each session as one occasion, which has the first code that was recorded in it."""
+    rows, pieces = np.arange(len(data.counts)), np.split(data.events, data.openings[1:], axis=1)
+    return replace(
+        data,
+        events=np.column_stack([own[rows, (own > 0).argmax(axis=1)] for own in pieces]),
+        surveyed=np.logical_or.reduceat(data.surveyed, data.openings, axis=1),
+        occasions=tuple(data.occasions[t] for t in data.openings),
+        intervals=data.periods,
+    )

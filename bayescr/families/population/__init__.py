@@ -1,0 +1,1 @@
+"""What `Closed`, `JollySeber` and `RobustDesign` share: they model first captures too."""
