@@ -9,53 +9,35 @@ from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.core.schedule import FIRST_CONTEXT
+from bayescr.hmm import flow
 from bayescr.hmm.arrays import StepArrays
-
-
-def _through(step: StepArrays, numbers: Array, values: Array, t: int, back: bool = False) -> Array:
-    """Units x rows x draws, times the step's matrix at occasion t; or its transpose, if `back`."""
-    source, target = (step.columns, step.rows) if back else (step.rows, step.columns)
-    result = np.zeros((len(numbers), step.shape[not back], numbers.shape[2]))
-    for slots, i, j in zip(step.slots[step.context[:, t]].T, source, target, strict=True):
-        result[:, j] += numbers[:, i] * values[slots]
-    return result
 
 
 def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[tuple[int, Array]]:
     """For each occasion, the expected numbers that come to a step: units x its rows x draws."""
     hmm, grid, removal = model.hmm, model.grid, model.pooled.removal
-    units, draws = len(grid.rows), values.shape[1]
-    entries = np.eye(hmm.initial[0].shape[0])[grid.entry] * grid.animals[:, None]
+    scale = grid.animals[:, None, None] * flow.per_sighting(hmm, values, grid.first, grid.entry)
 
     def run(steps: tuple[StepArrays, ...], numbers: Array, t: int) -> Array:
         for step in steps:
             if step is wanted:
                 found.append(numbers)
-            numbers = _through(step, numbers, values, t)
+            numbers = flow.through([step], numbers, values, t)
         return numbers
 
-    def by_state(by_event: Array, t: int) -> Array:
-        """Units x states x draws: the mean of a number for each event, or each unit and event."""
-        numbers = np.ones((units, hmm.n_events, draws)) * by_event[..., None]
-        for step in reversed(hmm.emissions):
-            numbers = _through(step, numbers, values, t, back=True)
-        return numbers
-
-    is_sighting = np.arange(hmm.n_events) > 0
-    states = np.zeros((units, hmm.n_states, draws))
+    states = np.zeros((len(grid.rows), hmm.n_states, values.shape[1]))
     for t in range(model.data.n_occasions):
         found: list[Array] = []
-        marked = np.repeat((entries * (grid.first == t)[:, None])[..., None], draws, axis=2)
-        old, new = run(hmm.transitions, states, t), run(hmm.initial, marked, t)
+        starting = scale * flow.entering(hmm, values, grid.first, grid.entry, t)
+        old, new = run(hmm.transitions, states, t), run(hmm.opening, starting, t)
         if not found:
             run(hmm.emissions, old + new, t)
-        yield t, found[0]
+        yield t, np.sum(found, axis=0)
         if model.data.is_split:  # A piece of a split history ends when it is caught again.
-            old = old * (1 - by_state(is_sighting, t))
-        elif removal.happens(t):
-            lost = by_state(removal.by_unit(t), t)
-            old = old * (1 - lost)
-            new = new * (1 - lost / by_state(is_sighting, t).clip(1e-300))
+            old = old * (1 - flow.by_state(hmm, np.arange(hmm.n_events) > 0, values, t))
+        else:
+            old = flow.after_losses(hmm, old, values, removal, t)
+            new = flow.after_losses(hmm, new, values, removal, t, are_seen=not hmm.window)
         states = old + new
 
 
@@ -90,7 +72,8 @@ def weights(
     """Chosen rows x draws, adding up to 1 in each draw.
 
     Each of the `occasions` counts once, or for survival by the length of its interval. Within one,
-    a row counts by the marked animals that are expected to be alive and to have it.
+    a row counts by the animals that are expected to be alive and to have it: the marked ones, or
+    all if the model has the unmarked too.
     """
     result = np.zeros((len(rows), len(beta)))
     for t, used, numbers in at_risk(model, parameter, beta):

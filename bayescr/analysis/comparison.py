@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.loo import CONSTANT, LEAST_DRAWS, has_effect_for_each_animal, stacking_weights
 from bayescr.analysis.maximum import Maximum
 from bayescr.analysis.posterior import Posterior
@@ -14,6 +15,9 @@ from bayescr.arrays import Array
 from bayescr.errors import InputError, listing, warn
 from bayescr.wording import Option
 
+_CLOSE, _OTHER_SIZE = 4, 1.2
+"""Models within so much QAICc fit about as well, and should not differ so many times in N."""
+
 
 def rank(fits: dict[str, Any]) -> pd.DataFrame:
     """The table of `bayescr.compare`, for fits that are all of one kind."""
@@ -21,8 +25,23 @@ def rank(fits: dict[str, Any]) -> pd.DataFrame:
     if len(values := {fit.c_hat for fit in fits.values()}) > 1:
         raise InputError(f"The fits have different c_hat ({listing(values)}). Use one for all.")
     if all(isinstance(fit, Maximum) for fit in fits.values()):
-        return _by_qaicc(fits)
-    return _by_loo(fits, counts, rows)
+        table = _by_qaicc(fits)
+        close = table.index[table["delta_qaicc"] < _CLOSE]
+    else:
+        table = _by_loo(fits, counts, rows)
+        close = table.index[-table["elpd_diff"] < np.maximum(2 * table["se_diff"], _CLOSE / 2)]
+    _warn_of_other_sizes({name: fits[name] for name in close})
+    return table
+
+
+def _warn_of_other_sizes(fits: dict[str, Fitted]) -> None:
+    sizes = {name: fit.sizes["estimate"].sum() for name, fit in fits.items() if fit.size}
+    if sizes and max(sizes.values()) > _OTHER_SIZE * min(sizes.values()):
+        found = listing(f"{size:,.0f} under {name!r}" for name, size in sizes.items())
+        warn(
+            f"These models fit about as well, yet N is {found}. The data cannot choose between "
+            "them, so N depends on the form that is assumed: report the range."
+        )
 
 
 def _by_qaicc(fits: dict[str, Maximum]) -> pd.DataFrame:

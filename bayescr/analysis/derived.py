@@ -13,6 +13,7 @@ from bayescr.analysis.posterior import Posterior, in_chunks, summarise_draws, ta
 from bayescr.analysis.prediction import predict
 from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.parameter import Parameter
+from bayescr.core.structure import LOG
 from bayescr.design.selectors import Selector, selector
 from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.errors import InputError, listing, quiet, unknown, warn
@@ -209,7 +210,9 @@ def _contrasted(fit: Posterior, first: str, second: str) -> dict[str, Array]:
 
 def contrast(fit: Posterior, first: str, second: str) -> pd.DataFrame:
     found = _contrasted(fit, first, second)
-    higher = [(x > level).mean() for x, level in zip(found.values(), (0, 1, 1), strict=True)]
+    if any(chosen(fit, which)[1].step.link is LOG for which in (first, second)):
+        del found["odds ratio"]
+    higher = [(x > level).mean() for x, level in zip(found.values(), (0, 1, 1), strict=False)]
     with np.errstate(invalid="ignore"):  # A side that is fixed at 0 or 1 has infinite odds.
         return table_of_draws(found).assign(probability_higher=higher)
 

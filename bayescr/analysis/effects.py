@@ -14,7 +14,7 @@ from bayescr.core.parameter import Parameter
 from bayescr.design.expressions import Expression
 from bayescr.design.formula import term_variables
 from bayescr.design.matrix import Design
-from bayescr.design.vocabulary import CLOCKS, TRAP_VARIABLES
+from bayescr.design.vocabulary import CLOCKS, OWN_SD, TRAP_VARIABLES
 
 _MOST_LEVELS, _MOST_CELLS = 3, 4
 """A factor with more levels, or an effect that differs among more cells, is left to the tables."""
@@ -158,6 +158,8 @@ def effects_of(fit: Fitted) -> list[tuple[Effect, Array]]:
         if parameter.step.across or parameter.step.is_auxiliary:
             continue
         for effect in _Contrasts(parameter, part.design):
+            if effect.part.text == OWN_SD:
+                continue
             if effect.weights.any() and not fit.ridge.level.affects(effect.weights[None], span)[0]:
                 found.append((effect, fit.combination(effect.weights, span)))
     return [(effect, numbers) for effect, numbers in found if np.isfinite(numbers).all()]

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.analysis.abundance.census import Census
+from bayescr.analysis.abundance.doubts import HEAVY_TAIL, doubts, has_heavy_tail
+from bayescr.analysis.abundance.whole import Size
 from bayescr.analysis.notes import REDUNDANT, Ridge, with_notes
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.arrays import Array, Seed
@@ -52,6 +55,10 @@ class Fitted(ABC):
     @abstractmethod
     def combination(self, weights: Array, span: slice) -> Array:
         """`COLUMNS` for a weighted sum of the coefficients at `span`."""
+
+    @abstractmethod
+    def counted(self, census: Census, notes: Array) -> Array:
+        """The census's rows x `COLUMNS`. It may add to their `notes`."""
 
     @abstractmethod
     def coefficients(self) -> pd.DataFrame: ...
@@ -125,6 +132,27 @@ class Fitted(ABC):
     def summarise_prediction(self, name: str, prediction: Prediction, seed: Seed) -> Array:
         return self.summarise(name, prediction.links, prediction.entries)
 
+    def abundance(self, census: Census) -> pd.DataFrame:
+        notes = self.ridge.notes_of_counts(
+            lambda beta: census.rows(census.expected(beta, census.expected_unseen(beta)))
+        )
+        numbers = self.counted(census, notes)
+        notes[has_heavy_tail(census, numbers) & (notes != REDUNDANT)] = HEAVY_TAIL
+        table = without_categories(census.table).assign(
+            **dict(zip(COLUMNS, numbers.T, strict=True))
+        )
+        return with_notes(table, notes)
+
+    @cached_property
+    def size(self) -> Census | None:
+        """That of N alone, if the model has one."""
+        return Size(self.model, None) if self.model.counts_all else None
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame:
+        assert self.size is not None
+        return self.abundance(self.size).set_axis(self.size.labels)
+
     def summary(self) -> pd.DataFrame:
         tables = []
         for name, parameter in self.model.parameters.items():
@@ -134,6 +162,8 @@ class Fitted(ABC):
             elif not parameter.step.is_auxiliary:
                 coefficients = self.coefficients()
                 tables.append(coefficients[coefficients.index.str.startswith(f"{name}:")])
+        if self.size:
+            tables.insert(0, self.sizes.iloc[:, self.size.table.shape[1] :])
         return pd.concat(tables).fillna({"note": ""})
 
     @cached_property
@@ -146,6 +176,7 @@ class Fitted(ABC):
             *self.problems(),
             *self.conflicts_in_words(),
             *self.ridge.warning(self.all_notes),
+            *(doubts(self.size, self.sizes) if self.size else []),
         ]
 
     def announce(self, prefix: str = "") -> None:

@@ -36,6 +36,8 @@ def groups_of(
     coords = {dim: dataset[dim].values for dim in _SAMPLE}
     shape = dataset.sizes["chain"], dataset.sizes["draw"]
     groups = {"posterior": _each_once(fit, fit)}
+    for label, sizes in fit.size_draws().items():
+        groups["posterior"][label] = (_SAMPLE, sizes.reshape(shape))
     if "sample_stats" in fit.idata:
         groups["sample_stats"] = fit.idata["sample_stats"].to_dataset().copy(deep=True)
     if "prior" in wanted:

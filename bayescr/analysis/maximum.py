@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import expit, logit
 
+from bayescr.analysis.abundance.census import RATIOS, SHARES, Census
 from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.analysis.notes import BOUNDARY, REDUNDANT, with_notes
 from bayescr.arrays import Array
@@ -33,6 +35,7 @@ class Maximum(Fitted):
         self._spread = directions[:, is_curved] * np.sqrt(c_hat / optimum.curvatures[is_curved])
         """Times its own transpose, the covariance of beta."""
         self._flat = directions[:, ~is_curved]
+        self.n_parameters += len(model.grid.animals) if optimum.is_full else 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Maximum, (self.model, self.optimum, self.c_hat)
@@ -57,7 +60,8 @@ class Maximum(Fitted):
             flat = self._is_flat(links.logit_gradients(self.beta[span])[entries], span)
             parameter = self.model.parameters[name]
             per_interval = links.over(parameter.typical_interval)
-            extreme = np.abs(per_interval(self.beta[span])[entries] - 0.5) > 0.499
+            values = per_interval(self.beta[span])[entries]
+            extreme = (values < 0.001) | (values > parameter.step.link.bounds[1] - 0.001)
             # How far a value moves in an exactly level direction is known already.
             traced = self.ridge.touches(parameter, links, entries)
             notes[flat & ~extreme & ~traced & (notes == "")] = REDUNDANT
@@ -79,6 +83,53 @@ class Maximum(Fitted):
         spread = np.nan if self._is_flat(weights[None], span)[0] else se
         return np.array([value, spread, value - Z * spread, value + Z * spread])
 
+    def counted(self, census: Census, notes: Array) -> Array:
+        """By the delta method, with the chance in the numbers seen added."""
+
+        def at(beta: Array) -> Array:
+            return census.rows(census.expected(beta, self._unseen(census, beta)))
+
+        def slopes(directions: Array) -> Array:
+            steps = 1e-4 * np.vstack([0 * self.beta, directions.T])
+            return (at(self.beta + steps) - at(self.beta - steps)) / 2e-4
+
+        beta, unseen = self.beta[None], self._unseen(census, self.beta[None])
+        value, least = at(beta)[:, 0], census.rows(census.least())[:, 0]
+        by_chance = census.rows(census.chance_variances(beta, unseen, self._variances(unseen)))
+        se = np.sqrt((slopes(self._spread) ** 2).sum(axis=1) + self.c_hat * by_chance[:, 0])
+        is_share = census.table["quantity"].isin(SHARES).to_numpy()
+        is_count = ~is_share & ~census.table["quantity"].isin(RATIOS).to_numpy()
+        room = np.where(is_share, np.minimum(value, 1 - value), value - least)
+        is_at_edge = room < np.where(is_count, 0.01, 1e-4)
+        is_flat = np.linalg.norm(slopes(self._flat), axis=1) > 1e-2 * value
+        notes[is_flat & ~is_at_edge & (notes == "")] = REDUNDANT
+        # Where nearly all were surely seen, the few that were not still have their interval.
+        is_sure = is_count & (least > 0) & (room > 1e-6) & (se < 1)
+        notes[is_at_edge & ~is_sure & (notes == "")] = BOUNDARY
+        se[np.isin(notes, (BOUNDARY, REDUNDANT))] = np.nan
+        with np.errstate(all="ignore"):
+            # The number above the least is taken to be log-normal (Chao 1987).
+            factor = np.exp(Z * np.sqrt(np.log1p((se / (value - least)) ** 2)))
+            ends = least + (value - least) * np.array([1 / factor, factor])
+            spread = Z * se / (value * (1 - value))
+            ends = np.where(is_share, expit(logit(value) + np.array([-spread, spread])), ends)
+        return np.column_stack([value, se, *ends])
+
+    def _unseen(self, census: Census, beta: Array) -> Array | None:
+        return (
+            self.model.unseen.likeliest(beta)
+            if self.optimum.is_full
+            else census.expected_unseen(beta)
+        )
+
+    def _variances(self, unseen: Array | None) -> Array | None:
+        """Those of each unit's N, if the coefficients were known."""
+        if unseen is None:
+            return None
+        if self.optimum.is_full:
+            return self.model.unseen.variance_of_likeliest(unseen)
+        return unseen * (1 + unseen / self.model.grid.animals[:, None])
+
     def coefficients(self) -> pd.DataFrame:
         notes = self.ridge.coefficient_notes()
         flat = self._is_flat(sparse.eye_array(len(notes), format="csr"), slice(None))
@@ -91,8 +142,8 @@ class Maximum(Fitted):
     def method(self) -> str:
         criterion = "AICc" if self.c_hat == 1 else f"c-hat {self.c_hat:g}, QAICc"
         return (
-            f"Maximum likelihood: deviance {self.deviance:.3f}, {self.n_parameters} parameters, "
-            f"{criterion} {self.qaicc:.2f}"
+            f"Maximum {'full ' if self.optimum.is_full else ''}likelihood: deviance "
+            f"{self.deviance:.3f}, {self.n_parameters} parameters, {criterion} {self.qaicc:.2f}"
         )
 
     def problems(self) -> list[str]:

@@ -1,10 +1,10 @@
 """The remarks beside estimates: which the data cannot determine, and how far they can move."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from bayescr.arrays import Array
 from bayescr.core.parameter import Parameter
@@ -81,9 +81,22 @@ class Ridge:
             judged = self._along(
                 parameter, links.over(parameter.typical_interval), entries[touched]
             )
-            is_far = np.ptp(logit(judged.clip(1e-12, 1 - 1e-12)), axis=1) > _SLIGHT
+            link = parameter.step.link
+            inside = judged.clip(1e-12, link.bounds[1] - 1e-12)
+            is_far = np.ptp(link.apply(inside), axis=1) > _SLIGHT
             found[touched] = _by_size(np.ptp(judged, axis=1) > _STILL, is_far, shown)
         return found
+
+    def notes_of_counts(self, counts: Callable[[Array], Array]) -> Array:
+        """For some numbers above 0, which `counts` gives as rows x draws of the coefficients."""
+        steps = 1e-4 * self.level.null.T
+        if not len(steps):
+            return np.full(len(counts(self.level.beta[None])), "", object)
+        above, below = counts(self.level.beta + steps), counts(self.level.beta - steps)
+        touched = (np.abs(above - below) > 1e-9 * above).any(axis=1)
+        ends = counts(self._ends)
+        width = np.ptp(np.log(ends.clip(min=1e-3)), axis=1)
+        return _by_size(touched & ~(width < 20 * _STILL), ~(width < _SLIGHT / 2), ends)
 
     def coefficient_notes(self) -> pd.Series:
         """For every coefficient that is not a random effect."""
@@ -133,4 +146,7 @@ class Ridge:
                 "Some values differ slightly between equally good fits, and can be reported with "
                 f"that in mind: {listing(slight, 20)}."
             )
-        return [" ".join([*lines, "The other estimates are not affected."])] if lines else []
+        rest = "The other estimates are not affected"
+        if self._surface.model.hmm.window:
+            rest += ", but for those that abundance() marks"
+        return [" ".join([*lines, f"{rest}."])] if lines else []

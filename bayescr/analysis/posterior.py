@@ -9,19 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from bayescr.analysis import conflict_words
+from bayescr.analysis.abundance.census import Census
 from bayescr.analysis.conflict import Conflict, find_conflicts
 from bayescr.analysis.fitted import COLUMNS, Fitted, estimates_table
 from bayescr.analysis.loo import Pointwise, leave_one_out
-from bayescr.analysis.notes import REDUNDANT, with_notes
+from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
 from bayescr.analysis.prediction import Prediction, new_effects
 from bayescr.arrays import Array, Seed, evenly_spaced, generator
 from bayescr.core import naming
+from bayescr.core import unseen as missed
 from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, year_modes
+from bayescr.inference import convergence, size_prior, year_modes
 from bayescr.inference.classes import order_classes
 from bayescr.inference.numbering import Numberings
 from bayescr.inference.nuts import c_hat_of
+from bayescr.inference.size_prior import UNSEEN
 from bayescr.priors import variables
 
 _CHUNK = 2_000_000
@@ -32,6 +35,19 @@ def summarise_draws(draws: Array) -> Array:
     """`COLUMNS` for quantities x draws."""
     ends = np.quantile(draws, [0.025, 0.975], axis=1)
     return np.column_stack([draws.mean(axis=1), draws.std(axis=1, ddof=1), *ends])
+
+
+def summarise_counts(draws: Array) -> Array:
+    """As `summarise_draws` with the median, since a count's mean can be infinite.
+
+    A ratio has no value in a draw without animals, and no estimate if most draws are such.
+    """
+    result = np.full((len(draws), len(COLUMNS)), np.nan)
+    known = draws[is_known := np.isnan(draws).mean(axis=1) < 0.5]
+    if len(known):
+        middle, *ends = np.nanquantile(known, [0.5, 0.025, 0.975], axis=1, method="nearest")
+        result[is_known] = np.column_stack([middle, np.nanstd(known, axis=1, ddof=1), *ends])
+    return result
 
 
 def table_of_draws(draws: Mapping[str, Any]) -> pd.DataFrame:
@@ -154,6 +170,35 @@ class Posterior(Fitted):
     def combination(self, weights: Array, span: slice) -> Array:
         return summarise_draws((self.beta[:, span] @ weights)[None])[0]
 
+    def _rng(self, purpose: int) -> np.random.Generator:
+        """The same fit always gives the same numbers of animals."""
+        return np.random.default_rng([int(self.dataset.attrs.get("seed", 0)), 3, purpose])
+
+    @cached_property
+    def unseen(self) -> Array | None:
+        """Units x draws of the animals that were never seen, if the model has those."""
+        if UNSEEN in self.dataset:
+            return self.variable(UNSEEN).T
+        if not self.model.hmm.window:
+            return None
+        seen, chance = self.model.grid.animals[:, None], self.model.unseen.chance_seen(self.beta)
+        return missed.drawn(seen, chance, self.c_hat, self._rng(0))
+
+    def count_draws(self, census: Census, thinned: bool = True) -> list[Array]:
+        """For each of its quantities, rows x draws."""
+        return census.pieces(census.drawn(self.beta, self.unseen, self._rng(1), thinned))
+
+    def size_draws(self) -> dict[str, Array]:
+        """Those of N for each group, if the model has one."""
+        return (
+            dict(zip(self.size.labels, self.count_draws(self.size)[0], strict=True))
+            if self.size
+            else {}
+        )
+
+    def counted(self, census: Census, notes: Array) -> Array:
+        return np.vstack([summarise_counts(own) for own in self.count_draws(census)])
+
     def coefficients(self) -> pd.DataFrame:
         table = table_of_draws(self.coefficient_draws())
         notes = self.ridge.coefficient_notes().reindex(table.index).fillna("")
@@ -171,12 +216,17 @@ class Posterior(Fitted):
     def redundant(self) -> list[str]:
         """The probabilities and coefficients that the data cannot determine."""
         notes = self.ridge.coefficient_notes()
+        if self.size:
+            notes = pd.concat([notes, notes_of(self.sizes)])
         return [*self.flagged(REDUNDANT), *notes.index[notes == REDUNDANT]]
 
     @cached_property
     def mixing(self) -> pd.DataFrame:
-        """R-hat and ESS of `all_draws`."""
+        """R-hat and ESS of `all_draws`, and of the N that each draw expects."""
         draws, chains = self.all_draws(), self.dataset.sizes["chain"]
+        if size := self.size:
+            expected = size.rows(size.expected(self.beta, size.expected_unseen(self.beta)))
+            draws |= dict(zip(size.labels, np.log(expected), strict=True))
         values = np.column_stack(list(draws.values())).reshape(chains, -1, len(draws))
         return convergence.mixing(values).set_axis(list(draws))
 
@@ -211,7 +261,7 @@ class Posterior(Fitted):
 
     def problems(self) -> list[str]:
         found = convergence.problems(self.mixing, self.idata["sample_stats"].dataset)
-        return found + self._unvisited
+        return found + self._unvisited + size_prior.doubts(self.model, self.dataset)
 
     @cached_property
     def _unvisited(self) -> list[str]:

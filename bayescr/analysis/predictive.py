@@ -10,10 +10,11 @@ from bayescr.core.model import BoundModel
 from bayescr.data.histories import HistoryTable
 from bayescr.findings import Findings
 from bayescr.goodness import components, heterogeneity
+from bayescr.goodness.closure import spans
 from bayescr.goodness.signs import LEVEL
 from bayescr.goodness.strata import pooled, stratify
 from bayescr.goodness.tables import directional
-from bayescr.hmm import dense
+from bayescr.hmm import flow
 
 _MEANINGS = {
     "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
@@ -30,7 +31,29 @@ _MEANINGS = {
         "Animals differ less in how often they are caught than the model expects.",
     ),
 }
+_OF_THE_UNMARKED = {
+    "first captures": ("The model does not reproduce when animals are first caught.", ""),
+    "caught once": (
+        "More animals were caught only once than the model expects, as with heterogeneity or "
+        "transients. Heterogeneity makes abundance too low.",
+        "Fewer animals were caught only once than the model expects.",
+    ),
+    "span": (
+        "An animal's captures lie further apart than the model expects.",
+        "An animal's captures lie closer together than the model expects, as if animals came or "
+        "left within a closed study or session.",
+    ),
+}
 """What it means if the observed statistic is too high, and too low."""
+_IF_CLOSED = {
+    "3.SR": (
+        "Newly marked animals are seen again less than the model expects, as if some were harder "
+        "to catch, or had left.",
+        _MEANINGS["3.SR"][1],
+    )
+}
+COUNTS = ("caught once", "span")
+"""The statistics that are numbers of animals or of occasions."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,28 +75,47 @@ def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
     return pooled(data).recaptures(1), [*zs, heterogeneity.association(tables, False).z]
 
 
+def _newly_marked(model: BoundModel, values: Array) -> Array:
+    """Occasions x units x states: the numbers expected to be caught for the first time."""
+    grid = model.grid
+    found = np.array(list(flow.first_sightings(model.hmm, values[:, None], grid.first, grid.entry)))
+    if model.hmm.window:
+        found /= found.sum(axis=(0, 2), keepdims=True).clip(min=1e-300)
+    return found[..., 0] * grid.animals[:, None]
+
+
+def _of_the_unmarked(model: BoundModel, data: HistoryTable, first_captures: Array) -> list[float]:
+    """The statistics that only a model of first captures has."""
+    seen = data.events > 0
+    sessions = [seen] if model.is_closed else np.split(seen, data.openings[1:], axis=1)
+    return [
+        float(((np.sqrt(data.newly_marked) - np.sqrt(first_captures)) ** 2).sum()),
+        float(data.counts @ (seen.sum(axis=1) == 1)),
+        float(sum(data.counts @ spans(own) for own in sessions)),
+    ]
+
+
 def next_captures(model: BoundModel, values: Array) -> Array:
     """The probabilities of the m-array's cells, row by row, with the states pooled."""
-    hmm, grid, size = model.hmm, model.grid, model.data.n_occasions
-    units, removal = np.arange(len(grid.rows)), model.pooled.removal
-    # Unit x occasion of last release x state: the numbers not seen since.
-    waiting = np.zeros((len(units), size, hmm.n_states))
+    hmm, size, removal = model.hmm, model.data.n_occasions, model.pooled.removal
+    is_sighting, one_draw = np.arange(hmm.n_events) > 0, values[:, None]
+    # Unit x state x occasion of last release: the numbers not seen since.
+    waiting = np.zeros((len(model.grid.rows), hmm.n_states, 0))
     expected = np.zeros((size, size))
-    for t in range(size):
-        moves, which = dense.product(hmm.transitions, values, units, t)
-        emission, kind = dense.product(hmm.emissions, values, units, t)
-        seen = emission[kind, :, 1:].sum(axis=-1)
-        lost = (emission[kind] * removal.by_unit(t)[:, None]).sum(axis=-1)
-        waiting = waiting @ moves[which]
-        arriving = waiting.sum(axis=1)
-        expected[:, t - 1] = (waiting * seen[:, None]).sum(axis=(0, 2))
-        waiting *= 1 - seen[:, None]
-        start, which = dense.product(hmm.initial, values, units, t)
-        marked = grid.animals * (grid.first == t)
-        waiting[:, t] = marked[:, None] * start[which, grid.entry] * (1 - lost / seen.clip(1e-300))
-        if not model.data.is_split:  # A piece of a split history ends when it is caught again.
-            waiting[:, t] += arriving * (seen - lost)
-    expected[:, -1] = waiting.sum(axis=(0, 2))
+    for t, new in enumerate(_newly_marked(model, values)):
+        released = flow.after_losses(hmm, new[..., None], one_draw, removal, t, are_seen=True)
+        if t:
+            waiting = flow.through(hmm.transitions, waiting, one_draw, t)
+            seen = flow.by_state(hmm, is_sighting, one_draw, t)
+            caught, waiting = waiting * seen, waiting * (1 - seen)
+            expected[:t, t - 1] = caught.sum(axis=(0, 1))
+            if not model.data.is_split:  # A piece of a split history ends when it is caught again.
+                again = caught.sum(axis=2, keepdims=True)
+                released = released + flow.after_losses(
+                    hmm, again, one_draw, removal, t, are_seen=True
+                )
+        waiting = np.concatenate([waiting, released], axis=2)
+    expected[:, -1] = waiting.sum(axis=(0, 1))
     return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
 
 
@@ -103,19 +145,25 @@ def _freeman_tukey(counts: Array, chances: Array) -> float:
 
 def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicates:
     counts, zs = _symptoms(model.data)
-    observed, replicated = np.empty((2, len(beta), len(_MEANINGS)))
+    meanings = _MEANINGS | (_OF_THE_UNMARKED if model.hmm.window else {})
+    meanings |= _IF_CLOSED if model.is_closed else {}
+    observed, replicated = np.empty((2, len(beta), len(meanings)))
     for k, row in enumerate(beta):
         values = model.links(row)
-        chances, (new_counts, new_zs) = (
-            next_captures(model, values),
-            _symptoms(model.pooled.draw(values, rng)),
-        )
-        observed[k] = _freeman_tukey(counts, chances), *zs
-        replicated[k] = _freeman_tukey(new_counts, chances), *new_zs
+        chances, simulated = next_captures(model, values), model.pooled.draw(values, rng)
+        new_counts, new_zs = _symptoms(simulated)
+        observed[k, : len(_MEANINGS)] = _freeman_tukey(counts, chances), *zs
+        replicated[k, : len(_MEANINGS)] = _freeman_tukey(new_counts, chances), *new_zs
+        if model.hmm.window:
+            first = _newly_marked(model, values).sum(axis=(1, 2))
+            observed[k, len(_MEANINGS) :] = _of_the_unmarked(model, model.data, first)
+            replicated[k, len(_MEANINGS) :] = _of_the_unmarked(model, simulated, first)
     rows, conclusions = {}, []
     for (name, (too_high, too_low)), ours, theirs in zip(
-        _MEANINGS.items(), observed.T, replicated.T, strict=True
+        meanings.items(), observed.T, replicated.T, strict=True
     ):
+        if name == "span" and not (ours.any() or theirs.any()):  # Nothing is taken to be closed.
+            continue
         usable = ~np.isnan(ours + theirs)
         if usable.mean() < 0.5:
             rows[name] = [np.nan] * 5 + [False]
@@ -144,5 +192,5 @@ def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicate
             f"The fit was tempered by c-hat {model.c_hat:g}, but simulated data have no "
             "overdispersion, so the misfit that c-hat allows for still shows here."
         )
-    real, simulated = (pd.DataFrame(x, columns=list(_MEANINGS)) for x in (observed, replicated))
-    return Replicates(table, conclusions, real, simulated, model.c_hat)
+    real, made = (pd.DataFrame(x, columns=list(meanings)) for x in (observed, replicated))
+    return Replicates(table, conclusions, real, made, model.c_hat)

@@ -6,19 +6,30 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayescr.analysis.fitted import Fitted
+from bayescr.analysis.maximum import Maximum
 from bayescr.arrays import Array, distinct
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import Conditioning
 from bayescr.design.formula import parse
-from bayescr.errors import InputError
+from bayescr.errors import InputError, listing
+from bayescr.wording import Option
 
 _WORDS = {
     Conditioning.FIRST_CAPTURE: "models what was recorded at first capture",
     Conditioning.FIRST_STATE: "is conditional on what was recorded at first capture",
+    Conditioning.FIRST_SESSION: "is conditional on the session of first capture",
+    Conditioning.SEEN: "is conditional only on being seen at least once",
 }
+_FULL = "has the full likelihood, with N"
 
 
-def _conditioning(model: BoundModel) -> str:
+def _conditioning(fit: Fitted) -> str:
+    model = fit.model
+    if isinstance(fit, Maximum) and fit.optimum.is_full:
+        # MARK's constants differ with the form and with the groups.
+        form = "entry" if any(step.is_entry for step in model.steps) else "no entry"
+        sizes = listing(np.sort(model.grid.animals).astype(int))
+        return f"{_FULL} ({form}, and groups of {sizes} animals)"
     conditioning = model.structure.conditioning
     # With one kind of sighting, to be seen is all that can be recorded.
     if conditioning is Conditioning.FIRST_CAPTURE and len(model.data.codes_used) == 1:
@@ -82,10 +93,23 @@ def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, 
             np.bincount(kind[name], model.data.counts, len(example)), totals, 0, 1e-6
         ):
             raise different(name)
-        if _conditioning(model) != _conditioning(base):
+        if (ours := _conditioning(results[first])) != (theirs := _conditioning(results[name])):
+            remedy = "Give pi to both or to neither, if they take it."
+            if _FULL in ours + theirs:
+                remedy = f"Leave out {Option('full', True)}."
+            elif model.hmm.window or base.hmm.window:
+                remedy = "Compare models of one family, or Closed with JollySeber."
             raise InputError(
-                f"{first!r} {_conditioning(base)}, but {name!r} {_conditioning(model)}, so their "
-                "likelihoods cannot be compared. Give pi to both or to neither, if they take it."
+                f"{first!r} {ours}, but {name!r} {theirs}, so their likelihoods cannot be "
+                f"compared. {remedy}"
+            )
+        if (
+            model.hmm.window
+            and not np.array_equal(model.data.session, base.data.session)
+            and not model.counts_all
+        ):
+            raise InputError(
+                f"{first!r} and {name!r} have different sessions, and cannot be compared."
             )
     # Line the animals up by history, and cut wherever a row of any fit ends.
     orders = {name: np.argsort(kind[name], kind="stable") for name in results}

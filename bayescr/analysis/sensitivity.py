@@ -15,6 +15,7 @@ from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.errors import InputError, listing, warn
 from bayescr.findings import Findings
+from bayescr.priors import size
 from bayescr.priors.checking import checked
 from bayescr.priors.stated import ClashError, Stated, is_horseshoe, terms_listed
 from bayescr.priors.terms import terms_of
@@ -74,11 +75,14 @@ def _to_power(density: Array, draws: Iterable[Array], chains: int) -> list[float
 def to_prior(fit: Posterior, draws: Iterable[Array]) -> list[float]:
     """Each quantity's sensitivity to the prior."""
     density = fit.model.coefficients.log_density(fit.points) + _soft_bounds(fit.model, fit.points)
+    if prior := size.stated(fit.model.options.priors):
+        density = density + size.log_weights(prior, np.sum(list(fit.size_draws().values()), axis=0))
     return _to_power(density, draws, fit.dataset.sizes["chain"])
 
 
 def power_scale(fit: Posterior) -> Findings:
-    model, reported = fit.model, fit.key_draws()
+    model, key = fit.model, fit.key_draws()
+    reported = key | {label: np.log(x) for label, x in fit.size_draws().items() if np.ptp(x)}
     model.require_alone("sensitivity()")
     likelihood = np.array([model.likelihood(beta)[0] for beta in fit.beta])
     table = {
@@ -87,10 +91,10 @@ def power_scale(fit: Posterior) -> Findings:
     }
     before = fit.of_prior(model, len(fit.beta), 0).all_draws()
     result = pd.DataFrame(table, list(reported))
-    result["overlap"] = [_overlap(before[label], draws) for label, draws in reported.items()]
+    result["overlap"] = pd.Series({label: _overlap(before[label], x) for label, x in key.items()})
     undetermined = result.index.isin(fit.redundant())
     moved = result["prior"] >= THRESHOLD
-    clash = np.array([_in_the_tail(before[label], draws) for label, draws in reported.items()])
+    clash = result.index.isin([label for label, x in key.items() if _in_the_tail(before[label], x)])
     weak = (result["likelihood"] < THRESHOLD) | (result["overlap"] > 0.5)
     result["diagnosis"] = np.select(
         [undetermined | (result["overlap"] > _NEARLY_ALL), moved & clash, moved & weak, moved],
@@ -176,7 +180,11 @@ def with_scaled_priors(model: BoundModel) -> dict[str, BoundModel]:
 def _merged(model: BoundModel, priors: Mapping[str, Any]) -> dict[str, Stated]:
     """The new priors, and those of the model's own that bear on other coefficients."""
     predictors = {name: p.predictor for name, p in model.parameters.items() if p.predictor}
-    new = checked(priors, predictors)
+    priors, of_size = size.taken_from(priors, model.counts_all, bool(model.hmm.window))
+    new, own = checked(priors, predictors), model.options.priors
+    of_size = {
+        key: prior for key, prior in own.items() if key == size.SIZE and model.counts_all
+    } | of_size
 
     def stays(key: str, prior: Stated) -> bool:
         try:
@@ -188,12 +196,23 @@ def _merged(model: BoundModel, priors: Mapping[str, Any]) -> dict[str, Stated]:
         return True
 
     kept = {}
-    for key, prior in model.options.priors.items():
+    for key, prior in model.coefficients.chosen.items():
         # A horseshoe stays on those of its slopes that get no other prior.
         pieces = terms_listed(key) if is_horseshoe(prior) else [key]
         if left := [piece for piece in pieces if piece not in new and stays(piece, prior)]:
             kept[" + ".join([left[0], *(piece.partition(":")[2] for piece in left[1:])])] = prior
-    return kept | new
+    return kept | new | of_size
+
+
+def _figure(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.{digits}g}"
+
+
+def _of_sizes(fit: Posterior, other: Posterior) -> pd.DataFrame:
+    """N has a long tail, so its shift is that of the median, in sds of its logarithm."""
+    spread = np.log(list(fit.size_draws().values())).std(axis=1).clip(min=0.01)
+    shift = np.log(other.sizes["estimate"] / fit.sizes["estimate"]) / spread
+    return other.sizes[COLUMNS].assign(shift=shift).reset_index(names="quantity")
 
 
 def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
@@ -206,6 +225,7 @@ def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
         )
         tables.append(table.assign(prior=name, quantity=list(base)))
         tables[-1]["shift"] = (table["estimate"] - tables[0]["estimate"]) / tables[0]["sd"]
+    tables += [_of_sizes(fit, each).assign(prior=name) for name, each in fits.items() if fit.size]
     result = pd.concat(tables, ignore_index=True)[["quantity", "prior", *COLUMNS, "shift"]]
     result.attrs[IN_FULL] = fit.model.labels_in_full
     conclusions, steady = [], []
@@ -216,10 +236,14 @@ def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
         if abs(worst["shift"]) > MOST_SHIFT:
             start = rows["estimate"].iloc[0]
             found.append(
-                f"it moves from {start:.3g} to {worst['estimate']:.3g} under {worst['prior']!r}"
+                f"it moves from {_figure(start)} to {_figure(worst['estimate'])} under "
+                f"{worst['prior']!r}"
             )
         if widths.max() > 1.5 * widths.min():
-            found.append(f"its interval is from {widths.min():.2g} to {widths.max():.2g} wide")
+            found.append(
+                f"its interval is from {_figure(widths.min(), 2)} to {_figure(widths.max(), 2)} "
+                "wide"
+            )
         if is_coefficient(label) and clear.any() and not clear.all():
             found.append(
                 f"its interval leaves out 0 only under {listing(map(repr, rows['prior'][clear]))}"

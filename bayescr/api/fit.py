@@ -165,9 +165,14 @@ class Fit(Result[Posterior]):
         `tau` is their share among the newly marked only. This is ``tau * newly_marked /
         (newly_marked + recaptured)``, their share of the catch. That is the population's if all
         animals are equally catchable, so it warns if the model says that they are not. The numbers
-        caught are taken as known.
+        caught are taken as known. `JollySeber` needs no such assumption, and gives the share
+        as in `abundance`.
         """
-        if "transient_share" not in unwrap(self).model.family.derived():
+        model = unwrap(self).model
+        if model.counts_all and "tau" in model.parameters:
+            table = self.abundance(by=[]).query("quantity == 'transient_share'")
+            return table.drop(columns="quantity").reset_index(drop=True)
+        if "transient_share" not in model.family.derived():
             raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
         return self.derived("transient_share")
 
@@ -270,7 +275,8 @@ class Fit(Result[Posterior]):
             ``plot()`` draws it. Its ``table`` has the Freeman-Tukey distance of the m-array, and
             the ``z`` of 3.SR, 2.CT and the association: ``observed``, the ``replicated`` mean with
             its 95% range, a ``pvalue``, and whether that is ``flagged`` as under 0.05. States are
-            pooled.
+            pooled. A model of abundance adds when the ``first captures`` were, how many were
+            ``caught once``, and their ``span`` within what it takes to be closed.
         """
         posterior = unwrap(self)
         beta = posterior.thinned(whole_number("replicates", replicates, 50))

@@ -1,16 +1,19 @@
 """What a Bayesian and a maximum-likelihood result have in common."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from bayescr.analysis import display, hidden, imputed, predictive
+from bayescr.analysis.abundance.choosing import census_of
+from bayescr.analysis.abundance.doubts import doubts
 from bayescr.analysis.fitted import Fitted
 from bayescr.api.facade import Facade, unwrap
 from bayescr.arrays import Seed
-from bayescr.errors import InputError, whole_number
+from bayescr.errors import InputError, warn, whole_number
 from bayescr.output import check_writable, write_text
 
 if TYPE_CHECKING:
@@ -81,12 +84,68 @@ class Result(Facade[Kind], Generic[Kind]):
         """
         return unwrap(self).marked(unwrap(self).predict(name, newdata, random, seed))
 
+    def abundance(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """How many animals there are, for `Closed`, `JollySeber`, `RobustDesign` and `CJS`.
+
+        A Bayesian ``estimate`` is the posterior median, and a count is the real one, with its
+        chance. That of ``mle()`` is the expected one, as in MARK.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Covariates of the animals whose groups are counted apart. By default the factors that
+            the model uses, and not its numbers. ``by=[]`` gives the total.
+
+        Returns
+        -------
+        DataFrame
+            The ``quantity``, its ``time`` (an occasion or session), any groups, and the columns of
+            `estimates`. ``N`` is all the animals that ever were there, and ``N_t`` those present.
+            ``births`` and ``lambda`` (growth) are over the interval that starts at that time, and
+            ``seniority`` is the share of those present that were there on the occasion before.
+            With `JollySeber`'s ``tau`` these three are of residents, and ``N_residents``,
+            ``N_transients``, ``residents_t``, ``transients_t`` and ``transient_share`` follow.
+        """
+        fitted = unwrap(self)
+        table = fitted.abundance(census := census_of(fitted.model, by))
+        for message in doubts(census, table):
+            if message not in fitted.warnings:
+                warn(message)
+        return fitted.marked(table)
+
+    def plot_abundance(
+        self,
+        quantity: str | None = None,
+        by: str | Sequence[str] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw a quantity of `abundance` with its 95% intervals, and the numbers that were caught.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            By default ``"N_t"``, or ``"N"`` in a closed population.
+        by : str or list of str, optional
+            As for `abundance`.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from bayescr.plots.abundance import plot_abundance
+
+        fitted = unwrap(self)
+        return plot_abundance(fitted, census_of(fitted.model, by), self.abundance(by), quantity, ax)
+
     def summary(self) -> pd.DataFrame:
         """All estimates in one table, indexed like ``phi[new=1]``.
 
-        A parameter with more than 200 distinct values is shown by its coefficients. A Bayesian
-        fit also has ``r_hat``, which should be under 1.01, and ``ess``, the smaller of the bulk and
-        tail effective sample sizes, which should be over 400.
+        It starts with any N, as in `abundance`. A parameter with more than 200 distinct values is
+        shown by its coefficients. A Bayesian fit also has ``r_hat``, which should be under 1.01,
+        and ``ess``, the smaller of the bulk and tail effective sample sizes, which should be over
+        400.
         """
         return unwrap(self).marked(unwrap(self).summary())
 
@@ -223,8 +282,8 @@ class Result(Facade[Kind], Generic[Kind]):
         Returns
         -------
         xarray.DataArray
-            Along ``row`` (of ``model.data``), ``occasion`` and ``state``. NaN before first
-            capture and after removal.
+            Along ``row`` (of ``model.data``), ``occasion`` and ``state``. NaN after removal,
+            and before first capture unless the model has the unmarked too.
         """
         fitted = unwrap(self)
         beta = fitted.thinned(whole_number("draws", draws, 1))

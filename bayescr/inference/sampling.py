@@ -19,7 +19,8 @@ from bayescr.errors import InputError
 from bayescr.inference.classes import order_classes
 from bayescr.inference.numbering import Numberings
 from bayescr.inference.nuts import Settings, Trace, compile_model, run
-from bayescr.priors import variables
+from bayescr.inference.size_prior import EFFECTIVE, UNSEEN, resampled
+from bayescr.priors import size, variables
 from bayescr.version import __version__
 
 _TRIES, _MOST_TRIES = 8, 60
@@ -61,9 +62,19 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
         raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
     model = model.tempered(settings.c_hat)
     compiled = compile_model(model, settings.engine)
-    chains = run(model, compiled, settings, seed)
-    if numberings := Numberings(model):
-        chains = _well_numbered(numberings, chains, partial(run, model, compiled, settings), seed)
+
+    def chains_of(draws: int) -> Trace:
+        once = partial(run, model, compiled, replace(settings, draws=draws))
+        numberings = Numberings(model)
+        return _well_numbered(numberings, once(seed), once, seed) if numberings else once(seed)
+
+    of_size, counts = {}, {}
+    if prior := size.stated(model.options.priors):
+        chains, counts[UNSEEN], of_size[EFFECTIVE] = resampled(
+            model, prior, chains_of, settings.draws, seed
+        )
+    else:
+        chains = chains_of(settings.draws)
     attrs = {
         "inference_library": "nutpie",
         "seed": seed,
@@ -75,7 +86,7 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     points = order_classes(model, chains.points)
     # With these, PyMC takes the draws for those of ``build()``. Without, it would draw the prior.
     further = variables.of_priors(model.coefficients, points, chains.scales)
-    return labelled(model, points, chains.statistics, attrs, further)
+    return labelled(model, points, chains.statistics, attrs | of_size, further | counts)
 
 
 def labelled(

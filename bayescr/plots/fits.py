@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescr.analysis.posterior import Posterior
-from bayescr.analysis.predictive import Replicates
-from bayescr.design.selectors import is_coefficient
+from bayescr.analysis.predictive import COUNTS, Replicates
+from bayescr.core.structure import LOG
+from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.errors import InputError
 from bayescr.plots import labels, style
 
@@ -24,12 +25,13 @@ def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
         ends = np.quantile([*before[name][:4000], *after[name]], [0.003, 0.997])
         # A heavy-tailed or very wide prior would leave the posterior no room.
         ends = ends.clip(*(after[name].mean() + np.array([-25, 25]) * after[name].std()))
-        span = tuple(ends) if is_coefficient(name) else (0, 1)
+        is_free = is_coefficient(name) or fit.model.parameters[parameter_of(name)].step.link is LOG
+        span = tuple(ends) if is_free else (0, 1)
         heights = np.full(len(before[name]), 30 / np.ptp(span) / len(before[name]))
         ax.hist(before[name], 30, range=span, weights=heights, color=style.PALE, label="prior")
         ax.hist(after[name], 30, density=True, color=style.BLUE, alpha=0.8, label="posterior")
         ax.set(xlim=span, yticks=[])
-        ax.locator_params("x", nbins=4 if is_coefficient(name) else 2)
+        ax.locator_params("x", nbins=4 if is_free else 2)
         ax.spines["left"].set_visible(False)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False)
     style.note_tempering(figure, fit.c_hat)
@@ -60,7 +62,9 @@ def plot_check(check: Replicates) -> Figure:
         else:
             ax.hist(theirs.dropna(), 20, color=style.BLUE, alpha=0.6)
             ax.axvline(ours.iloc[0], color=style.RED)
-            ax.set(xlabel="z (the line is observed)", yticks=[])
+            ax.set(
+                xlabel=f"{'number' if name in COUNTS else 'z'} (the line is observed)", yticks=[]
+            )
         colour = style.RED if row["flagged"] else "black"
         ax.set_title(f"{name}, p = {row['pvalue']:.3f}", fontsize="medium", color=colour)
     figure.suptitle("The data beside data simulated from the fit", fontsize="medium")

@@ -4,9 +4,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayescr.analysis.abundance.census import MEANINGS
 from bayescr.analysis.sensitivity import IN_FULL
-from bayescr.design.selectors import is_coefficient
+from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.plots import style
+
+PROBABILITIES = "probabilities"
+
+
+def kind_of(label: str) -> str:
+    """Quantities of one kind share a scale."""
+    if is_coefficient(label):
+        return "coefficients"
+    return "numbers of animals" if parameter_of(label) in MEANINGS else PROBABILITIES
 
 
 def _foremost(names: list[str], sensitivity: pd.Series, most: int) -> tuple[list[str], str]:
@@ -35,7 +45,7 @@ def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) 
     """Each quantity's interval under each prior; by default the probabilities only."""
     every, priors = list(table["quantity"].unique()), table["prior"].unique()
     names = style.chosen(every, wanted, table.attrs.get(IN_FULL))
-    names = names or [n for n in every if not is_coefficient(n)] or every
+    names = names or [n for n in every if kind_of(n) == PROBABILITIES] or every
     shifts = table["shift"].abs().groupby(table["quantity"]).max()
     names, left_out = _foremost(names, shifts, 2 * style.MOST_ROWS // (len(priors) + 1))
     ax = style.labelled_rows(names, ax, 0.12 * (len(priors) + 1))
@@ -44,5 +54,6 @@ def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) 
         y = np.arange(len(names)) + (k - (len(priors) - 1) / 2) / (len(priors) + 1)
         ax.hlines(y, rows["lower"], rows["upper"], color=colour)
         ax.plot(rows["estimate"], y, marker, color=colour, label=style.as_text(prior))
-    ax.set_xlabel(f"posterior mean and 95% interval{left_out}")
+    middle = "median" if all(parameter_of(name) in MEANINGS for name in names) else "mean"
+    ax.set_xlabel(f"posterior {middle} and 95% interval{left_out}")
     return style.legend_above(style.note_tempering_of(ax, table))

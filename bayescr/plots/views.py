@@ -44,6 +44,7 @@ def view_of(result: Fitted, name: str, x: str | None, yearly: Fitted | None) -> 
     of_time = [column for column in rows if column in grid.time_covariates()]
     smooth = [column for column in in_terms if _is_smooth(parameter, grid, column)]
     in_design = list(parameter.design.frame) if parameter.design else []
+    in_design = [column for column in in_design if column in rows]
     x = _along(parameter, x, of_time, "time" in in_design and not yearly, smooth)
     if yearly is not None and not (x in of_time and x in smooth):
         raise InputError(f"yearly= goes with a time covariate of {name}. Name one with x=.")
@@ -74,6 +75,7 @@ def view_of(result: Fitted, name: str, x: str | None, yearly: Fitted | None) -> 
     table, apart = _told_apart(table, x, parameter, grid)
     table, thinned = _thinned(table, apart, parameter.design)
     table, years = _named(table, thinned), None if years is None else _named(years, thinned)
+    typical += ["id"] if parameter.is_integrated else []
     return View(table, x, apart, x in smooth, years, held, typical, list(thinned))
 
 
@@ -106,7 +108,10 @@ def _is_smooth(parameter: Parameter, grid: Grid, name: str) -> bool:
     least = 2 if name in grid.time_covariates() else 5
     is_many = pd.api.types.is_numeric_dtype(column) and column.nunique() > least
     is_count = name in ("Age", "Cohort", "Since")
-    return is_many and not (as_factor or is_count or "to" in grid.keys_of(name))
+    # Entry has no values but those of the study's own occasions.
+    return is_many and not (
+        parameter.step.is_entry or as_factor or is_count or "to" in grid.keys_of(name)
+    )
 
 
 def _mean(parameter: Parameter, name: str) -> float:

@@ -16,7 +16,7 @@ from bayescr.core.model import BoundModel
 from bayescr.errors import InputError
 from bayescr.hmm import scan
 from bayescr.hmm.links import Links
-from bayescr.priors import variables
+from bayescr.priors import size, variables
 from bayescr.pymc_backend.observed import Animals, as_vector, observe, require_engine
 
 pm = import_pymc()
@@ -33,6 +33,11 @@ def build(model: BoundModel, engine: str) -> Any:
 def add_coefficients(model: BoundModel, prefix: str) -> dict[str, Any]:
     """Add the priors to the current PyMC model, and return each parameter's coefficients."""
     model.require_unknowns()
+    if size.stated(model.options.priors):
+        raise InputError(
+            "N is summed out of the PyMC model under its usual prior, and only fit() can apply "
+            "another. Leave N out of priors."
+        )
     coords = naming.coordinates(model)
     pm.modelcontext(None).add_coords({prefix + dim: labels for dim, labels in coords.items()})
     parts, graphs = model.coefficients.parts, dict[int, Any]()

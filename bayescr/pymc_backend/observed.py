@@ -69,7 +69,10 @@ class Animals:
             raise InputError(message)
         occasion, first = np.arange(self.events.shape[1]), rows.first[:, None]
         is_outside, seen = (occasion < first) | (occasion > rows.end[:, None]), value > 0
-        is_wrong = (seen & is_outside) | (~seen & (occasion == first))
+        window = self.pooled.hmm.window
+        last = window.last[rows.unit][:, None] if window else first
+        is_missed = ~(seen & (occasion >= first) & (occasion <= last)).any(axis=1, keepdims=True)
+        is_wrong = (seen & is_outside) | is_missed
         if self.pooled.hmm.initial[0].shape[0] > 1:  # It is conditional on the first state too.
             is_wrong |= pt.neq(value, self.events) & (occasion == first)
         if rows.known is not None:

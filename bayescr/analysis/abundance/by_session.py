@@ -1,0 +1,217 @@
+"""The numbers of a model that starts each animal where it is marked: the marked, and the unmarked.
+
+The unmarked animals of a session are those newly caught in it, over their chance of that. The
+marked ones are the survivors of earlier sessions that are present.
+"""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.analysis.abundance.census import Census, Numbers, ratio
+from bayescr.analysis.prediction import Prediction, predict
+from bayescr.arrays import Array
+from bayescr.core import unseen as missed
+from bayescr.design.grid import Cells
+from bayescr.errors import InputError, prefixed, quiet
+from bayescr.hmm import flow
+from bayescr.hmm.population import NOWHERE
+
+
+class BySession(Census):
+    @abstractmethod
+    def _unmarked(self, beta: Array, values: Array, unseen: Any) -> Array:
+        """Units x draws: those expected in the session in which each unit's animals were marked."""
+
+    @abstractmethod
+    def _missed(self, beta: Array, unseen: Any, starting: Array, rng: np.random.Generator) -> Array:
+        """Cells x draws of unmarked animals that were missed, given cells x states caught."""
+
+    @property
+    def times(self) -> dict[str, list[Any]]:
+        labels = self.model.session_labels
+        return {"N_t": labels, "lambda": labels[:-1]}
+
+    @cached_property
+    def _is_new(self) -> Array:
+        """Units x sessions."""
+        return self.model.grid.first[:, None] == self.model.data.openings
+
+    def _counted_sessions(self) -> Array:
+        return np.asarray(self._caught.any(axis=0))
+
+    def is_known(self) -> dict[str, Array]:
+        """Nothing tells how many unmarked animals there were where none was looked for."""
+        data, grid = self.model.data, self.model.grid
+        is_watched = np.logical_or.reduceat(grid.surveyed, data.openings, axis=1)
+        is_skipped = ~is_watched & (grid.first[:, None] <= data.openings)
+        known = (self._of_units(is_watched) > 0) & (self._of_units(is_skipped) == 0)
+        known &= self._counted_sessions()
+        return {"N_t": known, "lambda": known[:, 1:] & known[:, :-1]}
+
+    def _by_cell(self, beta: Array, unseen: Any) -> tuple[Array, Array]:
+        """Cells x sessions x draws: the expected numbers, and their chance of being caught."""
+        model, values = self.model, self.model.links(beta.T)
+        hmm, grid, data, removal = model.hmm, model.grid, model.data, model.pooled.removal
+        scale = grid.animals[:, None, None] * flow.per_sighting(hmm, values, grid.first, grid.entry)
+        marked, present, caught = np.zeros((len(scale), hmm.n_states, len(beta))), [], []
+        for t, new in enumerate(flow.first_sightings(hmm, values, grid.first, grid.entry)):
+            marked = flow.through(hmm.transitions, marked, values, t)
+            if t in data.openings:
+                chance = flow.seen_between(hmm, values, t, data.closings[data.session[t]])
+                present.append(marked[:, self.states.is_present].sum(axis=1))
+                caught.append((marked * chance).sum(axis=1))
+            marked = flow.after_losses(hmm, marked, values, removal, t)
+            marked += flow.after_losses(hmm, scale * new, values, removal, t, are_seen=True)
+        numbers = np.stack(present, axis=1)
+        unmarked, is_new = self._unmarked(beta, values, unseen)[:, None], self._is_new[..., None]
+        chances = np.nan_to_num(ratio(np.stack(caught, axis=1), numbers))
+        chances = np.where(is_new, grid.animals[:, None, None] / unmarked, chances)[self._unit]
+        numbers = self._of_cells(np.where(is_new, unmarked, numbers))
+        # Without classes the captures say how many there are (Horvitz and Thompson). With them,
+        # the marked are the survivors that the model expects (Cubaynes and colleagues, 2010).
+        if not model.structure.n_classes:
+            numbers = np.where(chances > 0, ratio(self._caught[..., None], chances), numbers)
+        return numbers, chances
+
+    def least(self) -> Numbers:
+        return {} if self.model.structure.n_classes else self.caught()
+
+    @staticmethod
+    def _with_growth(present: Array) -> Numbers:
+        return {"N_t": present, "lambda": ratio(present[:, 1:], present[:, :-1])}
+
+    def expected(self, beta: Array, unseen: Any) -> Numbers:
+        return self._with_growth(self._summed(self._group, self._by_cell(beta, unseen)[0]))
+
+    def chance_variances(self, beta: Array, unseen: Any, variances: Any) -> Numbers:
+        numbers, chances = self._by_cell(beta, unseen)
+        own = self._summed(self._group, numbers * np.nan_to_num(ratio(1 - chances, chances)))
+        found = self._with_growth(self._summed(self._group, numbers))
+        relative = ratio(own, found["N_t"] ** 2)
+        return {"N_t": own, "lambda": found["lambda"] ** 2 * (relative[:, 1:] + relative[:, :-1])}
+
+    def drawn(
+        self, beta: Array, unseen: Any, rng: np.random.Generator, thinned: bool = True
+    ) -> Numbers:
+        model, (histories, cell, seen) = self.model, self._histories
+        data, session = model.data, model.data.session[model.grid.first[self._unit]]
+
+        def work(draws: Array) -> Numbers:
+            counts, values = (
+                np.repeat(seen[:, None], len(draws), axis=1),
+                model.links(beta[draws].T),
+            )
+            present = np.zeros((len(self.groups), len(data.openings), len(draws)))
+            starting = np.zeros((len(self._unit), model.hmm.n_states, len(draws)), np.int64)
+            for t, rows, before, now in flow.drawn_states(
+                model.hmm, values, histories, counts, rng
+            ):
+                if t in data.openings:
+                    there = now[:, self.states.is_present].sum(axis=1)
+                    present[:, data.session[t]] += self._summed(self._group[cell[rows]], there)
+                if before is None:
+                    np.add.at(starting, cell[rows], now)
+            own = None if unseen is None else unseen[:, draws]
+            np.add.at(
+                present, (self._group, session), self._missed(beta[draws], own, starting, rng)
+            )
+            return self._with_growth(present)
+
+        return self._in_chunks(len(seen), len(beta), thinned, work)
+
+    def of_states(self, states: Array) -> Numbers:
+        is_present = self.states.is_present[states] & (states != NOWHERE)
+        return {"N_t": is_present.sum(axis=0)[None, self.model.data.openings, None]}
+
+
+class OfSessions(BySession):
+    """The model itself has the chance of a first capture."""
+
+    def _unmarked(self, beta: Array, values: Array, unseen: Any) -> Array:
+        return self.model.grid.animals[:, None] + unseen
+
+    def _missed(self, beta: Array, unseen: Any, starting: Array, rng: np.random.Generator) -> Array:
+        return self._in_cells(unseen, rng)
+
+
+class OfRecaptures(BySession):
+    """An unmarked animal is taken to be as catchable as a marked one that is not trap-aware."""
+
+    @cached_property
+    def _class(self) -> Array:
+        """States x classes: which each is in."""
+        found = self.model.family.groupings().get("mixture")
+        names = [f"class {k + 1}" for k in range(self.model.structure.n_classes)]
+        return (
+            np.array(found.labels)[:, None] == names
+            if found
+            else np.ones((self.model.hmm.n_states, 1), bool)
+        )
+
+    def _counted_sessions(self) -> Array:
+        """Capture on the first occasion is not in the model."""
+        counted = super()._counted_sessions() & (
+            np.arange(self.model.data.n_occasions) > self.model.data.first.min()
+        )
+        counted[-1] &= not self.model.marked_too_late.any()
+        return counted
+
+    @cached_property
+    def _capture(self) -> tuple[Array, Prediction]:
+        """The units that count, and for each of them and each class its capture when unmarked."""
+        model, grid, p = self.model, self.model.grid, self.model.parameters["p"]
+        units = np.flatnonzero(self._counted_sessions()[grid.first])
+        table, of_states = (
+            pd.DataFrame(index=range(len(units))),
+            model.family.of_the_unmarked() or {},
+        )
+        with prefixed("abundance() needs the capture of unmarked animals"):
+            for name in (name for name in p.table if name != "mixture" and name not in grid.sites):
+                if name in of_states and name in p.step.of_rows:
+                    table[name] = of_states[name]
+                    continue
+                if name in ("new", "old", "first", "age", "Age", "cohort", "Cohort", "id"):
+                    raise InputError(
+                        f"they have no {name}. Take it out of p; for a trap effect, use aware."
+                    )
+                table[name] = grid.variable(name, Cells(units, grid.first[units])).column(
+                    np.arange(len(units))
+                )
+            table = table.iloc[np.arange(len(units)).repeat(self._class.shape[1])].reset_index(
+                drop=True
+            )
+            if "mixture" in p.table:
+                table["mixture"] = np.resize(np.arange(1, self._class.shape[1] + 1), len(table))
+            with quiet():
+                found = predict(
+                    model, "p", table.assign(**({} if table.shape[1] else {"": 0})), None
+                )
+            if found.unreached.any() or any(levels for _, levels in found.new):
+                raise InputError(
+                    "on some occasion no marked animal was like them. Make the terms of p "
+                    'additive, as in "~ time + aware", or select the occasions after that one.'
+                )
+        return units, found
+
+    def _chances(self, beta: Array) -> Array:
+        """Units x classes x draws."""
+        (units, found), own = self._capture, beta[:, self.model.span("p")]
+        chances = np.ones((len(self.model.grid.rows), self._class.shape[1], len(beta)))
+        chances[units] = found.links(own.T)[found.entries].reshape(len(units), -1, len(beta))
+        return chances.clip(min=1e-12)
+
+    def _unmarked(self, beta: Array, values: Array, unseen: Any) -> Array:
+        grid = self.model.grid
+        shares = sum(flow.first_sightings(self.model.hmm, values, grid.first, grid.entry))
+        by_class = np.einsum("usd,sk->ukd", shares, self._class)
+        return grid.animals[:, None] * (by_class / self._chances(beta)).sum(axis=1)
+
+    def _missed(self, beta: Array, unseen: Any, starting: Array, rng: np.random.Generator) -> Array:
+        by_class = np.einsum("csd,sk->ckd", starting, self._class)
+        return missed.drawn(by_class, self._chances(beta)[self._unit], self.model.c_hat, rng).sum(
+            axis=1
+        )

@@ -1,0 +1,168 @@
+"""The numbers of a model that follows every animal from the first occasion, seen or not."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayescr.analysis.abundance.census import Census, Numbers, ratio
+from bayescr.arrays import Array
+from bayescr.hmm import flow
+from bayescr.hmm.population import NOWHERE
+
+_OF_RESIDENTS = ("births", "lambda", "seniority")
+
+
+class Size(Census):
+    """N alone, which is all that a closed population has."""
+
+    @property
+    def times(self) -> dict[str, list[Any]]:
+        return {"N": [None]}
+
+    def least(self) -> Numbers:
+        return {"N": self.caught()["N"]}
+
+    def expected(self, beta: Array, unseen: Any) -> Numbers:
+        return {"N": self.least()["N"] + self._of_units(unseen[:, None])}
+
+    def chance_variances(self, beta: Array, unseen: Any, variances: Any) -> Numbers:
+        return {"N": self._of_units(variances[:, None])}
+
+    def drawn(
+        self, beta: Array, unseen: Any, rng: np.random.Generator, thinned: bool = True
+    ) -> Numbers:
+        return self._sizes(self._in_cells(unseen, rng))
+
+    def _sizes(self, in_cells: Array) -> Numbers:
+        return {"N": self.least()["N"] + self._summed(self._group, in_cells)[:, None]}
+
+    def of_states(self, states: Array) -> Numbers:
+        return {"N": np.full((1, 1, 1), len(states))}
+
+
+class OpenSize(Size):
+    """N, and the numbers on each occasion. Births, growth and seniority are those of residents."""
+
+    @property
+    def times(self) -> dict[str, list[Any]]:
+        labels = self.model.session_labels
+        found = super().times | {
+            "N_t": labels,
+            "births": labels[:-1],
+            "lambda": labels[:-1],
+            "seniority": labels[1:],
+        }
+        if self.states.is_transient.any():
+            found |= {"N_residents": [None], "N_transients": [None]}
+            found |= dict.fromkeys(("residents_t", "transients_t", "transient_share"), labels)
+        return found
+
+    def meaning(self, quantity: str) -> str:
+        whose = (
+            " (residents)" if self.states.is_transient.any() and quantity in _OF_RESIDENTS else ""
+        )
+        return ("expected " if quantity == "lambda" else "") + super().meaning(quantity) + whose
+
+    def _tally(self, before: Array | None, now: Array) -> Array:
+        """3 x ... from ... x states x draws: those present, the transients, and the arrivals."""
+        own = self.states
+        present, transients, animals = (
+            now[:, flags].sum(axis=1) for flags in (own.is_present, own.is_transient, own.is_animal)
+        )
+        earlier = 0 if before is None else before[:, own.is_animal].sum(axis=1)
+        return np.array([present, transients, animals - earlier])
+
+    def _counts(self, tally: Array) -> Numbers:
+        """From 3 x ... x occasions x draws."""
+        present, transients, arrivals = tally[:, :, self.model.data.openings]
+        return {
+            "N_t": present,
+            "births": (arrivals - transients)[:, 1:],
+            "N_residents": (arrivals - transients).sum(axis=1, keepdims=True),
+            "N_transients": transients.sum(axis=1, keepdims=True),
+            "residents_t": present - transients,
+            "transients_t": transients,
+        }
+
+    @staticmethod
+    def _rates(counts: Numbers) -> Numbers:
+        residents = counts["residents_t"]
+        return {
+            "lambda": ratio(residents[:, 1:], residents[:, :-1]),
+            "seniority": 1 - ratio(counts["births"], residents[:, 1:]),
+            "transient_share": ratio(counts["transients_t"], counts["N_t"]),
+        }
+
+    def _by_unit(self, beta: Array, unseen: Array) -> Numbers:
+        """The expected counts of each unit."""
+        model, values = self.model, self.model.links(beta.T)
+        hmm, grid, tallies = model.hmm, model.grid, []
+        before, now = None, flow.entering(hmm, values, grid.first, grid.entry, 0)
+        for t in range(model.data.n_occasions):
+            now = flow.through(hmm.transitions if t else hmm.opening, now, values, t)
+            tallies.append(self._tally(before, now))
+            before = now = flow.after_losses(hmm, now, values, model.pooled.removal, t)
+        tally = np.stack(tallies, axis=2)
+        scale = (grid.animals[:, None] + unseen) / tally[2].sum(axis=1)
+        return self._counts(tally * scale[:, None])
+
+    def expected(self, beta: Array, unseen: Any) -> Numbers:
+        def work(draws: Array) -> Numbers:
+            by_unit = self._by_unit(beta[draws], unseen[:, draws])
+            return {name: self._of_units(own) for name, own in by_unit.items()}
+
+        counts = self._in_chunks(len(unseen), len(beta), False, work)
+        return super().expected(beta, unseen) | counts | self._rates(counts)
+
+    def chance_variances(self, beta: Array, unseen: Any, variances: Any) -> Numbers:
+        relative = (variances / (self.model.grid.animals[:, None] + unseen) ** 2)[:, None]
+        of_counts = {
+            name: self._of_units(own**2 * relative)
+            for name, own in self._by_unit(beta, unseen).items()
+        }
+        return super().chance_variances(beta, unseen, variances) | of_counts
+
+    @cached_property
+    def _with_unseen(self) -> tuple[Any, Array]:
+        """The histories, then one without a capture for each cell; and their groups."""
+        histories, cell, _ = self._histories
+        example = np.unique(cell, return_index=True)[1]
+        every = histories.take(np.append(np.arange(len(cell)), example))
+        every.events[len(cell) :], every.end[len(cell) :] = 0, self.model.data.n_occasions - 1
+        return every, self._group[np.append(cell, cell[example])]
+
+    def drawn(
+        self, beta: Array, unseen: Any, rng: np.random.Generator, thinned: bool = True
+    ) -> Numbers:
+        (histories, group), seen, in_cells = (
+            self._with_unseen,
+            self._histories[2],
+            self._in_cells(unseen, rng),
+        )
+
+        def work(draws: Array) -> Numbers:
+            counts = np.vstack([np.repeat(seen[:, None], len(draws), axis=1), in_cells[:, draws]])
+            tally = np.zeros((3, len(self.groups), self.model.data.n_occasions, len(draws)))
+            values = self.model.links(beta[draws].T)
+            for t, rows, before, now in flow.drawn_states(
+                self.model.hmm, values, histories, counts, rng
+            ):
+                tally[:, :, t] += [
+                    self._summed(group[rows], own) for own in self._tally(before, now)
+                ]
+            # The rates are the model's own, without the chance in these very animals' fates.
+            expected = self.expected(beta[draws], unseen[:, draws])
+            return self._rates(expected) | self._counts(tally)
+
+        return self._sizes(in_cells) | self._in_chunks(len(group), len(beta), thinned, work)
+
+    def of_states(self, states: Array) -> Numbers:
+        own, is_somewhere = self.states, states != NOWHERE
+        present, transients, animals = (
+            flags[states] & is_somewhere
+            for flags in (own.is_present, own.is_transient, own.is_animal)
+        )
+        arrivals = np.diff(animals.astype(np.int8), prepend=0) > 0
+        tally = np.array([present, transients, arrivals]).sum(axis=1)
+        return super().of_states(states) | self._counts(tally[:, None, :, None])
