@@ -29,7 +29,9 @@ def check(
     by : str or list of str, optional
         Covariates whose groups are tested apart and summed. By default ``group``, if there is one.
     closed : bool
-        No animal dies or leaves, so the tests of heterogeneity can use whole histories.
+        The study is meant to be closed. That adds the test of ``closure``, lets the tests of
+        heterogeneity use whole histories, and makes the advice one for `Closed`. Data with
+        intervals of 0 get that test within their sessions, and the others between them.
     permutation : bool, optional
         Whether the test of association is by permutation. By default, with under 30 animals.
 

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bayescr.data.histories import HistoryTable
+from bayescr.data.sessions import pooled_sessions
 from bayescr.errors import unknown
 from bayescr.findings import Findings
-from bayescr.goodness import components, heterogeneity
+from bayescr.goodness import closed_advice, closure, components, heterogeneity
 from bayescr.goodness.advice import Suggestion, advise, groups_term
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, stratify
@@ -35,8 +36,8 @@ class Report(Findings):
         Overdispersion of the plain model, and of models that treat transience, trap-dependence or
         both. NaN where no table is left to estimate it from.
     models : list of str
-        The model calls that `advice` suggests, the likeliest first. The time-dependent model that
-        was tested is always among them.
+        The model calls that `advice` suggests, the likeliest first. For open data, the
+        time-dependent model that was tested is always among them.
     """
 
     c_hats: pd.Series
@@ -123,6 +124,14 @@ def run_tests(
     permutation: bool | None = None,
 ) -> tuple[Report, list[Suggestion]]:
     """The report of `gof.check`, and the models that it suggests."""
+    sessions = None
+    if data.has_sessions:  # Each is closed, and the other tests take it for one occasion.
+        within = [
+            data.occasions[a : b + 1] for a, b in zip(data.openings, data.closings, strict=True)
+        ]
+        is_one = len(within) == 1
+        sessions = None if is_one else [s.on(own) for s in stratify(data, by)[1] for own in within]
+        data, closed = (data, True) if is_one else (pooled_sessions(data), False)
     groups, strata = stratify(data, by)
     states = data.codes_used
     tests = _SINGLE if len(states) == 1 else _SEVERAL
@@ -159,8 +168,10 @@ def run_tests(
         c_hats[model] = rest["statistic"] / (rest["df"] or np.nan)
 
     capture = None
+    rows |= _corrected(rows) if tests is _SINGLE else {}
+    if closed or sessions:
+        rows[closure.NAME] = closure.closure(sessions or strata)
     if tests is _SINGLE:
-        rows |= _corrected(rows)
         details["association"] = _associations(data, strata, closed, permutation)
         overall = details["association"].iloc[0]
         note = (
@@ -179,9 +190,14 @@ def run_tests(
         ranges = filter(None, map(heterogeneity.capture_range, strata))
         capture = max(ranges, key=lambda ends: ends[1] - ends[0], default=None)
     table = pd.DataFrame.from_dict(rows, "index")
-    signs = Signs(table, details.get("association"), capture)
-    conclusions, suggestions = advise(
-        signs, groups_term(data.covariates[groups]), c_hats, bool(data.gaps)
+    signs, term = (
+        Signs(table, details.get("association"), capture),
+        groups_term(data.covariates[groups]),
     )
+    conclusions, suggestions = advise(signs, term, c_hats, bool(data.gaps))
+    if sessions:
+        conclusions, suggestions = closed_advice.for_sessions(signs, conclusions, suggestions)
+    elif closed and tests is _SINGLE:
+        conclusions, suggestions = closed_advice.for_closed(signs, term)
     calls = [each.call for each in suggestions]
     return Report(table, conclusions, c_hats, calls, details), suggestions

@@ -82,5 +82,7 @@ class Signs:
 
     def untested(self) -> list[str]:
         """Each test that has no p-value, with the reason."""
-        rows = self.table[self.table["pvalue"].isna() & ~self.table.index.str.endswith("corrected")]
+        rows = self.table[
+            self.table["pvalue"].isna() & ~self.table.index.str.endswith(("corrected", "closure"))
+        ]
         return [f"{name} ({note})" for name, note in rows["note"].items()]

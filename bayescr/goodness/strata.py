@@ -45,6 +45,12 @@ class Stratum:
             result[:, i] = np.where(self.seen[:, i + 1], i + 1, result[:, i + 1])
         return result
 
+    def on(self, occasions: Sequence[Any]) -> "Stratum":
+        """On those of some occasions that it has. A row may then have no capture."""
+        kept = [t for t, label in enumerate(self.occasions) if label in occasions]
+        labels, lost = [self.occasions[t] for t in kept], self.removed & np.isin(self.last, kept)
+        return Stratum(self.name, labels, self.events[:, kept], self.counts, lost)
+
     def next_state(self, i: int) -> Array:
         """The state at the next capture after occasion i, from 0, for those that have one."""
         when = self.following[:, i].clip(max=len(self.occasions) - 1)
