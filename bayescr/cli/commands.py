@@ -36,7 +36,9 @@ def check(
         str | None, typer.Option(help="Covariates whose groups are tested apart.")
     ] = None,
     pool: Annotated[bool, typer.Option("--pool", help="Count every code as seen.")] = False,
-    closed: Annotated[bool, typer.Option("--closed", help="No animal dies or leaves.")] = False,
+    closed: Annotated[
+        bool, typer.Option("--closed", help="Test closure too, and advise on N.")
+    ] = False,
     json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
     *,
     reading: dict[str, Any],
@@ -68,6 +70,12 @@ def fit(
     make: Any,
     times: Any,
     mle: Mle = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="With --mle: MARK's likelihood with N.")
+    ] = False,
+    abundance: Annotated[
+        bool, typer.Option("--abundance", help="Give it for a CJS model too.")
+    ] = False,
     c_hat: CHat = 1.0,
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="Fit again with priors half and twice as wide.")
@@ -87,13 +95,19 @@ def fit(
     others = {text: modelling.as_priors([text], "--other-prior") for text in other_prior or []}
     if mle and (sensitivity or others):
         raise InputError("Maximum likelihood has no priors to vary. Leave out --mle.")
+    if full and not mle:
+        raise InputError("--full goes with --mle. A Bayesian fit sums N out.")
     if mle and unwrap(model).options.priors:
         warn("Priors play no part in maximum likelihood. To use them, leave out --mle.")
+    from bayescr.analysis.abundance.choosing import census_of
+    from bayescr.analysis.abundance.doubts import doubts
+    from bayescr.analysis.display import readable
     from bayescr.analysis.sensitivity import with_priors, with_scaled_priors
     from bayescr.batch import refitted
     from bayescr.cli import folder
     from bayescr.parallel import Workers
 
+    census = census_of(unwrap(model), None) if abundance or unwrap(model).hmm.window else None
     with quiet():
         varied = with_scaled_priors(unwrap(model)) if sensitivity else {}
         varied |= with_priors(unwrap(model), others) if others else {}
@@ -102,15 +116,24 @@ def fit(
     print(data, end="\n\n", flush=True)
     with quiet():  # The warnings are printed with the result.
         if mle:
-            result = model.mle(c_hat, seed=sampler["seed"] or 0)
+            result = model.mle(c_hat, seed=sampler["seed"] or 0, full=full)
         else:
             result = model.fit(**sampler, c_hat=c_hat, progressbar=sys.stderr.isatty())
         refits = (
             refitted(unwrap(result), varied, Workers(None, None, None, False)) if varied else None
         )
-    said = folder.fill(out, result, refits) if out else []
+    counted = unwrap(result).abundance(census) if census else None
+    said = (
+        folder.fill(out, result, refits, bool(census))
+        if out
+        else doubts(census, counted)
+        if census
+        else []
+    )
     print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
+    if counted is not None and not unwrap(model).is_closed:
+        print("\nAbundance", readable(counted).to_string(index=False), sep="\n")
     if refits:
         print("\nUnder other priors", *refits.conclusions, sep="\n  ")
     for line in said:

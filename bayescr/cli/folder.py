@@ -8,28 +8,25 @@ import pandas as pd
 from bayescr.api.facade import unwrap
 from bayescr.api.result import Result
 from bayescr.arrays import without_noise
-from bayescr.core.model import BoundModel
 from bayescr.findings import Findings
 from bayescr.output import check_writable, inert, make_folder, write_text
 
 _FILES = ("model.toml", "warnings.txt", "fit.nc", "report.html")
-_TABLES = ("summary", "coefficients", "expected", "sensitivity")
-
-
-def _reported(model: BoundModel) -> list[str]:
-    return [name for name, each in model.parameters.items() if not each.step.is_auxiliary]
+_TABLES = ("summary", "coefficients", "expected", "sensitivity", "abundance")
 
 
 def prepare(folder: Path, model: Any, overwrite: bool) -> None:
     """Make the folder, and make sure that everything can be written to it."""
     make_folder(folder)
-    tables = [*_TABLES, *(f"estimates_{name}" for name in _reported(unwrap(model)))]
+    tables = [*_TABLES, *(f"estimates_{name}" for name in unwrap(model).reported)]
     tables += [each.parameter("imputed") for each in unwrap(model).kinds.unknowns]
     for name in (*_FILES, *(f"{table}.csv" for table in tables)):
         check_writable(folder / name, overwrite)
 
 
-def fill(folder: Path, result: Result[Any], refits: Findings | None) -> list[str]:
+def fill(
+    folder: Path, result: Result[Any], refits: Findings | None, with_abundance: bool
+) -> list[str]:
     """Write it all, and return the warnings."""
     from bayescr.report.page import page
 
@@ -42,14 +39,15 @@ def fill(folder: Path, result: Result[Any], refits: Findings | None) -> list[str
     result.model.write(folder / "model.toml", overwrite=True)
     export("summary", result.summary().reset_index(names="name"))
     export("coefficients", result.coefficients().reset_index(names="name"))
-    for name in _reported(model):
+    for name in model.reported:
         table, beside = result.estimates(name), model.parameters[name].values.beside
         rounded = {column: table[column].map(without_noise) for column in beside}
         export(f"estimates_{name}", table.assign(**rounded))
     for each in model.kinds.unknowns:
         export(each.parameter("imputed"), result.imputed(each.name))
-    made = page(unwrap(result), refits)
-    for name, own in (("expected", made.expected), ("sensitivity", refits and refits.table)):
+    made = page(unwrap(result), refits, with_abundance)
+    further = {"expected": made.expected, "abundance": made.abundance}
+    for name, own in (further | {"sensitivity": refits and refits.table}).items():
         (folder / f"{name}.csv").unlink(missing_ok=True)  # It would be of a fit that was replaced.
         if isinstance(own, pd.DataFrame):
             export(name, own)

@@ -15,6 +15,12 @@ from bayescr.errors import InputError, listing, prefixed, unknown
 from bayescr.wording import TIME_FLAG, command_line
 
 USUAL_FAMILY = "CJS"
+_IMPLIED = {
+    "psi": "Multistate",
+    "entry": "JollySeber",
+    "f": "JollySeber",
+    "sessions": "RobustDesign",
+}
 _PRIOR = re.compile(r"(.+?)=\s*([A-Za-z]\w*)\s*\(([^()]*)\)\s*")
 
 
@@ -139,7 +145,8 @@ def _site_tables(texts: list[str]) -> list[Any]:
 
 def modelling(
     family: Annotated[
-        str | None, typer.Option(help="CJS by default; Multistate with --psi.")
+        str | None,
+        typer.Option(help="CJS by default; Multistate, Closed, JollySeber or RobustDesign."),
     ] = None,
     phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
     p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
@@ -150,6 +157,13 @@ def modelling(
     pi: Annotated[str | None, typer.Option(help="Shares of classes, or of states.")] = None,
     gamma: Annotated[
         str | None, typer.Option(help='Temporary emigration, such as "~ away".')
+    ] = None,
+    entry: Annotated[str | None, typer.Option(help='Entry, "~ time": makes it JollySeber.')] = None,
+    f: Annotated[
+        str | None, typer.Option("--f", help="Recruits per head, in place of entry.")
+    ] = None,
+    sessions: Annotated[
+        str | None, typer.Option(help="year, month, week, or the longest pause within a session.")
     ] = None,
     transience: Annotated[str | None, typer.Option(help="transition (default) or state.")] = None,
     classes: Annotated[int | None, typer.Option(help="Hidden classes; 2 by default.")] = None,
@@ -182,6 +196,9 @@ def modelling(
     """A function from the histories and the time covariates to the model."""
     options = {"phi": phi, "p": p, "tau": tau, "psi": psi, "pi": pi, "gamma": gamma}
     stated: dict[str, Any] = options | {
+        "entry": entry,
+        "f": f,
+        "sessions": sessions and (as_list(sessions) if "," in sessions else as_number(sessions)),
         "transience": transience,
         "classes": classes,
         "across_gaps": across_gaps,
@@ -201,7 +218,8 @@ def modelling(
         if given := [*stated, *(["family"] if family else [])]:
             raise InputError(f"--model states the whole model. Put {given[0]} in that file.")
         return partial(named_model, model)
-    cls = _family_taking(family or (USUAL_FAMILY if psi is None else "Multistate"), stated)
+    implied = [own for name, own in _IMPLIED.items() if name in stated]
+    cls = _family_taking(family or [*implied, USUAL_FAMILY][0], stated)
     return lambda data, times: cls(data, **{"time_covariates": times} | stated)
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.posterior import Posterior
 from bayescr.core.parameter import Parameter
-from bayescr.design.selectors import is_coefficient
+from bayescr.core.structure import LOG
 from bayescr.errors import InputError
 from bayescr.findings import rounded
 from bayescr.plots.estimates import draw
 from bayescr.plots.findings import plot_findings
-from bayescr.plots.sensitivity import plot_refits
+from bayescr.plots.sensitivity import kind_of, plot_refits
 from bayescr.plots.views import View, view_of
 from bayescr.report.findings import Summary
 from bayescr.report.prose import Words, joined, sentence, title
@@ -52,6 +52,8 @@ def of_findings(fit: Fitted, found: Summary) -> Picture | None:
         "quarter to four times as wide; the axis ends at 1,000.": found.bayes_factors,
     }
     caption = " ".join(line for line, shown in lines.items() if len(shown))
+    if rates := [s.title for s in fit.model.steps if s.is_entry or s.link is LOG]:
+        caption += f" For {rates[0]}, the ratio is one of numbers and not of odds."
     return picture(
         lambda: plot_findings(found.effects, found.explained, found.bayes_factors, note), caption
     )
@@ -105,10 +107,9 @@ def of_parameter(fit: Fitted, parameter: Parameter) -> list[Picture]:
 
 
 def of_refits(table: pd.DataFrame) -> list[Picture]:
-    """Coefficients and probabilities have different scales, and so a picture each."""
+    """Each kind of quantity has its own scale, and so its own picture."""
     shifts, pictures = table["shift"].abs().groupby(table["quantity"], sort=False).max(), []
-    for kind, is_wanted in (("coefficients", True), ("probabilities", False)):
-        own = shifts[[is_coefficient(label) == is_wanted for label in shifts.index]]
+    for kind, own in shifts.groupby(kind_of):
         if names := list(own.index[own.rank(ascending=False, method="first") <= _MOST_MOVED]):
             caption = f"The {kind} that other priors move most, with their 95% intervals."
             pictures.append(picture(partial(plot_refits, table, names, None), caption))

@@ -19,6 +19,7 @@ from bayescr.core.parameter import Parameter
 from bayescr.design.expressions import Expression
 from bayescr.design.formula import term_name, term_variables
 from bayescr.design.matrix import Design
+from bayescr.design.vocabulary import OWN_EFFECT
 from bayescr.errors import InputError
 from bayescr.findings import Findings
 from bayescr.report import sentences
@@ -41,8 +42,10 @@ class Summary:
 
 def reported(model: BoundModel) -> list[Parameter]:
     """Survival first, as it is what most readers came for, and shares last."""
-    shown = [each for each in model.parameters.values() if not each.step.is_auxiliary]
-    return sorted(shown, key=lambda each: (not each.step.is_survival, bool(each.step.across)))
+    return sorted(
+        model.reported.values(),
+        key=lambda each: (not each.step.is_survival, bool(each.step.across)),
+    )
 
 
 def _foremost(fit: Fitted) -> list[tuple[Effect, Array]]:
@@ -83,6 +86,8 @@ class _Gathering:
                 )
         if design and not parameter.step.across:
             yield from self._left_out(parameter, design)
+        if parameter.is_integrated:
+            yield sentences.of_individuals(fit, parameter)
         if isinstance(fit, Posterior) and design:
             with suppress(InputError):
                 # Correlated covariates have no shares of their own, so the last row has them all.
@@ -97,7 +102,7 @@ class _Gathering:
             if evidence.lacks_year_effect(model, name, [variable]):
                 self.warnings.append(evidence.without_year_effect(self.fit, name, variable))
         said = {v for e, _ in self.effects if e.parameter is parameter for v in e.part.variables}
-        said |= {*parameter.step.shown, *(["old"] if "new" in said else [])}
+        said |= {*parameter.step.shown, OWN_EFFECT, *(["old"] if "new" in said else [])}
         if rest := [self.words.variable(v) for v in dict.fromkeys(used) if v not in said]:
             yield sentence(
                 f"how {title(parameter)} went with {joined(rest)} is shown under Estimates"

@@ -21,6 +21,13 @@ from bayescr.report.prose import Words, joined
 from bayescr.report.references import REFERENCES
 from bayescr.version import __version__
 
+_OF_COUNTS = (
+    "The number of animals was summed out of the likelihood, and drawn afterwards for each draw of "
+    "the parameters; for abundance we report medians."
+)
+_OF_FULL = "This was the full likelihood, with the number of animals in each group as a parameter."
+_OF_WALD = "Those of abundance were log-normal above the number caught (Chao 1987)."
+
 
 def _animals(data: HistoryTable) -> list[str]:
     """Whose histories these are, and what was done to them."""
@@ -64,14 +71,19 @@ def _calendar(model: BoundModel) -> list[str]:
             f"On some occasions ({listing(labels[for_some], 40)}) not all animals were looked for, "
             "and the capture of those was set to zero."
         )
-    if (data.intervals == 1).all():
+    if model.is_closed:
+        return lines
+    if (data.periods == 1).all():
         what = (
             "Survival is"
             if any(s.is_survival for s in model.structure.steps)
             else "Transitions are"
         )
-        return [*lines, f"{what} from one occasion to the next."]
-    lengths = [f"{length:.4g}" for length in data.intervals]
+        return [
+            *lines,
+            f"{what} from one {'session' if data.has_sessions else 'occasion'} to the next.",
+        ]
+    lengths = [f"{length:.4g}" for length in data.periods]
     long = f"all {lengths[0]}" if len(set(lengths)) == 1 else listing(lengths, 40)
     lines.append(f"Survival is per unit of time; the intervals were {long} units long.")
     moves = [p.step.caption for p in model.parameters.values() if p.is_move]
@@ -147,6 +159,7 @@ def _posterior(fit: Posterior) -> list[str]:
         f"smallest effective sample size {fit.mixing['ess'].min():,.0f}, and "
         f"{fit.diverging.sum()} draws were divergent.",
         "We report posterior means with equal-tailed 95% credible intervals.",
+        *([_OF_COUNTS] if fit.model.hmm.window else []),
     ]
 
 
@@ -162,6 +175,8 @@ def _maximum(best: Maximum) -> list[str]:
         f"{best.deviance:.2f} and {'an AICc' if best.c_hat == 1 else 'a QAICc'} (Burnham and "
         f"Anderson 2002) of {best.qaicc:.2f}.",
         f"We report 95% Wald intervals, made on the {best.model.scale} scale{scaled}.",
+        *([_OF_WALD] if best.model.hmm.window else []),
+        *([_OF_FULL] if best.optimum.is_full else []),
     ]
 
 

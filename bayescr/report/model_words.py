@@ -7,7 +7,7 @@ from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.design.covariates import DESCRIBED
 from bayescr.design.formula import RandomTerm, Term, parse, term_name
-from bayescr.priors import stated
+from bayescr.priors import size, stated
 from bayescr.report.prose import Words, gaps, joined, sentence, title
 
 _ARGUMENTS = {"lam": "rate", "sigma": "scale", "mu": "location", "nu": "degrees of freedom"}
@@ -40,7 +40,7 @@ def _depended(parameter: Parameter, words: Words) -> str:
 def formulas(model: BoundModel) -> Iterator[str]:
     words = Words(model)
     own = [
-        p for p in model.parameters.values() if any(p.name == s.name for s in model.structure.steps)
+        p for p in model.reported.values() if any(p.name == s.name for s in model.structure.steps)
     ]
     is_multinomial = any(p.is_multinomial and p.design for p in own)
     scale = f"{model.scale} or multinomial logit" if is_multinomial else model.scale
@@ -127,6 +127,13 @@ def priors(model: BoundModel) -> Iterator[str]:
             )
             said.append(f"for {prior_key(model, key)}, {text.replace(' ~ ', ' from ')}")
     yield f"The priors, with normals given by mean and standard deviation, were: {'; '.join(said)}."
+    if prior := size.stated(model.options.priors):
+        yield f"The prior on the number of animals was {prior}, applied by importance resampling."
+    elif model.hmm.window:
+        what = (
+            "number of animals" if model.counts_all else "number of unmarked animals in a session"
+        )
+        yield f"The prior on the {what} was in proportion to its inverse."
     if any(each.is_measured for each in model.kinds.unknowns):
         yield (
             "The distribution of an imputed measurement had wide normal priors, centred on the "

@@ -22,7 +22,7 @@ from bayescr.goodness.check import Report, run_tests
 from bayescr.plots.data import plot_histories, plot_marray
 from bayescr.plots.diagram import plot_diagram
 from bayescr.plots.fits import plot_chains, plot_check, plot_expected, plot_prior
-from bayescr.report import figures
+from bayescr.report import abundance, figures
 from bayescr.report.figures import picture
 from bayescr.report.findings import reported, summarised
 from bayescr.report.methods import methods
@@ -42,6 +42,7 @@ class Page:
     warnings: list[str]
     """All that it shows: on the data, on the fit, and from its own checks."""
     expected: pd.DataFrame | None
+    abundance: pd.DataFrame | None
 
 
 def _groups(model: BoundModel) -> list[str]:
@@ -56,7 +57,7 @@ def _tests(model: BoundModel, groups: list[str]) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
     if model.data.is_split or not model.family.suits_tests_of_fit():
         return None
-    report, _ = run_tests(model.data, by=groups)
+    report, _ = run_tests(model.data, groups, closed=model.is_closed)
     return report
 
 
@@ -142,12 +143,13 @@ def _require_of_fit(result: Fitted, refits: Findings | None) -> None:
     if isinstance(result, Posterior) and isinstance(table, pd.DataFrame) and "shift" in table:
         means = pd.Series({label: own.mean() for label, own in result.key_draws().items()})
         fitted = table[table["prior"] == "fitted"].set_index("quantity")["estimate"]
-        if ((means - fitted).abs() < 1e-9).all():
+        if ((means - fitted.reindex(means.index)).abs() < 1e-9).all():
             return
     raise InputError("refits= takes what compare_priors() gave for this very fit.")
 
 
-def page(result: Fitted, refits: Findings | None = None) -> Page:
+def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = False) -> Page:
+    """A model of first captures has its abundance unasked."""
     _require_of_fit(result, refits)
     model, data = result.model, result.model.data
     # Everything that goes into the template is escaped, unless pandas or `display` has done so.
@@ -167,6 +169,8 @@ def page(result: Fitted, refits: Findings | None = None) -> Page:
         if (checked := posterior.get("check")) and checked.table["flagged"].any():
             warnings.append(" ".join([_MISFIT, *checked.conclusions]))
         expected = _expected(result)
+        counted = abundance.section(result) if with_abundance or model.hmm.window else None
+        warnings += [line for line in (counted.warnings if counted else []) if line not in warnings]
         html = templates.get_template("page.html").render(
             version=__version__,
             headline=display.headline(model),
@@ -175,8 +179,10 @@ def page(result: Fitted, refits: Findings | None = None) -> Page:
             warnings=warnings,
             credit=data.origin.credit,
             found=found,
+            counted=counted,
             found_figure=figures.of_findings(result, found),
-            per_unit=(data.intervals != 1).any(),
+            per_unit=(data.periods != 1).any() and not model.is_closed,
+            remarks=model.family.remarks(),
             data=Markup(data_display.as_html(data)),
             data_figures=[
                 picture(
@@ -194,7 +200,7 @@ def page(result: Fitted, refits: Findings | None = None) -> Page:
             model=Markup(display.as_html(model, with_priors=bool(posterior))),
             diagram=picture(
                 lambda: plot_diagram(model, None),
-                "The hidden states, and the steps that lead from marking to what is recorded.",
+                "The hidden states, and the steps that lead to what is recorded.",
             ),
             posterior=posterior,
             expected=expected,
@@ -204,4 +210,6 @@ def page(result: Fitted, refits: Findings | None = None) -> Page:
             methods=paragraph,
             references=references,
         )
-    return Page(html, warnings, expected["table"] if expected else None)
+    return Page(
+        html, warnings, expected["table"] if expected else None, counted.table if counted else None
+    )

@@ -41,6 +41,9 @@ def _named(model: BoundModel, labels: Iterable[str]) -> str:
     known, labels = _coefficients(model), list(labels)
     found = list(dict.fromkeys(known[label] for label in labels if is_coefficient(label)))
     for name, count in Counter(parameter_of(x) for x in labels if not is_coefficient(x)).items():
+        if name not in model.parameters:
+            found.append("the number of animals")
+            continue
         parameter = model.parameters[name]
         total = len(parameter.entries)
         found.append(

@@ -29,8 +29,9 @@ _OF_PIECES = {
 }
 """A piece of a split history starts at every capture, so new means something else there."""
 _SIGNS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least", "==": "", "!=": "not"}
-_ANIMALS = {own: f"animals {own}" for own in ("marked before", "present", "away")}
+_ANIMALS = {own: f"animals {own}" for own in ("marked before", "present", "away", "there at first")}
 _ANIMALS |= {own: f"{own}s" for own in ("recapture", "first capture")}
+_ANIMALS |= {"come later": "later arrivals"}
 _FUNCTIONS = {"log": "the logarithm of", "sqrt": "the square root of", "abs": "the size of"}
 
 
@@ -199,7 +200,8 @@ class Words:
             move = f" from {own.pop('state')} to {own.pop('to')}"
         name = title(parameter)
         if (across := parameter.step.across) in own:
-            name = f"the share of {self.level(str(across), own.pop(str(across)))} at marking"
+            name = f"the share of {self.level(str(across), own.pop(str(across)))}"
+            name += "" if parameter.for_unmarked else " at marking"
         whom = joined(self.level(variable, x) for variable, x in own.items())
         return f"{name}{move}{f' for {whom}' if whom else ''}{when}"
 

@@ -7,12 +7,13 @@ import pandas as pd
 
 from bayescr.analysis import derived
 from bayescr.analysis.effects import Effect
-from bayescr.analysis.fitted import Fitted
+from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.analysis.notes import FIXED, REDUNDANT
 from bayescr.analysis.posterior import Posterior, summarise_draws
 from bayescr.arrays import Array
 from bayescr.core.parameter import Parameter
-from bayescr.design.vocabulary import SWITCHES
+from bayescr.core.structure import LOG
+from bayescr.design.vocabulary import OWN_SD, SWITCHES
 from bayescr.findings import rounded
 from bayescr.priors.correlations import Correlation
 from bayescr.report.prose import Words, interval, joined, sentence, title
@@ -33,7 +34,7 @@ def of_level(fit: Fitted, parameter: Parameter, words: Words) -> Iterator[str]:
         )
     if not len(rows):
         return
-    if len(rows) <= (_MOST_MOVES if parameter.step.shown else _MOST_NAMED):
+    if len(rows) <= (_MOST_MOVES if parameter.step.shows_complement else _MOST_NAMED):
         numbers = fit.summarise(parameter.name, parameter.links, parameter.entries[rows])[:, ENDS]
         values = [interval(own) if np.isfinite(own).all() else f"{own[0]:.2f}" for own in numbers]
         pairs = zip(words.values(parameter, table.iloc[rows]), values, strict=True)
@@ -85,7 +86,19 @@ def of_effect(effect: Effect, ratios: Array, words: Words) -> str:
     per += ", against staying" if effect.parameter.name == "psi" else ""
     per += ", leaving aside the values that were fixed" if effect.parameter.rules else ""
     among = f"for {within}, " if within else ""
-    return sentence(f"{among}{name} {verdict}: the odds ratio was {interval(ratios)}{per}")
+    step = effect.parameter.step
+    ratio = "ratio" if step.link is LOG or step.is_entry else "odds ratio"
+    per += ", against the animals there at the start" if step.is_entry else ""
+    return sentence(f"{among}{name} {verdict}: the {ratio} was {interval(ratios)}{per}")
+
+
+def of_individuals(fit: Fitted, parameter: Parameter) -> str:
+    numbers = fit.coefficients().loc[f"{parameter.name}:{OWN_SD}", COLUMNS].to_numpy(float)[ENDS]
+    value = interval(numbers.clip(min=0)) if np.isfinite(numbers).all() else f"{numbers[0]:.2f}"
+    return (
+        "That is for a typical animal. On the logit scale, the individuals had a standard "
+        f"deviation of {value}."
+    )
 
 
 def of_variation(fit: Posterior, name: str, words: Words) -> Iterator[str]:
@@ -110,8 +123,8 @@ def of_variation(fit: Posterior, name: str, words: Words) -> Iterator[str]:
                 else "the random effects of"
             )
             yield sentence(
-                f"on the logit scale, {what} {words.group(term)}{words.whose(term)} had a standard "
-                f"deviation of {value}"
+                f"on the {fit.model.parameters[name].step.link.name} scale, {what} "
+                f"{words.group(term)}{words.whose(term)} had a standard deviation of {value}"
             )
 
 
