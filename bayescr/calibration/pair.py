@@ -48,8 +48,16 @@ class Pair:
         """What tells this pair from any other, for the name of a study's file."""
         return [fingerprint(self.source), fingerprint(self.other) if self.other else None]
 
-    def fitted(self, data: HistoryTable) -> BoundModel:
-        return self.other.changed(data) if self.other else self.source.with_events(data)
+    def fitted(self, data: HistoryTable, has_same_rows: bool = True) -> BoundModel:
+        if self.other or not has_same_rows:
+            return (self.other or self.source).changed(data)
+        return self.source.with_events(data)
+
+    def true_counts(self, fitted: BoundModel, counts: Mapping[str, float]) -> dict[str, float]:
+        """Those that the fitted model means the same by. Without tau, births are all arrivals."""
+        if ("tau" in self.source.parameters) == ("tau" in fitted.parameters):
+            return dict(counts)
+        return {label: value for label, value in counts.items() if not label.startswith("births")}
 
     def _unlike(self, fitted: BoundModel) -> set[str]:
         """The variables that may not mean the same in both models."""

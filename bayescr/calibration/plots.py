@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from bayescr.calibration import uniformity
 from bayescr.calibration.ranks import BINS
-from bayescr.design.selectors import is_coefficient
 from bayescr.plots import style
+from bayescr.plots.sensitivity import PROBABILITIES, kind_of
 
 
 def plot_calibration(
@@ -50,7 +50,9 @@ def plot_recovery(
     table: pd.DataFrame, estimates: pd.DataFrame, wanted: list[str] | None, ax: Axes | None
 ) -> Axes:
     every = list(table.index)
-    names = style.chosen(every, wanted) or [n for n in every if not is_coefficient(n)] or every
+    names = (
+        style.chosen(every, wanted) or [n for n in every if kind_of(n) == PROBABILITIES] or every
+    )
     ax, rows = style.labelled_rows(names, ax, 0.3), np.arange(len(names))
     low, high = estimates[names].quantile([0.025, 0.975]).to_numpy()
     table = table.loc[names]

@@ -11,9 +11,9 @@ from scipy import stats
 from scipy.special import logit
 
 from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
-from bayescr.analysis.posterior import summarise_draws
+from bayescr.analysis.posterior import summarise_counts, summarise_draws
 from bayescr.api.model import Model
-from bayescr.calibration import refit, study
+from bayescr.calibration import populations, refit, study
 from bayescr.calibration.pair import Pair
 from bayescr.core import truth
 from bayescr.core.model import BoundModel
@@ -44,7 +44,7 @@ class Recovery(Findings):
         mean ``width`` of the 95% intervals. For a coefficient, ``power`` is how often the interval
         leaves out 0.
     estimates : DataFrame
-        Replicates by quantities: each posterior mean.
+        Replicates by quantities: each posterior mean, or for a number of animals the median.
     replicates : DataFrame
         How each fit went: ``draws``, ``divergences``, ``r_hat``, ``ess`` and any ``error``.
     """
@@ -75,26 +75,39 @@ class _Job:
 
     def __call__(self, rng: np.random.Generator, number: int) -> study.Record:
         source = self.pair.source
-        predictors = truth.predictors(source, self.values, rng)
+        values, like = truth.of_size(source, self.values)
+        predictors = truth.predictors(source, values, rng)
         true = {key: float(v) for key, v in self.values.items() if is_coefficient(key)}
         for parameter, predictor in zip(source.parameters.values(), predictors, strict=True):
             if parameter.is_listed:
                 reported = parameter.links.inverse(predictor)[parameter.entries]
                 true |= dict(zip(parameter.full_labels(), reported.tolist(), strict=True))
-        model = self.pair.fitted(source.pooled.draw(truth.probabilities(source, predictors), rng))
+        data, counts = populations.simulated(
+            source, truth.probabilities(source, predictors), like, rng
+        )
+        model = self.pair.fitted(data, like is None)
         fit = refit.fit(model, self.settings, rng)
         draws = refit.varying(fit)
-        mean, _, lower, upper = summarise_draws(np.array(list(draws.values()))).T.tolist()
+        health, numbers = (
+            refit.health(draws, fit.diverging),
+            summarise_draws(np.array(list(draws.values()))),
+        )
+        if of_counts := populations.count_draws(fit):
+            numbers = np.vstack([numbers, summarise_counts(np.array(list(of_counts.values())))])
+        mean, _, lower, upper = numbers.T.tolist()
         found = {"estimate": mean, "lower": lower, "upper": upper}
-        return refit.health(draws, fit.diverging) | {
-            "true": self.pair.true_values(model, true),
+        return health | {
+            "true": self.pair.true_values(model, true) | self.pair.true_counts(model, counts),
             "redundant": fit.redundant() if number < _CHECKED_FOR_RIDGES else [],
-            **{key: dict(zip(draws, column, strict=True)) for key, column in found.items()},
+            **{
+                key: dict(zip(draws | of_counts, column, strict=True))
+                for key, column in found.items()
+            },
         }
 
 
 def _require_ordered_classes(model: BoundModel, values: Mapping[str, Any]) -> None:
-    predictors = truth.predictors(model, values, np.random.default_rng(0))
+    predictors = truth.predictors(model, truth.of_size(model, values)[0], np.random.default_rng(0))
     if name := ordering_parameter(model):
         parameter, predictor = (
             model.parameters[name],

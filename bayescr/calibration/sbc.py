@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescr.analysis.posterior import Posterior
 from bayescr.api.model import Model
-from bayescr.calibration import refit, study, uniformity
+from bayescr.calibration import populations, refit, study, uniformity
 from bayescr.calibration.pair import Pair
 from bayescr.calibration.ranks import BINS, DOUBLINGS, LOG_LIKELIHOOD, Draws, rank
 from bayescr.errors import InputError, listing, require_fraction, whole_number
@@ -66,14 +66,17 @@ class _Job:
         source = self.pair.source
         drawn = Posterior.of_prior(source, 1, rng)
         beta = drawn.beta[0]
-        model = self.pair.fitted(source.pooled.draw(source.links(beta), rng))
+        like = populations.from_prior(source, rng)
+        data, counts = populations.simulated(source, source.links(beta), like, rng)
+        model = self.pair.fitted(data, like is None)
         truth = self.pair.true_values(model, {k: v[0] for k, v in drawn.listed_draws().items()})
+        truth |= self.pair.true_counts(model, counts)
         if set(drawn.coefficient_draws()) <= set(truth) and model.coefficients.size == len(beta):
             truth[LOG_LIKELIHOOD] = model.likelihood(beta)[0]
 
         def run(settings: Settings) -> Draws:
             fit = refit.fit(model, settings, rng)
-            draws = refit.varying(fit)
+            draws = refit.varying(fit) | populations.count_draws(fit)
             draws[LOG_LIKELIHOOD] = np.array([model.likelihood(row)[0] for row in fit.beta])
             return draws, fit.diverging
 
@@ -141,8 +144,9 @@ def calibrate(
 
     Parameters
     ----------
-    model : CJS, Multistate, Multievent or pymc.Model
-        Of its data only the first captures, covariates and surveys are used.
+    model : a model of any family, or pymc.Model
+        Of its data only the first captures, covariates and surveys are used. A model of abundance
+        uses their number, and has N and its other counts ranked too.
     replicates : int
         With few, only gross faults show.
     fitted : model, optional
@@ -173,7 +177,7 @@ def calibrate(
         from bayescr.calibration.own_model import replicates_of
 
         if fitted is not None:
-            raise InputError("fitted= is for CJS, Multistate and Multievent models, not PyMC's.")
+            raise InputError("fitted= is for bayescr's own models, not PyMC's.")
         return judge(replicates_of(model, replicates, settings, seed, workers), level)
     job = _Job(Pair(model, fitted), settings)
     identity = ["calibrate", *job.pair.identity(), settings]

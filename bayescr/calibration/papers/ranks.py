@@ -16,7 +16,12 @@ from bayescr.calibration.papers.ledger import SIMULATED, Plan, Section, not_run
 from bayescr.calibration.sbc import calibrate
 from bayescr.errors import InputError
 from bayescr.families.cjs import CJS
+from bayescr.families.closed import Closed
+from bayescr.families.jolly_seber import JollySeber
 from bayescr.families.multistate import Multistate
+from bayescr.families.robust_design import RobustDesign
+from bayescr.priors.distributions import Distribution
+from bayescr.priors.stated import Prior
 
 
 def _two_sites(data: Histories) -> Model:
@@ -79,6 +84,18 @@ def _missing_year(data: Histories) -> Model:
     return CJS(data, "~ new * soi", "~ soi", time_covariates=soi, missing={"soi": "estimate"})
 
 
+def _timed(data: Histories, intervals: list[float]) -> Histories:
+    return Histories(
+        data.events, counts=data.counts, intervals=np.resize(intervals, data.n_occasions - 1)
+    )
+
+
+def _prior_on_size(data: Histories) -> Model:
+    """About 300 animals. Capture is not so low that none might be seen."""
+    size = Distribution("NegativeBinomial", {"n": 4.0, "p": 4 / 304})
+    return Closed(data, "~ aware", priors={"N": size, "p": Prior(-1, 0.7)})
+
+
 MODELS: dict[str, Callable[[Histories], Model]] = {
     "trap-awareness": lambda data: models.load("trap2012_aware", data),
     "transience B": lambda data: models.load("transience2019_10", data),
@@ -99,6 +116,16 @@ MODELS: dict[str, Callable[[Histories], Model]] = {
     "missing wing length": partial(_incomplete, "wing"),
     "mass at each capture": partial(_incomplete, "mass"),
     "a year without its SOI": _missing_year,
+    "closed, with behaviour and classes": lambda data: Closed(data, "~ aware + mixture"),
+    "closed, with an individual effect": lambda data: Closed(data, "~ (1 | id)"),
+    "closed, with a prior on N": _prior_on_size,
+    "Jolly-Seber, with transients and a trap effect": lambda data: JollySeber(
+        data, p="~ aware", entry="~ time", tau="~ 1"
+    ),
+    "Jolly-Seber, with recruitment and unequal intervals": lambda data: JollySeber(
+        _timed(data, [1, 2, 0.5]), f="~ 1"
+    ),
+    "robust design": lambda data: RobustDesign(_timed(data, [0, 1]), p="~ aware", gamma="~ 1"),
 }
 
 
