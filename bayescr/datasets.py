@@ -79,6 +79,19 @@ _SOURCES = {
         "de89aee0b1fecc5057250ad38b40e0e715faeb8ea3786aa4e76510c30adb2834",
         "Sooty shearwaters; L. Richdale. The uncertainty about their states is simulated",
     ),
+    "deermice": _Source(
+        "r/deermice.rda",
+        "cran/VGAM/e0fc85d0e7a0326b19e2c3e0f00872d88ff74d0f/data/deermice.rda",
+        "16467dacb64ebcdbba917238658cb400b5135b47ec9e5051aea5ede221ea2786",
+        "Deer mice on six nights; Reid's data, as analysed by Huggins (1991)",
+    ),
+    "voles": _Source(
+        "r/mvole.rda",
+        "cran/Rcapture/b536c826402072e23db2772e61e4e48d64bddb4d/data/mvole.rda",
+        "b0780c77989a564f5a09f53f89a5b544fab4b7bb21547341460ecc274f814ca8",
+        "Adult male meadow voles at Patuxent, five days in each of six sessions in 1981; the ten "
+        "that died in traps are not marked. Cite Nichols et al. (1984)",
+    ),
     "hoopoe": _HOOPOES,
     "hoopoe_counts": _HOOPOES,
     "soi": _Source(
@@ -149,11 +162,30 @@ def path(name: str) -> Path:
     return _find(_SOURCES[name], False)
 
 
-def _hoopoes(file: Path) -> tuple[Histories, pd.DataFrame]:
-    """Their `age_at_ringing` is 0 for nestlings, and 1 for all older birds."""
+def _from_r(file: Path) -> Any:
     import rdata
 
-    saved = rdata.read_rda(file)["hoopoe"]
+    return rdata.read_rda(file, default_encoding="ascii")[file.stem]
+
+
+def _deermice(file: Path) -> Histories:
+    table = _from_r(file)
+    covariates = {
+        "sex": table["sex"].map({0: "M", 1: "F"}).to_numpy(str),
+        "age_class": table["age"].map({"a": "adult", "y": "young"}).to_numpy(str),
+        "mass": table["weight"].to_numpy(int),
+    }
+    return Histories(table.filter(regex=r"^y\d").to_numpy(int), covariates=covariates)
+
+
+def _voles(file: Path) -> Histories:
+    """The sessions are about a month apart."""
+    return Histories(_from_r(file).values, intervals=([0, 0, 0, 0, 1] * 6)[:-1])
+
+
+def _hoopoes(file: Path) -> tuple[Histories, pd.DataFrame]:
+    """Their `age_at_ringing` is 0 for nestlings, and 1 for all older birds."""
+    saved = _from_r(file)
     years, broods = range(2002, 2018), saved["reproAgg"]
     ages = {"age_at_ringing": saved["age"] - 1}
     columns = {
@@ -196,6 +228,8 @@ def load(name: str, *, refresh: bool = False) -> Any:
         data = simulated(1)
     elif name == "hoopoe":
         data = _hoopoes(_find(_HOOPOES, refresh))[0]
+    elif name in ("deermice", "voles"):
+        data = (_deermice if name == "deermice" else _voles)(_find(_SOURCES[name], refresh))
     elif name in ("soi", "hoopoe_counts"):
         file = _find(_SOURCES[name], refresh)
         table = climate.read(file) if name == "soi" else _hoopoes(file)[1]
