@@ -30,6 +30,15 @@ def public():
 
 
 @pytest.fixture(scope="session")
+def converted():
+    """The folder of data that were converted from other programs' files, with their results."""
+    if not (DATA / "abundance").is_dir():
+        outcome = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        outcome(f"abundance/ is not in {DATA}, and make data cannot fetch it; set BAYESCR_DATA")
+    return DATA / "abundance"
+
+
+@pytest.fixture(scope="session")
 def reference():
     return json.loads((FIXTURES / "reference.json").read_text())
 

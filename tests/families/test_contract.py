@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.examples import EXAMPLES
+from support.examples import EXAMPLES, GAP, INTERVALS
 from support.inside import by_row
 from support.oracle import all_histories, paths
 from support.simulator import QUIET
@@ -25,21 +25,25 @@ from bayescr.families import every_family
 from bayescr.report.methods import methods
 
 FAMILIES = every_family()
-INTERVALS, GAP = [1, 2, 0.5, 1], 2
-CALENDAR = {"intervals": INTERVALS, "unsurveyed": [GAP + 1]}
 pytestmark = [
     pytest.mark.parametrize("name", FAMILIES),
     pytest.mark.filterwarnings("ignore:.* is from one occasion to the next"),
 ]
 
 
+def histories(name, events, **options):
+    return cr.Histories(events, intervals=EXAMPLES[name].intervals, unsurveyed=[GAP + 1], **options)
+
+
 def model_of(name, events, **options):
-    return FAMILIES[name](cr.Histories(events, **CALENDAR, **options), **EXAMPLES[name].arguments)
+    return FAMILIES[name](histories(name, events, **options), **EXAMPLES[name].arguments)
 
 
 def chance(name, history, removed=False):
     """By enumerating the hidden paths through the matrices that are written by hand."""
     example, first = EXAMPLES[name], np.flatnonzero(history)[0]
+    if example.chance:
+        return example.chance(history, removed)
     found = paths(
         history,
         example.initial(history[first]),
@@ -65,8 +69,8 @@ def log_likelihoods(name, model):
 def given(model):
     """For each row, a number for all that the family says its likelihood is conditional on."""
     data = unwrap(model).data
-    if unwrap(model).structure.conditioning is Conditioning.FIRST_CAPTURE:
-        return data.first
+    if (conditioning := unwrap(model).structure.conditioning) is not Conditioning.FIRST_STATE:
+        return conditioning.window(data)[0]
     return data.first * 100 + data.events[np.arange(len(data.first)), data.first]
 
 
@@ -89,6 +93,8 @@ def test_it_has_an_example(name):
 def test_the_likelihood_is_the_sum_over_hidden_paths_also_with_losses(name):
     events = np.vstack([possible(name)] * 2)
     removed = np.arange(len(events)) >= len(events) / 2
+    if name == "JollySeber":  # Losses lower its recruits too, as test_open.py holds.
+        removed &= events[:, -1] > 0
     expected = [chance(name, *row) for row in zip(events, removed, strict=True)]
     found = log_likelihoods(name, model_of(name, events, removed=removed))
     np.testing.assert_allclose(found, np.log(expected), rtol=0, atol=1e-9)
@@ -124,6 +130,8 @@ def test_both_ways_of_fitting_recover_the_truth(name):
 def test_calibration_shows_no_gross_fault(name):
     found = cr.calibrate(plan(name, 30), 30, chains=2, cores=1, progressbar=False)
     assert found.passed, found
+    has_counts = found.table.index.str.match(r"N\b|N_t").any()
+    assert has_counts == unwrap(plan(name, 1)).structure.conditioning.has_window
 
 
 def test_it_is_the_same_when_saved_written_or_pickled(name, tmp_path):
@@ -171,20 +179,18 @@ def test_its_hidden_states_and_derived_values_can_be_read(name):
 
 def test_the_options_of_every_family_take_effect(name):
     usual = unwrap(fitted(name).model)
-    first, *_, last = usual.coefficients.parts
-    data = cr.Histories(
-        possible(name), **CALENDAR, covariates={"born": np.ones(len(possible(name)))}
-    )
+    first = next(iter(usual.coefficients.parts))
+    data = histories(name, possible(name), covariates={"born": np.ones(len(possible(name)))})
     options = {
         "time_covariates": pd.DataFrame({"rain": range(5)}, data.occasions),
         "initial_age": "born",
         "priors": {first: cr.Prior(1, 0.1)},
-        "fixed": {last: 0.5},
     }
     model = unwrap(FAMILIES[name](data, **EXAMPLES[name].arguments, **options))
     assert ("rain" in model.grid.names(), model.options.initial_age) == (True, "born")
     assert "Normal(1, 0.1)" in dict(model.coefficients.describe())[first]
-    assert last not in model.coefficients.parts
+    model = unwrap(FAMILIES[name](data, **EXAMPLES[name].arguments, fixed={first: 0.5}))
+    assert first not in model.coefficients.parts
 
 
 def test_the_command_line_fits_it(name, run, tmp_path):

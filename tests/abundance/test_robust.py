@@ -1,0 +1,205 @@
+"""The robust design, its sessions, and the test of closure. All the data are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from support.inside import by_row
+from support.oracle import all_histories
+from support.populations import population, robust_chance
+from support.simulator import QUIET
+
+import bayescr as cr
+
+SESSIONS = [0, 0, 1] * 4 + [0, 0]
+ARRIVALS = [1500, 0, 0] + [400, 0, 0] * 4
+
+
+@pytest.mark.filterwarnings("ignore:gamma is from one occasion to the next")
+def test_markovian_emigration_a_trap_effect_unequal_intervals_and_losses():
+    intervals, every = [0, 2, 0.5, 0, 1], all_histories(6)
+    rows, lost = np.vstack([every, every]), np.repeat([False, True], len(every))
+    model = cr.RobustDesign(
+        cr.Histories(rows, removed=lost, intervals=intervals), p="~ aware", gamma="~ away"
+    )
+    expected = [
+        robust_chance(
+            *row,
+            intervals,
+            expit(1),
+            expit([-1, 0.5]),
+            lambda t, before: expit(-0.3 + 0.8 * bool(len(before))),
+        )
+        for row in zip(rows, lost, strict=True)
+    ]
+    np.testing.assert_allclose(
+        by_row(model, np.array([1, -1, 1.5, -0.3, 0.8])), np.log(expected), atol=1e-10
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Abundance depends on the form")
+@pytest.mark.parametrize(
+    ("arguments", "made", "truth"),
+    [
+        (
+            {"p": "~ aware", "gamma": "~ away"},
+            {"p": 0.4, "aware": 0.6, "lasting": True, "away": (0.2, 0.5), "loss": 0.02},
+            {"gamma[away=0]": 0.2, "gamma[away=1]": 0.5, "p[aware=0]": 0.4},
+        ),
+        (
+            {"tau": "~ 1", "p": "~ session"},
+            {"p": 0.8, "tau": 0.3},
+            {"tau": 0.3, "p[session=5]": 0.8},
+        ),
+        ({"phi": "~ new"}, {"p": 0.8, "tau": 0.5}, {"phi[new=1]": 0.4, "phi[new=0]": 0.8}),
+        (
+            {"p": "~ mixture", "pi": "~ session"},
+            {"p": np.resize([0.3, 0.7], 3100)},
+            {"p[mixture=1]": 0.3},
+        ),
+    ],
+)
+def test_it_counts_those_present_in_each_session(arguments, made, truth):
+    made = population(1, ARRIVALS, 0.8, intervals=SESSIONS, **made)
+    model = cr.RobustDesign(made.histories(intervals=SESSIONS), **arguments)
+    for fit in (model.mle(), model.fit(500, **QUIET)):
+        rows, table = fit.abundance().query("quantity == 'N_t'"), fit.summary().loc[list(truth)]
+        assert rows["time"].tolist() == [1, 2, 3, 4, 5]
+        assert (
+            (rows["estimate"] - made.present.sum(axis=0)[::3]).abs() < 3.5 * rows["sd"]
+        ).all(), rows
+        assert ((table["estimate"] - pd.Series(truth)).abs() < 3.5 * table["sd"]).all(), table
+
+
+def test_jolly_seber_takes_sessions_with_transients_that_stay_for_one():
+    made = population(2, ARRIVALS, 0.8, 0.3, 0.5, 0.4, lasting=True, intervals=SESSIONS)
+    model = cr.JollySeber(
+        made.histories(intervals=SESSIONS), p="~ aware", tau="~ 1", memory="session"
+    )
+    rows = model.mle().abundance().query("quantity == 'transients_t'")
+    assert (
+        (rows["estimate"] - made.present[made.is_transient].sum(axis=0)[::3]).abs()
+        < 3.5 * rows["sd"]
+    ).all()
+
+
+def dated(days, **options):
+    made = population(3, ARRIVALS[:9], 0.8, 0.4, intervals=SESSIONS[:8])
+    return made.histories(
+        occasions=days,
+        intervals=np.diff(pd.to_datetime(days)).astype("timedelta64[D]").astype(int),
+        **options,
+    )
+
+
+JUNES = [f"{year}-06-{day:02}" for year in (2021, 2022, 2023) for day in (1, 2, 4)]
+
+
+@pytest.mark.parametrize(
+    ("sessions", "unit", "length", "labels"),
+    [
+        (None, "day", 365, [1, 2, 3]),
+        (2, "day", 365, [1, 2, 3]),
+        ("year", "year", 365 / 365.25, [2021, 2022, 2023]),
+        ("month", "month", 12 * 365 / 365.25, ["2021-06", "2022-06", "2023-06"]),
+        (list("aaabbbccc"), "day", 365, list("abc")),
+    ],
+)
+def test_sessions_come_from_dates_and_are_kept(sessions, unit, length, labels, tmp_path):
+    best = cr.RobustDesign(dated(JUNES), sessions=sessions).mle()
+    plain = cr.RobustDesign(cr.Histories(best.model.data.events, intervals=SESSIONS[:8])).mle()
+    assert best.estimates("phi")["estimate"].item() ** length == pytest.approx(
+        plain.estimates("phi")["estimate"].item()
+    )
+    best.save(tmp_path / "fit.nc")
+    for fit in (best, cr.load(tmp_path / "fit.nc")):
+        assert f"3 sessions of 3 occasions; survival is per {unit}\n" in str(fit)
+        assert fit.abundance()["time"].tolist()[:3] == labels
+
+
+def test_time_covariates_may_go_by_session():
+    data = dated(JUNES)
+    by_year = pd.DataFrame({"effort": [1.0, 3.0, 2.0]}, [2021, 2022, 2023])
+    by_day = pd.DataFrame({"effort": by_year["effort"].repeat(3).to_numpy()}, JUNES)
+    one, other = (
+        cr.RobustDesign(data, "~ effort", "~ effort", sessions="year", time_covariates=own).mle()
+        for own in (by_year, by_day)
+    )
+    assert one.deviance == pytest.approx(other.deviance)
+    assert one.estimates("phi")["effort"].tolist() == [1, 3]
+
+
+NEW_YEAR = [
+    "2020-12-30",
+    "2020-12-31",
+    "2021-01-01",
+    "2021-06-01",
+    "2021-06-02",
+    "2021-06-03",
+    *JUNES[3:6],
+]
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (
+            lambda: cr.RobustDesign(cr.Histories(all_histories(4))),
+            "do not say which occasions make a session",
+        ),
+        (
+            lambda: cr.RobustDesign(dated(NEW_YEAR), sessions="year"),
+            "would end between 2020-12-31 and 2021-01-01",
+        ),
+        (
+            lambda: cr.RobustDesign(dated(JUNES), sessions=list("aaabbbaaa")),
+            "must follow one another",
+        ),
+        (lambda: cr.RobustDesign(dated(JUNES), sessions=1000), "part of one session"),
+        (lambda: cr.RobustDesign(dated(JUNES), p="~ new"), "never seen have no new"),
+        (lambda: cr.RobustDesign(dated(JUNES), p="~ rw1(time)"), "no time passes within a session"),
+        (lambda: cr.RobustDesign(dated(JUNES), priors={"N": cr.Prior()}), "has no one N"),
+        (lambda: cr.CJS(cr.RobustDesign(dated(JUNES)).data), "intervals of 0.*RobustDesign"),
+        (lambda: cr.Closed(cr.RobustDesign(dated(JUNES)).data), "3 sessions.*RobustDesign"),
+    ],
+)
+def test_what_makes_no_robust_design_is_refused(act, message):
+    with pytest.raises(cr.InputError, match=message):
+        act()
+
+
+def closure(made, **options):
+    return cr.gof.check(made.histories(**options), closed=True).table.loc["closure", "pvalue"]
+
+
+@pytest.mark.study
+def test_closure_keeps_its_level_when_capture_differs_by_animal_and_occasion():
+    found = []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        made = population(seed, [150, *[0] * 5], 1.0, expit(rng.normal(0, 1, 150)))
+        made.caught[:] &= rng.random(made.caught.shape) < [0.2, 0.5, 1, 1, 0.5, 0.2]
+        found.append(closure(made))
+    assert 0.02 < np.mean(np.array(found) < 0.05) < 0.085
+
+
+def test_the_check_of_a_closed_study_advises_on_it():
+    closed = cr.gof.check(population(4, [300, *[0] * 5], 1.0, 0.4).histories(), closed=True)
+    opened = cr.gof.check(population(4, [200, *[40] * 5], 0.8, 0.4).histories(), closed=True)
+    assert opened.table.loc["closure", "pvalue"] < 0.001 < closed.table.loc["closure", "pvalue"]
+    assert (closed.models[0][:9], opened.models[0][:13]) == ("cr.Closed", "cr.JollySeber")
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_the_check_of_sessions_tests_closure_within_them_and_its_models_can_be_made():
+    for within, is_closed in ((0, True), (0.7, False)):
+        intervals = [x or within for x in SESSIONS]
+        data = population(5, ARRIVALS, 0.8, 0.5, intervals=intervals, away=(0.1, 0.6)).histories(
+            intervals=SESSIONS
+        )
+        report = cr.gof.check(data)
+        assert (report.table.loc["closure", "pvalue"] > 0.001) == is_closed
+        assert not is_closed or 'gamma="~ away"' in report.models[0]
+    assert all(
+        isinstance(eval(call, {"cr": cr, "data": data}), cr.RobustDesign) for call in report.models
+    )
