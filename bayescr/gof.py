@@ -31,7 +31,8 @@ def check(
     closed : bool
         The study is meant to be closed. That adds the test of ``closure``, lets the tests of
         heterogeneity use whole histories, and makes the advice one for `Closed`. Data with
-        intervals of 0 get that test within their sessions, and the others between them.
+        intervals of 0 get that test and Carothers' within their sessions, and the others
+        between them.
     permutation : bool, optional
         Whether the test of association is by permutation. By default, with under 30 animals.
 

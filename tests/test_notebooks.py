@@ -82,6 +82,16 @@ SOURCES = {
         "36%": rf"adult survival +\S+ +\S+ +{N}",
         "0.28": rf"\nimmigration +\S+ +\S+ +{N}",
     },
+    "10": {
+        "38": rf"\n~ 1 +{N}",
+        "40": rf"\n~ 1 +\S+ +\S+ +{N}",
+        "47": rf"\+ mass +{N}",
+        "39": rf"\+ mass +\S+ +{N}",
+        "77": rf"\+ mass +\S+ +\S+ +{N}",
+        "109": rf"N_t +1986 +{N}",
+        "56": rf"time *\n1 +{N}",
+        "65": rf"time *\n1 +\S+ +{N}",
+    },
 }
 """Each figure of a conclusion, and where the notebook's code and outputs have it."""
 IN_WORDS = {"one study in five": 0.2, "a quarter": 0.25, "four times in five": 0.8}

@@ -41,7 +41,7 @@ _OF_THE_UNMARKED = {
     "span": (
         "An animal's captures lie further apart than the model expects.",
         "An animal's captures lie closer together than the model expects, as if animals came or "
-        "left within a closed study or session.",
+        "left within a closed study or session, or differed in capture.",
     ),
 }
 """What it means if the observed statistic is too high, and too low."""

@@ -117,6 +117,22 @@ def _associations(
     return pd.DataFrame(rows)
 
 
+def _within_sessions(
+    data: HistoryTable, by: str | Sequence[str] | None
+) -> dict[str, dict[str, Any]]:
+    """The rows for closure and for heterogeneity, with each session taken as a closed study."""
+    ends = zip(data.openings, data.closings, strict=True)
+    strata = stratify(data, by)[1]
+    sessions = [s.on(data.occasions[first : last + 1]) for first, last in ends for s in strata]
+    sessions = [s for s in sessions if len(s.counts)]
+    found = (pair for s in sessions for pair in heterogeneity.block_tests(s, closed=True))
+    parts = [part for name, part in found if name == heterogeneity.CAROTHERS]
+    return {
+        closure.NAME: closure.closure(sessions),
+        closed_advice.WITHIN: _summed(parts, "needs sessions of three occasions"),
+    }
+
+
 def run_tests(
     data: HistoryTable,
     by: str | Sequence[str] | None = None,
@@ -124,14 +140,10 @@ def run_tests(
     permutation: bool | None = None,
 ) -> tuple[Report, list[Suggestion]]:
     """The report of `gof.check`, and the models that it suggests."""
-    sessions = None
-    if data.has_sessions:  # Each is closed, and the other tests take it for one occasion.
-        within = [
-            data.occasions[a : b + 1] for a, b in zip(data.openings, data.closings, strict=True)
-        ]
-        is_one = len(within) == 1
-        sessions = None if is_one else [s.on(own) for s in stratify(data, by)[1] for own in within]
-        data, closed = (data, True) if is_one else (pooled_sessions(data), False)
+    within = {}
+    if data.has_sessions and len(data.openings) > 1:  # The other tests take each for one occasion.
+        data, closed, within = pooled_sessions(data), False, _within_sessions(data, by)
+    closed = closed or data.has_sessions
     groups, strata = stratify(data, by)
     states = data.codes_used
     tests = _SINGLE if len(states) == 1 else _SEVERAL
@@ -169,8 +181,7 @@ def run_tests(
 
     capture = None
     rows |= _corrected(rows) if tests is _SINGLE else {}
-    if closed or sessions:
-        rows[closure.NAME] = closure.closure(sessions or strata)
+    rows |= {closure.NAME: closure.closure(strata)} if closed else within
     if tests is _SINGLE:
         details["association"] = _associations(data, strata, closed, permutation)
         overall = details["association"].iloc[0]
@@ -195,7 +206,7 @@ def run_tests(
         groups_term(data.covariates[groups]),
     )
     conclusions, suggestions = advise(signs, term, c_hats, bool(data.gaps))
-    if sessions:
+    if within:
         conclusions, suggestions = closed_advice.for_sessions(signs, conclusions, suggestions)
     elif closed and tests is _SINGLE:
         conclusions, suggestions = closed_advice.for_closed(signs, term)

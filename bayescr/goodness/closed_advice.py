@@ -9,6 +9,8 @@ from bayescr.goodness.closure import NAME
 from bayescr.goodness.signs import Signs
 from bayescr.wording import ModelOption
 
+WITHIN = "Carothers, within sessions"
+
 
 def of_closure(signs: Signs, where: str) -> str:
     if pd.isna(signs.table.loc[NAME, "pvalue"]):
@@ -74,6 +76,17 @@ def for_sessions(
 
     models = [robust(each) for each in of_open if each.family == "CJS"]
     opening = ["The other tests are of the sessions, each pooled into one occasion."]
+    if signs.fails(WITHIN):
+        opening.insert(
+            0,
+            "Within the sessions some animals are caught more often than others, which makes "
+            "abundance too low unless p has mixture, or aware if they react to traps.",
+        )
+        kinds = [
+            Suggestion("RobustDesign", [ModelOption("p", f"~ session + {own}")])
+            for own in ("mixture", "aware")
+        ]
+        models = [*kinds, *(each for each in models if "session + mixture" not in each.call)]
     if signs.trap:
         opening.append("Between sessions, temporary emigration gives the sign of trap-happiness.")
     said = [

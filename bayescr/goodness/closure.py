@@ -44,7 +44,7 @@ def closure(strata: list[Stratum]) -> dict[str, Any]:
     rng, total, excess, variance = np.random.default_rng(0), 0.0, 0.0, 0.0
     for s in (s for s in strata if len(s.occasions) > 2):
         # An animal that was not released could have no later captures.
-        is_used = s.seen.any(axis=1) & ~s.removed
+        is_used = ~s.removed
         rows = np.repeat(np.flatnonzero(is_used), np.rint(s.counts[is_used]).astype(np.int64))
         seen = s.seen[rng.permutation(rows)[:_MOST_ANIMALS]]
         observed, shuffled = spans(seen).sum(), _shuffled_totals(seen, rng)

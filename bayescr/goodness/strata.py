@@ -46,10 +46,11 @@ class Stratum:
         return result
 
     def on(self, occasions: Sequence[Any]) -> "Stratum":
-        """On those of some occasions that it has. A row may then have no capture."""
+        """On those of some occasions that it has, with the animals that were seen then."""
         kept = [t for t, label in enumerate(self.occasions) if label in occasions]
         labels, lost = [self.occasions[t] for t in kept], self.removed & np.isin(self.last, kept)
-        return Stratum(self.name, labels, self.events[:, kept], self.counts, lost)
+        rows = self.seen[:, kept].any(axis=1)
+        return Stratum(self.name, labels, self.events[rows][:, kept], self.counts[rows], lost[rows])
 
     def next_state(self, i: int) -> Array:
         """The state at the next capture after occasion i, from 0, for those that have one."""

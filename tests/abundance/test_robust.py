@@ -199,7 +199,10 @@ def test_the_check_of_sessions_tests_closure_within_them_and_its_models_can_be_m
         )
         report = cr.gof.check(data)
         assert (report.table.loc["closure", "pvalue"] > 0.001) == is_closed
+        assert not is_closed or report.table.loc["Carothers, within sessions", "pvalue"] > 0.05
         assert not is_closed or 'gamma="~ away"' in report.models[0]
+    unlike = population(5, ARRIVALS, 0.8, np.resize([0.2, 0.8], 3100), intervals=SESSIONS)
+    assert "session + mixture" in cr.gof.check(unlike.histories(intervals=SESSIONS)).models[0]
     assert all(
         isinstance(eval(call, {"cr": cr, "data": data}), cr.RobustDesign) for call in report.models
     )
