@@ -24,6 +24,10 @@ def _predictions(fits: dict[str, Any], name: str, newdata: Any) -> list[Predicti
     """Each model's prediction for one set of rows, which by default is the finest model's."""
     models = [fit.model for fit in fits.values()]
     parameters = [model.parameter(name) for model in models]
+    if parameters[0].step.is_entry:
+        raise InputError(
+            f"{name} cannot be averaged, as it cannot be predicted. Fit f in its place."
+        )
     # One name may stand for different series, such as two lags. Each model then looks up its own.
     unlike = sorted(unlike_time_covariates(models))
     tables = sorted((p.table for p in parameters), key=lambda t: -len(t) - t.shape[1])

@@ -14,7 +14,7 @@ from bayescr.analysis.prediction import predict
 from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import LOG
-from bayescr.design.selectors import Selector, selector
+from bayescr.design.selectors import Selector, parameter_of, selector
 from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.errors import InputError, listing, quiet, unknown, warn
 from bayescr.hmm.links import Links
@@ -25,6 +25,7 @@ _AT_ONCE, _IN_ALL, _LEAST_DRAWS = 1_000_000, 20_000_000, 500
 
 def chosen(fit: Posterior, which: str) -> tuple[Selector, Parameter, Array]:
     """What `which` says, and the parameter and the rows of its table that it names."""
+    fit.model.refuse_count(parameter_of(str(which)).strip())
     named = selector(which, list(fit.model.parameters), "this fit")
     parameter = fit.model.parameters[named.parameter]
     return named, parameter, named.matches(parameter.table)
@@ -190,7 +191,8 @@ def _contrasted(fit: Posterior, first: str, second: str) -> dict[str, Array]:
     with np.errstate(all="ignore"):
         found = None
         # A part beside its whole, or two parameters, are not meant to be alike.
-        if parameter is other and parameter.design and not (ours <= theirs or theirs <= ours):
+        is_pair = parameter is other and not (ours <= theirs or theirs <= ours)
+        if is_pair and parameter.design and not parameter.step.is_entry:
             if set(a.levels) == set(b.levels):
                 found = _like_with_like(fit, first, second)
             if found is None:

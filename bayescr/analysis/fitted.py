@@ -143,6 +143,9 @@ class Fitted(ABC):
         )
         return with_notes(table, notes)
 
+    def doubts_of(self, census: Census, abundance: pd.DataFrame) -> list[str]:
+        return doubts(census, abundance, self.thinned(20))
+
     @cached_property
     def size(self) -> Census | None:
         """That of N alone, if the model has one."""
@@ -176,7 +179,7 @@ class Fitted(ABC):
             *self.problems(),
             *self.conflicts_in_words(),
             *self.ridge.warning(self.all_notes),
-            *(doubts(self.size, self.sizes) if self.size else []),
+            *(self.doubts_of(self.size, self.sizes) if self.size else []),
         ]
 
     def announce(self, prefix: str = "") -> None:

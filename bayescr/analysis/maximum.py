@@ -75,7 +75,8 @@ class Maximum(Fitted):
         se = np.linalg.norm(gradients @ self._spread[span], axis=1)
         se[np.isin(self.notes(name, links, entries), (BOUNDARY, REDUNDANT))] = np.nan
         link = self.model.parameters[name].step.link
-        ends = [link.inverse(link.apply(value) + side * Z * se) for side in (-1, 1)]
+        with np.errstate(divide="ignore"):  # A rate may be fixed at 0.
+            ends = [link.inverse(link.apply(value) + side * Z * se) for side in (-1, 1)]
         return np.column_stack([value, se * link.stretch(value), *ends])
 
     def combination(self, weights: Array, span: slice) -> Array:

@@ -75,7 +75,7 @@ def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
     return pooled(data).recaptures(1), [*zs, heterogeneity.association(tables, False).z]
 
 
-def _newly_marked(model: BoundModel, values: Array) -> Array:
+def newly_marked(model: BoundModel, values: Array) -> Array:
     """Occasions x units x states: the numbers expected to be caught for the first time."""
     grid = model.grid
     found = np.array(list(flow.first_sightings(model.hmm, values[:, None], grid.first, grid.entry)))
@@ -84,12 +84,16 @@ def _newly_marked(model: BoundModel, values: Array) -> Array:
     return found[..., 0] * grid.animals[:, None]
 
 
-def _of_the_unmarked(model: BoundModel, data: HistoryTable, first_captures: Array) -> list[float]:
-    """The statistics that only a model of first captures has."""
+def _of_the_unmarked(
+    model: BoundModel, data: HistoryTable, group: Array, first_captures: Array
+) -> list[float]:
+    """Statistics of the unmarked. The first captures that are expected are groups x occasions."""
     seen = data.events > 0
     sessions = [seen] if model.is_closed else np.split(seen, data.openings[1:], axis=1)
+    counts = np.zeros(first_captures.shape)
+    np.add.at(counts, (group, data.first), data.counts)
     return [
-        float(((np.sqrt(data.newly_marked) - np.sqrt(first_captures)) ** 2).sum()),
+        float(((np.sqrt(counts) - np.sqrt(first_captures)) ** 2).sum()),
         float(data.counts @ (seen.sum(axis=1) == 1)),
         float(sum(data.counts @ spans(own) for own in sessions)),
     ]
@@ -102,7 +106,7 @@ def next_captures(model: BoundModel, values: Array) -> Array:
     # Unit x state x occasion of last release: the numbers not seen since.
     waiting = np.zeros((len(model.grid.rows), hmm.n_states, 0))
     expected = np.zeros((size, size))
-    for t, new in enumerate(_newly_marked(model, values)):
+    for t, new in enumerate(newly_marked(model, values)):
         released = flow.after_losses(hmm, new[..., None], one_draw, removal, t, are_seen=True)
         if t:
             waiting = flow.through(hmm.transitions, waiting, one_draw, t)
@@ -155,9 +159,16 @@ def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicate
         observed[k, : len(_MEANINGS)] = _freeman_tukey(counts, chances), *zs
         replicated[k, : len(_MEANINGS)] = _freeman_tukey(new_counts, chances), *new_zs
         if model.hmm.window:
-            first = _newly_marked(model, values).sum(axis=(1, 2))
-            observed[k, len(_MEANINGS) :] = _of_the_unmarked(model, model.data, first)
-            replicated[k, len(_MEANINGS) :] = _of_the_unmarked(model, simulated, first)
+            group, first = (
+                model.grid.group,
+                np.zeros((model.grid.group.max() + 1, model.data.n_occasions)),
+            )
+            np.add.at(first, group, newly_marked(model, values).sum(axis=2).T)
+            of_rows = group[model.grid.unit]
+            observed[k, len(_MEANINGS) :] = _of_the_unmarked(model, model.data, of_rows, first)
+            replicated[k, len(_MEANINGS) :] = _of_the_unmarked(
+                model, simulated, of_rows.repeat(model.data.counts), first
+            )
     rows, conclusions = {}, []
     for (name, (too_high, too_low)), ours, theirs in zip(
         meanings.items(), observed.T, replicated.T, strict=True

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayescr.core.family import Meaning
 from bayescr.core.model import BoundModel
+from bayescr.core.structure import LOG
 from bayescr.design.covariates import columns_by_occasion
 from bayescr.design.formula import term_variables
 from bayescr.design.selectors import level_words
@@ -41,7 +42,7 @@ def _require_same_calendar(models: Mapping[str, BoundModel]) -> None:
     for name, data in others:
         if not np.allclose(data.intervals, base.intervals, rtol=1e-6, atol=0):
             raise InputError(
-                f"{first!r} and {name!r} have different intervals, so their survival is not per "
+                f"{first!r} and {name!r} have different intervals, so their rates are not per "
                 f"the same unit of time. Give both the same {Option('intervals')}."
             )
 
@@ -61,7 +62,8 @@ def require_same_parameter(models: Mapping[str, BoundModel], name: str) -> None:
     """Refuse to average a parameter that is not one thing in all the models."""
     tables = [(model, model.parameter(name).table) for model in models.values()]
     of_time = any(CLOCKS & set(table) for _, table in tables)
-    if of_time or any(model.parameter(name).step.is_survival for model in models.values()):
+    steps = [model.parameter(name).step for model in models.values()]
+    if of_time or any(step.is_survival or step.link is LOG for step in steps):
         _require_same_calendar(models)
     if (
         len({model.data.occasions for model, table in tables if {"time", "cohort"} & set(table)})

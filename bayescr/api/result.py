@@ -9,7 +9,6 @@ import xarray as xr
 
 from bayescr.analysis import display, hidden, imputed, predictive
 from bayescr.analysis.abundance.choosing import census_of
-from bayescr.analysis.abundance.doubts import doubts
 from bayescr.analysis.fitted import Fitted
 from bayescr.api.facade import Facade, unwrap
 from bayescr.arrays import Seed
@@ -108,7 +107,7 @@ class Result(Facade[Kind], Generic[Kind]):
         """
         fitted = unwrap(self)
         table = fitted.abundance(census := census_of(fitted.model, by))
-        for message in doubts(census, table):
+        for message in fitted.doubts_of(census, table):
             if message not in fitted.warnings:
                 warn(message)
         return fitted.marked(table)

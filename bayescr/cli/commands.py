@@ -100,7 +100,6 @@ def fit(
     if mle and unwrap(model).options.priors:
         warn("Priors play no part in maximum likelihood. To use them, leave out --mle.")
     from bayescr.analysis.abundance.choosing import census_of
-    from bayescr.analysis.abundance.doubts import doubts
     from bayescr.analysis.display import readable
     from bayescr.analysis.sensitivity import with_priors, with_scaled_priors
     from bayescr.batch import refitted
@@ -122,14 +121,12 @@ def fit(
         refits = (
             refitted(unwrap(result), varied, Workers(None, None, None, False)) if varied else None
         )
-    counted = unwrap(result).abundance(census) if census else None
-    said = (
-        folder.fill(out, result, refits, bool(census))
-        if out
-        else doubts(census, counted)
-        if census
-        else []
-    )
+    counted, said = None, []
+    if census:
+        counted = unwrap(result).abundance(census)
+        said = unwrap(result).doubts_of(census, counted)
+    if out:
+        said = folder.fill(out, result, refits, bool(census))
     print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
     if counted is not None and not unwrap(model).is_closed:

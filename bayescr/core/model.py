@@ -179,9 +179,16 @@ class BoundModel:
 
     def parameter(self, name: str) -> Parameter:
         """One that a user has named."""
+        self.refuse_count(name)
         if name not in self.parameters:
-            raise unknown("parameter", name, self.parameters)
+            raise unknown("parameter", name, self.reported)
         return self.parameters[name]
+
+    def refuse_count(self, name: str) -> None:
+        if name in ("N", "N_t", "births", "lambda", "seniority") and name not in self.parameters:
+            raise InputError(
+                f"{name} is no parameter, but follows from them. See abundance() of a fit."
+            )
 
     def span(self, name: str) -> slice:
         """Where a parameter's coefficients are in beta. It has none if every value is fixed."""

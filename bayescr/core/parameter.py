@@ -79,6 +79,10 @@ class Parameter:
         """What its prior is made from, unless every value is fixed."""
         if self.design is None:
             return None
+        frame = self.values.frame
+        if self.step.is_entry:  # Its complement is an outcome too, and comes first.
+            time = frame["time"].cat.set_categories(["the start", *frame["time"].cat.categories])
+            frame = frame.assign(time=time.mask(self.values.is_complement, "the start"))
         return Predictor(
             self.name,
             self.design,
@@ -89,7 +93,7 @@ class Parameter:
             self.step.prior_width,
             self.step.prior_centre,
             self.step.link is LOG,
-            self.values.frame,
+            frame,
             self.values.is_complement,
             np.isnan(self.fixed),
             self.position,
@@ -157,9 +161,8 @@ class Parameter:
         """Those by which its values go: of the captures, or at which the intervals start."""
         if self.step.is_capture:
             return data.occasions if self.for_unmarked else data.occasions[1:]
-        return tuple(
-            data.occasions[t] for t in data.openings[: None if self.step.is_arrival else -1]
-        )
+        sessions = slice(*self.step.sessions) if self.step.is_arrival else slice(-1)
+        return tuple(data.occasions[t] for t in data.openings[sessions])
 
     def labels(self) -> list[str]:
         return row_labels(self.table.drop(columns=list(self.values.beside)))

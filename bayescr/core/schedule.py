@@ -113,7 +113,8 @@ def _schedule(
     if step.is_capture or is_emission:
         action[~grid.surveyed[grid.schedule_units]] = Action.IDLE
     elif is_transition:
-        action[:, np.diff(session, prepend=-1) == 0] = Action.IDLE
+        acting = grid.data.openings[slice(*step.sessions)]
+        action[:, ~np.isin(np.arange(len(session)), acting)] = Action.IDLE
         if not (step.is_arrival or step.is_entry):
             action[since_marking == 0] = Action.IDLE
     if step.only_new:

@@ -102,6 +102,8 @@ class StepMatrix:
     """How many times wider than usual its default priors are."""
     prior_centre: float = 0.0
     """Where its default prior puts the typical value, on the scale of the link."""
+    simulated_as: str | None = None
+    """The parameter whose probabilities `simulate` takes for this one, if it is given none."""
     known: Callable[[pd.DataFrame], Array] | None = None
     """If its values are not estimated: those, from their variables."""
 
@@ -114,6 +116,8 @@ class StepMatrix:
     """It acts in the first interval after marking only."""
     is_arrival: bool = False
     """It happens as a session opens, the first one too."""
+    sessions: tuple[int, int | None] = (0, None)
+    """For an arrival: the slice of the sessions in which it acts."""
     is_entry: bool = False
     """Its values are those of the intervals, and add up to 1 with that of the first occasion."""
     is_hidden: bool = False

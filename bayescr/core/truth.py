@@ -47,6 +47,10 @@ def predictors(
         else:
             chosen = selector(key, names, "simulate")
             direct[chosen.parameter].append((chosen, value))
+    for name, parameter in model.parameters.items():
+        if (other := parameter.step.simulated_as) and not (direct[name] or linear[name]):
+            own = set(parameter.table)
+            direct[name] = [rule for rule in direct[other] if set(rule[0].levels) <= own]
     result, shocks = [], Shocks(rng)
     years = {each.value.at: rng.standard_normal() for each in model.coefficients.products}
     for name, parameter in model.parameters.items():

@@ -8,7 +8,7 @@ class Word:
     prose: str
     """What it is, in a sentence. ``{occasion}`` becomes "year" or "occasion"."""
     is_of_states: bool = False
-    """It comes from a family, mostly from its states. The others are there in every model."""
+    """It comes from a family's states. The others come from the occasions and the animals."""
     levels: tuple[str, str] | None = None
     """For a switch, which is 0 or 1, those two in a figure's words."""
     axis: str | None = None
@@ -19,7 +19,6 @@ class Word:
 
 OWN_EFFECT, OWN_SD = "id_effect", "sd(1|id)"
 """An animal's effect in sds, where ``(1 | id)`` is integrated out, and the term of its slope."""
-AT_START = "at_start"
 _SINCE = "occasions since the last capture"
 VOCABULARY = {
     "time": Word("{occasion}"),
@@ -37,7 +36,6 @@ VOCABULARY = {
     "Since": Word(f"the number of {_SINCE}", is_of_states=True, axis=_SINCE),
     "mixture": Word("hidden class", is_of_states=True, axis="hidden class"),
     "away": Word("being away", is_of_states=True, levels=("present", "away")),
-    AT_START: Word("being there at the start", True, ("come later", "there at first")),
     OWN_EFFECT: Word("a normal effect of each individual", is_of_states=True),
     "to": Word("the state moved to", is_of_states=True, axis="state moved to"),
 }

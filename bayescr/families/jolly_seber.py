@@ -10,12 +10,12 @@ import pandas as pd
 
 from bayescr.api.histories import Histories
 from bayescr.api.model import Model
+from bayescr.arrays import Array
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.data.sessions import in_sessions
 from bayescr.design.formula import Formula, parse, term_variables
-from bayescr.design.vocabulary import AT_START
 from bayescr.errors import InputError
 from bayescr.families.population import recruitment
 from bayescr.families.population.family import (
@@ -24,21 +24,27 @@ from bayescr.families.population.family import (
     whole_histories,
 )
 from bayescr.families.population.states import NO_HEIR, WAITING, animals, as_parent
-from bayescr.families.population.steps import Steps
+from bayescr.families.population.steps import OF_THE_START, Steps
 from bayescr.families.standard.features import Features, Trap
 from bayescr.families.standard.states import DEAD
-from bayescr.wording import ModelOption
+from bayescr.wording import ModelOption, Option
 
 
-def _apart_at_start(formula: Formula, name: str) -> Formula:
+def _is_by_time(formula: Formula) -> bool:
+    """Whether every occasion has a value of its own."""
+    return any({"time", "session"} & set(term_variables(term)) for term in formula.terms)
+
+
+def _of_the_start(name: str, formula: Formula, data: HistoryTable) -> dict[str, Formula]:
     """Those there at the start are survivors of many arrivals, so their shares are other ones."""
-    named = {variable for term in formula.terms for variable in term_variables(term)}
-    if named & {"time", "session", AT_START}:
-        return formula
-    return parse(f"{formula.text} + {AT_START}", name)
+    if _is_by_time(formula):
+        return {}
+    own = [each for each in formula.variables if each == "mixture" or each in data.covariates]
+    terms = [each if each.isidentifier() else f"`{each}`" for each in own]
+    return {name + OF_THE_START: parse(f"~ {' + '.join(terms) or 1}", name + OF_THE_START)}
 
 
-def _features(arguments: Mapping[str, Any]) -> Features:
+def _features(arguments: Mapping[str, Any], data: HistoryTable) -> Features:
     if arguments["entry"] is not None and arguments["f"] is not None:
         raise InputError("entry and f are two ways to say how animals arrive. Give one of them.")
     usual = {"entry": "~ 1"} if arguments["entry"] is None and arguments["f"] is None else {}
@@ -48,9 +54,9 @@ def _features(arguments: Mapping[str, Any]) -> Features:
     )
     formulas = dict(features.formulas)
     if "tau" in formulas:
-        formulas["tau"] = _apart_at_start(formulas["tau"], "tau")
+        formulas |= _of_the_start("tau", formulas["tau"], data)
     if any("mixture" in formulas[name].variables for name in {"phi", "tau"} & set(formulas)):
-        formulas["pi"] = _apart_at_start(formulas["pi"], "pi")
+        formulas |= _of_the_start("pi", formulas["pi"], data)
     return replace(features, formulas=formulas)
 
 
@@ -58,7 +64,7 @@ class OpenPopulation(PopulationFamily):
     name = "JollySeber"
 
     def __init__(self, data: HistoryTable, sessions: Any, **arguments: Any) -> None:
-        data, self.features = whole_histories(data, self.name), _features(arguments)
+        data, self.features = whole_histories(data, self.name), _features(arguments, data)
         if data.has_sessions or sessions is not None:
             self.sessions = in_sessions(data, sessions)
             data, sessions = self.sessions.data, self.sessions.rule
@@ -86,7 +92,7 @@ class OpenPopulation(PopulationFamily):
             (steps.emission(),),
             Conditioning.SEEN,
             unborn=tuple(changes[0].rows[: len(self._unborn)]),
-            of_occasions=self.of_sessions().assign(**{AT_START: 1 * (self.data.session == 0)}),
+            of_occasions=self.of_sessions(),
         )
 
     def methods(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
@@ -103,13 +109,21 @@ class OpenPopulation(PopulationFamily):
         return [*lines, "Leaving for good counts as death, and immigration as birth."]
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
-        return [*super().doubts(data, parameters), *self._of_entry(data.periods)]
+        return [*super().doubts(data, parameters), *self._of_intervals(data.periods)]
 
-    def _of_entry(self, periods: Any) -> Iterator[str]:
-        formula = self.features.formulas.get("entry")
-        if formula is None or np.ptp(periods) <= 0.2 * periods.min() or formula.offsets:
+    def _of_intervals(self, periods: Array) -> Iterator[str]:
+        formulas = self.features.formulas
+        if np.ptp(periods) <= 0.2 * periods.min():
             return
-        if not {"time", "session"} & {v for term in formula.terms for v in term_variables(term)}:
+        gaps = f"give each skipped occasion a column of 0, and name it in {Option('unsurveyed')}"
+        arrivals = formulas.get("f") or formulas["entry"]
+        if "tau" in formulas and not (_is_by_time(formulas["tau"]) and _is_by_time(arrivals)):
+            yield (
+                "The intervals differ in length. More residents arrive over a long one, but no "
+                "more transients are there at its end, so neither tau nor the arrivals are "
+                f"constant, and all the estimates are biased. Put time in both formulas; or {gaps}."
+            )
+        elif "entry" in formulas and not (_is_by_time(arrivals) or arrivals.offsets):
             yield (
                 "The intervals differ in length, but entry does not: as in MARK, as many animals "
                 "arrive in a short one as in a long one. For arrivals per unit of time, use "
@@ -135,10 +149,10 @@ class JollySeber(Model, family=OpenPopulation):
         multinomial logits against being there from the start. By default ``"~ 1"``.
     f : str, optional
         In place of `entry`, a formula for the arrivals per resident and unit of time, on the log
-        scale. Over an interval d the population grows by ``(phi + f) ** d``.
+        scale. Without transients, the population grows over an interval d by ``(phi + f) ** d``.
     tau : str, optional
         Formula for the share of transients among those that arrive. Their share among the animals
-        that are there at the start is estimated apart, as ``tau[at_start=1]``.
+        that are there at the start is estimated apart, as ``tau_start``.
     sessions : optional
         As for `RobustDesign`.
     classes : int

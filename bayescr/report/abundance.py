@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayescr.analysis.abundance.census import Census
 from bayescr.analysis.abundance.choosing import census_of
-from bayescr.analysis.abundance.doubts import doubts
 from bayescr.analysis.abundance.whole import Size
 from bayescr.analysis.display import readable
 from bayescr.analysis.fitted import Fitted
@@ -87,4 +86,6 @@ def section(fit: Fitted) -> Section:
         )
         for quantity in [name for name in _DRAWN if name in census.times] or ["N"]
     ]
-    return Section(" ".join(_sentences(fit, census, table)), figures, table, doubts(census, table))
+    return Section(
+        " ".join(_sentences(fit, census, table)), figures, table, fit.doubts_of(census, table)
+    )

@@ -180,6 +180,7 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             credit=data.origin.credit,
             found=found,
             counted=counted,
+            is_open=model.counts_all and not model.is_closed,
             found_figure=figures.of_findings(result, found),
             per_unit=(data.periods != 1).any() and not model.is_closed,
             remarks=model.family.remarks(),

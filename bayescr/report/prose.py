@@ -29,9 +29,8 @@ _OF_PIECES = {
 }
 """A piece of a split history starts at every capture, so new means something else there."""
 _SIGNS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least", "==": "", "!=": "not"}
-_ANIMALS = {own: f"animals {own}" for own in ("marked before", "present", "away", "there at first")}
+_ANIMALS = {own: f"animals {own}" for own in ("marked before", "present", "away")}
 _ANIMALS |= {own: f"{own}s" for own in ("recapture", "first capture")}
-_ANIMALS |= {"come later": "later arrivals"}
 _FUNCTIONS = {"log": "the logarithm of", "sqrt": "the square root of", "abs": "the size of"}
 
 
@@ -201,7 +200,8 @@ class Words:
         name = title(parameter)
         if (across := parameter.step.across) in own:
             name = f"the share of {self.level(str(across), own.pop(str(across)))}"
-            name += "" if parameter.for_unmarked else " at marking"
+            is_first = parameter.step.sessions == (0, 1)
+            name += " at the start" if is_first else "" if parameter.for_unmarked else " at marking"
         whom = joined(self.level(variable, x) for variable, x in own.items())
         return f"{name}{move}{f' for {whom}' if whom else ''}{when}"
 

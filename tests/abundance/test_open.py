@@ -40,14 +40,14 @@ COMMON = {
     "p:Intercept": -0.3,
     "p:aware": 1.2,
     "tau:Intercept": -0.5,
-    "tau:at_start": -0.8,
+    "tau_start:Intercept": -1.3,
 }
 
 
 def test_entry_with_a_covariate_transients_a_trap_effect_and_losses():
     rain = pd.DataFrame({"rain": [0.5, -1.0, 2.0]}, [1, 2, 3])
     data = cr.Histories(BOTH, removed=LOST, intervals=INTERVALS)
-    with pytest.warns(cr.BayesCRWarning, match="intervals differ in length, but entry does not"):
+    with pytest.warns(cr.BayesCRWarning, match="no more transients are there at its end"):
         model = cr.JollySeber(data, p="~ aware", entry="~ rain", tau="~ 1", time_covariates=rain)
     beta = beta_of(model, COMMON | {"entry:Intercept": -0.7, "entry:rain": 0.4})
     arriving = [1, *np.exp(-0.7 + 0.4 * rain["rain"])]
@@ -58,6 +58,7 @@ def test_entry_with_a_covariate_transients_a_trap_effect_and_losses():
     np.testing.assert_allclose(by_row(model, beta), np.log(expected), atol=1e-10)
 
 
+@pytest.mark.filterwarnings(UNEQUAL)
 @pytest.mark.parametrize("fixed", [{}, {"phi": expit(1)}, {"f": 1.3}])
 def test_recruits_come_from_the_residents_that_were_released(fixed):
     counts = np.where(LOST, 1, 3)
@@ -90,7 +91,7 @@ def test_classes_have_other_shares_at_the_start_if_they_differ_in_survival():
         "p:mixture[2]": 2,
         "entry:Intercept": -0.5,
     }
-    beta = beta_of(model, values | {"pi:mixture[2]": -0.3, "pi:mixture[2]:at_start": 0.9})
+    beta = beta_of(model, values | {"pi:mixture[2]": -0.3, "pi_start:mixture[2]": 0.6})
     second, arriving = expit([0.6, -0.3, -0.3, -0.3]), np.exp([0, -0.5, -0.5, -0.5])
 
     def weight(row):
@@ -289,6 +290,64 @@ def test_a_lognormal_prior_is_on_recruitment_itself():
     model = cr.JollySeber(cr.Histories(EVERY), f="~ 1", priors={"f": pm.LogNormal.dist(0.5, 0.2)})
     ends = model.prior_predictive("f", 40_000)[["lower", "upper"]].iloc[0]
     np.testing.assert_allclose(ends, np.exp(0.5 + np.array([-0.392, 0.392])), rtol=0.02)
+
+
+def test_a_dirichlet_on_entry_has_the_start_first():
+    data, prior = cr.Histories(EVERY), pm.Dirichlet.dist([40, 10, 20, 30])
+    model = cr.JollySeber(data, entry="~ time", priors={"entry": prior})
+    np.testing.assert_allclose(
+        model.prior_predictive("entry")["estimate"], [0.1, 0.2, 0.3], atol=0.003
+    )
+    with pytest.raises(cr.InputError, match="needs 4 numbers, for time = the start, 1, 2, 3"):
+        cr.JollySeber(data, entry="~ time", priors={"entry": pm.Dirichlet.dist([1, 1, 1])})
+
+
+def test_a_prior_or_a_fixed_value_of_tau_is_for_the_arrivals_alone():
+    data = passing()[1].data
+    prior = cr.JollySeber(data, tau="~ 1", priors={"tau": pm.Beta.dist(80, 120)}).prior_predictive(
+        "tau"
+    )
+    np.testing.assert_allclose(
+        prior[["lower", "upper"]].iloc[0], stats.beta(80, 120).interval(0.95), atol=0.005
+    )
+    row = (
+        cr.JollySeber(data, p="~ aware", tau="~ 1", fixed={"tau": 0.6})
+        .mle()
+        .summary()
+        .loc["tau_start"]
+    )
+    assert abs(row["estimate"] - 0.2) < 3 * row["sd"]
+
+
+def test_a_trend_that_the_formulas_impose_on_a_group_is_warned_of():
+    parts = [population(8, own, 0.7, 0.5) for own in ([900, *[20] * 4], [100, *[220] * 4])]
+    events = np.vstack([1 * made.caught[made.caught.any(axis=1)] for made in parts])
+    plots = np.repeat(["A", "B"], [made.caught.any(axis=1).sum() for made in parts])
+    data = cr.Histories(events, covariates={"plot": plots})
+    with pytest.warns(cr.BayesCRWarning, match="share one trend"):
+        cr.JollySeber(data, entry="~ time").mle().abundance("plot")
+    fit = cr.JollySeber(data, p="~ plot", entry="~ time").fit(**QUIET)
+    with pytest.warns(cr.BayesCRWarning, match='each group were newly caught.*"~ plot \\* time"'):
+        fit.abundance()
+    assert fit.check(50).table.loc["first captures", "flagged"]
+    table = cr.JollySeber(data, entry="~ plot * time").mle().abundance()
+    holds(table, {"N_t": np.concatenate([made.present.sum(axis=0) for made in parts])})
+
+
+def test_unequal_intervals_an_empty_occasion_and_other_units_do_not_pass_in_silence():
+    made = population(9, [300, *[100] * 4], 0.7, 0.5)
+    with pytest.warns(cr.BayesCRWarning, match="differ in length, but entry does not"):
+        cr.JollySeber(made.histories(intervals=[1, 2, 1, 1]))
+    fits = {
+        unit: cr.JollySeber(made.histories(intervals=[unit] * 4), f="~ 1").mle() for unit in (1, 12)
+    }
+    with pytest.raises(cr.InputError, match="different intervals"):
+        cr.average(fits, "f")
+    with pytest.raises(cr.InputError, match="See abundance"):
+        fits[1].estimates("N")
+    made.caught[:, 2] = False
+    with pytest.warns(cr.BayesCRWarning, match=r"No animal was caught at 3.*unsurveyed=\[3\]"):
+        cr.JollySeber(made.histories())
 
 
 def test_dots_up_to_the_first_capture_are_doubted():

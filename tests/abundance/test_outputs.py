@@ -20,7 +20,7 @@ def birds():
     return made.histories(covariates={"sex": sex}, occasions=range(2001, 2007))
 
 
-@pytest.mark.filterwarnings("ignore:The data cannot determine")
+@pytest.mark.filterwarnings("ignore:The data cannot determine", "ignore:Estimated at 0 or 1")
 def test_the_picture_has_the_tables_numbers_and_crosses_out_the_confounded():
     best = cr.JollySeber(birds(), "~ sex", "~ time", "~ time").mle()
     rows, ax = best.abundance().query("quantity == 'N_t'"), best.plot_abundance()
@@ -37,6 +37,7 @@ def test_the_picture_has_the_tables_numbers_and_crosses_out_the_confounded():
         best.plot_abundance("Nt")
 
 
+@pytest.mark.study
 def test_the_command_gives_it_in_print_in_a_table_and_in_the_report(run, tmp_path):
     birds().write(tmp_path / "birds.csv")
     flags = ["--f", "~ 1", "--tau", "~ 1", "--phi", "~ sex", "--seed", 1, "--out", tmp_path / "out"]

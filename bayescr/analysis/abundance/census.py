@@ -144,6 +144,10 @@ class Census(ABC):
     def meaning(self, quantity: str) -> str:
         return MEANINGS[quantity]
 
+    def doubts(self, beta: Array) -> list[str]:
+        """Where its numbers would follow from the formulas, and against the data."""
+        return []
+
     def is_known(self) -> dict[str, Array]:
         """For any quantity that cannot be had for all groups x times, where it can."""
         return {}

@@ -45,8 +45,8 @@ def _of_heterogeneity(census: Census, table: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def doubts(census: Census, table: pd.DataFrame) -> list[str]:
-    """Those of a table of abundance, which has its notes."""
+def doubts(census: Census, table: pd.DataFrame, beta: Array) -> list[str]:
+    """Those of a table of abundance, which has its notes, and of some draws behind it."""
     labels, notes, found = np.array(census.labels), notes_of(table), []
     if len(confounded := labels[notes == REDUNDANT]):
         remedy = "The data say too little about capture for this model. Simplify it."
@@ -68,4 +68,4 @@ def doubts(census: Census, table: pd.DataFrame) -> list[str]:
             f"the upper limit rests on the model and any prior. The lower limit, {lower:,.0f}, is "
             f"firmer.{others}"
         )
-    return [*found, *_of_heterogeneity(census, table)]
+    return [*found, *_of_heterogeneity(census, table), *census.doubts(beta)]

@@ -4,13 +4,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from bayescr.analysis.abundance.census import Census, Numbers, ratio
+from bayescr.analysis.predictive import newly_marked
 from bayescr.arrays import Array
+from bayescr.errors import listing
 from bayescr.hmm import flow
 from bayescr.hmm.population import NOWHERE
+from bayescr.wording import ModelOption
 
 _OF_RESIDENTS = ("births", "lambda", "seniority")
+_MISFIT = 0.01
 
 
 class Size(Census):
@@ -63,6 +68,41 @@ class OpenSize(Size):
             " (residents)" if self.states.is_transient.any() and quantity in _OF_RESIDENTS else ""
         )
         return ("expected " if quantity == "lambda" else "") + super().meaning(quantity) + whose
+
+    def doubts(self, beta: Array) -> list[str]:
+        model, names = self.model, list(self.groups)
+        arrivals = "entry" if "entry" in model.parameters else "f"
+        free = ModelOption(arrivals, f"~ {' * '.join([*names, 'time'])}")
+        used = {name for each in model.parameters.values() for name in each.table}
+        if alike := [name for name in names if name not in used]:
+            return [
+                f"This model has the same survival and arrivals for every {listing(alike)}, so "
+                "their numbers share one trend, whatever the truth. Only N tells them apart. For "
+                f"a trend of their own, fit {free}."
+            ]
+        if (pvalue := self._of_first_captures(beta)) < _MISFIT:
+            return [
+                f"The model does not reproduce how many animals{' of each group' if names else ''} "
+                "were newly caught on each occasion (p "
+                f"{'< 0.001' if pvalue < 0.001 else f'= {pvalue:.3f}'}), so the trend in its "
+                f"numbers may be wrong. Let the arrivals differ, as with {free}; or if effort "
+                "differed, capture."
+            ]
+        return []
+
+    def _of_first_captures(self, beta: Array) -> float:
+        """The p-value of their chi-square by group and session, which is conservative."""
+        model, data = self.model, self.model.data
+        each = [newly_marked(model, model.links(row)).sum(axis=2).T for row in beta]
+        expected = self._of_units(np.add.reduceat(np.mean(each, axis=0), data.openings, axis=1))
+        observed = np.zeros(expected.shape)
+        np.add.at(observed, (self._group_of_row, data.session[data.first]), data.counts)
+        is_used = expected > 1e-9
+        # Freeman and Tukey's form is not thrown by a single animal where hardly any is expected.
+        statistic = (
+            4 * ((np.sqrt(observed + 0.375) - np.sqrt(expected + 0.375)) ** 2)[is_used].sum()
+        )
+        return float(chdtrc(max(is_used.sum() - len(expected), 1), statistic / model.c_hat))
 
     def _tally(self, before: Array | None, now: Array) -> Array:
         """3 x ... from ... x states x draws: those present, the transients, and the arrivals."""

@@ -19,6 +19,7 @@ from bayescr.families.population.states import WAITING
 from bayescr.families.standard import doubts, words
 from bayescr.families.standard.features import Features, features_of
 from bayescr.families.standard.states import DEAD, Alive
+from bayescr.wording import Option
 
 REFERENCES = words.REFERENCES | {
     "Chao 1987": "Chao A (1987) Estimating the population size for capture-recapture data with "
@@ -126,7 +127,7 @@ class PopulationFamily(Family):
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
         gaps = doubts.of_gaps(self.features, self.arguments["across_gaps"], parameters["p"], data)
-        return [*gaps, *_of_dots(data)]
+        return [*gaps, *_of_dots(data), *_of_empty_occasions(data, parameters["p"])]
 
     def meanings(self) -> dict[str, Meaning]:
         return {"memory or across_gaps": Meaning(TRAP_VARIABLES, self.features.trap)}
@@ -151,6 +152,17 @@ class PopulationFamily(Family):
     def sample_size(self, data: HistoryTable) -> float:
         """The number of captures."""
         return float(data.caught.sum())
+
+
+def _of_empty_occasions(data: HistoryTable, p: Parameter) -> Iterator[str]:
+    is_empty = (data.caught == 0) & data.surveyed.any(axis=0)
+    if is_empty.any() and np.median(data.caught) >= 5 and "time" not in p.table:
+        empty = [data.occasions[t] for t in np.flatnonzero(is_empty)]
+        yield (
+            f"No animal was caught at {listing(empty)}, which makes capture too low and abundance "
+            f"too high if there was no survey. Say so with {Option('unsurveyed', empty)} when "
+            "reading the data. If there was one, put time in p."
+        )
 
 
 def _of_dots(data: HistoryTable) -> Iterator[str]:

@@ -25,6 +25,8 @@ from bayescr.families.standard.states import DEAD, Alive, variables
 from bayescr.families.standard.steps import NOT_SEEN, Row
 
 Rule = Callable[[Any], Row | None]
+OF_THE_START = "_start"
+"""It ends the name of a parameter of the animals that are there from the first occasion."""
 _ON_REQUEST = (*TRAP_VARIABLES, "mixture")
 
 
@@ -50,8 +52,7 @@ class Steps:
         if set(self.states) <= set(rows) & set(columns):
             rests = (cells == COMPLEMENT).argmax(axis=1)
             stays = [
-                columns.index(s) if s in self.states else j
-                for s, j in zip(rows, rests, strict=True)
+                columns.index(s) if s in columns else j for s, j in zip(rows, rests, strict=True)
             ]
             options.setdefault("when_idle", np.array(stays))
         if "formula" not in options:
@@ -70,62 +71,88 @@ class Steps:
         )
 
     def _shares(
-        self, others: list[Any], arriving: list[Arriving], **options: Any
-    ) -> tuple[StepMatrix, list[Arriving]]:
-        """The step that gives those `arriving` their hidden class, and what they then are."""
+        self, name: str, title: str, rows: list[Any], columns: list[Any], **options: Any
+    ) -> StepMatrix:
+        """Those arriving without a hidden class get one."""
 
         def deal(state: Any) -> Row | None:
-            if state not in arriving:
+            if not isinstance(state, Arriving) or state.mixture:
                 return None
-            first, *rest = (replace(state, mixture=k) for k in classes(self.features))
+            first, *rest = self._in_classes([state])
             return first, rest
 
-        dealt = [replace(each, mixture=k) for each in arriving for k in classes(self.features)]
-        step = self.step(
-            "pi",
-            "hidden class",
+        return self.step(
+            name,
+            title,
             deal,
-            [*others, *arriving],
-            [*others, *dealt],
+            rows,
+            columns,
             knows=(),
-            of_columns=variables(self.features, [*others, *dealt])[["mixture"]],
+            of_columns=variables(self.features, columns)[["mixture"]],
             shown=("mixture",),
             shows_complement=True,
             across="mixture",
             **options,
         )
-        return step, dealt
+
+    def _in_classes(self, arriving: list[Arriving]) -> list[Arriving]:
+        return [replace(each, mixture=k) for each in arriving for k in classes(self.features)]
+
+    def _settling(
+        self, name: str, title: str, rows: list[Any], columns: list[Any], **options: Any
+    ) -> StepMatrix:
+        """Those arriving become residents, or transients, who leave no heir."""
+
+        def settle(state: Any) -> Row | None:
+            if not isinstance(state, Arriving):
+                return None
+            resident = newcomer(self.features, state.mixture)
+            passing = NO_HEIR if state.is_parent else replace(resident, transient=True)
+            others = [passing] if self.features.transients_are_states else []
+            return as_parent(resident) if state.is_parent else resident, others
+
+        return self.step(name, title, settle, rows, columns, knows=["mixture"], **options)
 
     def start(self) -> Iterator[StepMatrix]:
         """An unmarked animal is there, in one of the classes."""
-        arriving = [Arriving()]
+        kinds = self._in_classes([Arriving()])
+        names = [f"class {each.mixture}" if each.mixture else "unmarked" for each in kinds]
         if self.features.n_classes:
-            step, arriving = self._shares([], arriving)
-            yield replace(step, rows=["unmarked"], columns=[f"class {a.mixture}" for a in arriving])
-        names = [f"class {each.mixture}" if each.mixture else "unmarked" for each in arriving]
-        step = self.step(
-            "", "state at the start", lambda s: (newcomer(self.features, s.mixture), []), arriving
-        )
-        yield replace(step, rows=names)
+            step = self._shares("pi", "hidden class", [Arriving()], kinds)
+            yield replace(step, rows=["unmarked"], columns=names)
+        yield replace(self._settling("", "state at the start", kinds, self.states), rows=names)
 
     def arrival(self, arriving: list[Arriving]) -> Iterator[StepMatrix]:
-        """Those that arrive get a class, and are residents or transients, who leave no heir."""
-        features = self.features
-        if features.n_classes:
-            step, arriving = self._shares(self.states, arriving, is_arrival=True)
-            yield step
+        kinds = self._in_classes(arriving)
+        if self.features.n_classes:
+            yield from self._on_arrival(self._shares, "pi", "hidden class", arriving, kinds)
+        name, title = ("tau", "transience") if "tau" in self.features.formulas else ("", "settling")
+        yield from self._on_arrival(self._settling, name, title, kinds, [])
 
-        def settle(state: Any) -> Row | None:
-            if state not in arriving:
-                return None
-            resident = newcomer(features, state.mixture)
-            passing = NO_HEIR if state.is_parent else replace(resident, transient=True)
-            others = [passing] if features.transients_are_states else []
-            return as_parent(resident) if state.is_parent else resident, others
-
-        name, title = ("tau", "transience") if features.transients_are_states else ("", "settling")
-        rows = [*self.states, *arriving]
-        yield self.step(name, title, settle, rows, knows=["mixture"], is_arrival=True)
+    def _on_arrival(
+        self,
+        make: Callable[..., StepMatrix],
+        name: str,
+        title: str,
+        before: list[Arriving],
+        after: list[Arriving],
+    ) -> Iterator[StepMatrix]:
+        """One step, or one for those that are there at the start and one for all the later."""
+        rows, columns = [*self.states, *before], [*self.states, *after]
+        if name + OF_THE_START not in self.features.formulas:
+            yield make(name, title, rows, columns, is_arrival=True)
+            return
+        either = [*rows, *after]
+        yield make(
+            name + OF_THE_START,
+            f"{title} at the start",
+            rows,
+            either,
+            is_arrival=True,
+            sessions=(0, 1),
+            simulated_as=name,
+        )
+        yield make(name, title, either, columns, is_arrival=True, sessions=(1, None))
 
     def survival(self) -> StepMatrix:
         trap = self.features.trap
@@ -134,9 +161,8 @@ class Steps:
             if not isinstance(state, Alive):
                 return None
             after = unaware(self.features, state) if trap and trap.ends_with_session else state
-            return NO_HEIR if isinstance(state, Parent) else DEAD, [] if state.transient else [
-                after
-            ]
+            gone = NO_HEIR if isinstance(state, Parent) else DEAD
+            return gone, [] if state.transient else [after]
 
         return self.step("phi", "survival", survive, is_survival=True)
 
