@@ -1,6 +1,7 @@
 """Tests of the plain model, and advice on what to fit. Imports neither PyMC nor Numba."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ def check(
     by: str | Sequence[str] | None = None,
     closed: bool = False,
     permutation: bool | None = None,
+    sessions: str | float | Sequence[Any] | None = None,
 ) -> Report:
     """Test the plain time-dependent model, and say what to fit.
 
@@ -29,18 +31,19 @@ def check(
     by : str or list of str, optional
         Covariates whose groups are tested apart and summed. By default ``group``, if there is one.
     closed : bool
-        The study is meant to be closed. That adds the test of ``closure``, lets the tests of
-        heterogeneity use whole histories, and makes the advice one for `Closed`. Data with
-        intervals of 0 get that test and Carothers' within their sessions, and the others
-        between them.
+        The study is meant to be closed. That adds the tests of ``closure`` and ``dispersion``, lets
+        those of heterogeneity use whole histories, and makes the advice one for `Closed`. Data in
+        sessions get the first two within them, and the others between them.
     permutation : bool, optional
         Whether the test of association is by permutation. By default, with under 30 animals.
+    sessions : optional
+        As for `RobustDesign`, if the data have no intervals of 0.
 
     Returns
     -------
     Report
     """
-    report, _ = run_tests(table_of(data, "The tests need"), by, closed, permutation)
+    report, _ = run_tests(table_of(data, "The tests need"), by, closed, permutation, sessions)
     return report
 
 

@@ -19,6 +19,7 @@ from bayescr.inference.redundancy import estimable
 from bayescr.wording import Option
 
 Z = 1.959963984540054
+_SMALL_GROUP = 40
 _SAME_MODE = 0.02
 """Starts whose deviances differ by less than this have found the same maximum."""
 
@@ -146,6 +147,15 @@ class Maximum(Fitted):
             f"Maximum {'full ' if self.optimum.is_full else ''}likelihood: deviance "
             f"{self.deviance:.3f}, {self.n_parameters} parameters, {criterion} {self.qaicc:.2f}"
         )
+
+    def cautions(self) -> list[str]:
+        groups = self.model.grid.animals
+        if not (self.optimum.is_full and len(groups) > 2 and groups.mean() < _SMALL_GROUP):
+            return []
+        return [
+            f"The full likelihood makes the N of a small group too low, and over {len(groups)} "
+            f"groups that adds up. For the total, leave out {Option('full', True)}."
+        ]
 
     def problems(self) -> list[str]:
         found = []

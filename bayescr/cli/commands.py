@@ -39,6 +39,7 @@ def check(
     closed: Annotated[
         bool, typer.Option("--closed", help="Test closure too, and advise on N.")
     ] = False,
+    sessions: options.Sessions = None,
     json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
     *,
     reading: dict[str, Any],
@@ -47,7 +48,12 @@ def check(
     from bayescr.goodness.check import run_tests
 
     data = cr.read(file, **reading)
-    report, suggestions = run_tests(unwrap(data.binary() if pool else data), as_list(by), closed)
+    report, suggestions = run_tests(
+        unwrap(data.binary() if pool else data),
+        as_list(by),
+        closed,
+        sessions=options.as_sessions(sessions),
+    )
     if json:
         print(report.table.to_json(orient="index", indent=1))
         return

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescr as cr
-from bayescr.cli.options import as_list, as_number, assignments, by_column
+from bayescr.cli.options import Sessions, as_list, as_number, as_sessions, assignments, by_column
 from bayescr.errors import InputError, listing, prefixed, unknown
 from bayescr.wording import TIME_FLAG, command_line
 
@@ -162,9 +162,7 @@ def modelling(
     f: Annotated[
         str | None, typer.Option("--f", help="Recruits per head, in place of entry.")
     ] = None,
-    sessions: Annotated[
-        str | None, typer.Option(help="year, month, week, or the longest pause within a session.")
-    ] = None,
+    sessions: Sessions = None,
     transience: Annotated[str | None, typer.Option(help="transition (default) or state.")] = None,
     classes: Annotated[int | None, typer.Option(help="Hidden classes; 2 by default.")] = None,
     memory: Annotated[
@@ -198,7 +196,7 @@ def modelling(
     stated: dict[str, Any] = options | {
         "entry": entry,
         "f": f,
-        "sessions": sessions and (as_list(sessions) if "," in sessions else as_number(sessions)),
+        "sessions": as_sessions(sessions),
         "transience": transience,
         "classes": classes,
         "across_gaps": across_gaps,

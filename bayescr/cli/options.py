@@ -132,6 +132,15 @@ def by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | None
     return found or None
 
 
+Sessions = Annotated[
+    str | None, typer.Option(help="year, month, week, or the longest pause within a session.")
+]
+
+
+def as_sessions(text: str | None) -> Any:
+    return text and (as_list(text) if "," in text else as_number(text))
+
+
 def assignments(rules: list[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, _, value in (rule.rpartition("=") for rule in rules):

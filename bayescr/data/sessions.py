@@ -5,8 +5,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array
+from bayescr.data.arguments import as_labels
 from bayescr.data.dates import positions
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, listing
@@ -15,6 +17,8 @@ from bayescr.wording import ModelOption, Option
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0}
 _CLEAR_BREAK, _LONGEST_PAUSE = 3, 7
 """Unasked, dates make sessions if the breaks are so many times the pauses, of so many days."""
+_MOST_SKIPPED = 20
+"""Numbers that are further apart are codes, such as 202112 and 202201, and no clock."""
 _EPOCH, _A_DAY = np.datetime64("0000-12-31"), 100_000
 """Where ordinal days start, and a number that only they, and no year or month, exceed."""
 
@@ -29,6 +33,21 @@ class Sessions:
     """The argument that makes these sessions again."""
     unit: str
     """What survival is per."""
+
+    @property
+    def doubts(self) -> list[str]:
+        """A period of the calendar may hold two runs of trapping."""
+        if not isinstance(self.rule, str) or (days := _days(self.data)) is None:
+            return []
+        pauses = np.where(self.data.intervals == 0, np.diff(days), 0)
+        t, usual = int(pauses.argmax()), np.median(pauses[pauses > 0])
+        if pauses[t] <= 4 * _LONGEST_PAUSE or pauses[t] < _CLEAR_BREAK * usual:
+            return []
+        return [
+            f"{self.data.occasions[t]} and {self.data.occasions[t + 1]} are in one session, so no "
+            f"animal may come or go in the {pauses[t]} days between. If any did, give the longest "
+            f"pause within a session, as {ModelOption('sessions', 7)}; if not, list the sessions."
+        ]
 
 
 def _days(data: HistoryTable) -> Array | None:
@@ -50,18 +69,29 @@ def _by_calendar(days: Array | None, period: str) -> list[Any]:
     return [int(word) for word in words] if period == "year" else words
 
 
-def _longest_pause(days: Array | None) -> int:
+def longest_pause(data: HistoryTable) -> int | None:
     """The longest gap within a session, where the dates leave no doubt."""
+    days = _days(data)
     gaps = np.unique(np.diff(days)) if days is not None else np.zeros(0)
-    breaks = np.flatnonzero(gaps[1:] >= _CLEAR_BREAK * gaps[:-1])
-    breaks = breaks[(gaps[breaks] <= _LONGEST_PAUSE) & (gaps[breaks + 1] > _LONGEST_PAUSE)]
-    if not len(breaks):
+    is_break = (gaps[1:] >= _CLEAR_BREAK * gaps[:-1]) & (gaps[1:] > _LONGEST_PAUSE)
+    return next((int(gap) for gap in gaps[:-1][is_break] if gap <= _LONGEST_PAUSE), None)
+
+
+def _between(labels: list[Any]) -> Array:
+    """The intervals, where nothing but the sessions' labels tells the time."""
+    words = tuple(dict.fromkeys(map(str, labels)))
+    numbers = pd.to_numeric(pd.Series(words), errors="coerce").to_numpy()
+    if np.isnan(numbers).any():
+        places = positions(words)
+        gaps = np.ones(len(words) - 1) if places is None else np.diff(places)
+    elif (numbers % 1).any() or (gaps := np.diff(numbers)).max() > _MOST_SKIPPED:
+        gaps = np.zeros(1)
+    if not (gaps > 0).all():
         raise InputError(
-            "The data do not say which occasions make a session. Give intervals of 0 within each, "
-            f"as in {Option('intervals', [0, 0, 1, 0, 0])}; or {ModelOption('sessions', 'month')} "
-            f"for dates; or the longest pause within a session, as {ModelOption('sessions', 3)}."
+            f"The sessions {listing(words)} do not tell how long the intervals were. Label them by "
+            f"year or date, or give the data {Option('intervals', ...)} with 0 within each session."
         )
-    return int(gaps[breaks[0]])
+    return gaps
 
 
 def _labels(data: HistoryTable, rule: Any, clock: Array) -> list[Any]:
@@ -75,14 +105,18 @@ def _labels(data: HistoryTable, rule: Any, clock: Array) -> list[Any]:
             f"sessions takes one of {listing(_DAYS)}; the longest pause within a session; or a "
             f"list with the session of each of the {data.n_occasions} occasions. It is {rule!r}."
         )
-    return [plain(label) for label in rule]
+    return as_labels(rule)
 
 
 def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
     """An interval runs from the middle of one session to the middle of the next."""
     days, is_timed = _days(data), bool((data.intervals != 1).any())
-    if rule is None and not data.has_sessions:
-        rule = _longest_pause(days)
+    if rule is None and not data.has_sessions and not (rule := longest_pause(data)):
+        raise InputError(
+            "The data do not say which occasions make a session. Give intervals of 0 within each, "
+            f"as in {Option('intervals', [0, 0, 1, 0, 0])}; or {ModelOption('sessions', 'month')} "
+            f"for dates; or the longest pause within a session, as {ModelOption('sessions', 3)}."
+        )
     clock = data.elapsed if days is None else days
     labels = _labels(data, rule, clock)
     is_next = np.array(labels[1:], object) != np.array(labels[:-1], object)
@@ -92,10 +126,8 @@ def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
     unit = "unit of time" if days is None else "day"
     if isinstance(rule, str):
         periods, unit = periods / _DAYS[rule], rule
-    elif days is None and not is_timed:  # Nothing but the sessions' labels tells the time.
-        names = np.array(list(dict.fromkeys(labels)))
-        is_clock = names.dtype.kind in "if" and (np.diff(names) > 0).all()
-        periods = np.diff(names) if is_clock else np.ones(len(periods))
+    elif days is None and not (is_timed or data.has_sessions):
+        periods = _between(labels)
     if data.has_sessions:
         unit = unit if np.allclose(periods, data.periods) else "unit of time"
     else:
@@ -114,11 +146,12 @@ def _require_sessions(data: HistoryTable, labels: list[Any], is_next: Array, clo
         how = "a session of its own" if is_next.all() else "part of one session, which suits Closed"
         raise InputError(f"Every occasion is {how}. Check the intervals and {Option('sessions')}.")
     gaps = np.diff(clock)
-    if gaps[is_next].min() < gaps[~is_next].max():
+    shortest, pause = gaps[is_next].min(), gaps[~is_next].max()
+    if shortest < pause or (shortest == pause and gaps.max() > _CLEAR_BREAK * pause > 0):
         t = int(np.argmin(np.where(is_next, gaps, np.inf)))
         raise InputError(
             f"A session would end between {data.occasions[t]} and {data.occasions[t + 1]}, though "
-            "there are longer pauses within the sessions. Give the longest pause within one, as "
+            "there are pauses as long within the sessions. Give the longest pause within one, as "
             f"{ModelOption('sessions', 3)}; or if this is right, intervals of 0 within each."
         )
 

@@ -78,11 +78,23 @@ def by_occasion(
     """Time covariates that are given for each session, as a table of the occasions."""
     if sessions is None or times.empty:
         return times
+    times = times.set_index("session") if "session" in times else times
     given, own = [as_word(label) for label in times.index], [as_word(x) for x in sessions]
-    of_occasions_only = {as_word(label) for label in data.occasions} - set(own)
-    if set(given) & of_occasions_only or not set(given) & set(own):
-        return times
-    return times.set_axis(given).reindex(own).set_axis(list(data.occasions))
+    occasions, key = [as_word(label) for label in data.occasions], str(times.index.name).lower()
+    has_others = bool(set(given) & (set(occasions) - set(own)))
+    if key == "session" or (set(given) & set(own) and not has_others and key != "occasion"):
+        table = time_table(times.set_axis(given))
+        return table.reindex(own).set_axis(pd.Index(data.occasions, name="occasion"))
+    if (
+        key != "occasion"
+        and set(own) <= set(given)
+        and not set(occasions[: data.openings[-1]]) <= set(given)
+    ):
+        raise InputError(
+            "time_covariates could go by session or by occasion. Name its index, or its first "
+            'column, "session" or "occasion".'
+        )
+    return times
 
 
 def as_index(values: Array) -> pd.Index:

@@ -34,7 +34,7 @@ _OF_THE_MARKED = dict.fromkeys(
     ("new", "old", "first", "age", "Age", "cohort", "Cohort"),
     "Use tau for transients, and aware for a reaction to capture. For age classes in survival, "
     "fit CJS or RobustDesign.",
-) | {"id": "Only (1 | id) in the capture of Closed, JollySeber or RobustDesign gives them one."}
+) | {"id": "Only (1 | id) in the capture of Closed or JollySeber gives them one."}
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""
 

@@ -21,16 +21,12 @@ from bayescr.families.population.family import (
 )
 from bayescr.families.population.states import animals
 from bayescr.families.population.steps import Steps
-from bayescr.goodness.closure import closure
-from bayescr.goodness.strata import stratify
 from bayescr.wording import family_name
-
-_SURELY_OPEN = 0.001
-"""The p-value of closure under which a model warns unasked."""
 
 
 class ClosedPopulation(PopulationFamily):
     name = "Closed"
+    is_closed = True
 
     def __init__(self, data: HistoryTable, **arguments: Any) -> None:
         if data.has_sessions and len(data.periods):
@@ -55,21 +51,6 @@ class ClosedPopulation(PopulationFamily):
             "1989)"
         )
         return [self.we_fitted(kind), *self.of_capture()]
-
-    def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
-        found = super().doubts(data, parameters)
-        if self.features.trap:  # It moves the test too.
-            return found
-        groups = [name for name in parameters["p"].table if name in data.covariates]
-        groups = [name for name in groups if data.covariates[name].nunique() <= 5]
-        if (test := closure(stratify(data, groups)[1]))["pvalue"] < _SURELY_OPEN:
-            found.append(
-                f"The test of closure fails (z = {test['z']:.1f}): an animal's captures lie too "
-                "close together. If animals came or left, N is neither the number there at one "
-                f"time nor that of all: use {family_name('JollySeber')}. If they react to traps, "
-                "add aware to p."
-            )
-        return found
 
     def sample_size(self, data: HistoryTable) -> float:
         """Animals x occasions, as in MARK."""

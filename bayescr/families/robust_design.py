@@ -13,6 +13,8 @@ from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.data.sessions import in_sessions, pooled_sessions
+from bayescr.design.formula import parse
+from bayescr.errors import InputError
 from bayescr.families.population.family import (
     PopulationFamily,
     population_features,
@@ -23,6 +25,7 @@ from bayescr.families.population.steps import Steps
 from bayescr.families.standard import doubts
 from bayescr.families.standard import steps as standard
 from bayescr.families.standard.states import DEAD
+from bayescr.wording import family_name
 
 
 class Pollock(PopulationFamily):
@@ -30,7 +33,17 @@ class Pollock(PopulationFamily):
 
     def __init__(self, data: HistoryTable, sessions: Any, **arguments: Any) -> None:
         self.sessions = in_sessions(whole_histories(data, self.name), sessions)
-        features = population_features(arguments, ("phi", "p", "pi"), ("gamma", "tau"), "session")
+        of_p = parse(arguments["p"], "p")
+        if "id" in of_p.variables:
+            raise InputError(
+                "(1 | id) cannot be had here: the easy animals are marked first, so the unmarked "
+                f"are not alike in every session. Use mixture, or {family_name('JollySeber')}."
+            )
+        # For the same reason, the shares of classes in capture go by session.
+        shares = arguments["pi"] or ("~ session" if "mixture" in of_p.variables else "~ 1")
+        features = population_features(
+            arguments | {"pi": shares}, ("phi", "p", "pi"), ("gamma", "tau"), "session"
+        )
         if features.trap and arguments["memory"] != "permanent":
             features = replace(features, trap=replace(features.trap, ends_with_session=True))
         self.features, self.states = features, [*animals(features), DEAD]
@@ -93,8 +106,9 @@ class RobustDesign(Model, family=Pollock):
     memory : "session", "permanent" or int
         An animal is trap-aware from a capture to the end of that session, as for MARK's c; for
         good; or for so many occasions of that session.
-    pi : str
-        Formula for the shares of the hidden classes among the unmarked animals.
+    pi : str, optional
+        Formula for the shares of the hidden classes among the unmarked animals. If they differ in
+        capture it is ``"~ session"`` by default, since the easy ones are marked first.
     time_covariates : DataFrame or path, optional
         Covariates indexed by occasion or by session. An interval takes those of the first occasion
         of the session in which it starts.
@@ -132,7 +146,7 @@ class RobustDesign(Model, family=Pollock):
         sessions: str | float | Sequence[Any] | None = None,
         classes: int = 2,
         memory: int | str = "session",
-        pi: str = "~ 1",
+        pi: str | None = None,
         time_covariates: pd.DataFrame | str | PathLike[str] | None = None,
         initial_age: str | None = None,
         priors: Mapping[str, Any] | None = None,

@@ -9,13 +9,14 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bayescr.data.histories import HistoryTable
-from bayescr.data.sessions import pooled_sessions
+from bayescr.data.sessions import in_sessions, pooled_sessions
 from bayescr.errors import unknown
 from bayescr.findings import Findings
-from bayescr.goodness import closed_advice, closure, components, heterogeneity
+from bayescr.goodness import closed_advice, components, heterogeneity
 from bayescr.goodness.advice import Suggestion, advise, groups_term
+from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
-from bayescr.goodness.strata import Stratum, stratify
+from bayescr.goodness.strata import Stratum, by_session, stratify
 from bayescr.goodness.tables import Contribution, directional
 
 _SINGLE = {"3.SR": 3, "3.Sm": 4, "2.CT": 4, "2.CL": 5}
@@ -117,32 +118,18 @@ def _associations(
     return pd.DataFrame(rows)
 
 
-def _within_sessions(
-    data: HistoryTable, by: str | Sequence[str] | None
-) -> dict[str, dict[str, Any]]:
-    """The rows for closure and for heterogeneity, with each session taken as a closed study."""
-    ends = zip(data.openings, data.closings, strict=True)
-    strata = stratify(data, by)[1]
-    sessions = [s.on(data.occasions[first : last + 1]) for first, last in ends for s in strata]
-    sessions = [s for s in sessions if len(s.counts)]
-    found = (pair for s in sessions for pair in heterogeneity.block_tests(s, closed=True))
-    parts = [part for name, part in found if name == heterogeneity.CAROTHERS]
-    return {
-        closure.NAME: closure.closure(sessions),
-        closed_advice.WITHIN: _summed(parts, "needs sessions of three occasions"),
-    }
-
-
 def run_tests(
     data: HistoryTable,
     by: str | Sequence[str] | None = None,
     closed: bool = False,
     permutation: bool | None = None,
+    sessions: Any = None,
 ) -> tuple[Report, list[Suggestion]]:
     """The report of `gof.check`, and the models that it suggests."""
-    within = {}
+    data = data if sessions is None else in_sessions(data, sessions).data
+    within, hint = {}, [] if closed else closed_advice.of_dates(data)
     if data.has_sessions and len(data.openings) > 1:  # The other tests take each for one occasion.
-        data, closed, within = pooled_sessions(data), False, _within_sessions(data, by)
+        data, closed, within = pooled_sessions(data), False, closed_tests(by_session(data, by))
     closed = closed or data.has_sessions
     groups, strata = stratify(data, by)
     states = data.codes_used
@@ -181,7 +168,7 @@ def run_tests(
 
     capture = None
     rows |= _corrected(rows) if tests is _SINGLE else {}
-    rows |= {closure.NAME: closure.closure(strata)} if closed else within
+    rows |= closed_tests(strata) if closed else within
     if tests is _SINGLE:
         details["association"] = _associations(data, strata, closed, permutation)
         overall = details["association"].iloc[0]
@@ -207,8 +194,11 @@ def run_tests(
     )
     conclusions, suggestions = advise(signs, term, c_hats, bool(data.gaps))
     if within:
-        conclusions, suggestions = closed_advice.for_sessions(signs, conclusions, suggestions)
+        conclusions, suggestions = closed_advice.for_sessions(
+            signs, conclusions, suggestions, sessions
+        )
     elif closed and tests is _SINGLE:
         conclusions, suggestions = closed_advice.for_closed(signs, term)
+    conclusions = [*hint, *conclusions]
     calls = [each.call for each in suggestions]
     return Report(table, conclusions, c_hats, calls, details), suggestions

@@ -1,21 +1,31 @@
 """What to fit to a study, or to sessions, that are taken to be closed."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from bayescr.data.histories import HistoryTable
+from bayescr.data.sessions import longest_pause
 from bayescr.goodness.advice import Suggestion
-from bayescr.goodness.closure import NAME
+from bayescr.goodness.closure import CLOSURE, DISPERSION
 from bayescr.goodness.signs import Signs
 from bayescr.wording import ModelOption
 
-WITHIN = "Carothers, within sessions"
+
+def of_dates(data: HistoryTable) -> list[str]:
+    if data.has_sessions or not (pause := longest_pause(data)):
+        return []
+    return [
+        "The dates come in runs, as in a robust design, but each is tested here as an occasion of "
+        f"its own. To test the runs as sessions, give {ModelOption('sessions', pause)}."
+    ]
 
 
 def of_closure(signs: Signs, where: str) -> str:
-    if pd.isna(signs.table.loc[NAME, "pvalue"]):
-        return f"Closure{where} could not be tested: {signs.table.loc[NAME, 'note']}."
-    if signs.fails(NAME):
+    if pd.isna(signs.table.loc[CLOSURE, "pvalue"]):
+        return f"Closure{where} could not be tested: {signs.table.loc[CLOSURE, 'note']}."
+    if signs.fails(CLOSURE):
         return (
             f"Closure{where} fails: an animal's captures lie too close together, as when animals "
             "come or leave. A reaction to traps can give the same sign; fit.check() of a model "
@@ -27,10 +37,10 @@ def of_closure(signs: Signs, where: str) -> str:
 def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
     """What was found in a single closed study, and the models that are suggested."""
     lines = [of_closure(signs, "")]
-    if signs.association or signs.lesser:
+    if signs.fails(DISPERSION):
         lines.append(
-            "Some animals seem easier to catch than others, which makes N too low unless the model "
-            "allows for it. Trap-happiness gives the same sign."
+            "Some animals are caught more often than others (dispersion), which makes N too low "
+            "unless the model allows for it. Trap-happiness gives the same sign."
         )
     if signs.trap:
         lines.append(
@@ -44,13 +54,13 @@ def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
         "differs:"
     )
     terms = ["", "aware", "mixture", "(1 | id)"]
-    if signs.association:
+    if signs.fails(DISPERSION):
         terms = [*terms[2:], *terms[:2]]
     formulas = [
         ModelOption("p", f"~ {' + '.join(filter(None, [groups, 'time', own]))}") for own in terms
     ]
     models = [Suggestion("Closed", [formula]) for formula in formulas]
-    if signs.fails(NAME):
+    if signs.fails(CLOSURE):
         models.insert(
             0,
             Suggestion(
@@ -61,7 +71,7 @@ def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
 
 
 def for_sessions(
-    signs: Signs, lines: list[str], of_open: list[Suggestion]
+    signs: Signs, lines: list[str], of_open: list[Suggestion], sessions: Any
 ) -> tuple[list[str], list[Suggestion]]:
     """The advice for the sessions pooled, with its models as robust designs."""
 
@@ -75,23 +85,23 @@ def for_sessions(
         )
 
     models = [robust(each) for each in of_open if each.family == "CJS"]
-    opening = ["The other tests are of the sessions, each pooled into one occasion."]
-    if signs.fails(WITHIN):
-        opening.insert(
-            0,
-            "Within the sessions some animals are caught more often than others, which makes "
-            "abundance too low unless p has mixture, or aware if they react to traps.",
+    mixed, aware = (
+        Suggestion("RobustDesign", [ModelOption("p", f"~ session + {own}")])
+        for own in ("mixture", "aware")
+    )
+    said = [of_closure(signs, " within the sessions")]
+    if signs.fails(DISPERSION):
+        said.append(
+            "Within the sessions some animals are caught more often than others (dispersion), "
+            "which makes abundance too low unless p has mixture."
         )
-        kinds = [
-            Suggestion("RobustDesign", [ModelOption("p", f"~ session + {own}")])
-            for own in ("mixture", "aware")
-        ]
-        models = [*kinds, *(each for each in models if "session + mixture" not in each.call)]
-    if signs.trap:
-        opening.append("Between sessions, temporary emigration gives the sign of trap-happiness.")
-    said = [
-        of_closure(signs, " within the sessions"),
-        *opening,
+        models = [mixed, *(each for each in models if "session + mixture" not in each.call)]
+    said += [
+        "A reaction to traps within the sessions is not tested, and moves abundance a great deal.",
+        "The other tests, and what follows, are of the sessions each pooled into one occasion."
+        + (" Temporary emigration then gives the sign of trap-happiness." if signs.trap else ""),
         *lines[: len(lines) - len(of_open)],
     ]
+    rule = [] if sessions is None else [ModelOption("sessions", sessions)]
+    models = [replace(each, options=[*each.options, *rule]) for each in (*models, aware)]
     return [*said, *(f"  {each.call}" for each in models)], models

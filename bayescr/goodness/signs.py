@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import ndtri
 
+from bayescr.goodness.closure import CLOSURE, DISPERSION
 from bayescr.goodness.heterogeneity import CAROTHERS, LEAST_FOR_NORMAL
 
 LEVEL = 0.05
@@ -82,7 +83,6 @@ class Signs:
 
     def untested(self) -> list[str]:
         """Each test that has no p-value, with the reason."""
-        rows = self.table[
-            self.table["pvalue"].isna() & ~self.table.index.str.endswith(("corrected", "closure"))
-        ]
+        rows = self.table.drop(index=[CLOSURE, DISPERSION], errors="ignore")
+        rows = rows[rows["pvalue"].isna() & ~rows.index.str.endswith("corrected")]
         return [f"{name} ({note})" for name, note in rows["note"].items()]

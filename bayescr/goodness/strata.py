@@ -114,6 +114,13 @@ def stratify(data: HistoryTable, by: str | Sequence[str] | None) -> tuple[list[s
     return names, strata
 
 
+def by_session(data: HistoryTable, by: str | Sequence[str] | None) -> list[Stratum]:
+    """Each stratum's captures in each session in which it has any."""
+    ends, strata = zip(data.openings, data.closings, strict=True), stratify(data, by)[1]
+    found = [s.on(data.occasions[first : last + 1]) for first, last in ends for s in strata]
+    return [s for s in found if len(s.counts)]
+
+
 def marray_table(data: HistoryTable) -> pd.DataFrame:
     """As `gof.marray`."""
     states = data.codes_used

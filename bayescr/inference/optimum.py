@@ -13,7 +13,7 @@ from bayescr.wording import Option, either
 
 FLAT = 1e-4
 """Curvature below which a direction is flat: a standard error of 100 on the logit scale."""
-_NEWTON_STEPS, _LEAST_IN_GROUP = 20, 5
+_NEWTON_STEPS, _MOST_GROUPS = 20, 5
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,12 @@ def _require_full(model: BoundModel) -> None:
             "Only Closed, and JollySeber with entry, have a full likelihood, in which N is a "
             f"parameter. {remedy}"
         )
-    if (model.grid.animals < _LEAST_IN_GROUP).mean() > 0.25:
+    used = {name for each in model.parameters.values() for name in each.table}
+    columns = (own for name, own in model.data.covariates.items() if name in used)
+    if any(own.dtype.kind in "if" and own.nunique() > _MOST_GROUPS for own in columns):
         raise InputError(
-            "The full likelihood has an N for each group of animals that are alike, and most of "
-            f"these groups are tiny, as with a covariate such as mass. {remedy} The likelihood "
+            "The full likelihood has an N for each group of animals that are alike, and so "
+            f"takes no covariate such as mass. {remedy} The likelihood "
             "is then conditional on being seen, as in Huggins' model."
         )
 

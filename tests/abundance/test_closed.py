@@ -1,5 +1,6 @@
 """Closed populations. All the data are simulated or invented."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -185,6 +186,34 @@ def test_groups_are_counted_apart_whether_the_model_uses_them_or_not():
 def test_a_removal_study_gives_zippins_estimate():
     data = cr.Histories(["10", "01"], counts=[90, 30], removed=[True, True])
     assert cr.Closed(data).mle().abundance()["estimate"].item() == pytest.approx(90**2 / (90 - 30))
+
+
+def test_dots_after_a_loss_say_nothing_of_the_survey():
+    rows, counts = ["1100", "1010", "0111", "0010", "1000", "0100"], [30, 20, 25, 40, 12, 9]
+    dotted, lost = [*rows[:4], "1...", "01.."], [False] * 4 + [True] * 2
+    for family in (cr.Closed, cr.CJS):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cr.BayesCRWarning)
+            one, other = (
+                family(cr.Histories(own, counts=counts, removed=lost)).mle().abundance()
+                for own in (rows, dotted)
+            )
+        np.testing.assert_allclose(one["estimate"], other["estimate"], rtol=1e-6)
+    with pytest.warns(cr.BayesCRWarning) as said:
+        cr.Closed(cr.Histories(dotted, counts=counts))
+    assert any("dots from their last capture on" in str(each.message) for each in said)
+
+
+def test_the_full_likelihood_is_not_for_many_small_groups():
+    data = population(8, [300, 0, 0, 0], 1.0, 0.3).histories(
+        covariates={"cover": np.arange(300) % 15}
+    )
+    with pytest.raises(cr.InputError, match="takes no covariate such as mass"):
+        cr.Closed(data, "~ cover").mle(full=True)
+    plots = cr.Histories(data.events, covariates=data.covariates.astype("category"))
+    with pytest.warns(cr.BayesCRWarning) as said:
+        cr.Closed(plots, "~ cover").mle(full=True)
+    assert any("over 15 groups that adds up" in str(each.message) for each in said)
 
 
 def test_overdispersion_widens_n():

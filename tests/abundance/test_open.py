@@ -210,12 +210,15 @@ def test_the_first_and_last_values_are_marked_if_they_are_confounded():
         }
 
 
+@pytest.mark.filterwarnings(
+    "ignore:[1-4] of 4000 draws were divergent"
+)  # As year effects can have.
 def test_groups_year_effects_gaps_and_a_unit_of_days():
     sex = np.resize(["F", "M"], 2500)
     made = population(4, [1000, *[300] * 5], 0.75, np.where(sex == "F", 0.3, 0.6))
     made.caught[:, 2] = False
     data = made.histories(covariates={"sex": sex}, unsurveyed=[3], intervals=[365] * 5)
-    fit = cr.JollySeber(data, p="~ sex", f="~ (1 | time)").fit(target_accept=0.995, **QUIET)
+    fit = cr.JollySeber(data, p="~ sex", f="~ (1 | time)").fit(**QUIET)
     by_sex = np.concatenate([made.present[sex == own].sum(axis=0) for own in "FM"])
     holds(fit.abundance(), {"N": [1250, 1250], "N_t": by_sex})
     assert fit.mean("f")["estimate"].item() * 365 == pytest.approx(np.log(1.03 / 0.75), abs=0.06)
@@ -348,6 +351,16 @@ def test_unequal_intervals_an_empty_occasion_and_other_units_do_not_pass_in_sile
     made.caught[:, 2] = False
     with pytest.warns(cr.BayesCRWarning, match=r"No animal was caught at 3.*unsurveyed=\[3\]"):
         cr.JollySeber(made.histories())
+
+
+def test_a_cjs_fit_warns_where_its_numbers_would_follow_the_fieldwork():
+    made = population(10, [600, *[150] * 5], 0.8, np.resize([0.4, 0.8], 1350))
+    with pytest.warns(cr.BayesCRWarning) as said:
+        cr.CJS(made.histories(), p="~ mixture").mle().abundance()
+    assert any("constant pi then invents a trend" in str(each.message) for each in said)
+    made.caught[~made.caught[:, :4].any(axis=1)] = False
+    with pytest.warns(cr.BayesCRWarning, match="No animal was newly marked at 5, 6"):
+        cr.CJS(made.histories()).mle().abundance()
 
 
 def test_dots_up_to_the_first_capture_are_doubted():

@@ -10,6 +10,9 @@ from support.populations import population, robust_chance
 from support.simulator import QUIET
 
 import bayescr as cr
+from bayescr.api.facade import unwrap
+from bayescr.goodness.closure import dispersion
+from bayescr.goodness.strata import stratify
 
 SESSIONS = [0, 0, 1] * 4 + [0, 0]
 ARRIVALS = [1500, 0, 0] + [400, 0, 0] * 4
@@ -53,7 +56,7 @@ def test_markovian_emigration_a_trap_effect_unequal_intervals_and_losses():
         ),
         ({"phi": "~ new"}, {"p": 0.8, "tau": 0.5}, {"phi[new=1]": 0.4, "phi[new=0]": 0.8}),
         (
-            {"p": "~ mixture", "pi": "~ session"},
+            {"p": "~ mixture"},
             {"p": np.resize([0.3, 0.7], 3100)},
             {"p[mixture=1]": 0.3},
         ),
@@ -113,7 +116,10 @@ def test_sessions_come_from_dates_and_are_kept(sessions, unit, length, labels, t
     )
     best.save(tmp_path / "fit.nc")
     for fit in (best, cr.load(tmp_path / "fit.nc")):
-        assert f"3 sessions of 3 occasions; survival is per {unit}\n" in str(fit)
+        assert (
+            f"3 sessions of 3 occasions; survival is per {unit} (intervals of {length:.4g},"
+            in str(fit)
+        )
         assert fit.abundance()["time"].tolist()[:3] == labels
 
 
@@ -127,6 +133,86 @@ def test_time_covariates_may_go_by_session():
     )
     assert one.deviance == pytest.approx(other.deviance)
     assert one.estimates("phi")["effort"].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ([2019, 2020, 2022], [1, 2]),
+        (["2019", "2020", "2022"], [1, 2]),
+        (["2021-11", "2021-12", "2022-02"], [1, 2]),
+        (pd.to_datetime(["2021-11-01", "2021-11-11", "2021-12-01"]), [10, 20]),
+        (["spring", "summer", "autumn"], [1, 1]),
+    ],
+)
+def test_labels_of_sessions_tell_the_time_where_nothing_else_does(labels, expected):
+    model = cr.RobustDesign(
+        cr.Histories(dated(JUNES).events), sessions=[x for x in labels for _ in range(3)]
+    )
+    assert model.data.intervals[[2, 5]].tolist() == expected
+
+
+def test_a_table_that_could_go_by_session_or_by_occasion_must_say_which():
+    data = cr.RobustDesign(cr.Histories(dated(JUNES).events), sessions=np.repeat([1, 2, 3], 3)).data
+    table = pd.DataFrame({"x": [10.0, 20, 30, 40]}, [1, 2, 3, 4])
+    with pytest.raises(cr.InputError, match="by session or by occasion"):
+        cr.RobustDesign(data, "~ x", time_covariates=table)
+    for own in (table.rename_axis("session"), table.reset_index(names="session")):
+        assert cr.RobustDesign(data, "~ x", time_covariates=own).mle().estimates("phi")[
+            "x"
+        ].tolist() == [10, 20]
+
+
+def test_sessions_that_are_plainly_open_are_warned_of():
+    days = [
+        f"{year}-{month}-0{day}"
+        for year in (2021, 2022)
+        for month in ("04", "09")
+        for day in (1, 2, 3)
+    ]
+    made = population(6, ARRIVALS[:12], 0.6, 0.5, intervals=SESSIONS[:11])
+    data = made.histories(occasions=days, intervals=np.ones(11))
+    with pytest.warns(cr.BayesCRWarning) as said:
+        cr.RobustDesign(data, sessions="year")
+    assert [
+        "in the 151 days between" in str(said[0].message),
+        "closure fails within" in str(said[1].message),
+    ] == [True, True]
+    assert "give sessions=1" in cr.gof.check(data).advice
+    assert all(call.endswith("sessions=1)") for call in cr.gof.check(data, sessions=1).models)
+
+
+def test_a_plot_that_joins_late_makes_no_growth():
+    made = population(7, ARRIVALS, 0.8, 0.5, intervals=SESSIONS)
+    plot = np.resize(["early", "late"], len(made.caught))
+    made.caught[plot == "late", :3] = False
+    rows = np.where(made.caught, "1", "0")
+    rows[plot == "late", :3], seen = ".", made.caught.any(axis=1)
+    data = cr.Histories(
+        list(map("".join, rows[seen])), intervals=SESSIONS, covariates={"plot": plot[seen]}
+    )
+    best = cr.RobustDesign(data).mle()
+    with pytest.warns(cr.BayesCRWarning, match="Only some animals were looked for at 1,"):
+        assert best.abundance()["time"].tolist() == [2, 3, 4, 5, 2, 3, 4]
+    assert (best.abundance("plot")["quantity"] == "N_t").sum() == 9
+
+
+@pytest.mark.study
+def test_dispersion_keeps_its_level_and_finds_heterogeneity_where_capture_is_rare():
+    def rejected(sd, replicates):
+        found = []
+        for seed in range(replicates):
+            made = population(
+                seed,
+                [600, *[0] * 5],
+                1.0,
+                expit(np.random.default_rng([seed, 1]).normal(-1.3, sd, 600)),
+            )
+            found.append(dispersion(stratify(unwrap(made.histories()), None)[1])["pvalue"] < 0.05)
+        return np.mean(found)
+
+    assert 0.02 < rejected(0, 400) < 0.085
+    assert rejected(0.7, 40) > 0.9
 
 
 NEW_YEAR = [
@@ -156,6 +242,13 @@ NEW_YEAR = [
             "must follow one another",
         ),
         (lambda: cr.RobustDesign(dated(JUNES), sessions=1000), "part of one session"),
+        (lambda: cr.RobustDesign(dated(JUNES), p="~ (1 | id)"), "easy animals are marked first"),
+        (
+            lambda: cr.RobustDesign(
+                cr.Histories(dated(JUNES).events), sessions=np.repeat([202111, 202112, 202201], 3)
+            ),
+            "do not tell how long",
+        ),
         (lambda: cr.RobustDesign(dated(JUNES), p="~ new"), "never seen have no new"),
         (lambda: cr.RobustDesign(dated(JUNES), p="~ rw1(time)"), "no time passes within a session"),
         (lambda: cr.RobustDesign(dated(JUNES), priors={"N": cr.Prior()}), "has no one N"),
@@ -199,7 +292,7 @@ def test_the_check_of_sessions_tests_closure_within_them_and_its_models_can_be_m
         )
         report = cr.gof.check(data)
         assert (report.table.loc["closure", "pvalue"] > 0.001) == is_closed
-        assert not is_closed or report.table.loc["Carothers, within sessions", "pvalue"] > 0.05
+        assert not is_closed or report.table.loc["dispersion", "pvalue"] > 0.05
         assert not is_closed or 'gamma="~ away"' in report.models[0]
     unlike = population(5, ARRIVALS, 0.8, np.resize([0.2, 0.8], 3100), intervals=SESSIONS)
     assert "session + mixture" in cr.gof.check(unlike.histories(intervals=SESSIONS)).models[0]

@@ -15,10 +15,14 @@ from bayescr.analysis.abundance.census import Census, Numbers, ratio
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.arrays import Array
 from bayescr.core import unseen as missed
+from bayescr.data import surveys
 from bayescr.design.grid import Cells
-from bayescr.errors import InputError, prefixed, quiet
+from bayescr.errors import InputError, listing, prefixed, quiet
 from bayescr.hmm import flow
 from bayescr.hmm.population import NOWHERE
+from bayescr.wording import ModelOption
+
+_USUALLY_NEW = 5
 
 
 class BySession(Census):
@@ -43,14 +47,45 @@ class BySession(Census):
     def _counted_sessions(self) -> Array:
         return np.asarray(self._caught.any(axis=0))
 
+    @cached_property
+    def _watched(self) -> Array:
+        """Groups x sessions: the share of the rows whose animals were looked for."""
+        looked_for = self._summed(self._group_of_row, 1.0 * surveys.watched(self.model.data))
+        return looked_for / np.bincount(self._group_of_row)[:, None]
+
     def is_known(self) -> dict[str, Array]:
         """Nothing tells how many unmarked animals there were where none was looked for."""
-        data, grid = self.model.data, self.model.grid
-        is_watched = np.logical_or.reduceat(grid.surveyed, data.openings, axis=1)
-        is_skipped = ~is_watched & (grid.first[:, None] <= data.openings)
-        known = (self._of_units(is_watched) > 0) & (self._of_units(is_skipped) == 0)
-        known &= self._counted_sessions()
+        if not (known := (self._watched == 1) & self._counted_sessions()).any():
+            raise InputError(
+                "On no occasion that counts were all the animals looked for, so they have no "
+                "total. Count apart the groups that were surveyed together, with by=."
+            )
         return {"N_t": known, "lambda": known[:, 1:] & known[:, :-1]}
+
+    def doubts(self, beta: Array) -> list[str]:
+        model, labels, found = self.model, np.array(self.model.session_labels, object), []
+        p, counted = model.parameters["p"], self._counted_sessions()
+        if (is_partial := ((self._watched % 1) > 0).any(axis=0) & counted).any():
+            found.append(
+                f"Only some animals were looked for at {listing(labels[is_partial])}, so there is "
+                "no number for then. Count apart the groups that were surveyed together, with by=."
+            )
+        new = np.add.reduceat(model.data.newly_marked, model.data.openings)
+        if (is_idle := counted & (new == 0)).any() and np.median(new[new > 0]) >= _USUALLY_NEW:
+            found.append(
+                f"No animal was newly marked at {listing(labels[is_idle])}, so the numbers then "
+                "are those of the marked alone. If unmarked animals were let go, they are too low."
+            )
+        shares = model.parameters["pi"].table if "mixture" in p.table else None
+        if shares is not None and not {"time", "session", "cohort"} & set(shares):
+            free = ModelOption("pi", "~ session" if model.hmm.window else "~ time")
+            found.append(
+                "The animals that are easy to catch get marked first, so their share among the "
+                f"unmarked falls. A constant pi then invents a trend in abundance: use {free}."
+            )
+        if not model.hmm.window and "time" not in p.table:
+            found += surveys.of_empty_occasions(model.data)
+        return found
 
     def _by_cell(self, beta: Array, unseen: Any) -> tuple[Array, Array]:
         """Cells x sessions x draws: the expected numbers, and their chance of being caught."""
@@ -74,6 +109,9 @@ class BySession(Census):
         # Without classes the captures say how many there are (Horvitz and Thompson). With them,
         # the marked are the survivors that the model expects (Cubaynes and colleagues, 2010).
         if not model.structure.n_classes:
+            # A unit that is counted but has dots is one of animals that were lost.
+            is_watched = np.logical_or.reduceat(grid.surveyed, data.openings, axis=1)
+            numbers = numbers * is_watched[self._unit, :, None]
             numbers = np.where(chances > 0, ratio(self._caught[..., None], chances), numbers)
         return numbers, chances
 

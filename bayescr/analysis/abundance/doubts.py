@@ -36,7 +36,7 @@ def _of_heterogeneity(census: Census, table: pd.DataFrame) -> Iterator[str]:
         return
     form, other = ("normal", "~ mixture") if p.is_integrated else ("in classes", "~ (1 | id)")
     remedy = f"Fit {ModelOption('p', other)} with your other terms too, and report both."
-    if not model.hmm.window:
+    if not model.counts_all:
         remedy = "Fit another number of classes too, and report both."
     yield (
         f"Abundance depends on the form of the heterogeneity: {unseen:.0%} of the animals were not "

@@ -10,6 +10,7 @@ import pandas as pd
 from bayescr.core.family import Family, Grouping, Meaning
 from bayescr.core.individuals import integrated
 from bayescr.core.parameter import Parameter
+from bayescr.data import surveys
 from bayescr.data.histories import HistoryTable
 from bayescr.data.sessions import Sessions
 from bayescr.design.formula import blame
@@ -19,7 +20,9 @@ from bayescr.families.population.states import WAITING
 from bayescr.families.standard import doubts, words
 from bayescr.families.standard.features import Features, features_of
 from bayescr.families.standard.states import DEAD, Alive
-from bayescr.wording import Option
+from bayescr.goodness.closure import closure
+from bayescr.goodness.strata import by_session, stratify
+from bayescr.wording import family_name
 
 REFERENCES = words.REFERENCES | {
     "Chao 1987": "Chao A (1987) Estimating the population size for capture-recapture data with "
@@ -39,6 +42,8 @@ REFERENCES = words.REFERENCES | {
     "Schwarz and Arnason 1996": "Schwarz CJ, Arnason AN (1996) A general methodology for the "
     "analysis of capture-recapture experiments in open populations. Biometrics 52: 860-873.",
 }
+_SURELY_OPEN = 0.001
+"""The p-value of closure under which a model warns unasked."""
 
 
 def whole_histories(data: HistoryTable, name: str) -> HistoryTable:
@@ -55,7 +60,7 @@ def whole_histories(data: HistoryTable, name: str) -> HistoryTable:
                 f"The histories have several codes ({listing(used)}), which {name} all counts as "
                 "seen. Pass data.binary() to confirm that."
             )
-    return data.binary().with_notes(notes)
+    return surveys.without_dots_after_losses(data.binary()).with_notes(notes)
 
 
 def population_features(
@@ -80,6 +85,7 @@ class PopulationFamily(Family):
     features: Features
     states: list[Any]
     sessions: Sessions | None = None
+    is_closed = False
 
     def of_sessions(self) -> pd.DataFrame:
         """The variable ``session``, if there are any."""
@@ -120,6 +126,8 @@ class PopulationFamily(Family):
         unit = self.sessions.unit
         if (self.data.periods == 1).all() and unit == "unit of time":
             unit = "interval between sessions"
+        elif np.ptp(periods := self.data.periods) or periods[0] != 1:
+            unit += f" (intervals of {listing((f'{length:.4g}' for length in periods), 8)})"
         return [
             f"{len(self.data.openings)} sessions of {' to '.join(sizes)} occasions; survival is "
             f"per {unit}"
@@ -127,7 +135,37 @@ class PopulationFamily(Family):
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
         gaps = doubts.of_gaps(self.features, self.arguments["across_gaps"], parameters["p"], data)
-        return [*gaps, *_of_dots(data), *_of_empty_occasions(data, parameters["p"])]
+        empty = [] if "time" in parameters["p"].table else surveys.of_empty_occasions(data)
+        pauses = self.sessions.doubts if self.sessions else []
+        return [
+            *gaps,
+            *surveys.of_dots(data),
+            *empty,
+            *pauses,
+            *self._of_closure(data, parameters["p"]),
+        ]
+
+    def _of_closure(self, data: HistoryTable, p: Parameter) -> Iterator[str]:
+        if self.features.trap or not (
+            self.is_closed or self.sessions
+        ):  # A trap effect moves it too.
+            return
+        groups = [
+            name for name, own in data.covariates.items() if name in p.table and own.nunique() <= 5
+        ]
+        strata = stratify(data, groups)[1] if self.is_closed else by_session(data, groups)
+        if (test := closure(strata))["pvalue"] < _SURELY_OPEN:
+            where, remedy = (
+                (" within the sessions", "make the sessions shorter")
+                if self.sessions
+                else ("", f"use {family_name('JollySeber')}")
+            )
+            yield (
+                f"The test of closure fails{where} (z = {test['z']:.1f}): an animal's captures lie "
+                "too close together. If animals came or left, the estimate is neither the number "
+                f"there at one time nor that of all: {remedy}. If they react to traps, add aware "
+                "to p."
+            )
 
     def meanings(self) -> dict[str, Meaning]:
         return {"memory or across_gaps": Meaning(TRAP_VARIABLES, self.features.trap)}
@@ -152,26 +190,3 @@ class PopulationFamily(Family):
     def sample_size(self, data: HistoryTable) -> float:
         """The number of captures."""
         return float(data.caught.sum())
-
-
-def _of_empty_occasions(data: HistoryTable, p: Parameter) -> Iterator[str]:
-    is_empty = (data.caught == 0) & data.surveyed.any(axis=0)
-    if is_empty.any() and np.median(data.caught) >= 5 and "time" not in p.table:
-        empty = [data.occasions[t] for t in np.flatnonzero(is_empty)]
-        yield (
-            f"No animal was caught at {listing(empty)}, which makes capture too low and abundance "
-            f"too high if there was no survey. Say so with {Option('unsurveyed', empty)} when "
-            "reading the data. If there was one, put time in p."
-        )
-
-
-def _of_dots(data: HistoryTable) -> Iterator[str]:
-    """Some files have dots up to an animal's first capture, where it was in fact missed."""
-    is_before = (np.arange(data.n_occasions) < data.first[:, None]) & data.surveyed.any(axis=0)
-    has_dots = (is_before & ~data.surveyed).any(axis=1)
-    if data.counts[has_dots].sum() > 5 and not (is_before & data.surveyed)[has_dots].any():
-        yield (
-            "Some animals have dots up to their first capture, and so count as caught at the first "
-            "chance, which makes capture too high and abundance too low. If they were missed on "
-            "those occasions, write 0 there."
-        )
