@@ -1,5 +1,6 @@
 """What abundance costs beside survival alone, and as the population grows."""
 
+import warnings
 from functools import partial
 
 import pandas as pd
@@ -37,5 +38,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", cr.BayesCRWarning)  # Multiplied counts fit no model.
     dippers()
     growth()

@@ -108,6 +108,7 @@ class Maximum(Fitted):
         # Where nearly all were surely seen, the few that were not still have their interval.
         is_sure = is_count & (least > 0) & (room > 1e-6) & (se < 1)
         notes[is_at_edge & ~is_sure & (notes == "")] = BOUNDARY
+        notes[census.table["time"].isin(self._times_at_edge()) & (notes == "")] = BOUNDARY
         se[np.isin(notes, (BOUNDARY, REDUNDANT))] = np.nan
         with np.errstate(all="ignore"):
             # The number above the least is taken to be log-normal (Chao 1987).
@@ -116,6 +117,13 @@ class Maximum(Fitted):
             spread = Z * se / (value * (1 - value))
             ends = np.where(is_share, expit(logit(value) + np.array([-spread, spread])), ends)
         return np.column_stack([value, se, *ends])
+
+    def _times_at_edge(self) -> list[Any]:
+        """Where capture is estimated at 0 or 1, an interval would leave out its uncertainty."""
+        table = self.model.parameters["p"].table
+        if "time" not in table or self.model.data.has_sessions:
+            return []
+        return list(table["time"][self.all_notes["p"] == BOUNDARY])
 
     def _unseen(self, census: Census, beta: Array) -> Array | None:
         return (

@@ -173,7 +173,8 @@ class Model(Facade[BoundModel]):
             That of the observed variable. The others are named as ``birds_phi`` for ``"birds"``.
         offset : dict, optional
             Tensors to add to the logits. Under ``"phi"``, one value for each interval, and under
-            ``"p"`` one for each occasion after the first. A key such as ``"phi[sex]"``,
+            ``"p"`` one for each occasion after the first, or for all in a model of abundance.
+            A key such as ``"phi[sex]"``,
             ``"phi[time, sex]"`` or ``"phi[id]"`` names other axes.
         covariates : dict, optional
             Tensors in place of covariates: a value for each row of `time_covariates`, or for each

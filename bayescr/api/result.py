@@ -93,7 +93,7 @@ class Result(Facade[Kind], Generic[Kind]):
         ----------
         by : str or list of str, optional
             Covariates of the animals whose groups are counted apart. By default the factors that
-            the model uses, and not its numbers. ``by=[]`` gives the total.
+            the model uses, if they make up to 20 groups. ``by=[]`` gives the total.
 
         Returns
         -------

@@ -30,6 +30,7 @@ from bayescr.design.covariates import by_occasion, time_table
 from bayescr.design.grid import Grid
 from bayescr.design.selectors import row_labels, selector
 from bayescr.design.sites import site_covariates, site_tables
+from bayescr.design.vocabulary import QUANTITIES
 from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.hmm.arrays import HMM
@@ -185,7 +186,7 @@ class BoundModel:
         return self.parameters[name]
 
     def refuse_count(self, name: str) -> None:
-        if name in ("N", "N_t", "births", "lambda", "seniority") and name not in self.parameters:
+        if name in QUANTITIES and name not in self.parameters:
             raise InputError(
                 f"{name} is no parameter, but follows from them. See abundance() of a fit."
             )

@@ -27,7 +27,7 @@ class Variable:
     values: pd.Index
     is_factor: bool
 
-    def column(self, rows: Array) -> Any:
+    def column(self, rows: Array | slice) -> Any:
         if self.is_factor:
             return pd.Categorical.from_codes(self.codes[rows], self.values)
         return self.values.to_numpy()[self.codes[rows]]

@@ -20,7 +20,7 @@ from bayescr.design.covariates import (
     varying_columns,
 )
 from bayescr.design.sites import SiteCovariate
-from bayescr.design.vocabulary import BUILT_IN
+from bayescr.design.vocabulary import BUILT_IN, OF_THE_MARKED
 from bayescr.design.years import unknown_years
 from bayescr.errors import InputError, listing, unknown
 from bayescr.wording import Option, imputing
@@ -30,11 +30,6 @@ MOST_LEVELS = 20
 """A covariate with up to so many values makes groups; one with more is a measurement."""
 _KINDS_OF_YEAR = 5
 """A time covariate with up to so many whole numbers, such as flood or none, sorts the years."""
-_OF_THE_MARKED = dict.fromkeys(
-    ("new", "old", "first", "age", "Age", "cohort", "Cohort"),
-    "Use tau for transients, and aware for a reaction to capture. For age classes in survival, "
-    "fit CJS or RobustDesign.",
-) | {"id": "Only (1 | id) in the capture of Closed or JollySeber gives them one."}
 _SAME_AGE = 1e-4
 """Ages are one age if they differ by less than this share of the shortest interval."""
 
@@ -175,10 +170,15 @@ class Grid:
 
     def require_of_unmarked(self, name: str) -> None:
         """Refuse a variable that an animal has only once it is marked."""
-        if name in _OF_THE_MARKED:
+        if name in OF_THE_MARKED:
+            remedy = (
+                "Use tau for transients, and aware for a reaction to capture. For age classes in "
+                "survival, fit CJS or RobustDesign."
+            )
+            if name == "id":
+                remedy = "Only (1 | id) in the capture of Closed or JollySeber gives them one."
             raise InputError(
-                f"animals that were never seen have no {name}, and this counts them too. "
-                f"{_OF_THE_MARKED[name]}"
+                f"animals that were never seen have no {name}, and this counts them too. {remedy}"
             )
         is_own = name in (*BUILT_IN, *self.data.covariates, *self.times, *self.of_occasions)
         if not is_own and len(columns_by_occasion(self.data, name)) > 1:

@@ -44,3 +44,18 @@ CLOCKS = {name for name, word in VOCABULARY.items() if word.is_clock}
 SWITCHES = {name: word.levels for name, word in VOCABULARY.items() if word.levels}
 """They split a design into parts, and so may repeat what a finer term says."""
 TRAP_VARIABLES = ("aware", "since", "Since")
+OF_THE_MARKED = ("new", "old", "first", "age", "Age", "cohort", "Cohort", "id")
+"""An animal has these only once it is marked."""
+QUANTITIES = {
+    "N": "animals in all",
+    "N_t": "animals present",
+    "births": "births and immigrants",
+    "lambda": "growth over the interval",
+    "seniority": "share that were there before",
+    "N_residents": "residents in all",
+    "N_transients": "transients in all",
+    "residents_t": "residents present",
+    "transients_t": "transients present",
+    "transient_share": "share of transients among those present",
+}
+"""Those of abundance."""

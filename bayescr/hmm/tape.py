@@ -40,14 +40,13 @@ class ImpossibleHistoryError(Exception):
 def possible_states(hmm: HMM, data: HistoryArrays) -> dict[int, tuple[Array, Array]]:
     """For each occasion, the histories under way and the states that their events so far allow."""
     possible = np.zeros((len(data.first), hmm.n_states), bool)
-    result, impossible = {}, []
+    result, impossible, opening = {}, [], hmm.opening
     for t in range(data.events.shape[1]):
         for steps, rows in (
             (hmm.transitions, np.flatnonzero((data.first < t) & (t <= data.end))),
-            (None, np.flatnonzero(data.first == t)),
+            (opening, np.flatnonzero(data.first == t)),
         ):
-            if steps is None:
-                steps = hmm.opening
+            if steps is opening:
                 states = np.eye(steps[0].shape[0], dtype=bool)[data.entry[rows]]
             else:
                 states = possible[rows]

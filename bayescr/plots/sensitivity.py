@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayescr.analysis.abundance.census import MEANINGS
 from bayescr.analysis.sensitivity import IN_FULL
 from bayescr.design.selectors import is_coefficient, parameter_of
+from bayescr.design.vocabulary import QUANTITIES
 from bayescr.plots import style
 
 PROBABILITIES = "probabilities"
@@ -16,7 +16,7 @@ def kind_of(label: str) -> str:
     """Quantities of one kind share a scale."""
     if is_coefficient(label):
         return "coefficients"
-    return "numbers of animals" if parameter_of(label) in MEANINGS else PROBABILITIES
+    return "numbers of animals" if parameter_of(label) in QUANTITIES else PROBABILITIES
 
 
 def _foremost(names: list[str], sensitivity: pd.Series, most: int) -> tuple[list[str], str]:
@@ -54,6 +54,6 @@ def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) 
         y = np.arange(len(names)) + (k - (len(priors) - 1) / 2) / (len(priors) + 1)
         ax.hlines(y, rows["lower"], rows["upper"], color=colour)
         ax.plot(rows["estimate"], y, marker, color=colour, label=style.as_text(prior))
-    middle = "median" if all(parameter_of(name) in MEANINGS for name in names) else "mean"
+    middle = "median" if all(parameter_of(name) in QUANTITIES for name in names) else "mean"
     ax.set_xlabel(f"posterior {middle} and 95% interval{left_out}")
     return style.legend_above(style.note_tempering_of(ax, table))

@@ -183,6 +183,14 @@ def test_groups_are_counted_apart_whether_the_model_uses_them_or_not():
         ]
 
 
+def test_many_plots_give_one_total():
+    data = population(9, [900, 0, 0, 0], 1.0, 0.4).histories(
+        covariates={"plot": [f"p{k % 250}" for k in range(900)]}
+    )
+    table = cr.Closed(data, "~ (1 | plot)").fit(**QUIET).abundance()
+    assert abs(table["estimate"].item() - 900) < 3 * table["sd"].item()
+
+
 def test_a_removal_study_gives_zippins_estimate():
     data = cr.Histories(["10", "01"], counts=[90, 30], removed=[True, True])
     assert cr.Closed(data).mle().abundance()["estimate"].item() == pytest.approx(90**2 / (90 - 30))

@@ -22,19 +22,30 @@ def birds():
 
 @pytest.mark.filterwarnings("ignore:The data cannot determine", "ignore:Estimated at 0 or 1")
 def test_the_picture_has_the_tables_numbers_and_crosses_out_the_confounded():
-    best = cr.JollySeber(birds(), "~ sex", "~ time", "~ time").mle()
+    best = cr.JollySeber(birds(), *["~ sex * time"] * 3).mle()
     rows, ax = best.abundance().query("quantity == 'N_t'"), best.plot_abundance()
     drawn = {marker: [] for marker in "osx_"}
     for line in ax.lines:
         drawn.get(line.get_marker(), []).extend(line.get_ydata())
     is_known = rows["note"] != "not identifiable"
     np.testing.assert_allclose(drawn["o"] + drawn["s"], rows["estimate"][is_known])
-    assert len(drawn["x"]) == (~is_known).sum() == 2
+    assert len(drawn["x"]) == (~is_known).sum() == 4
     assert sum(drawn["_"]) == birds().events.sum()
     assert not faults(ax.figure)
     assert not faults(best.plot_abundance("lambda", by=[]).figure)
     with pytest.raises(cr.InputError, match="unknown quantity 'Nt'"):
         best.plot_abundance("Nt")
+
+
+def test_a_number_that_rests_on_capture_at_a_boundary_has_no_interval():
+    with pytest.warns(cr.BayesCRWarning, match=r"Estimated at 0 or 1.*p\[time=2001\]"):
+        best = cr.JollySeber(birds(), "~ sex", "~ time", "~ time").mle()
+    rows = best.abundance([]).query("quantity == 'N_t'")
+    assert (
+        (rows["note"] == "on a boundary").tolist()
+        == rows["sd"].isna().tolist()
+        == [True, *[False] * 5]
+    )
 
 
 @pytest.mark.study

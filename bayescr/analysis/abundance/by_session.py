@@ -17,6 +17,7 @@ from bayescr.arrays import Array
 from bayescr.core import unseen as missed
 from bayescr.data import surveys
 from bayescr.design.grid import Cells
+from bayescr.design.vocabulary import OF_THE_MARKED
 from bayescr.errors import InputError, listing, prefixed, quiet
 from bayescr.hmm import flow
 from bayescr.hmm.population import NOWHERE
@@ -45,13 +46,15 @@ class BySession(Census):
         return self.model.grid.first[:, None] == self.model.data.openings
 
     def _counted_sessions(self) -> Array:
-        return np.asarray(self._caught.any(axis=0))
+        return np.asarray(self.cells.caught.any(axis=0))
 
     @cached_property
     def _watched(self) -> Array:
         """Groups x sessions: the share of the rows whose animals were looked for."""
-        looked_for = self._summed(self._group_of_row, 1.0 * surveys.watched(self.model.data))
-        return looked_for / np.bincount(self._group_of_row)[:, None]
+        looked_for = self.cells.in_groups(
+            1.0 * surveys.watched(self.model.data), self.cells.group_of_row
+        )
+        return looked_for / np.bincount(self.cells.group_of_row)[:, None]
 
     def is_known(self) -> dict[str, Array]:
         """Nothing tells how many unmarked animals there were where none was looked for."""
@@ -104,15 +107,15 @@ class BySession(Census):
         numbers = np.stack(present, axis=1)
         unmarked, is_new = self._unmarked(beta, values, unseen)[:, None], self._is_new[..., None]
         chances = np.nan_to_num(ratio(np.stack(caught, axis=1), numbers))
-        chances = np.where(is_new, grid.animals[:, None, None] / unmarked, chances)[self._unit]
-        numbers = self._of_cells(np.where(is_new, unmarked, numbers))
+        chances = np.where(is_new, grid.animals[:, None, None] / unmarked, chances)[self.cells.unit]
+        numbers = self.cells.shared(np.where(is_new, unmarked, numbers))
         # Without classes the captures say how many there are (Horvitz and Thompson). With them,
         # the marked are the survivors that the model expects (Cubaynes and colleagues, 2010).
         if not model.structure.n_classes:
             # A unit that is counted but has dots is one of animals that were lost.
             is_watched = np.logical_or.reduceat(grid.surveyed, data.openings, axis=1)
-            numbers = numbers * is_watched[self._unit, :, None]
-            numbers = np.where(chances > 0, ratio(self._caught[..., None], chances), numbers)
+            numbers = numbers * is_watched[self.cells.unit, :, None]
+            numbers = np.where(chances > 0, ratio(self.cells.caught[..., None], chances), numbers)
         return numbers, chances
 
     def least(self) -> Numbers:
@@ -123,20 +126,20 @@ class BySession(Census):
         return {"N_t": present, "lambda": ratio(present[:, 1:], present[:, :-1])}
 
     def expected(self, beta: Array, unseen: Any) -> Numbers:
-        return self._with_growth(self._summed(self._group, self._by_cell(beta, unseen)[0]))
+        return self._with_growth(self.cells.in_groups(self._by_cell(beta, unseen)[0]))
 
     def chance_variances(self, beta: Array, unseen: Any, variances: Any) -> Numbers:
         numbers, chances = self._by_cell(beta, unseen)
-        own = self._summed(self._group, numbers * np.nan_to_num(ratio(1 - chances, chances)))
-        found = self._with_growth(self._summed(self._group, numbers))
+        own = self.cells.in_groups(numbers * np.nan_to_num(ratio(1 - chances, chances)))
+        found = self._with_growth(self.cells.in_groups(numbers))
         relative = ratio(own, found["N_t"] ** 2)
         return {"N_t": own, "lambda": found["lambda"] ** 2 * (relative[:, 1:] + relative[:, :-1])}
 
     def drawn(
         self, beta: Array, unseen: Any, rng: np.random.Generator, thinned: bool = True
     ) -> Numbers:
-        model, (histories, cell, seen) = self.model, self._histories
-        data, session = model.data, model.data.session[model.grid.first[self._unit]]
+        model, (histories, cell, seen) = self.model, self.cells.histories
+        data, session = model.data, model.data.session[model.grid.first[self.cells.unit]]
 
         def work(draws: Array) -> Numbers:
             counts, values = (
@@ -144,18 +147,20 @@ class BySession(Census):
                 model.links(beta[draws].T),
             )
             present = np.zeros((len(self.groups), len(data.openings), len(draws)))
-            starting = np.zeros((len(self._unit), model.hmm.n_states, len(draws)), np.int64)
+            starting = np.zeros((len(self.cells.unit), model.hmm.n_states, len(draws)), np.int64)
             for t, rows, before, now in flow.drawn_states(
                 model.hmm, values, histories, counts, rng
             ):
                 if t in data.openings:
                     there = now[:, self.states.is_present].sum(axis=1)
-                    present[:, data.session[t]] += self._summed(self._group[cell[rows]], there)
+                    present[:, data.session[t]] += self.cells.in_groups(
+                        there, self.cells.group[cell[rows]]
+                    )
                 if before is None:
                     np.add.at(starting, cell[rows], now)
             own = None if unseen is None else unseen[:, draws]
             np.add.at(
-                present, (self._group, session), self._missed(beta[draws], own, starting, rng)
+                present, (self.cells.group, session), self._missed(beta[draws], own, starting, rng)
             )
             return self._with_growth(present)
 
@@ -173,7 +178,7 @@ class OfSessions(BySession):
         return self.model.grid.animals[:, None] + unseen
 
     def _missed(self, beta: Array, unseen: Any, starting: Array, rng: np.random.Generator) -> Array:
-        return self._in_cells(unseen, rng)
+        return self.cells.dealt(unseen, rng)
 
 
 class OfRecaptures(BySession):
@@ -182,52 +187,41 @@ class OfRecaptures(BySession):
     @cached_property
     def _class(self) -> Array:
         """States x classes: which each is in."""
-        found = self.model.family.groupings().get("mixture")
+        if not (found := self.model.family.groupings().get("mixture")):
+            return np.ones((self.model.hmm.n_states, 1), bool)
         names = [f"class {k + 1}" for k in range(self.model.structure.n_classes)]
-        return (
-            np.array(found.labels)[:, None] == names
-            if found
-            else np.ones((self.model.hmm.n_states, 1), bool)
-        )
+        return np.array(found.labels)[:, None] == names
 
     def _counted_sessions(self) -> Array:
         """Capture on the first occasion is not in the model."""
-        counted = super()._counted_sessions() & (
-            np.arange(self.model.data.n_occasions) > self.model.data.first.min()
-        )
+        counted = super()._counted_sessions()
+        counted[self.model.data.first.min()] = False
         counted[-1] &= not self.model.marked_too_late.any()
         return counted
+
+    def _when_unmarked(self, name: str, units: Array) -> Any:
+        """A variable of capture, for animals of these units as they are first caught."""
+        model, of_states = self.model, self.model.family.of_the_unmarked() or {}
+        if name in of_states and name in model.parameters["p"].step.of_rows:
+            return of_states[name]
+        if name == "mixture":
+            return np.resize(np.arange(1, self._class.shape[1] + 1), len(units))
+        if name in OF_THE_MARKED:
+            raise InputError(
+                f"they have no {name}. Take it out of p; for a trap effect, use aware."
+            )
+        return model.grid.variable(name, Cells(units, model.grid.first[units])).column(slice(None))
 
     @cached_property
     def _capture(self) -> tuple[Array, Prediction]:
         """The units that count, and for each of them and each class its capture when unmarked."""
-        model, grid, p = self.model, self.model.grid, self.model.parameters["p"]
+        model, grid = self.model, self.model.grid
         units = np.flatnonzero(self._counted_sessions()[grid.first])
-        table, of_states = (
-            pd.DataFrame(index=range(len(units))),
-            model.family.of_the_unmarked() or {},
-        )
-        with prefixed("abundance() needs the capture of unmarked animals"):
-            for name in (name for name in p.table if name != "mixture" and name not in grid.sites):
-                if name in of_states and name in p.step.of_rows:
-                    table[name] = of_states[name]
-                    continue
-                if name in ("new", "old", "first", "age", "Age", "cohort", "Cohort", "id"):
-                    raise InputError(
-                        f"they have no {name}. Take it out of p; for a trap effect, use aware."
-                    )
-                table[name] = grid.variable(name, Cells(units, grid.first[units])).column(
-                    np.arange(len(units))
-                )
-            table = table.iloc[np.arange(len(units)).repeat(self._class.shape[1])].reset_index(
-                drop=True
-            )
-            if "mixture" in p.table:
-                table["mixture"] = np.resize(np.arange(1, self._class.shape[1] + 1), len(table))
-            with quiet():
-                found = predict(
-                    model, "p", table.assign(**({} if table.shape[1] else {"": 0})), None
-                )
+        rows = units.repeat(self._class.shape[1])
+        names = [name for name in model.parameters["p"].table if name not in grid.sites]
+        with prefixed("abundance() needs the capture of unmarked animals"), quiet():
+            columns = {name: self._when_unmarked(name, rows) for name in names}
+            found = predict(model, "p", pd.DataFrame(columns, range(len(rows))), None)
             if found.unreached.any() or any(levels for _, levels in found.new):
                 raise InputError(
                     "on some occasion no marked animal was like them. Make the terms of p "
@@ -250,6 +244,6 @@ class OfRecaptures(BySession):
 
     def _missed(self, beta: Array, unseen: Any, starting: Array, rng: np.random.Generator) -> Array:
         by_class = np.einsum("csd,sk->ckd", starting, self._class)
-        return missed.drawn(by_class, self._chances(beta)[self._unit], self.model.c_hat, rng).sum(
-            axis=1
-        )
+        return missed.drawn(
+            by_class, self._chances(beta)[self.cells.unit], self.model.c_hat, rng
+        ).sum(axis=1)

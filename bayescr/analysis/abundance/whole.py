@@ -29,18 +29,18 @@ class Size(Census):
         return {"N": self.caught()["N"]}
 
     def expected(self, beta: Array, unseen: Any) -> Numbers:
-        return {"N": self.least()["N"] + self._of_units(unseen[:, None])}
+        return {"N": self.least()["N"] + self.cells.of_units(unseen[:, None])}
 
     def chance_variances(self, beta: Array, unseen: Any, variances: Any) -> Numbers:
-        return {"N": self._of_units(variances[:, None])}
+        return {"N": self.cells.of_units(variances[:, None])}
 
     def drawn(
         self, beta: Array, unseen: Any, rng: np.random.Generator, thinned: bool = True
     ) -> Numbers:
-        return self._sizes(self._in_cells(unseen, rng))
+        return self._sizes(self.cells.dealt(unseen, rng))
 
     def _sizes(self, in_cells: Array) -> Numbers:
-        return {"N": self.least()["N"] + self._summed(self._group, in_cells)[:, None]}
+        return {"N": self.least()["N"] + self.cells.in_groups(in_cells)[:, None]}
 
     def of_states(self, states: Array) -> Numbers:
         return {"N": np.full((1, 1, 1), len(states))}
@@ -94,9 +94,11 @@ class OpenSize(Size):
         """The p-value of their chi-square by group and session, which is conservative."""
         model, data = self.model, self.model.data
         each = [newly_marked(model, model.links(row)).sum(axis=2).T for row in beta]
-        expected = self._of_units(np.add.reduceat(np.mean(each, axis=0), data.openings, axis=1))
+        expected = self.cells.of_units(
+            np.add.reduceat(np.mean(each, axis=0), data.openings, axis=1)
+        )
         observed = np.zeros(expected.shape)
-        np.add.at(observed, (self._group_of_row, data.session[data.first]), data.counts)
+        np.add.at(observed, (self.cells.group_of_row, data.session[data.first]), data.counts)
         is_used = expected > 1e-9
         # Freeman and Tukey's form is not thrown by a single animal where hardly any is expected.
         statistic = (
@@ -150,7 +152,7 @@ class OpenSize(Size):
     def expected(self, beta: Array, unseen: Any) -> Numbers:
         def work(draws: Array) -> Numbers:
             by_unit = self._by_unit(beta[draws], unseen[:, draws])
-            return {name: self._of_units(own) for name, own in by_unit.items()}
+            return {name: self.cells.of_units(own) for name, own in by_unit.items()}
 
         counts = self._in_chunks(len(unseen), len(beta), False, work)
         return super().expected(beta, unseen) | counts | self._rates(counts)
@@ -158,7 +160,7 @@ class OpenSize(Size):
     def chance_variances(self, beta: Array, unseen: Any, variances: Any) -> Numbers:
         relative = (variances / (self.model.grid.animals[:, None] + unseen) ** 2)[:, None]
         of_counts = {
-            name: self._of_units(own**2 * relative)
+            name: self.cells.of_units(own**2 * relative)
             for name, own in self._by_unit(beta, unseen).items()
         }
         return super().chance_variances(beta, unseen, variances) | of_counts
@@ -166,19 +168,19 @@ class OpenSize(Size):
     @cached_property
     def _with_unseen(self) -> tuple[Any, Array]:
         """The histories, then one without a capture for each cell; and their groups."""
-        histories, cell, _ = self._histories
+        histories, cell, _ = self.cells.histories
         example = np.unique(cell, return_index=True)[1]
         every = histories.take(np.append(np.arange(len(cell)), example))
         every.events[len(cell) :], every.end[len(cell) :] = 0, self.model.data.n_occasions - 1
-        return every, self._group[np.append(cell, cell[example])]
+        return every, self.cells.group[np.append(cell, cell[example])]
 
     def drawn(
         self, beta: Array, unseen: Any, rng: np.random.Generator, thinned: bool = True
     ) -> Numbers:
         (histories, group), seen, in_cells = (
             self._with_unseen,
-            self._histories[2],
-            self._in_cells(unseen, rng),
+            self.cells.histories[2],
+            self.cells.dealt(unseen, rng),
         )
 
         def work(draws: Array) -> Numbers:
@@ -189,7 +191,7 @@ class OpenSize(Size):
                 self.model.hmm, values, histories, counts, rng
             ):
                 tally[:, :, t] += [
-                    self._summed(group[rows], own) for own in self._tally(before, now)
+                    self.cells.in_groups(own, group[rows]) for own in self._tally(before, now)
                 ]
             # The rates are the model's own, without the chance in these very animals' fates.
             expected = self.expected(beta[draws], unseen[:, draws])
