@@ -31,7 +31,7 @@ def _facts(data: HistoryTable) -> list[str]:
         missed = np.array(data.occasions, object)[~data.surveyed.all(axis=0)]
         facts.append(f"Not surveyed, for some or all animals: {listing(missed)}")
     if (data.intervals != 1).any():
-        facts.append(f"Intervals: {listing(map(plain, data.intervals))}")
+        facts.append(f"Intervals: {listing(plain(float(f'{x:.4g}')) for x in data.intervals)}")
     summaries = _summaries(data)
     if found := data.origin.layout:
         facts.append(

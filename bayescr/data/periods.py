@@ -18,6 +18,7 @@ from bayescr.wording import Option
 
 _PERIODS = ("day", "week", "month", "year")
 CALENDAR_YEARS = (1800, 2200)
+PER = ", and survival is per "
 _A_MONDAY = 4
 """In days since the start of 1970."""
 
@@ -38,9 +39,7 @@ def calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
     found = _calendar(table, j, options)
     words = found.words
     if found.intervals is not None and options.intervals is None:
-        words += (
-            f", and survival is per {options.every if str(options.every) in _PERIODS else 'day'}"
-        )
+        words += f"{PER}{options.every if str(options.every) in _PERIODS else 'day'}"
     return replace(found, day=found.day + each(table.cells[:, j], time_of_day), words=words)
 
 

@@ -10,7 +10,9 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.data.arguments import as_labels
 from bayescr.data.dates import positions
+from bayescr.data.events import Origin
 from bayescr.data.histories import HistoryTable
+from bayescr.data.periods import PER
 from bayescr.errors import InputError, listing
 from bayescr.wording import ModelOption, Option
 
@@ -133,8 +135,16 @@ def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
     else:
         intervals = np.zeros(len(is_next))
         intervals[is_next] = periods
-        data = replace(data, intervals=intervals)
+        data = replace(data, intervals=intervals, origin=_without_unit(data.origin))
     return Sessions(data, labels, labels if np.ndim(rule) else rule, unit)
+
+
+def _without_unit(origin: Origin) -> Origin:
+    """The unit of time that reading chose no longer holds."""
+    if not (found := origin.layout):
+        return origin
+    columns = tuple(replace(own, holds=own.holds.partition(PER)[0]) for own in found.columns)
+    return replace(origin, layout=replace(found, columns=columns))
 
 
 def _require_sessions(data: HistoryTable, labels: list[Any], is_next: Array, clock: Array) -> None:

@@ -109,7 +109,15 @@ class OpenPopulation(PopulationFamily):
         return [*lines, "Leaving for good counts as death, and immigration as birth."]
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
-        return [*super().doubts(data, parameters), *self._of_intervals(data.periods)]
+        found = [*super().doubts(data, parameters), *self._of_intervals(data.periods)]
+        for name in ("tau", "pi"):
+            start = parameters.get(name + OF_THE_START)
+            if start and parameters[name].rules and not start.rules:
+                found.append(
+                    f"{name} is fixed, but {start.name} is not, so the animals that are there at "
+                    f"the start have a share that is estimated. If it is known, fix it too."
+                )
+        return found
 
     def _of_intervals(self, periods: Array) -> Iterator[str]:
         formulas = self.features.formulas

@@ -61,12 +61,11 @@ def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
     ]
     models = [Suggestion("Closed", [formula]) for formula in formulas]
     if signs.fails(CLOSURE):
-        models.insert(
-            0,
-            Suggestion(
-                "JollySeber", [ModelOption("p", f"~ {groups or 1}"), ModelOption("entry", "~ time")]
-            ),
-        )
+        options = [ModelOption("p", f"~ {groups or 1}"), ModelOption("entry", "~ time")]
+        if signs.transience:
+            lines.insert(1, "Newly marked animals are seen again less (3.SR), as transients are.")
+            options.append(ModelOption("tau", "~ 1"))
+        models.insert(0, Suggestion("JollySeber", options))
     return [*lines, *(f"  {each.call}" for each in models)], models
 
 

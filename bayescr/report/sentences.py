@@ -50,9 +50,9 @@ def of_level(fit: Fitted, parameter: Parameter, words: Words) -> Iterator[str]:
         yield sentence(joined(means))
     elif parameter.is_listed or not isinstance(fit, Posterior):
         each = fit.summarise(parameter.name, parameter.links, parameter.entries[rows])[:, 0]
-        yield sentence(
-            f"estimates of {title(parameter)} ran from {each.min():.2f} to {each.max():.2f}"
-        )
+        low, high = f"{each.min():.2f}", f"{each.max():.2f}"
+        span = f"were all {low}" if low == high else f"ran from {low} to {high}"
+        yield sentence(f"estimates of {title(parameter)} {span}")
 
 
 def label(effect: Effect, words: Words) -> str:

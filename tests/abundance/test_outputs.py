@@ -122,3 +122,31 @@ def test_the_real_mice_give_huggins_estimate_and_the_voles_have_their_sessions(w
     best = cr.Closed(mice, "~ sex + age_class + mass").mle()
     assert best.abundance([])["estimate"].item() == pytest.approx(39.85, abs=0.01)  # VGAM's.
     assert cr.RobustDesign(voles).mle().abundance()["time"].tolist()[:6] == [1, 2, 3, 4, 5, 6]
+
+
+def two_sexes(seed, **animals):
+    """Simulated. The sexes are alike."""
+    events = population(seed, **animals).histories().events
+    return cr.Histories(events, covariates={"sex": np.resize(["F", "M"], len(events))})
+
+
+def test_counting_apart_what_the_model_treats_alike_warns():
+    best = cr.Closed(two_sexes(0, arrivals=[200, 0, 0, 0], phi=1.0, p=0.4)).mle()
+    with pytest.warns(cr.BayesCRWarning, match="same capture for every sex"):
+        best.abundance(by="sex")
+
+
+def test_groups_that_stay_unlike_but_arrive_alike_warn():
+    data = two_sexes(0, arrivals=[300, 90, 90, 90, 90], phi=0.7, p=0.5)
+    with pytest.warns(cr.BayesCRWarning, match="phi goes by sex but entry does not"):
+        cr.JollySeber(data, phi="~ sex").mle().abundance()
+    assert len(cr.JollySeber(data, phi="~ sex", entry="~ sex").mle().abundance())
+
+
+def test_transients_that_the_model_lacks_are_named_by_the_tests_and_the_numbers():
+    data = two_sexes(0, arrivals=[400, *[300] * 5], phi=0.8, p=0.5, tau=0.5)
+    assert 'entry="~ time", tau="~ 1"' in cr.gof.check(data, closed=True).models[0]
+    with pytest.warns(cr.BayesCRWarning, match='3.SR, z = .*tau="~ 1"'):
+        cr.JollySeber(data, entry="~ time").mle().abundance()
+    with pytest.warns(cr.BayesCRWarning, match="tau is fixed, but tau_start is not"):
+        cr.JollySeber(data, tau="~ 1", fixed={"tau": 0.5})

@@ -66,7 +66,11 @@ class BySession(Census):
         return {"N_t": known, "lambda": known[:, 1:] & known[:, :-1]}
 
     def doubts(self, beta: Array) -> list[str]:
-        model, labels, found = self.model, np.array(self.model.session_labels, object), []
+        model, labels, found = (
+            self.model,
+            np.array(self.model.session_labels, object),
+            super().doubts(beta),
+        )
         p, counted = model.parameters["p"], self._counted_sessions()
         if (is_partial := ((self._watched % 1) > 0).any(axis=0) & counted).any():
             found.append(
@@ -81,7 +85,9 @@ class BySession(Census):
             )
         shares = model.parameters["pi"].table if "mixture" in p.table else None
         if shares is not None and not {"time", "session", "cohort"} & set(shares):
-            free = ModelOption("pi", "~ session" if model.hmm.window else "~ time")
+            own = [name for name in shares if name in model.data.covariates]
+            clock = "session" if model.hmm.window else "time"
+            free = ModelOption("pi", f"~ {' * '.join([*own, clock])}")
             found.append(
                 "The animals that are easy to catch get marked first, so their share among the "
                 f"unmarked falls. A constant pi then invents a trend in abundance: use {free}."

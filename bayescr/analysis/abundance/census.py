@@ -14,6 +14,7 @@ from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.model import BoundModel
 from bayescr.design.selectors import row_labels
 from bayescr.design.vocabulary import QUANTITIES
+from bayescr.errors import listing
 
 Numbers = dict[str, Array]
 """For each quantity, groups x its times x draws."""
@@ -95,7 +96,19 @@ class Census(ABC):
 
     def doubts(self, beta: Array) -> list[str]:
         """Where its numbers would follow from the formulas, and against the data."""
-        return []
+        if not (alike := self.treated_alike):
+            return []
+        return [
+            f"This model has the same capture for every {listing(alike)}, so their numbers are in "
+            "the ratio of the numbers caught, and their intervals are too narrow. If one may be "
+            f"easier to catch, put {listing(alike)} in p."
+        ]
+
+    @property
+    def treated_alike(self) -> list[str]:
+        """The covariates that are counted apart, though no formula tells them apart."""
+        used = {name for each in self.model.parameters.values() for name in each.table}
+        return [name for name, own in self.groups.items() if name not in used and own.nunique() > 1]
 
     def is_known(self) -> dict[str, Array]:
         """For any quantity that cannot be had for all groups x times, where it can."""

@@ -55,6 +55,8 @@ def doubts(census: Census, table: pd.DataFrame, beta: Array) -> list[str]:
                 "That is usual at both ends of a study if capture differs on every occasion: give "
                 "p a covariate, or (1 | time)."
             )
+        elif (tau := census.model.parameters.get("tau")) and "time" in tau.table:
+            remedy = "With time in tau, nothing follows the last occasion to tell its transients."
         found.append(
             f"The data cannot determine {listing(confounded, 8)}, as other numbers fit as well. "
             f"What is marked '{REDUNDANT}' must not be reported. {remedy}"

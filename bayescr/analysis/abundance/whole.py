@@ -8,14 +8,22 @@ from scipy.special import chdtrc
 
 from bayescr.analysis.abundance.census import Census, Numbers, ratio
 from bayescr.analysis.predictive import newly_marked
-from bayescr.arrays import Array
+from bayescr.arrays import Array, distinct_rows
+from bayescr.data.sessions import pooled_sessions
+from bayescr.design.grid import MOST_LEVELS
+from bayescr.design.vocabulary import OWN_EFFECT
 from bayescr.errors import listing
+from bayescr.goodness.components import single_state
+from bayescr.goodness.strata import stratify
+from bayescr.goodness.tables import directional
 from bayescr.hmm import flow
 from bayescr.hmm.population import NOWHERE
 from bayescr.wording import ModelOption
 
 _OF_RESIDENTS = ("births", "lambda", "seniority")
 _MISFIT = 0.01
+_SURELY_TRANSIENT = 3.1
+"""The z of 3.SR, one in a thousand, over which the numbers come with a warning."""
 
 
 class Size(Census):
@@ -70,16 +78,46 @@ class OpenSize(Size):
         return ("expected " if quantity == "lambda" else "") + super().meaning(quantity) + whose
 
     def doubts(self, beta: Array) -> list[str]:
+        return [*self._of_transients(), *self._of_trends(beta)]
+
+    def _of_transients(self) -> list[str]:
+        """Unless the model has some other way for animals to differ, which moves the test too."""
+        model = self.model
+        used = {name for each in model.parameters.values() for name in each.values.frame}
+        groups = [name for name in model.data.covariates if name in used]
+        if "tau" in model.parameters or used & {"mixture", OWN_EFFECT}:
+            return []
+        if len(distinct_rows(model.data.covariates[groups])[1]) > MOST_LEVELS:
+            return []
+        strata = stratify(pooled_sessions(model.data), groups)[1]
+        z = directional([part for s in strata for test, part in single_state(s) if test == "3.SR"])
+        if not z > _SURELY_TRANSIENT:
+            return []
+        return [
+            f"Newly marked animals are seen again less than others (3.SR, z = {z:.1f}), which this "
+            "model does not allow for, so its numbers are biased. For transients, add "
+            f"{ModelOption('tau', '~ 1')}; if animals differ in capture, put mixture in p."
+        ]
+
+    def _of_trends(self, beta: Array) -> list[str]:
         model, names = self.model, list(self.groups)
         arrivals = "entry" if "entry" in model.parameters else "f"
         free = ModelOption(arrivals, f"~ {' * '.join([*names, 'time'])}")
-        used = {name for each in model.parameters.values() for name in each.table}
-        if alike := [name for name in names if name not in used]:
+        if alike := self.treated_alike:
             return [
-                f"This model has the same survival and arrivals for every {listing(alike)}, so "
-                "their numbers share one trend, whatever the truth. Only N tells them apart. For "
-                f"a trend of their own, fit {free}."
+                f"This model has the same capture, survival and arrivals for every "
+                f"{listing(alike)}, so their numbers share one trend, whatever the truth, and are "
+                f"in the ratio of the numbers caught. Put {listing(alike)} in p, and for a trend "
+                f"of their own fit {free}."
             ]
+        for leaving in sorted({"phi", "tau"} & set(model.parameters)):
+            apart = set(model.parameters[leaving].table) - set(model.parameters[arrivals].table)
+            if tied := [name for name in names if name in apart]:
+                return [
+                    f"{leaving} goes by {listing(tied)} but {arrivals} does not, so whichever "
+                    "stays less is bound to decline against the others. For trends that follow "
+                    f"the data, put {listing(tied)} in {arrivals} too."
+                ]
         if (pvalue := self._of_first_captures(beta)) < _MISFIT:
             return [
                 f"The model does not reproduce how many animals{' of each group' if names else ''} "

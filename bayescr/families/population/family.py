@@ -106,6 +106,8 @@ class PopulationFamily(Family):
         features, trap = self.features, self.features.trap
         if self.sessions:
             yield f"The occasions made {len(self.data.openings)} sessions, each taken as closed."
+            if self.sessions.unit != "unit of time":
+                yield f"The unit of time was the {self.sessions.unit}."
         if trap and trap.is_permanent:
             end = "the end of that session" if trap.ends_with_session else "the end of the study"
             yield f"An animal was trap-aware from its first capture to {end}."
