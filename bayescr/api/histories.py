@@ -10,9 +10,10 @@ import pandas as pd
 from bayescr.api.facade import Facade, unwrap, wrap
 from bayescr.arrays import Array
 from bayescr.data import arguments, display, transform
+from bayescr.data.deaths import Coding
 from bayescr.data.events import Origin
-from bayescr.data.histories import HistoryTable
-from bayescr.errors import InputError
+from bayescr.data.histories import DataType, HistoryTable
+from bayescr.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +42,11 @@ class Histories(Facade[HistoryTable]):
         put in.
     codes : sequence, optional
         Every code that means "seen". Needed only where letters and numbers are mixed.
+    dead : code or list, optional
+        The code for found dead since the occasion before. It becomes the last of `codes`.
+    known_fate : bool
+        With `dead`: the animals were followed, as by radio. An interval counts if the animal was
+        alive at its start, and found alive or dead at its end.
 
     Examples
     --------
@@ -61,7 +67,18 @@ class Histories(Facade[HistoryTable]):
         intervals: Iterable[float] | None = None,
         unsurveyed: Iterable[Any] | None = None,
         codes: Sequence[Any] | None = None,
+        dead: Any = None,
+        known_fate: bool = False,
     ) -> None:
+        coding = Coding()
+        if dead is not None:
+            data_type = DataType.KNOWN_FATE if known_fate else DataType.LIVE_DEAD
+            coding = Coding(data_type, tuple(arguments.as_labels(dead)))
+        elif known_fate:
+            raise InputError(
+                "known_fate needs the code for found dead, as dead='D'. For MARK's pairs, use "
+                "bayescr.read(..., format='known-fate')."
+            )
         table = arguments.checked_table(
             events,
             Origin(),
@@ -72,6 +89,7 @@ class Histories(Facade[HistoryTable]):
             intervals=intervals,
             unsurveyed=unsurveyed,
             codes=codes,
+            coding=coding,
         )
         super().__init__(table)
 
@@ -107,7 +125,7 @@ class Histories(Facade[HistoryTable]):
 
     @property
     def codes(self) -> tuple[Any, ...]:
-        """The codes that mean "seen"."""
+        """The codes that mean "seen", and then ``"dead"`` if deaths are recorded."""
         return unwrap(self).codes
 
     @property
@@ -134,11 +152,55 @@ class Histories(Facade[HistoryTable]):
         releases : sequence of int
             How many new animals are marked on each occasion.
         **options
-            `occasions`, `intervals` and `unsurveyed`, as for `Histories`.
+            `occasions`, `intervals`, `unsurveyed`, `dead` and `known_fate`, as for `Histories`.
+            With the last, every animal is followed to the end.
         """
         numbers = arguments.checked_numbers("releases", releases)
         used = numbers != 0
-        return cls(np.eye(len(numbers), dtype=int)[used], counts=numbers[used], **options)
+        events = np.eye(len(numbers), dtype=int)
+        events = events.cumsum(axis=1) if options.get("known_fate") else events
+        return cls(events[used], counts=numbers[used], **options)
+
+    @classmethod
+    def from_marray(
+        cls, table: Any, released: Any = None, *, never: Any = None, **options: Any
+    ) -> "Histories":
+        """The data of an m-array, for `CJS` with time, groups and a trap effect.
+
+        Parameters
+        ----------
+        table : array, DataFrame or dict of these by group
+            A row for each release, and a column for each occasion after the first: how many were
+            next caught then. A row may start on the diagonal. A DataFrame may also have the columns
+            ``released``, ``never`` and ``occasion``, and labels of groups.
+        released, never : list, str or dict by group, optional
+            One of these gives each row's total: the numbers released, or never caught again. A str
+            names a column.
+        **options
+            `occasions`, `intervals` and `unsurveyed`, as for `Histories`.
+
+        Returns
+        -------
+        Histories
+            One row for each cell, which ends at the recapture.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> data = cr.Histories.from_marray([[40, 4], [0, 16]], released=[100, 40])
+        >>> cr.CJS(data).mle().estimates("phi").round(2)["estimate"].item()
+        0.5
+        """
+        from bayescr.data.marrays import as_frame
+        from bayescr.data.read import read_histories
+
+        if odd := sorted(set(options) - set(valid := ("occasions", "intervals", "unsurveyed"))):
+            raise unknown("argument", odd[0], valid, "from_marray")
+        frame, roles = as_frame(table, released, never)
+        form = DataType.MARRAY.value
+        return wrap(
+            cls, read_histories(frame, "the m-array", format=form, columns=roles, **options)
+        )
 
     def select(self, animals: Any = None, *, occasions: Iterable[Any] | None = None) -> "Histories":
         """Some of the animals, or some of the occasions.
@@ -170,8 +232,12 @@ class Histories(Facade[HistoryTable]):
         return wrap(type(self), data)
 
     def binary(self) -> "Histories":
-        """The same histories with every kind of sighting as 1."""
+        """The same histories with every kind of live sighting as 1."""
         return wrap(type(self), unwrap(self).binary())
+
+    def without_deaths(self) -> "Histories":
+        """The live captures alone, up to the last survey, for models of apparent survival."""
+        return wrap(type(self), transform.without_deaths(unwrap(self)))
 
     def rename_codes(self, names: Mapping[Any, str]) -> "Histories":
         """The same histories with names for their codes, which tables and figures then show.
@@ -252,7 +318,8 @@ class Histories(Facade[HistoryTable]):
         ----------
         path : str or path
         format : {"inp", "headed", "csv"}, optional
-            By default from the ending: ``.inp``, ``.txt`` or ``.csv``.
+            By default from the ending: ``.inp``, ``.txt`` or ``.csv``. Deaths are written as
+            MARK's pairs.
         overwrite : bool
             Whether a file that exists may be replaced.
         """

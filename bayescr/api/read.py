@@ -46,6 +46,8 @@ def read(
     unseen: str | None = None,
     ids: str | None = None,
     skip: bool = False,
+    dead: Any = None,
+    died: str | None = None,
 ) -> Histories:
     """Read capture histories from a file, telling its format by its content.
 
@@ -55,7 +57,7 @@ def read(
     Parameters
     ----------
     path : str, path or DataFrame
-        A MARK ``.inp`` file, or a table with one row for each history or for each sighting: as
+        A MARK ``.inp`` file, or a table of histories, of sightings or of an m-array: as
         text, in a workbook, in an ``.rds`` or ``.rda`` file, or in memory.
     groups : int or list, optional
         The number of count columns in a MARK file, or a label for each. Makes the
@@ -68,9 +70,10 @@ def read(
         False if there is none.
     occasions, intervals, unsurveyed, codes : optional
         As for `Histories`. Years in a header are the default labels.
-    format : {"inp", "table", "long"}, optional
+    format : {"inp", "table", "long", "live-dead", "known-fate", "m-array", "recovery-matrix"}
         Overrides the detection. ``"mark"`` is the same as ``"inp"``; ``"csv"``, ``"matrix"``,
-        ``"headed"``, ``"rmark"`` and ``"excel"`` are the same as ``"table"``.
+        ``"headed"``, ``"rmark"`` and ``"excel"`` are the same as ``"table"``. ``"live-dead"`` and
+        ``"known-fate"`` take MARK's pair of digits for each occasion, unless `dead` is given.
     empty : {"0", "."}, optional
         What an empty cell among the occasions means: not seen, or not surveyed.
     pad : bool
@@ -99,7 +102,8 @@ def read(
         What some columns are: ``"ignore"``, ``"covariate"``, ``"number"``, ``"factor"``,
         ``"animal"`` or ``"removed"``. Among histories also ``"history"``, ``"occasion"`` or
         ``"count"``. In field records also ``"date"``, ``"state"``, ``"seen"`` (yes or no), and for
-        a repeated measure ``"first"`` (as at marking), ``"mean"`` or ``"last"``.
+        a repeated measure ``"first"`` (as at marking), ``"mean"`` or ``"last"``. In an m-array,
+        ``"released"`` or ``"never"``.
     drop : dict, optional
         Leave out the rows in which a column has some values, as ``{"status": "dead"}``.
     removed : dict, optional
@@ -112,6 +116,12 @@ def read(
         What to do with animals' names that differ only in spaces, punctuation or leading zeros.
     skip : bool
         Give no warning of rows outside the season or sessions, or of histories without a capture.
+    dead : code, list or dict, optional
+        What says found dead: in histories a code at the occasion after the death, as ``"D"``; in
+        field records a column and its values, as ``{"status": "dead"}``.
+    died : {"before", "after"}, optional
+        In field records, whether a death within an occasion's year or season came before its
+        survey or after it.
 
     Returns
     -------

@@ -64,7 +64,10 @@ def reading(
     intervals: Annotated[str | None, typer.Option(help="Time between occasions: 1,1,2.")] = None,
     unsurveyed: Annotated[str | None, typer.Option(help="Occasions without a survey.")] = None,
     codes: Annotated[str | None, typer.Option(help="All codes for seen, if mixed.")] = None,
-    format: Annotated[str | None, typer.Option(help="inp, table or long.")] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(help="inp, table, long, live-dead, known-fate, m-array, recovery-matrix."),
+    ] = None,
     empty: Annotated[str | None, typer.Option(help="What an empty cell is: 0 or a dot.")] = None,
     pad: Annotated[bool, typer.Option("--pad", help="Restore stripped leading zeros.")] = False,
     case: Annotated[str | None, typer.Option(help="merge or keep levels such as M and m.")] = None,
@@ -95,6 +98,12 @@ def reading(
     skip: Annotated[
         bool, typer.Option("--skip", help="No note on rows that are left out.")
     ] = False,
+    dead: Annotated[
+        list[str] | None, typer.Option(help="What says found dead: a code, or status=dead.")
+    ] = None,
+    died: Annotated[
+        str | None, typer.Option(help="Field records: before or after that year's survey.")
+    ] = None,
 ) -> dict[str, Any]:
     given = dict(locals())
     options: dict[str, Any] = {
@@ -116,6 +125,8 @@ def reading(
     roles = by_column("--column", columns)
     options["columns"] = roles and {name: own[-1] for name, own in roles.items()}
     options |= {name: by_column(f"--{name}", given[name]) for name in ("drop", "removed")}
+    if dead:
+        options["dead"] = by_column("--dead", dead) if "=" in dead[0] else as_list(",".join(dead))
     if every and "," in every:
         options["every"] = as_list(every)
     return given | options

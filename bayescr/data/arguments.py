@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -10,11 +11,14 @@ import pandas as pd
 
 from bayescr.arrays import Array, as_word, plain
 from bayescr.data.dates import positions
+from bayescr.data.deaths import Coding, closing_label, from_pairs, with_deaths
 from bayescr.data.events import Events, Origin, parse_events
 from bayescr.data.frames import as_cell
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
 from bayescr.wording import Option
+
+_IF_IN_PAIRS = " If they are MARK's pairs of alive and dead, read them with {}."
 
 
 def checked_numbers(name: str, values: Any, size: int | None = None, each: str = "row") -> Array:
@@ -89,6 +93,11 @@ def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -
         raise InputError(
             f"{origin.file or 'The data'}: the histories have {n_occasions} occasions, but "
             f"{len(labels)} labels were given ({listing(labels)}). Give one for each."
+            + (
+                _IF_IN_PAIRS.format(Option("format", "live-dead"))
+                if 2 * len(labels) == n_occasions
+                else ""
+            )
         )
     if len(set(map(str, labels))) < len(labels):
         raise InputError(f"Occasion labels must differ from each other: {listing(labels)}.")
@@ -99,8 +108,19 @@ def _labels(occasions: Iterable[Any] | None, n_occasions: int, origin: Origin) -
     return labels
 
 
+def _labels_of_pairs(occasions: Any, n_pairs: int, origin: Origin) -> tuple[Any, ...]:
+    """The end of the last interval needs no label. The two columns of a pair may each have one."""
+    if isinstance(occasions, Iterable) and not isinstance(occasions, str):
+        occasions = list(occasions)
+        if len(occasions) == n_pairs + 1:
+            return _labels(occasions, n_pairs + 1, origin)
+        occasions = None if len(occasions) == 2 * n_pairs else occasions
+    labels = _labels(occasions, n_pairs, origin)
+    return *labels, closing_label(labels)
+
+
 def _intervals(
-    intervals: Iterable[float] | None, labels: tuple[Any, ...], declared: list[Any]
+    intervals: Iterable[float] | None, labels: tuple[Any, ...], declared: list[Any], each: str
 ) -> Array:
     if intervals is None:
         gaps = _gaps(labels)
@@ -120,7 +140,7 @@ def _intervals(
                 f"{Option('intervals', gaps.tolist())}.{skipped}"
             )
         return np.ones(len(labels) - 1)
-    values = checked_numbers("intervals", intervals, len(labels) - 1, "gap between two occasions")
+    values = checked_numbers("intervals", intervals, len(labels) - 1, each)
     if not (np.isfinite(values) & (values >= 0)).all():
         raise InputError(
             f"intervals must all be above 0, or 0 within a session: {listing(values)}."
@@ -137,6 +157,11 @@ def _with_missed(
         missed := sorted(y for y in years - set(labels) if labels[0] < y < labels[-1])
     ):
         return parsed, labels
+    if parsed.is_dead is not None:
+        raise InputError(
+            f"unsurveyed: {missed[0]} has no column, so a death around then could be before or "
+            f"after it. Give it a column, or give the longer interval in {Option('intervals')}."
+        )
     places = np.searchsorted(labels, missed)
     numbers, dots = (np.insert(x, places, 0, axis=1) for x in (parsed.numbers, parsed.unsurveyed))
     return Events(numbers, parsed.codes, dots), tuple(sorted([*labels, *missed]))
@@ -189,6 +214,7 @@ def checked_table(
     intervals: Iterable[float] | None,
     unsurveyed: Iterable[Any] | None,
     codes: Sequence[Any] | None,
+    coding: Coding,
     skip: bool | None = None,
 ) -> HistoryTable:
     """The table for the arguments of `Histories`, with any warnings noted in its origin.
@@ -196,12 +222,18 @@ def checked_table(
     `skip` is that of `read`, and None where there is no such option.
     """
     with noting() as notes:
-        parsed = parse_events(events, origin, codes)
+        parsed = parse_events(events, origin, codes, coding.dead, coding.is_paired)
+        parsed = from_pairs(parsed, coding, origin) if coding.is_paired else parsed
         n_rows, n_occasions = parsed.numbers.shape
         if occasions is None and isinstance(events, pd.DataFrame) and events.shape[1] > 1:
             occasions = None if list(events) == list(range(n_occasions)) else list(events)
         skipped = [] if unsurveyed is None else as_labels(unsurveyed)
-        parsed, labels = _with_missed(parsed, _labels(occasions, n_occasions, origin), skipped)
+        if coding.is_paired and not coding.ends_with_survey:
+            labels = _labels_of_pairs(occasions, n_occasions - 1, origin)
+            each = "pair, as an interval follows the last occasion too"
+        else:
+            labels, each = _labels(occasions, n_occasions, origin), "gap between two occasions"
+        parsed, labels = _with_missed(parsed, labels, skipped)
         data = HistoryTable(
             events=parsed.numbers,
             surveyed=_surveyed(parsed.numbers, parsed.unsurveyed, skipped, labels, origin),
@@ -209,11 +241,15 @@ def checked_table(
             removed=_removed(removed, n_rows, origin),
             occasions=labels,
             intervals=_intervals(
-                intervals, labels, [label for label in skipped if isinstance(label, int)]
+                intervals, labels, [label for label in skipped if isinstance(label, int)], each
             ),
             codes=parsed.codes,
             covariates=_covariates(covariates, n_rows),
             origin=origin,
         )
+        if parsed.is_dead is None:
+            data = replace(data, data_type=coding.data_type)
+        else:
+            data = with_deaths(data, parsed.is_dead, coding, bool(skip))
         data = _without_unseen(data, skip)
     return data.with_notes(notes)

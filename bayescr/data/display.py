@@ -13,31 +13,43 @@ from bayescr.data.layout import Layout
 from bayescr.errors import listing
 
 
+def _recorded(data: HistoryTable) -> str:
+    dead = as_count(data.counts @ data.is_death.any(axis=1))
+    if data.data_type.is_known_fate:
+        return f"Known fates: {dead} died"
+    if data.has_deaths and not data.has_recaptures:
+        return f"Dead recoveries: {dead} found dead, and none seen alive again"
+    if data.has_deaths:
+        return f"Live and dead: {dead} found dead; codes for seen: {listing(data.live_codes)}"
+    if data.data_type.is_summary:
+        return "An m-array: when each release was next caught, and not which were of one animal"
+    return f"Codes for seen: {listing(data.codes_used)}"
+
+
 def _facts(data: HistoryTable) -> list[str]:
     def total(rows: Array) -> str:
         return as_count(data.counts[rows].sum())
 
     source = f" from {data.origin.file}" if data.origin.file else ""
     facts = [
-        f"Histories{source}: {total(data.counts > 0)} animals, {data.n_occasions} occasions "
-        f"({data.occasions[0]} to {data.occasions[-1]})",
-        f"Codes for seen: {listing(data.codes_used)}",
+        f"Histories{source}: {total(data.counts > 0)} {data.data_type.rows}, {data.span}",
+        _recorded(data),
     ]
     if data.origin.credit:
         facts.append(data.origin.credit)
-    if data.removed.any():
+    if data.removed.any() and not data.data_type.is_summary:
         facts.append(f"Not released after their last capture: {total(data.removed)}")
-    if not data.surveyed.all():
-        missed = np.array(data.occasions, object)[~data.surveyed.all(axis=0)]
+    is_missed = ~data.surveyed.all(axis=0)[: -1 if data.has_closing else None]
+    if is_missed.any() and not data.data_type.is_known_fate:
+        missed = [data.occasions[t] for t in np.flatnonzero(is_missed)]
         facts.append(f"Not surveyed, for some or all animals: {listing(missed)}")
     if (data.intervals != 1).any():
         facts.append(f"Intervals: {listing(plain(float(f'{x:.4g}')) for x in data.intervals)}")
     summaries = _summaries(data)
     if found := data.origin.layout:
-        facts.append(
-            f"Read as {found.kind}: {found.rows:,} rows became {as_count(found.animals)} animals"
-        )
-        facts += _column_lines(found, summaries)
+        made = f"{as_count(found.animals)} {data.data_type.rows}"
+        facts.append(f"Read as {found.kind}: {found.rows:,} rows became {made}")
+        facts += _column_lines(found, summaries) if found.columns else []
         facts += [f"Left out: {what}" for what in found.left_out]
     return facts + [f"Covariate {name}: {text}" for name, text in summaries.items()]
 
@@ -92,8 +104,17 @@ def _column_lines(found: Layout, summaries: dict[str, str]) -> list[str]:
 
 
 def _captures(data: HistoryTable) -> pd.DataFrame:
-    rows = [data.caught, data.newly_marked]
-    return pd.DataFrame(rows, ["seen", "newly marked"], list(data.occasions)).round(3)
+    rows = {"seen": data.caught, "newly marked": data.newly_marked}
+    if data.data_type.is_known_fate:
+        rows = {"at risk": np.append(data.counts @ data.at_risk, 0)}
+    elif data.data_type.is_summary:
+        rows = {"recaptured": data.caught - data.newly_marked, "released": data.newly_marked}
+    elif data.has_deaths and not data.has_recaptures:
+        del rows["seen"]
+    if data.has_deaths:
+        rows["dead before the next"] = np.roll(data.counts @ data.is_death, -1)
+    table = pd.DataFrame(list(rows.values()), list(rows), list(data.occasions)).round(3)
+    return table.iloc[:, : -1 if data.has_closing else None]
 
 
 def as_text(data: HistoryTable) -> str:

@@ -18,6 +18,7 @@ from bayescr.wording import Option
 
 _ENOUGH = 8
 """With fewer rows, a pattern may well be chance."""
+_CHANCE = 0.002
 _LIKE_COUNTS = ("number", "nb", "num", "animals", "individuals")
 
 
@@ -127,7 +128,9 @@ def _of_repeated_animals(table: Table, j: int, name: str, options: ReadOptions) 
 def of_histories(data: HistoryTable, options: ReadOptions) -> None:
     """Do the codes mean what they were taken for?"""
     file = data.origin.file
-    nobody = np.flatnonzero(data.surveyed.any(axis=0) & ~data.events.any(axis=0))
+    if data.data_type.is_known_fate or (data.has_deaths and not data.has_recaptures):
+        return
+    nobody = np.flatnonzero(data.surveyed.any(axis=0) & (data.caught == 0))
     labels = [data.occasions[t] for t in nobody if t > data.first.min()]
     if labels and options.unsurveyed != []:
         warn(
@@ -135,22 +138,69 @@ def of_histories(data: HistoryTable, options: ReadOptions) -> None:
             "survey that found none. If there was no survey, say so with "
             f"{Option('unsurveyed', [*(options.unsurveyed or []), *labels])}."
         )
+    if data.has_deaths:
+        _of_known_fates(data, options)
+        return
     if not ((data.events == 0) & data.surveyed).any() and options.codes is None:
         _of_no_zero(data, options)
     codes = data.codes_used
     if options.codes is None and len(codes) > 5 and len(data.codes) > 1.5 * len(codes):
         warn(
             f"{file}: the cells hold {listing(codes)}, which were read as so many states. If they "
-            "are times seen, write 1 in their place; an m-array cannot be read. If they are "
-            f"states, confirm that with {Option('codes', codes)}."
+            "are times seen, write 1 in their place; if an m-array, pass "
+            f"{Option('format', 'm-array')}. If they are states, confirm that with "
+            f"{Option('codes', codes)}."
         )
+    elif options.codes is None and len(codes) > 1:
+        _of_a_last_code(data)
     if options.occasions is None and _is_in_pairs(data):
         warn(
             f"{file}: these look like MARK's live-dead pairs for {data.n_occasions // 2} "
             "occasions, since nothing starts on an even occasion or follows one. They were read as "
-            f"{data.n_occasions} occasions of live captures, which would be wrong; recode them to "
-            "one event for each occasion. If they are live captures, confirm that with "
+            f"{data.n_occasions} occasions of live captures, which would be wrong. Pass "
+            f"{Option('format', 'live-dead')}, or if every death of a watched animal is known, as "
+            f"with radio tags, {Option('format', 'known-fate')}. If they are live captures, "
+            "confirm that with "
             f"{Option('occasions', list(data.occasions))}."
+        )
+
+
+def _of_a_last_code(data: HistoryTable) -> None:
+    """A code that no animal is marked in may be death: if nothing follows it, or only itself."""
+    rows, occasion = np.arange(len(data.first)), np.arange(data.n_occasions)
+    is_telling = (data.last < occasion[-1]) & ~data.removed
+    share_last = (data.counts @ is_telling) / max(data.counts @ (data.events[:, :-1] > 0).sum(1), 1)
+    for k, code in enumerate(data.codes, 1):
+        has_it = data.events == k
+        is_after = np.maximum.accumulate(has_it, axis=1)
+        if has_it[rows, data.first].any() or (is_after & (data.events > 0) & ~has_it).any():
+            continue
+        times = data.counts @ (has_it[:, :-1].any(axis=1) & ~data.removed)
+        is_once = has_it.sum(axis=1).max() == 1 and share_last**times < _CHANCE
+        is_kept_up = (has_it == is_after).all() and times >= _ENOUGH
+        if is_once or is_kept_up:
+            warn(
+                f"{data.origin.at(int(has_it.any(axis=1).argmax()))}: the code {code} only ever "
+                f"ends a history, but was read as a state. If it means found dead, pass "
+                f"{Option('dead', code)}; if not, {Option('codes', data.codes_used)}."
+            )
+
+
+def _of_known_fates(data: HistoryTable, options: ReadOptions) -> None:
+    """Read as live-dead, the last interval of each censored animal would be lost."""
+    between = (np.arange(data.n_occasions) > data.first[:, None]) & (
+        np.arange(data.n_occasions) < data.last[:, None]
+    )
+    is_missed = between & (data.events == 0)
+    if (
+        options.codes is None
+        and data.counts @ between.sum(axis=1) >= 3 * _ENOUGH
+        and not is_missed.any()
+    ):
+        warn(
+            f"{data.origin.file}: no animal was ever missed between two records, as with known "
+            f"fates. If they were followed, as by radio, pass {Option('format', 'known-fate')}; if "
+            f"not, {Option('codes', data.live_codes)}."
         )
 
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayescr import limits
-from bayescr.arrays import Array, plain
+from bayescr.arrays import Array, as_word, plain
 from bayescr.data.layout import Layout
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
 
 SIMULATED = "Simulated by bayescr; these are not real animals."
+_WORDS_FOR_DEAD = ("d", "dead", "died", "m", "r", "x", "+", "\u2020", "shot", "recovered")
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,21 @@ class Events:
     numbers: Array
     codes: tuple[Any, ...]
     unsurveyed: Array
+    is_dead: Array | None = None
+    """Where an animal was found dead, if deaths are recorded. `numbers` is 0 there."""
 
 
-def parse_events(events: Any, origin: Origin, codes: Sequence[Any] | None = None) -> Events:
-    """Read a matrix, a table or a list of strings."""
+def parse_events(
+    events: Any,
+    origin: Origin,
+    codes: Sequence[Any] | None = None,
+    dead: Sequence[Any] = (),
+    is_paired: bool = False,
+) -> Events:
+    """Read a matrix, a table or a list of strings.
+
+    `dead` are the codes for found dead. In MARK's pairs, that is a 1 in second place.
+    """
     if isinstance(events, pd.DataFrame):
         events = events.iloc[:, 0] if events.shape[1] == 1 else events.to_numpy()
     if isinstance(events, str | bytes) or not hasattr(events, "__len__"):
@@ -67,7 +79,24 @@ def parse_events(events: Any, origin: Origin, codes: Sequence[Any] | None = None
         index, found = pd.factorize(cells.ravel(), use_na_sentinel=False)
         index = index.reshape(events.shape)
         tokens = [_token(chr(cell) if events.dtype == "U1" else cell) for cell in found]
-    return _number(index, tokens, origin, codes)
+    if is_paired:
+        is_second = np.arange(index.shape[1]) % 2 == 1
+        cells = np.array([as_word(token) == "1" for token in tokens])[index] & is_second
+        live = _number(np.where(cells, len(tokens), index), [*tokens, 0], origin, codes)
+        return replace(live, is_dead=cells)
+    if not dead:
+        return _number(index, tokens, origin, codes)
+    words = {as_word(code).casefold() for code in dead}
+    is_dead = np.array([as_word(token).casefold() in words for token in tokens])
+    if origin.file and not is_dead[index].any():
+        raise InputError(
+            f"{origin.file}: no cell is {listing(dead)}, only {listing(sorted(map(str, tokens)))}. "
+            f"Correct {Option('dead')}."
+        )
+    tokens = [0 if flag else token for token, flag in zip(tokens, is_dead, strict=True)]
+    if codes is not None:
+        codes = [code for code in codes if as_word(code).casefold() not in words]
+    return replace(_number(index, tokens, origin, codes), is_dead=is_dead[index])
 
 
 def _check_width(width: int, origin: Origin) -> None:
@@ -118,6 +147,8 @@ def _number(index: Array, tokens: list[Any], origin: Origin, codes: Sequence[Any
         row, column = np.argwhere(np.isin(index, bad))[0]
         value = tokens[index[row, column]]
         what = "an empty cell" if pd.isna(value) or value == "" else f"unknown code {value!r}"
+        if str(value).casefold() in _WORDS_FOR_DEAD:
+            remedy = f"If it means found dead, pass {Option('dead', value)}. If not: {remedy}"
         return InputError(f"{origin.at(row)}: {what} at occasion {column + 1}. {remedy}")
 
     seen = [i for i, token in enumerate(tokens) if uses[i] and str(token) not in ("0", ".")]

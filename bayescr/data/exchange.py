@@ -17,8 +17,9 @@ import pandas as pd
 
 from bayescr.arrays import Array, as_word, number_or_text, plain
 from bayescr.data.cells import MISSING, split_cells
+from bayescr.data.deaths import Coding, as_pairs
 from bayescr.data.events import Origin
-from bayescr.data.histories import HistoryTable
+from bayescr.data.histories import DataType, HistoryTable
 from bayescr.data.mark import statements
 from bayescr.data.records import Records, to_counts, to_numbers
 from bayescr.data.table import rectangle
@@ -27,7 +28,8 @@ from bayescr.errors import InputError
 from bayescr.output import inert
 
 FORMATS = ("inp", "headed", "csv")
-VERSION = 1
+VERSION = 2
+"""It adds the data type. Live captures need none, and are written in version 1."""
 _COMMENT = re.compile(r"\s*\"?/\* bayescr (\{.*\}) \*/")
 _SYMBOLS = string.ascii_uppercase + "123456789" + string.ascii_lowercase
 
@@ -74,13 +76,14 @@ def _cells(column: pd.Series, about: dict[str, Any], form: str) -> list[str]:
 
 
 def as_text(data: HistoryTable, form: str, described: bool = True) -> str:
-    symbols = [str(code) for code in data.codes]
+    codes = data.codes[: -1 if data.has_deaths else None]
+    symbols, has_columns = [str(code) for code in codes], form == "csv" and not data.has_deaths
     if not all(symbol in list(_SYMBOLS) for symbol in symbols):
-        if form != "csv" and len(symbols) > len(_SYMBOLS):
+        if not has_columns and len(symbols) > len(_SYMBOLS):
             raise InputError(f"This format holds {len(_SYMBOLS)} codes at most. Write CSV instead.")
         numbers = [str(k + 1) for k in range(len(symbols))]
-        symbols = numbers if form == "csv" else list(_SYMBOLS[: len(symbols)])
-    events = data.symbols(symbols)
+        symbols = numbers if has_columns else list(_SYMBOLS[: len(symbols)])
+    events = as_pairs(data, symbols) if data.has_deaths else data.symbols(symbols)
     table = data.covariates
     columns = [{"name": name} | describe_column(table[name]) for name in table]
     values = [_cells(table[about["name"]], about, form) for about in columns]
@@ -99,18 +102,21 @@ def as_text(data: HistoryTable, form: str, described: bool = True) -> str:
     names, out = _tokens(list(table), form, "covariate"), io.StringIO()
     if described:
         facts = {
-            "version": VERSION,
+            "version": 1,
             "format": form,
             "occasions": data.occasions,
             "symbols": symbols,
         }
-        facts |= {"intervals": data.intervals.tolist(), "codes": data.codes, "covariates": columns}
+        facts |= {"intervals": data.intervals.tolist(), "codes": codes, "covariates": columns}
+        if data.data_type is not DataType.LIVE:
+            facts |= {"version": VERSION, "type": data.data_type.value, "closing": data.has_closing}
         facts |= {"credit": data.origin.credit} if data.origin.credit else {}
         comment = re.sub("[/*;]", lambda sign: f"\\u{ord(sign[0]):04x}", json.dumps(facts))
         out.write(f"/* bayescr {comment} */\n")
     if form == "csv":
-        heads = _heads(list(data.occasions))
-        rows = zip(*events.T, counts, *values, strict=True)
+        heads = _heads(list(data.occasions)) if has_columns else ["ch"]
+        parts = events.T if has_columns else [map("".join, events.tolist())]
+        rows = zip(*parts, counts, *values, strict=True)
         csv.writer(out, lineterminator="\n").writerows([[*heads, "freq", *names], *rows])
         return out.getvalue()
     if form == "headed":
@@ -141,6 +147,8 @@ def read_described(text: str, name: str) -> Records | None:
 
 
 def _records(facts: dict[str, Any], text: str, name: str) -> Records:
+    coding = Coding(DataType(facts.get("type", "live")), ends_with_survey=not facts.get("closing"))
+    has_columns = facts["format"] == "csv" and not coding.is_paired
     if facts["format"] == "inp":
         cells, origin = statements(text, name)
     else:
@@ -148,9 +156,9 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
         table = rectangle(sheet, sheet.rows[0], 1)
         cells, origin = table.cells, table.origin
         heads = _heads(facts["occasions"])
-        if facts["format"] == "csv" and sheet.rows[0][: len(heads)] != heads:
+        if has_columns and sheet.rows[0][: len(heads)] != heads:
             raise ValueError("the occasions were renamed")
-    columns, width = facts["covariates"], len(facts["occasions"]) if facts["format"] == "csv" else 1
+    columns, width = facts["covariates"], len(facts["occasions"]) if has_columns else 1
     n_groups = next((len(about["levels"]) for about in columns if "in_counts" in about), 1)
     weights = to_counts(cells[:, width : width + n_groups], origin)
     rows, group = np.nonzero(weights)
@@ -178,6 +186,7 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
         facts["intervals"],
         facts["symbols"],
         dict(zip(facts["symbols"], facts["codes"], strict=True)),
+        coding,
         is_checked=True,
     )
 

@@ -7,13 +7,18 @@ HISTORY, OCCASION, COUNT = "history", "occasion", "count"
 REMOVED, IGNORE = "removed", "ignore"
 COVARIATE, NUMBER, FACTOR = "covariate", "number", "factor"
 FIRST, MEAN, LAST = "first", "mean", "last"
+RELEASED, NEVER = "released", "never"
+FOUND_DEAD = "found dead"
 
 OF_RECORDS = (DATE, STATE, SEEN, FIRST, MEAN, LAST)
 """The roles that only field records have."""
 OF_HISTORIES = (HISTORY, OCCASION, COUNT)
-ROLES = (ANIMAL, *OF_RECORDS, *OF_HISTORIES, REMOVED, COVARIATE, NUMBER, FACTOR, IGNORE)
+OF_ARRAYS = (RELEASED, NEVER)
+ROLES = (ANIMAL, *OF_RECORDS, *OF_HISTORIES, *OF_ARRAYS, REMOVED, COVARIATE, NUMBER, FACTOR, IGNORE)
+ANIMAL_NAMES = ("animal", "id", "ring", "band", "tag", "individual", "animal_id")
 
 OF_MARK, OF_TABLE, OF_FIELD = "MARK's histories", "histories", "field records"
+OF_MARRAY, OF_RECOVERIES, OF_AT_RISK = "an m-array", "a recovery matrix", "numbers at risk"
 """The kinds of layout."""
 
 AS_GIVEN = "as you said"

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, plain
-from bayescr.data import covariates, layout
+from bayescr.data import covariates, layout, mark_tables
 from bayescr.data.events import Origin
+from bayescr.data.histories import DataType
 from bayescr.data.layout import AS_GIVEN, Column, Columns, Layout
-from bayescr.data.options import ReadOptions
+from bayescr.data.options import RECOVERY_MATRIX, ReadOptions
 from bayescr.data.records import Records, recoded, to_counts, to_numbers
 from bayescr.data.table import Table
 from bayescr.errors import InputError, listing, warn, whole_number
@@ -41,16 +42,16 @@ def is_mark(text: str) -> bool:
 
 def read_mark(text: str, name: str, options: ReadOptions) -> Records:
     """Read text from which the comments have been taken."""
-    if other := _OTHER_DATA.search(text[:5000]):
-        raise InputError(
-            f"{name}: these are MARK {other[1].lower()} records, not capture histories. "
-            "bayescr needs one code per occasion for each animal."
-        )
     stated = {int(number): label.strip() for number, label in _LABEL.findall(text[:5000])}
-    fields, origin = statements(_LABEL.sub("", text) if stated else text, name)
+    text = _LABEL.sub("", text) if stated else text
     groups, names = options.groups, [str(each) for each in options.covariates or []]
     if stated and (groups is None or groups == len(stated)):
         groups = [stated.get(k + 1, str(k + 1)) for k in range(max(stated))]
+    if other := _OTHER_DATA.search(text[:5000]):
+        return _read_counts(other[1].lower(), text, name, groups, options)
+    if options.format in (RECOVERY_MATRIX, DataType.MARRAY.value):
+        options.refuse(["format"], name, "this MARK file has no 'recovery matrix group=1;'")
+    fields, origin = statements(text, name)
     labels = _group_labels(fields, origin, groups, options.covariates)
     counts = to_counts(fields[:, 1 : 1 + len(labels)], origin)
     if options.covariates is None and not stated:
@@ -72,6 +73,25 @@ def read_mark(text: str, name: str, options: ReadOptions) -> Records:
     found = Layout(layout.OF_MARK, len(fields), tuple(columns.values()), left_out)
     histories = recoded(fields[rows, 0], origin, options)
     return Records(histories, counts[rows, group], replace(origin.take(rows), layout=found), values)
+
+
+def _read_counts(what: str, text: str, name: str, groups: Any, options: ReadOptions) -> Records:
+    if what == "nest survival":
+        raise InputError(
+            f"{name}: these are MARK nest survival records, not capture histories. "
+            "bayescr needs one code per occasion for each animal."
+        )
+    idle = [each for each in (*options.of_histories, "columns", "missing") if each != "groups"]
+    options.refuse(idle, name, "the file holds counts, and no histories")
+    blocks = mark_tables.blocks_of(text, name)
+    labels = list(range(1, len(blocks) + 1)) if np.ndim(groups) == 0 else list(groups)
+    if len(set(labels)) != len(blocks) or (
+        np.ndim(groups) == 0 and groups not in (None, len(blocks))
+    ):
+        raise InputError(f"{name}: has {len(blocks)} group(s). Correct {Option('groups', groups)}.")
+    return mark_tables.read_blocks(
+        blocks, labels if len(blocks) > 1 or np.ndim(groups) else None, name
+    )
 
 
 def _doubt_the_groups(counts: Array, origin: Origin) -> None:

@@ -6,15 +6,19 @@ from typing import Any
 
 from bayescr.arrays import as_word
 from bayescr.data.arguments import as_labels
-from bayescr.data.layout import ROLES
+from bayescr.data.histories import DataType
+from bayescr.data.layout import OF_ARRAYS, ROLES
 from bayescr.errors import InputError, unknown
 from bayescr.wording import Option
 
+RECOVERY_MATRIX = "recovery-matrix"
 FORMATS = {
     "inp": "inp",
     "mark": "inp",
     **dict.fromkeys(("table", "csv", "matrix", "headed", "rmark", "excel"), "table"),
     "long": "long",
+    # These say what is recorded, and leave the syntax to be found.
+    **dict.fromkeys(("live-dead", "known-fate", "m-array", RECOVERY_MATRIX), ""),
 }
 _CHOICES = {
     "format": tuple(FORMATS),
@@ -24,8 +28,9 @@ _CHOICES = {
     "decimal": (".", ","),
     "date_order": ("day-first", "month-first"),
     "conflict": ("first", "last"),
+    "died": ("before", "after"),
 }
-OF_RECORDS = ("animal", "date", "state", "season", "every", "date_order", "conflict")
+OF_RECORDS = ("animal", "date", "state", "season", "every", "date_order", "conflict", "died")
 """Any of these says that the file has field records."""
 
 
@@ -61,6 +66,26 @@ class ReadOptions:
     ids: str | None = None
     every: Any = None
     skip: bool = False
+    dead: dict[Any, list[Any]] | list[Any] | None = None
+    died: str | None = None
+
+    of_histories = (
+        "groups",
+        "covariates",
+        "count",
+        "codes",
+        "unseen",
+        "removed",
+        "dead",
+        *OF_RECORDS,
+    )
+    """Those that an array of counts has no use for."""
+
+    @property
+    def data_type(self) -> DataType:
+        if self.format in ("live-dead", "known-fate"):
+            return DataType(self.format)
+        return DataType.LIVE_DEAD if self.dead else DataType.LIVE
 
     @property
     def labels(self) -> list[Any] | None:
@@ -100,6 +125,14 @@ def checked(given: Mapping[str, Any]) -> ReadOptions:
             raise InputError(f"Give it by column, as {Option(name, {'status': example})}.")
     for name in ("drop", "removed"):
         own[name] = {key: as_labels(values) for key, values in own[name].items()}
+    if isinstance(dead := own.get("dead"), Mapping):
+        own["dead"] = {key: as_labels(values) for key, values in dead.items()}
+    elif dead is not None:
+        own["dead"] = as_labels(dead)
+    if "died" in own and not dead:
+        raise InputError(f"{Option('died')} goes with {Option('dead', {'status': 'dead'})}.")
+    if "format" not in own and any(role in OF_ARRAYS for role in own["columns"].values()):
+        own["format"] = DataType.MARRAY.value
     if odd := [role for role in own["columns"].values() if role not in ROLES]:
         raise unknown("role", odd[0], ROLES, str(Option("columns")))
     return ReadOptions(**own)

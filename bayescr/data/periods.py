@@ -1,7 +1,7 @@
 """Sort the dates of field records into occasions: seasons, days, weeks, months or sessions."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +23,11 @@ _A_MONDAY = 4
 """In days since the start of 1970."""
 
 
+Further = Callable[[int, float], tuple[list[Any], Array | None, float]]
+"""For so many more occasions, which take in a last day: all the labels and intervals, and the days
+that are then left of a last year."""
+
+
 @dataclass(frozen=True)
 class Calendar:
     occasion: Array
@@ -33,17 +38,24 @@ class Calendar:
     intervals: Array | None
     words: str
     """What an occasion is."""
+    latest: Array
+    """For each row, the last occasion that had begun. Years go on beyond the labels."""
+    is_during: Array
+    """For each row, whether that occasion had not yet ended."""
+    further: Further
+    has_days: bool = True
 
 
-def calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
-    found = _calendar(table, j, options)
+def calendar(table: Table, j: int, is_alive: Array, options: ReadOptions) -> Calendar:
+    """Only the rows of living animals make occasions."""
+    found = _calendar(table, j, is_alive, options)
     words = found.words
     if found.intervals is not None and options.intervals is None:
         words += f"{PER}{options.every if str(options.every) in _PERIODS else 'day'}"
     return replace(found, day=found.day + each(table.cells[:, j], time_of_day), words=words)
 
 
-def _calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
+def _calendar(table: Table, j: int, is_alive: Array, options: ReadOptions) -> Calendar:
     cells, origin, every = table.cells[:, j], table.origin, options.every
     if isinstance(every, str) and every not in _PERIODS and not re.search(r"\d", every):
         raise unknown("period", every, _PERIODS, str(Option("every")))
@@ -57,7 +69,8 @@ def _calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
         )
         years = cells.astype(float).astype(np.int64)
         _refuse_a_mistyped_year(table, j, years)
-        return _by_year(table, j, years, 0 * years, "each number is an occasion", options)
+        found = _by_year(table, j, years, np.ones(len(years), bool), is_alive, options)
+        return replace(found, day=years, words="each number is an occasion", has_days=False)
     if is_year.mean() > 0.5:
         row = int(np.argmin(is_year))
         raise InputError(f"{origin.at(row)}: {cells[row]!r} is not a year like the others.")
@@ -66,17 +79,18 @@ def _calendar(table: Table, j: int, options: ReadOptions) -> Calendar:
     months = dates.astype("datetime64[M]").astype(np.int64)
     year, month = months // 12 + 1970, months % 12 + 1
     _refuse_a_mistyped_year(table, j, year)
-    first, last = _season(table, options, month)
+    first, last = _season(table, options, month[is_alive])
     inside, day = (month - first) % 12 <= (last - first) % 12, dates.astype(np.int64)
-    if not inside.any():
+    if not (inside & is_alive).any():
         raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
     if is_yearly:
         words = f"{month_name(first)} to {month_name(last)} is an occasion"
-        return _by_year(table, j, np.where(inside, year - (month < first), -1), day, words, options)
+        found = _by_year(table, j, year - (month < first), inside, is_alive, options, first)
+        return replace(found, day=day, words=words)
     if isinstance(every, str) and every in _PERIODS:
-        return _by_period(table, j, dates, inside, options)
+        return _by_period(table, j, dates, inside, is_alive, options)
     return _by_session(
-        dates, inside, [every] if isinstance(every, str) else every, origin.file, options
+        dates, inside, is_alive, [every] if isinstance(every, str) else every, origin.file, options
     )
 
 
@@ -136,15 +150,21 @@ def _ask_of_empty(start: str, labels: list[Any], options: ReadOptions) -> None:
 
 
 def _by_year(
-    table: Table, j: int, years: Array, day: Array, words: str, options: ReadOptions
+    table: Table,
+    j: int,
+    years: Array,
+    in_season: Array,
+    is_alive: Array,
+    options: ReadOptions,
+    month: int | None = None,
 ) -> Calendar:
-    """A year without records stays an occasion."""
-    file, inside = table.origin.file, years >= 0
-    labels = list(range(years[inside].min(), years.max() + 1))
+    """A year without records stays an occasion. It starts in `month`, if there are dates."""
+    file, inside = table.origin.file, in_season & is_alive
+    labels = list(range(years[inside].min(), years[inside].max() + 1))
     limits.check(f"{file}: occasions", len(labels), limits.OCCASIONS, "Is a year mistyped?")
     # With other labels given, the user would name the occasions by those.
     named = options.labels if options.labels and len(options.labels) == len(labels) else labels
-    empty = [named[year - labels[0]] for year in np.setdiff1d(labels, years)]
+    empty = [named[year - labels[0]] for year in np.setdiff1d(labels, years[inside])]
     start, is_far = f"{file}: has", _far_rows(years, inside, 5)
     if is_far.any():
         row = int(is_far.argmax())
@@ -153,11 +173,37 @@ def _by_year(
             f"is mistyped, correct it or pass {_dropping(table, j, is_far)}. The file has"
         )
     _ask_of_empty(start, empty, options)
-    return Calendar(np.where(inside, years - labels[0], -1), day, labels, None, words)
+
+    def further(count: int, last_day: float) -> tuple[list[Any], None, float]:
+        limits.check(
+            f"{file}: occasions", len(labels) + count, limits.OCCASIONS, "Is a year mistyped?"
+        )
+        last = labels[-1] + count
+        end = np.datetime64(f"{last:04}-{month:02}-01").astype(int) if month else last_day
+        return list(range(labels[0], last + 1)), None, float(end - last_day)
+
+    latest = years - labels[0]
+    occasion = np.where(in_season & (latest >= 0) & (latest < len(labels)), latest, -1)
+    return Calendar(occasion, years, labels, None, "", latest, in_season, further)
 
 
-def _by_period(table: Table, j: int, dates: Array, inside: Array, options: ReadOptions) -> Calendar:
+def _closing(labels: list[Any], intervals: Array, start: Any, step: int, unit: str) -> Further:
+    """One more occasion, at the end of the last day's period. The last one began at `start`."""
+
+    def further(_: int, last_day: float) -> tuple[list[Any], Array, float]:
+        last = np.array(int(last_day), "datetime64[D]").astype(unit).astype(np.int64)
+        length = (last - start) // step + 1
+        label = str(np.array(start + length * step).astype(unit))
+        return [*labels, label], np.append(intervals, length), 0
+
+    return further
+
+
+def _by_period(
+    table: Table, j: int, dates: Array, in_season: Array, is_alive: Array, options: ReadOptions
+) -> Calendar:
     """Only periods with records are occasions, and the intervals span the rest."""
+    inside = in_season & is_alive
     every, declared = options.every, {as_word(label) for label in options.unsurveyed or []}
     day, unit = dates.astype(np.int64), f"datetime64[{'M' if every == 'month' else 'D'}]"
     if every == "week":
@@ -181,14 +227,19 @@ def _by_period(table: Table, j: int, dates: Array, inside: Array, options: ReadO
             f"is mistyped, correct it or pass {_dropping(table, j, is_far)}; if not, confirm "
             f"{Option('intervals', intervals.tolist())}."
         )
-    occasion = np.where(inside, np.searchsorted(used, starts), -1)
+    latest, labels = (
+        np.searchsorted(used, starts, "right") - 1,
+        used.astype(unit).astype(str).tolist(),
+    )
+    occasion = np.where(in_season & np.isin(starts, used), latest, -1)
     period = "week from Monday" if every == "week" else every
     words = f"each {period} with records is an occasion"
-    return Calendar(occasion, day, used.astype(unit).astype(str).tolist(), intervals, words)
+    further = _closing(labels, intervals, used[-1], step, unit)
+    return Calendar(occasion, day, labels, intervals, words, latest, occasion >= 0, further)
 
 
 def _by_session(
-    dates: Array, inside: Array, sessions: Any, file: str, options: ReadOptions
+    dates: Array, inside: Array, is_alive: Array, sessions: Any, file: str, options: ReadOptions
 ) -> Calendar:
     if not isinstance(sessions, Iterable) or isinstance(sessions, dict):
         raise InputError(
@@ -203,24 +254,26 @@ def _by_session(
     last = np.array([each[-1] for each in ends], "datetime64[D]")
     if (last < first).any() or (first[1:] <= last[:-1]).any():
         raise InputError(f"The sessions must follow one another without overlap: {listing(first)}.")
-    occasion = np.searchsorted(first, dates, "right") - 1
+    latest = np.searchsorted(first, dates, "right") - 1
+    occasion = latest.copy()
     if len(ends[0]) == 2:
         occasion[dates > last[occasion]] = -1
     else:  # The last lasts as long as the longest.
         occasion[dates >= first[-1] + np.diff(first).max()] = -1
     occasion[~inside] = -1
-    if (occasion < 0).all():
+    if (occasion[is_alive] < 0).all():
         raise InputError(f"{file}: no sighting falls in any of the sessions.")
     _ask_of_empty(
         f"{file}: has",
-        first.astype(str)[np.setdiff1d(range(len(first)), occasion)].tolist(),
+        first.astype(str)[np.setdiff1d(range(len(first)), occasion[is_alive])].tolist(),
         options,
     )
     middles = (first.astype(np.int64) + last.astype(np.int64)) / 2
     words = "each session is an occasion"
-    return Calendar(
-        occasion, dates.astype(np.int64), first.astype(str).tolist(), np.diff(middles), words
-    )
+    labels, intervals = first.astype(str).tolist(), np.diff(middles)
+    further = _closing(labels, intervals, first[-1].astype(np.int64), 1, "datetime64[D]")
+    day = dates.astype(np.int64)
+    return Calendar(occasion, day, labels, intervals, words, latest, occasion >= 0, further)
 
 
 def _session(given: Any) -> list[Any]:

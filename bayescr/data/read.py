@@ -17,11 +17,13 @@ from bayescr.arrays import as_count
 from bayescr.data import doubts
 from bayescr.data.arguments import checked_table
 from bayescr.data.cells import Sheet, split_cells
+from bayescr.data.deaths import Coding
 from bayescr.data.exchange import read_described
 from bayescr.data.frames import from_frame, is_from_r, read_r
-from bayescr.data.histories import HistoryTable
+from bayescr.data.histories import DataType, HistoryTable
 from bayescr.data.mark import is_mark, read_mark
-from bayescr.data.options import FORMATS, OF_RECORDS, ReadOptions, checked
+from bayescr.data.marrays import read_marray
+from bayescr.data.options import FORMATS, OF_RECORDS, RECOVERY_MATRIX, ReadOptions, checked
 from bayescr.data.records import Records
 from bayescr.data.sighting_layout import as_records, find_sightings
 from bayescr.data.sightings import read_sightings
@@ -43,7 +45,28 @@ def read_histories(source: bytes | pd.DataFrame, name: str, **given: Any) -> His
         return _histories(records, options, notes)
 
 
+def _coded(records: Records, options: ReadOptions) -> Records:
+    """With what the options say of deaths, unless the file has said it."""
+    file, stated, found = records.origin.file, options.format, records.coding.data_type
+    if not records.is_checked:
+        if isinstance(options.dead, dict):
+            raise InputError(
+                f"{file}: each row is a whole history, so give the code for found dead, as "
+                f"{Option('dead', 'D')}."
+            )
+        return replace(records, coding=Coding(options.data_type, tuple(options.dead or ())))
+    suits = {RECOVERY_MATRIX: "live-dead", DataType.AT_RISK.value: "known-fate"}
+    if (
+        stated
+        and not FORMATS[stated]
+        and suits.get(stated, stated) != suits.get(found.value, found.value)
+    ):
+        options.refuse(["format"], file, f"the file says that it holds {found.words}")
+    return records
+
+
 def _histories(records: Records, options: ReadOptions, notes: list[str]) -> HistoryTable:
+    records = _coded(records, options)
     labels = {
         option: getattr(records if getattr(options, option) is None else options, option)
         for option in ("occasions", "intervals", "codes")
@@ -55,6 +78,7 @@ def _histories(records: Records, options: ReadOptions, notes: list[str]) -> Hist
         removed=records.counts < 0,
         covariates=records.covariates,
         unsurveyed=options.unsurveyed,
+        coding=records.coding,
         skip=options.skip,
         **labels,
     )
@@ -67,7 +91,8 @@ def _histories(records: Records, options: ReadOptions, notes: list[str]) -> Hist
         left_out = found.left_out
         if len(data.counts) < len(records.counts):
             never = np.abs(records.counts).sum() - data.n_animals
-            left_out += (f"{as_count(never)} animal(s) that were never seen",)
+            how = "followed" if data.data_type.is_known_fate else "seen"
+            left_out += (f"{as_count(never)} animal(s) that were never {how}",)
         found = replace(found, left_out=left_out, animals=data.n_animals)
         data = replace(data, origin=replace(data.origin, layout=found))
     return data.with_notes([*notes, *later])
@@ -92,7 +117,7 @@ def _records(
     form, sheet = FORMATS.get(options.format or ""), cells_or_text(source, name, options)
     if isinstance(sheet, str):
         if records := read_described(sheet, name):
-            idle = ["groups", "covariates", "columns", "unseen", "missing", *_OF_TABLES]
+            idle = ["groups", "covariates", "columns", "unseen", "missing", "dead", *_OF_TABLES]
             options.refuse(idle, name, "row 1 describes its columns")
             return records, None
         text = strip_comments(sheet, name)
@@ -105,6 +130,8 @@ def _records(
     options.refuse(
         ["groups"], name, "this is a table, in which a column of labels is a covariate already"
     )
+    if sheet.rows and (records := read_marray(sheet, options)):
+        return records, None
     if form != "table" and sheet.rows and (table := find_sightings(sheet, options)):
         options.refuse(
             ["count", "covariates", "unseen"],

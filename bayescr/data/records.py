@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
+from bayescr.data.deaths import Coding
 from bayescr.data.events import Origin
 from bayescr.data.options import ReadOptions
 from bayescr.errors import InputError
@@ -28,6 +29,7 @@ class Records:
     codes: Sequence[Any] | None = None
     meanings: dict[str, Any] | None = None
     """The label that each code stands for, where the format could not hold the label itself."""
+    coding: Coding = field(default_factory=Coding)
     is_checked: bool = False
     """Whether `doubts.of_histories` has nothing to add, as for field records and our own files."""
 

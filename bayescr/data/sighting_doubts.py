@@ -84,7 +84,9 @@ def raise_doubts(
         elif column.name.casefold() in _PLACES and not having(columns, layout.STATE):
             _ask_of_places(seen, column, cells)
     is_always_seen = len(caught) > 2 and caught.min() == when.max() + 1
-    if (caught.max() < 2 or is_always_seen) and not (was_asked or says_which or options.format):
+    if (caught.max() < 2 or is_always_seen) and not (
+        was_asked or says_which or options.format or options.dead
+    ):
         name = columns[having(columns, layout.ANIMAL)[0]].name
         odd = "seen in two seasons" if caught.max() < 2 else "ever missed"
         warn(
@@ -134,9 +136,11 @@ def _ask_of_an_end(seen: _Rows, column: Column, cells: Array, options: ReadOptio
         return False
     values, name = list(words[is_odd]), column.name
     gone = [*options.drop.get(name, []), *values]
+    dead = [*(options.dead.get(name, []) if isinstance(options.dead, dict) else []), *values]
     warn(
         f"{seen.at(is_odd[index])}: {name} is {cells[is_odd[index]][0]!r}, {why}. "
         f"{is_odd[index].sum():,} such row(s) count as seen alive. Pass "
+        f"{Option('dead', {name: dead})} if they were found dead, "
         f"{Option('drop', {name: gone})} to leave them out, {Option('removed', {name: values})} "
         f"if they were caught alive and not released, or {_keeping(column)} if they are right."
     )

@@ -11,6 +11,7 @@ from bayescr.data.cells import Sheet, among, is_missing, yes_and_no
 from bayescr.data.dates import is_date
 from bayescr.data.layout import (
     ANIMAL,
+    ANIMAL_NAMES,
     AS_GIVEN,
     BY_BOTH,
     BY_NAME,
@@ -28,7 +29,6 @@ from bayescr.data.table import TITLE_ROWS, Table, is_history_name, rectangle
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
 
-ANIMAL_NAMES = ("animal", "id", "ring", "band", "tag", "individual", "animal_id")
 DATE_NAMES = ("date", "year", "occasion")
 _NAMES = {ANIMAL: ANIMAL_NAMES, DATE: DATE_NAMES, STATE: ("state", "stratum")}
 _SEEN_NAMES = ("seen", "sighted", "detect", "detected", "detection", "observed", "present")
@@ -59,6 +59,7 @@ def _is_wide(header: list[str]) -> bool:
 def find_sightings(sheet: Sheet, options: ReadOptions) -> Table | None:
     """The table, if it has a column of animals and one of dates, and none of histories."""
     insists = options.format == "long" or bool(_given(DATE, options))
+    insists |= isinstance(options.dead, dict) and not _is_wide(sheet.rows[0])
     insists |= any(getattr(options, name) is not None for name in OF_RECORDS)
     for position, row in enumerate(sheet.rows[:TITLE_ROWS]):
         if _named(row, ANIMAL, options) and _named(row, DATE, options):

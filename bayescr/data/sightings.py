@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayescr import limits
-from bayescr.arrays import Array
-from bayescr.data import covariates, layout, sighting_doubts, sighting_layout
+from bayescr.arrays import Array, as_word
+from bayescr.data import covariates, dead_rows, layout, sighting_doubts, sighting_layout
 from bayescr.data.cells import each, is_missing
 from bayescr.data.covariates import Cells
 from bayescr.data.layout import ANIMAL, DATE, STATE, Column, Columns, Layout, having
 from bayescr.data.options import ReadOptions
-from bayescr.data.periods import calendar
+from bayescr.data.periods import Calendar, calendar
 from bayescr.data.records import Records
 from bayescr.data.table import Table
-from bayescr.errors import InputError, warn
+from bayescr.errors import InputError, listing, warn
 from bayescr.wording import Option
 
 _NO_ONE_ANIMAL = re.compile(
@@ -142,15 +142,57 @@ def _require_filled(table: Table, columns: Columns, is_seen: Array, options: Rea
 
 
 def read_sightings(table: Table, options: ReadOptions) -> Records:
-    table = table.dropping(options)
-    columns, origin = sighting_layout.decide(table, options), table.origin
+    """A row that says found dead gives its animal and date, and nothing else."""
+    whole = table.dropping(options)
+    is_dead = dead_rows.found_dead(whole, options)
+    live = np.flatnonzero(~is_dead)
+    table = replace(whole, cells=whole.cells[live], origin=whole.origin.take(live))
+    columns = sighting_layout.decide(table, options)
     covariates.require_missing_in_covariates(table, columns, options)
-    detections = sighting_layout.detections(table, columns, options)
-    _require_filled(table, columns, detections == "1", options)
+    detections, is_seen = sighting_layout.detections(table, columns, options), ~is_dead
+    is_seen[live] = detections == "1"
+    _require_filled(whole, columns, is_seen, options)
     (of_animal,), (of_date,) = having(columns, ANIMAL), having(columns, DATE)
-    dates = calendar(table, of_date, options)
+    dates = calendar(whole, of_date, ~is_dead, options)
     columns[of_date] = replace(columns[of_date], holds=dates.words)
-    left_out, outside = list(table.left_out), dates.occasion < 0
+    ids = Cells.of(whole, of_animal, columns[of_animal].name, options).identifiers()
+    columns |= _saying_only_dead(table, columns, options)
+    of_the_living = replace(dates, occasion=dates.occasion[live], day=dates.day[live])
+    records, left_out = _of_the_living(
+        table, columns, detections, ids[live], of_the_living, options
+    )
+    if is_dead.any():
+        animal = pd.Index(records.covariates["id"]).get_indexer(ids)
+        deaths = dead_rows.Deaths(whole, ids, animal, is_dead, dates, options)
+        records, unused, words = deaths.added_to(records, is_seen)
+        columns[of_date] = replace(columns[of_date], holds=f"{words}; {dates.words}")
+        left_out += unused
+    n_rows = len(whole.cells) + whole.n_left_out
+    decided = Layout(layout.OF_FIELD, n_rows, tuple(columns.values()), tuple(left_out))
+    return replace(records, origin=replace(records.origin, layout=decided))
+
+
+def _saying_only_dead(table: Table, columns: Columns, options: ReadOptions) -> Columns:
+    """The columns under `dead=` that are the same for all the living, and so no covariates."""
+    named = options.dead if isinstance(options.dead, dict) else {}
+    places = {table.column(as_word(key), "dead"): values for key, values in named.items()}
+    return {
+        j: Column(table.name(j), layout.FOUND_DEAD, layout.AS_GIVEN, listing(values))
+        for j, values in places.items()
+        if columns[j].is_covariate and len(set(table.cells[:, j])) == 1
+    }
+
+
+def _of_the_living(
+    table: Table,
+    columns: Columns,
+    detections: Array,
+    ids: Array,
+    dates: Calendar,
+    options: ReadOptions,
+) -> tuple[Records, list[str]]:
+    """With what was left out."""
+    origin, left_out, outside = table.origin, list(table.left_out), dates.occasion < 0
     if outside.any():
         where = "season" if options.season is not None else "sessions"
         left_out.append(f"{outside.sum():,} row(s) outside the {where}")
@@ -160,7 +202,6 @@ def read_sightings(table: Table, options: ReadOptions) -> Records:
                 f"{outside.sum():,} such sighting(s) are left out. Confirm that with "
                 f"{Option('skip', True)}."
             )
-    ids = Cells.of(table, of_animal, columns[of_animal].name, options).identifiers()
     is_known = pd.Series(ids).isin(set(ids[~outside & (detections == "1")])).to_numpy()
     if not is_known.any():
         raise InputError(f"{origin.file}: no animal was ever seen.")
@@ -189,12 +230,9 @@ def read_sightings(table: Table, options: ReadOptions) -> Records:
             "in, or mark the animal as removed on its last row inside one."
         )
     signs = np.where(seen.removed(gone), -1.0, 1.0)
-    n_rows = len(table.cells) + table.n_left_out
-    decided = Layout(layout.OF_FIELD, n_rows, tuple(columns.values()), tuple(left_out))
-    origin = replace(origin.take(first_rows), layout=decided)
-    return Records(
-        events, signs, origin, found, dates.labels, dates.intervals, codes, is_checked=True
-    )
+    origin = origin.take(first_rows)
+    labelled = dates.labels, dates.intervals, codes
+    return Records(events, signs, origin, found, *labelled, is_checked=True), left_out
 
 
 def _events(

@@ -65,7 +65,8 @@ def of_dots(data: HistoryTable) -> Iterator[str]:
 def of_empty_occasions(data: HistoryTable) -> Iterator[str]:
     """For a model whose capture does not go by occasion."""
     is_empty = (data.caught == 0) & data.surveyed.any(axis=0)
-    if is_empty.any() and np.median(data.caught) >= _FEW:
+    is_plan = not (data.has_recaptures or data.removed.any())
+    if is_empty.any() and not is_plan and np.median(data.caught) >= _FEW:
         empty = [data.occasions[t] for t in np.flatnonzero(is_empty)]
         yield (
             f"No animal was caught at {listing(empty)}, which makes capture too low and abundance "

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayescr.arrays import Array, as_word, plain
 from bayescr.data.arguments import as_labels
-from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
+from bayescr.data.deaths import DEAD, as_watched
+from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, DataType, HistoryTable
 from bayescr.errors import InputError, listing, noting, unknown, warn
 
 
@@ -19,7 +20,27 @@ def _since_marking(data: HistoryTable, start: Array) -> dict[str, Array]:
     return {SINCE_MARKING: (waited + data.covariates.get(SINCE_MARKING, 0)).round(12)}
 
 
+def _require_live(data: HistoryTable, what: str) -> None:
+    if data.data_type is not DataType.LIVE:
+        raise InputError(
+            f"{what} needs whole histories of live captures, and these are {data.data_type.words}. "
+            "For a trap effect use aware, and for transients tau, in a model that takes them."
+        )
+
+
+def without_deaths(data: HistoryTable) -> HistoryTable:
+    if data.data_type.is_known_fate:
+        raise InputError("Known fates without their deaths would say that no animal dies.")
+    if not data.has_deaths:
+        return data
+    events, codes = data.events * data.is_alive, data.codes[:-1]
+    live = replace(data, events=events, codes=codes, data_type=DataType.LIVE)
+    last_survey = np.flatnonzero(data.surveyed.any(axis=0))[-1]
+    return of_occasions(live, data.occasions[: last_survey + 1])
+
+
 def split(data: HistoryTable) -> HistoryTable:
+    _require_live(data, "split")
     if NEWLY_MARKED in data.covariates:
         raise InputError("These histories are split already: they have the covariate newly_marked.")
     row, start = np.nonzero(data.events)
@@ -41,6 +62,7 @@ def split(data: HistoryTable) -> HistoryTable:
 
 
 def drop_first(data: HistoryTable) -> HistoryTable:
+    _require_live(data, "drop_first")
     if data.is_split:
         raise InputError("These histories are split. Drop the first captures, and then split.")
     again = data.last > data.first
@@ -61,6 +83,8 @@ def rename_codes(data: HistoryTable, names: Mapping[Any, str]) -> HistoryTable:
         raise InputError('Give the names by code, as {1: "North", 2: "South"}.')
     codes = {str(code): code for code in data.codes}
     for code, name in names.items():
+        if data.data_type.is_known_fate or (data.has_deaths and code == DEAD):
+            raise InputError("Only the codes of live captures can be renamed.")
         if str(code) not in codes:
             raise unknown("code", code, codes)
         if not isinstance(name, str) or not re.fullmatch(r"(?!\d+$|\.$)[^,=\[\]]+", name.strip()):
@@ -87,6 +111,26 @@ def of_animals(data: HistoryTable, chosen: Any) -> HistoryTable:
     return data.take(rows)
 
 
+def _of_watched(data: HistoryTable, kept: Array) -> HistoryTable:
+    """Known fates in the intervals between some occasions."""
+    if (np.diff(kept) > 1).any():
+        raise InputError("select: known fates need occasions that follow one another.")
+    watched, died = data.at_risk[:, kept[:-1]], data.is_death[:, kept[1:]]
+    if not (is_used := watched.any(axis=1)).any():
+        raise InputError("select: no animal was at risk between those occasions.")
+    with noting() as notes:
+        if never := plain(data.counts[~is_used].sum()):
+            warn(f"{never:,} animal(s) were not at risk then, and are left out.")
+    table, start = data.covariates, kept[watched.argmax(axis=1)]
+    if (start != data.first)[is_used].any():
+        table = table.assign(**_since_marking(data, start))
+    labels, origin = tuple(data.occasions[t] for t in kept), replace(data.origin, layout=None)
+    cut = replace(
+        data, occasions=labels, intervals=data.intervals[kept[:-1]], covariates=table, origin=origin
+    )
+    return as_watched(cut, watched, died).take(np.flatnonzero(is_used)).with_notes(notes)
+
+
 def of_occasions(data: HistoryTable, chosen: Any) -> HistoryTable:
     if data.is_split:
         raise InputError("These histories are split. Select the occasions, and then split.")
@@ -96,7 +140,11 @@ def of_occasions(data: HistoryTable, chosen: Any) -> HistoryTable:
         raise unknown("occasion", odd[0], labels, "select")
     if len(kept := np.flatnonzero(np.isin(labels, wanted))) < 2:
         raise InputError("select: a history needs at least two occasions.")
-    is_seen = data.events[:, kept].any(axis=1)
+    if data.data_type is DataType.MARRAY:
+        raise InputError("An m-array's occasions cannot be chosen. Leave them out of its table.")
+    if data.data_type.is_known_fate:
+        return _of_watched(data, kept)
+    is_seen = data.is_alive[:, kept].any(axis=1)
     if not is_seen.any():
         raise InputError("select: no animal was seen on those occasions.")
     with noting() as notes:
@@ -113,6 +161,9 @@ def of_occasions(data: HistoryTable, chosen: Any) -> HistoryTable:
             "so keep it."
         )
     events, table = data.events[:, kept], data.covariates
+    if data.has_deaths:  # A death moves to the end of the longer interval.
+        died = np.diff(data.is_death.cumsum(axis=1)[:, kept], prepend=0) > 0
+        events = np.where(died, len(data.codes), events).astype(events.dtype)
     if ((start := kept[(events > 0).argmax(axis=1)]) != data.first).any():
         table = table.assign(**_since_marking(data, start))
     return replace(

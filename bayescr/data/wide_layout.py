@@ -11,6 +11,7 @@ from bayescr.arrays import Array, as_word
 from bayescr.data import layout
 from bayescr.data.cells import Sheet
 from bayescr.data.layout import (
+    ANIMAL_NAMES,
     AS_GIVEN,
     BY_BOTH,
     BY_CONTENTS,
@@ -24,7 +25,7 @@ from bayescr.data.layout import (
 )
 from bayescr.data.options import ReadOptions
 from bayescr.data.records import to_numbers
-from bayescr.data.sighting_layout import ANIMAL_NAMES, as_records
+from bayescr.data.sighting_layout import as_records
 from bayescr.data.table import Table, history_column, holds_events, is_history_name
 from bayescr.errors import InputError, listing, warn
 from bayescr.wording import Option

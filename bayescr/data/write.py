@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from bayescr.data.exchange import FORMATS, as_text, describe_column
-from bayescr.data.histories import HistoryTable
+from bayescr.data.histories import DataType, HistoryTable
 from bayescr.data.read import read_histories
 from bayescr.errors import InputError, quiet, unknown
 from bayescr.output import write_text
@@ -23,7 +23,7 @@ def write(
         option = either(python="format=", command="--to")
         raise unknown("format", form or Path(path).suffix, FORMATS, f"{Path(path).name}, {option}")
     # Other programs stumble over a comment in a CSV file, so it has one only if it needs one.
-    is_bare = form == "csv" and not always_described
+    is_bare = form == "csv" and not always_described and data.data_type is DataType.LIVE
     text = as_text(data, form, described=not is_bare)
     if is_bare and not _says_it_all(text, data):
         text = as_text(data, form)

@@ -173,7 +173,7 @@ def test_a_missing_file(tmp_path):
         ("formats/pass3mstrata5.inp", {"covariates": ["mass", "length"]}, (15, 12, 0)),
         ("formats/MSJS.inp", {}, (7239, 10, 0)),
         ("formats/MSJS3state.inp", {}, (984.092, 4, 0)),
-        ("formats/roedeer.txt", {}, (556, 29, 14)),
+        ("formats/roedeer.txt", {"dead": 2}, (556, 29, 14)),
     ],
 )
 @pytest.mark.filterwarnings("ignore:pass3mstrata5.inp. no animal was seen on occasion 2, 4, 8, 10")

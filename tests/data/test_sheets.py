@@ -94,7 +94,7 @@ def test_live_dead_pairs_are_questioned(public):
     for path in (SHEETS / "live_dead.inp", public("formats/ld1.inp")):
         options = {"groups": 2} if "ld1" in path.name else {}
         assert "live-dead pairs" in attempt(path, **options)[1][-1]
-        assert "occasions" in follow(path, bool, options)
+        assert follow(path, bool, options)["format"] == "live-dead"
 
 
 def test_what_the_columns_become():
