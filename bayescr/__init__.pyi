@@ -20,7 +20,10 @@ from .errors import BayesCRWarning as BayesCRWarning
 from .errors import InputError as InputError
 from .families.cjs import CJS as CJS
 from .families.closed import Closed as Closed
+from .families.dead_recovery import DeadRecovery as DeadRecovery
 from .families.jolly_seber import JollySeber as JollySeber
+from .families.known_fate import KnownFate as KnownFate
+from .families.live_dead import LiveDead as LiveDead
 from .families.multievent import Multievent as Multievent
 from .families.multistate import Multistate as Multistate
 from .families.robust_design import RobustDesign as RobustDesign

@@ -8,7 +8,7 @@ import pandas as pd
 from bayescr.api.histories import Histories, table_of
 from bayescr.errors import InputError
 from bayescr.goodness.check import Report, run_tests
-from bayescr.goodness.strata import marray_table
+from bayescr.goodness.marray import marray_table
 
 __all__ = ["Report", "check", "choose_transience", "marray"]
 
@@ -24,6 +24,7 @@ def check(
     """Test the plain time-dependent model, and say what to fit.
 
     Data with several codes get the multistate tests; ``check(data.binary())`` pools the states.
+    Animals found dead have tests of their own, and the advice says which others do not apply.
 
     Parameters
     ----------
@@ -58,9 +59,10 @@ def marray(data: Histories) -> pd.DataFrame:
     -------
     DataFrame
         ``released``, a column for each later occasion, and ``never``. With several states, rows and
-        columns are labelled ``occasion:state``. Groups are pooled.
+        columns are labelled ``occasion:state``. Groups are pooled. Deaths have columns such as
+        ``dead 2001``, by the start of their interval. Known fates have ``at risk`` and ``died``.
     """
-    return marray_table(table_of(data, "The m-array needs"))
+    return marray_table(table_of(data, "The m-array needs"))[0]
 
 
 def choose_transience(*, interested: bool, drivers: bool, cause: str = "unknown") -> str:

@@ -31,11 +31,15 @@ def public():
 
 @pytest.fixture(scope="session")
 def converted():
-    """The folder of data that were converted from other programs' files, with their results."""
-    if not (DATA / "abundance").is_dir():
-        outcome = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        outcome(f"abundance/ is not in {DATA}, and make data cannot fetch it; set BAYESCR_DATA")
-    return DATA / "abundance"
+    """A folder of data that were converted from other programs' files, with their results."""
+
+    def find(name):
+        if not (DATA / name).is_dir():
+            outcome = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+            outcome(f"{name}/ is not in {DATA}, and make data cannot fetch it; set BAYESCR_DATA")
+        return DATA / name
+
+    return find
 
 
 @pytest.fixture(scope="session")

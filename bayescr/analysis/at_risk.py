@@ -33,7 +33,7 @@ def _arriving(model: BoundModel, values: Array, wanted: StepArrays) -> Iterator[
         if not found:
             run(hmm.emissions, old + new, t)
         yield t, np.sum(found, axis=0)
-        if model.data.is_split:  # A piece of a split history ends when it is caught again.
+        if model.data.is_in_pieces:  # A piece of a history ends when it is caught again.
             old = old * (1 - flow.by_state(hmm, np.arange(hmm.n_events) > 0, values, t))
         else:
             old = flow.after_losses(hmm, old, values, removal, t)

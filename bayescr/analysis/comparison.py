@@ -13,7 +13,7 @@ from bayescr.analysis.posterior import Posterior
 from bayescr.analysis.same_data import require_comparable
 from bayescr.arrays import Array
 from bayescr.errors import InputError, listing, warn
-from bayescr.wording import Option
+from bayescr.wording import Option, either
 
 _CLOSE, _OTHER_SIZE = 4, 1.2
 """Models within so much QAICc fit about as well, and should not differ so many times in N."""
@@ -56,6 +56,12 @@ def _by_qaicc(fits: dict[str, Maximum]) -> pd.DataFrame:
 
 def _by_loo(fits: dict[str, Posterior], animals: Array, rows: dict[str, Array]) -> pd.DataFrame:
     first = next(iter(fits.values()))
+    if (data_type := first.model.data.data_type).is_summary:
+        remedy = either(python="Compare the results of mle()", command="Compare with --mle")
+        raise InputError(
+            f"These data are {data_type.words}, which cannot tell which records are of one animal, "
+            f"so none can be left out. {remedy}, by QAICc."
+        )
     counts = animals / first.c_hat  # It takes c-hat animals to make one that is independent.
 
     def of(field: str) -> Array:

@@ -7,20 +7,22 @@ import pandas as pd
 from scipy.special import logit
 
 from bayescr.analysis import at_risk, matching
-from bayescr.analysis.fitted import COLUMNS
+from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.analysis.notes import FIXED, REDUNDANT
-from bayescr.analysis.posterior import Posterior, in_chunks, summarise_draws, table_of_draws
+from bayescr.analysis.posterior import Posterior, in_chunks, table_of_draws
 from bayescr.analysis.prediction import predict
 from bayescr.arrays import Array, evenly_spaced
+from bayescr.core.family import Derived
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import LOG
 from bayescr.design.selectors import Selector, parameter_of, selector
-from bayescr.design.vocabulary import TRAP_VARIABLES
+from bayescr.design.vocabulary import NEWER, OF_AGE, TRAP_VARIABLES
 from bayescr.errors import InputError, listing, quiet, unknown, warn
 from bayescr.hmm.links import Links
 
 _AT_ONCE, _IN_ALL, _LEAST_DRAWS = 1_000_000, 20_000_000, 500
 """Kinds of animal x occasions x draws, and the draws that are used however large that is."""
+_OF_SITES = ("state", "stratum", "previous")
 
 
 def chosen(fit: Posterior, which: str) -> tuple[Selector, Parameter, Array]:
@@ -31,7 +33,7 @@ def chosen(fit: Posterior, which: str) -> tuple[Selector, Parameter, Array]:
     return named, parameter, named.matches(parameter.table)
 
 
-def warn_if_undetermined(fit: Posterior, which: str, parameter: Parameter, rows: Array) -> None:
+def warn_if_undetermined(fit: Fitted, which: str, parameter: Parameter, rows: Array) -> None:
     if (doubtful := rows & (fit.all_notes[parameter.name] == REDUNDANT)).any():
         labels = listing(parameter.full_labels(doubtful))
         warn(f"{which} includes {labels}, which the data cannot determine.")
@@ -71,17 +73,20 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
         if table[name][rows].nunique() > 1 or table[name].nunique() == 1:
             continue
         later = np.ones(len(table), bool)
-        if name in ("new", "old", "age", "Age"):
-            ages = np.asarray(table[name], float) * (-1 if name == "new" else 1)
+        is_built_in = name not in model.data.covariates
+        if name in ("new", "old", *OF_AGE) and is_built_in:
+            ages = np.asarray(table[name], float) * (-1 if name in ("new", "juvenile") else 1)
             later = ages > ages[rows][0]
         elif not (
-            name in (*TRAP_VARIABLES, "away", *changing) or (name in ("state", "stratum") and moves)
+            name in (*TRAP_VARIABLES, "away", *changing)
+            or (name in _OF_SITES and is_built_in and moves)
         ):
             continue
         if not np.isin(values[later].round(12), values[rows].round(12)).all():
             warn(
-                f"Animals move on from that {name}, and their survival changes. This is the life "
-                f"expectancy if it stayed at {which} for good, which is not their real one."
+                f"Animals move on from that {'age' if name == 'juvenile' else name}, and their "
+                f"survival changes. This is the life expectancy if it stayed at {which} for good, "
+                "which is not their real one."
             )
             return
 
@@ -126,13 +131,14 @@ def mean(fit: Posterior, which: str) -> Array:
 def life_expectancy(fit: Posterior, which: str) -> Array:
     _, parameter, rows = chosen(fit, which)
     table = parameter.table
-    kinds = {"new", "old", "age", "Age", "mixture", "state", "stratum"} & set(table)
+    kinds = {"new", "old", *OF_AGE, "mixture", *_OF_SITES} & set(table)
+    kinds -= set(NEWER) & {*fit.model.data.covariates, *fit.model.grid.times}
     if mixed := sorted(k for k in kinds if table[k][rows].nunique() > 1):
         raise InputError(
             f"{which} varies with {mixed[0]}, so it has no single life expectancy. Name one "
             f'level, as "{parameter.name}[{mixed[0]}={table[mixed[0]].iloc[0]}]".'
         )
-    if parameter.name != "phi" and not parameter.step.is_survival:
+    if parameter.name == "fidelity" or not (parameter.name == "phi" or parameter.step.is_survival):
         raise InputError(f"Life expectancy needs survival, which {parameter.name} is not.")
     warn_if_undetermined(fit, which, parameter, rows)
     _warn_if_passing(fit, which, parameter, rows)
@@ -219,14 +225,13 @@ def contrast(fit: Posterior, first: str, second: str) -> pd.DataFrame:
         return table_of_draws(found).assign(probability_higher=higher)
 
 
-def of_family(fit: Posterior, name: str) -> pd.DataFrame:
-    """One of the values that the model's family derives."""
+def of_family(fit: Fitted, name: str) -> tuple[Derived, pd.DataFrame]:
+    """One of the values that the model's family derives, and its table."""
     derivations = fit.model.family.derived()
     if name not in derivations:
         raise unknown("derived value", name, derivations)
-    found = derivations[name](fit.model, fit.beta)
+    found, numbers = fit.summarise_derived(derivations[name])
     for source in found.rests_on:
         parameter = fit.model.parameters[source]
         warn_if_undetermined(fit, found.title, parameter, np.ones(len(parameter.entries), bool))
-    numbers = pd.DataFrame(summarise_draws(found.draws), found.table.index, COLUMNS)
-    return found.table.join(numbers)
+    return found, found.table.join(pd.DataFrame(numbers, found.table.index, COLUMNS))

@@ -14,12 +14,12 @@ from bayescr.core.parameter import Parameter
 from bayescr.design.expressions import Expression
 from bayescr.design.formula import term_variables
 from bayescr.design.matrix import Design
-from bayescr.design.vocabulary import CLOCKS, OWN_SD, TRAP_VARIABLES
+from bayescr.design.vocabulary import CLOCKS, OF_AGE, OWN_SD, TRAP_VARIABLES
 
 _MOST_LEVELS, _MOST_CELLS = 3, 4
 """A factor with more levels, or an effect that differs among more cells, is left to the tables."""
 _FEW_VALUES = 12
-_TIED = ({"new", "age", "Age"}, {"old", "age", "Age"}, {*TRAP_VARIABLES}, {"time", "Time"})
+_TIED = ({"new", *OF_AGE}, {"old", *OF_AGE}, {*TRAP_VARIABLES}, {"time", "Time"})
 """One of these cannot change while another stays as it is."""
 
 

@@ -14,6 +14,7 @@ from bayescr.analysis.abundance.whole import Size
 from bayescr.analysis.notes import REDUNDANT, Ridge, with_notes
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.arrays import Array, Seed
+from bayescr.core.family import Derivation, Derived
 from bayescr.core.model import BoundModel
 from bayescr.design.years import blanked
 from bayescr.errors import listing, warn
@@ -55,6 +56,10 @@ class Fitted(ABC):
     @abstractmethod
     def combination(self, weights: Array, span: slice) -> Array:
         """`COLUMNS` for a weighted sum of the coefficients at `span`."""
+
+    @abstractmethod
+    def summarise_derived(self, derivation: Derivation) -> tuple[Derived, Array]:
+        """With its rows x `COLUMNS`."""
 
     @abstractmethod
     def counted(self, census: Census, notes: Array) -> Array:

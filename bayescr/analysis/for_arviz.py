@@ -173,8 +173,8 @@ def _warn_of_leaving_out(model: BoundModel, omitted: float) -> None:
             f"The log-likelihood is divided by c-hat {model.c_hat:g}, as the posterior needs. "
             "ArviZ's loo and compare then charge too little for a parameter: use cr.compare."
         )
-    if model.data.is_split:
-        warn("These histories are split, so ArviZ's loo leaves out a piece, and not an animal.")
+    if model.data.is_split or model.data.data_type.is_summary:
+        warn("These histories are in pieces, so ArviZ's loo leaves out a piece, and not an animal.")
     if has_effect_for_each_animal(model):
         warn(
             "The model has an effect for each animal, fitted to the very history that ArviZ's loo "

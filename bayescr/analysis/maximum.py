@@ -11,6 +11,7 @@ from bayescr.analysis.abundance.census import RATIOS, SHARES, Census
 from bayescr.analysis.fitted import COLUMNS, Fitted
 from bayescr.analysis.notes import BOUNDARY, REDUNDANT, with_notes
 from bayescr.arrays import Array
+from bayescr.core.family import Derivation, Derived
 from bayescr.core.model import BoundModel
 from bayescr.errors import listing
 from bayescr.hmm.links import Links
@@ -84,6 +85,21 @@ class Maximum(Fitted):
         value, se = self.beta[span] @ weights, np.linalg.norm(weights @ self._spread[span])
         spread = np.nan if self._is_flat(weights[None], span)[0] else se
         return np.array([value, spread, value - Z * spread, value + Z * spread])
+
+    def summarise_derived(self, derivation: Derivation) -> tuple[Derived, Array]:
+        """By the delta method."""
+        steps = 1e-4 * self._spread.T
+        found = derivation(self.model, np.vstack([self.beta, self.beta + steps, self.beta - steps]))
+        value, (above, below) = found.draws[:, 0], np.split(found.draws[:, 1:], 2, axis=1)
+        se = np.linalg.norm(above - below, axis=1) / 2e-4
+        ends = value + Z * np.array([-se, se])
+        if found.is_probability:
+            with np.errstate(all="ignore"):
+                ends = expit(logit(value) + (ends - value) / (value * (1 - value)))
+            # A value that is 1 by definition has no doubt, and one estimated there no interval.
+            is_at_edge = np.minimum(value, 1 - value) < 1e-4
+            ends[:, is_at_edge] = np.where(value % 1, np.nan, value)[is_at_edge]
+        return found, np.column_stack([value, se, *ends])
 
     def counted(self, census: Census, notes: Array) -> Array:
         """By the delta method, with the chance in the numbers seen added."""

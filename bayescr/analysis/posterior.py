@@ -18,6 +18,7 @@ from bayescr.analysis.prediction import Prediction, new_effects
 from bayescr.arrays import Array, Seed, evenly_spaced, generator
 from bayescr.core import naming
 from bayescr.core import unseen as missed
+from bayescr.core.family import Derivation, Derived
 from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
 from bayescr.inference import convergence, size_prior, year_modes
@@ -195,6 +196,10 @@ class Posterior(Fitted):
             if self.size
             else {}
         )
+
+    def summarise_derived(self, derivation: Derivation) -> tuple[Derived, Array]:
+        found = derivation(self.model, self.beta)
+        return found, summarise_draws(found.draws)
 
     def counted(self, census: Census, notes: Array) -> Array:
         return np.vstack([summarise_counts(own) for own in self.count_draws(census)])

@@ -1,20 +1,29 @@
 """Posterior predictive checks: do data from the fitted model show the same symptoms?"""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayescr.analysis.expected import (
+    as_chances,
+    chances_of_cells,
+    expected_records,
+    newly_marked,
+    observed_cells,
+)
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
-from bayescr.data.histories import HistoryTable
+from bayescr.data.histories import DataType, HistoryTable
+from bayescr.data.transform import without_deaths
 from bayescr.findings import Findings
-from bayescr.goodness import components, heterogeneity
+from bayescr.goodness import components, deaths, heterogeneity
 from bayescr.goodness.closure import spans
+from bayescr.goodness.marray import next_records
 from bayescr.goodness.signs import LEVEL
-from bayescr.goodness.strata import pooled, stratify
+from bayescr.goodness.strata import stratify
 from bayescr.goodness.tables import directional
-from bayescr.hmm import flow
 
 _MEANINGS = {
     "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
@@ -45,6 +54,21 @@ _OF_THE_UNMARKED = {
     ),
 }
 """What it means if the observed statistic is too high, and too low."""
+_OF_MOVES = {
+    "movement": ("The model does not reproduce where animals are next seen.", ""),
+    "WBWA": (
+        "Memory is left: where an animal goes depends on where it was before, more than the model "
+        "expects. Put previous in psi; or if it is there, mixture.",
+        "",
+    ),
+}
+_OF_THE_DEAD = {
+    "Freeman-Tukey": ("The model does not reproduce when animals are next seen or found dead.", "")
+}
+_OF_THE_NEWLY_DEAD = (
+    "Newly marked animals are found dead sooner than the model expects, as the young are.",
+    "Newly marked animals are found dead later than the model expects.",
+)
 _IF_CLOSED = {
     "3.SR": (
         "Newly marked animals are seen again less than the model expects, as if some were harder "
@@ -65,81 +89,55 @@ class Replicates(Findings):
     c_hat: float
 
 
-def _symptoms(data: HistoryTable) -> tuple[Array, list[float]]:
-    """The m-array and the directional statistics, with the states pooled."""
-    data = data.binary()
-    strata = stratify(data, None)[1]
-    parts = [pair for s in strata for pair in components.single_state(s)]
-    zs = [directional([part for name, part in parts if name == test]) for test in ("3.SR", "2.CT")]
-    tables = [heterogeneity.ranked(s, None) for s in strata]
-    return pooled(data).recaptures(1), [*zs, heterogeneity.association(tables, False).z]
+def _symptoms(data: HistoryTable, names: Collection[str]) -> dict[str, float]:
+    """The z of those tests that are among the `names`. All but WBWA pool the states."""
+    found, live = {}, data.binary()
+    if data.has_deaths:
+        name, parts = next(iter(deaths.tests(data, None).items()))
+        found[name] = directional(parts)
+        live = without_deaths(live) if "2.CT" in names else live
+    if "2.CT" in names:
+        strata = stratify(live, None)[1]
+        pairs = [pair for s in strata for pair in components.single_state(s)]
+        for test in ("3.SR", "2.CT"):
+            found[test] = directional([part for name, part in pairs if name == test])
+    if "association" in names:
+        tables = [heterogeneity.ranked(s, None) for s in strata]
+        found["association"] = heterogeneity.association(tables, False).z
+    if "WBWA" in names:
+        parts = [p for s in stratify(data, None)[1] for p in components.memory(s, data.codes_used)]
+        statistic, df = sum(part.statistic for part in parts), sum(part.df for part in parts)
+        found["WBWA"] = (statistic - df) / np.sqrt(2 * df) if df else np.nan
+    return found
 
 
-def newly_marked(model: BoundModel, values: Array) -> Array:
-    """Occasions x units x states: the numbers expected to be caught for the first time."""
-    grid = model.grid
-    found = np.array(list(flow.first_sightings(model.hmm, values[:, None], grid.first, grid.entry)))
-    if model.hmm.window:
-        found /= found.sum(axis=(0, 2), keepdims=True).clip(min=1e-300)
-    return found[..., 0] * grid.animals[:, None]
+def _moves(records: Array, n_codes: int) -> Array:
+    """Of an m-array by code: each release's recaptures by their code, whenever they were."""
+    return records[:, :-1].reshape(len(records), -1, n_codes).sum(axis=1)
 
 
-def _of_the_unmarked(
-    model: BoundModel, data: HistoryTable, group: Array, first_captures: Array
-) -> list[float]:
-    """Statistics of the unmarked. The first captures that are expected are groups x occasions."""
+def _meanings(model: BoundModel) -> dict[str, tuple[str, str]]:
+    """Of the statistics that this model and its data allow."""
+    data, found = model.data, dict(_MEANINGS)
+    if data.data_type is DataType.MARRAY:
+        found = {name: found[name] for name in ("Freeman-Tukey", "2.CT")}
+    elif data.has_deaths:
+        found = found if "p" in model.parameters else {}
+        own = deaths.NEWLY_TAGGED if data.data_type.is_known_fate else deaths.DIRECT
+        found |= _OF_THE_DEAD | ({} if deaths.why_untestable(data) else {own: _OF_THE_NEWLY_DEAD})
+    elif model.family.events_are_sightings and len(data.codes) > 1:
+        found |= _OF_MOVES
+    found |= _OF_THE_UNMARKED if model.hmm.window else {}
+    return found | (_IF_CLOSED if model.is_closed else {})
+
+
+def _of_the_unmarked(data: HistoryTable, is_closed: bool) -> dict[str, float]:
     seen = data.events > 0
-    sessions = [seen] if model.is_closed else np.split(seen, data.openings[1:], axis=1)
-    counts = np.zeros(first_captures.shape)
-    np.add.at(counts, (group, data.first), data.counts)
-    return [
-        float(((np.sqrt(counts) - np.sqrt(first_captures)) ** 2).sum()),
-        float(data.counts @ (seen.sum(axis=1) == 1)),
-        float(sum(data.counts @ spans(own) for own in sessions)),
-    ]
-
-
-def next_captures(model: BoundModel, values: Array) -> Array:
-    """The probabilities of the m-array's cells, row by row, with the states pooled."""
-    hmm, size, removal = model.hmm, model.data.n_occasions, model.pooled.removal
-    is_sighting, one_draw = np.arange(hmm.n_events) > 0, values[:, None]
-    # Unit x state x occasion of last release: the numbers not seen since.
-    waiting = np.zeros((len(model.grid.rows), hmm.n_states, 0))
-    expected = np.zeros((size, size))
-    for t, new in enumerate(newly_marked(model, values)):
-        released = flow.after_losses(hmm, new[..., None], one_draw, removal, t, are_seen=True)
-        if t:
-            waiting = flow.through(hmm.transitions, waiting, one_draw, t)
-            seen = flow.by_state(hmm, is_sighting, one_draw, t)
-            caught, waiting = waiting * seen, waiting * (1 - seen)
-            expected[:t, t - 1] = caught.sum(axis=(0, 1))
-            if not model.data.is_split:  # A piece of a split history ends when it is caught again.
-                again = caught.sum(axis=2, keepdims=True)
-                released = released + flow.after_losses(
-                    hmm, again, one_draw, removal, t, are_seen=True
-                )
-        waiting = np.concatenate([waiting, released], axis=2)
-    expected[:, -1] = waiting.sum(axis=(0, 1))
-    return expected[:-1] / np.maximum(expected[:-1].sum(axis=1, keepdims=True), 1e-300)
-
-
-def expected_counts(model: BoundModel, beta: Array) -> pd.DataFrame:
-    """As `Result.expected`, averaged over the rows of `beta`."""
-    data, labels = model.data, np.array([*model.data.occasions, "never"], object)
-    counts = pooled(data.binary()).recaptures(1)
-    chances = np.mean([next_captures(model, model.links(row)) for row in beta], axis=0)
-    expected = counts.sum(axis=1, keepdims=True) * chances.clip(min=0)
-    release, cell = np.nonzero((expected > 1e-12) | (counts > 0))
-    observed, expected = counts[release, cell].astype(data.counts.dtype), expected[release, cell]
-    return pd.DataFrame(
-        {
-            "released": labels[release].tolist(),
-            "next_caught": labels[cell + 1],
-            "observed": observed,
-            "expected": expected,
-            "residual": np.sqrt(observed) + np.sqrt(observed + 1) - np.sqrt(4 * expected + 1),
-        }
-    )
+    sessions = [seen] if is_closed else np.split(seen, data.openings[1:], axis=1)
+    return {
+        "caught once": float(data.counts @ (seen.sum(axis=1) == 1)),
+        "span": float(sum(data.counts @ spans(own) for own in sessions)),
+    }
 
 
 def _freeman_tukey(counts: Array, chances: Array) -> float:
@@ -147,28 +145,55 @@ def _freeman_tukey(counts: Array, chances: Array) -> float:
     return float(((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum())
 
 
+class _Distances:
+    """How far data lie from what the model expects under one draw of its probabilities."""
+
+    def __init__(self, model: BoundModel, values: Array, has_moves: bool) -> None:
+        self._cells, self._moves, self._first = chances_of_cells(model, values), None, None
+        if has_moves:
+            records = expected_records(model, values, by_code=True)
+            self._moves = as_chances(_moves(records, len(model.data.codes)))
+        if model.hmm.window:
+            self._first = np.zeros((model.grid.group.max() + 1, model.data.n_occasions))
+            np.add.at(self._first, model.grid.group, newly_marked(model, values).sum(axis=2).T)
+
+    def of(self, summary: "_Summary") -> dict[str, float]:
+        found = summary.statistics | {"Freeman-Tukey": _freeman_tukey(summary.cells, self._cells)}
+        if self._moves is not None:
+            found["movement"] = _freeman_tukey(summary.moves, self._moves)
+        if self._first is not None:
+            roots = np.sqrt(summary.first_captures) - np.sqrt(self._first)
+            found["first captures"] = float((roots**2).sum())
+        return found
+
+
+class _Summary:
+    """All that is needed of one data set. `group` goes by its rows."""
+
+    def __init__(
+        self, model: BoundModel, data: HistoryTable, group: Array, names: Collection[str]
+    ) -> None:
+        self.cells, self.statistics = observed_cells(data), _symptoms(data, names)
+        if "movement" in names:
+            self.moves = _moves(next_records(data), len(data.codes))
+        if model.hmm.window:
+            self.statistics |= _of_the_unmarked(data, model.is_closed)
+            self.first_captures = np.zeros((model.grid.group.max() + 1, data.n_occasions))
+            np.add.at(self.first_captures, (group, data.first), data.counts)
+
+
 def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicates:
-    counts, zs = _symptoms(model.data)
-    meanings = _MEANINGS | (_OF_THE_UNMARKED if model.hmm.window else {})
-    meanings |= _IF_CLOSED if model.is_closed else {}
+    meanings, group = _meanings(model), model.grid.group[model.grid.unit]
+    summary = _Summary(model, model.data, group, meanings)
     observed, replicated = np.empty((2, len(beta), len(meanings)))
     for k, row in enumerate(beta):
         values = model.links(row)
-        chances, simulated = next_captures(model, values), model.pooled.draw(values, rng)
-        new_counts, new_zs = _symptoms(simulated)
-        observed[k, : len(_MEANINGS)] = _freeman_tukey(counts, chances), *zs
-        replicated[k, : len(_MEANINGS)] = _freeman_tukey(new_counts, chances), *new_zs
-        if model.hmm.window:
-            group, first = (
-                model.grid.group,
-                np.zeros((model.grid.group.max() + 1, model.data.n_occasions)),
-            )
-            np.add.at(first, group, newly_marked(model, values).sum(axis=2).T)
-            of_rows = group[model.grid.unit]
-            observed[k, len(_MEANINGS) :] = _of_the_unmarked(model, model.data, of_rows, first)
-            replicated[k, len(_MEANINGS) :] = _of_the_unmarked(
-                model, simulated, of_rows.repeat(model.data.counts), first
-            )
+        distances = _Distances(model, values, "movement" in meanings)
+        simulated = model.pooled.draw(values, rng)
+        other = _Summary(model, simulated, group.repeat(model.data.counts), meanings)
+        for numbers, own in ((observed, summary), (replicated, other)):
+            found = distances.of(own)
+            numbers[k] = [found[name] for name in meanings]
     rows, conclusions = {}, []
     for (name, (too_high, too_low)), ours, theirs in zip(
         meanings.items(), observed.T, replicated.T, strict=True

@@ -81,7 +81,10 @@ def require_comparable(results: Mapping[str, Fitted]) -> tuple[Array, dict[str, 
         )
 
     for name, model in others:
-        if model.data.n_occasions != base.data.n_occasions:
+        if (model.data.n_occasions, model.data.data_type) != (
+            base.data.n_occasions,
+            base.data.data_type,
+        ):
             raise different(name)
     stacked = np.vstack(list(records.values()))
     kinds, example = distinct(stacked.T, len(stacked))

@@ -11,7 +11,7 @@ from bayescr.core.structure import LOG
 from bayescr.design.covariates import columns_by_occasion
 from bayescr.design.formula import term_variables
 from bayescr.design.selectors import level_words
-from bayescr.design.vocabulary import CLOCKS
+from bayescr.design.vocabulary import CLOCKS, OF_AGE
 from bayescr.errors import InputError
 from bayescr.inference.classes import ordering_parameter
 from bayescr.wording import Option
@@ -22,7 +22,7 @@ def meanings(model: BoundModel) -> dict[str, Meaning]:
     classes = model.structure.n_classes, ordering_parameter(model)
     return model.family.meanings() | {
         "classes, or in the parameter that numbers them": Meaning(("mixture",), classes),
-        "initial_age": Meaning(("age", "Age"), model.options.initial_age),
+        "initial_age": Meaning(OF_AGE, model.options.initial_age),
     }
 
 

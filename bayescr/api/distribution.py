@@ -50,6 +50,12 @@ def HistoryDistribution(
     if hasattr(observed, "eval"):
         return observe_matrices(name, observed, _of_data, matrices, dims, engine)
     data = observed if isinstance(observed, Histories) else Histories(observed)
+    if unwrap(data).is_death[~data.surveyed].any() or unwrap(data).data_type.is_known_fate:
+        raise InputError(
+            "Here an occasion without a survey records nothing, but these data have deaths or "
+            "unwatched intervals there. Use attach() of LiveDead, DeadRecovery or KnownFate, or "
+            "give death a plain code of your own."
+        )
     return observe_matrices(name, unwrap(data), None, matrices, dims, engine)
 
 

@@ -110,8 +110,9 @@ class Fit(Result[Posterior]):
         """The expected time left, in the unit of the intervals, if mortality stayed at its mean.
 
         That is one over the mean of ``-log(phi)``, weighted as in `mean`: by the length of each
-        interval, and within one by the animals alive. Emigration counts as death. The ``estimate``
-        is the posterior median, since the mean is unstable where survival can be near 1.
+        interval, and within one by the animals alive. Without animals found dead, emigration counts
+        as death. The ``estimate`` is the posterior median, since the mean is unstable where
+        survival can be near 1.
 
         Parameters
         ----------
@@ -175,21 +176,6 @@ class Fit(Result[Posterior]):
         if "transient_share" not in model.family.derived():
             raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
         return self.derived("transient_share")
-
-    def derived(self, name: str) -> pd.DataFrame:
-        """A value that the model's family works out from its parameters, with its interval.
-
-        Parameters
-        ----------
-        name : str
-            Such as ``"transient_share"``. The error for a wrong name lists those that there are.
-
-        Returns
-        -------
-        DataFrame
-            What each row is for, and then the columns of `estimates`.
-        """
-        return unwrap(self).marked(derived.of_family(unwrap(self), name))
 
     def sensitivity(self) -> Sensitivity:
         """Find which estimates depend on the prior, without refitting.
@@ -275,8 +261,10 @@ class Fit(Result[Posterior]):
             ``plot()`` draws it. Its ``table`` has the Freeman-Tukey distance of the m-array, and
             the ``z`` of 3.SR, 2.CT and the association: ``observed``, the ``replicated`` mean with
             its 95% range, a ``pvalue``, and whether that is ``flagged`` as under 0.05. States are
-            pooled. A model of abundance adds when the ``first captures`` were, how many were
-            ``caught once``, and their ``span`` within what it takes to be closed.
+            pooled in those; ``Multistate`` adds ``movement``, by where each release was next seen,
+            and ``WBWA``. A model of abundance adds when the ``first captures`` were, how many were
+            ``caught once``, and their ``span`` within what it takes to be closed. Deaths add the
+            ``z`` of their own test. What the data do not allow is left out.
         """
         posterior = unwrap(self)
         beta = posterior.thinned(whole_number("replicates", replicates, 50))

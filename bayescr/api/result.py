@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayescr.analysis import display, hidden, imputed, predictive
+from bayescr.analysis import derived, display, expected, hidden, imputed
 from bayescr.analysis.abundance.choosing import census_of
 from bayescr.analysis.fitted import Fitted
 from bayescr.api.facade import Facade, unwrap
@@ -138,6 +138,22 @@ class Result(Facade[Kind], Generic[Kind]):
         fitted = unwrap(self)
         return plot_abundance(fitted, census_of(fitted.model, by), self.abundance(by), quantity, ax)
 
+    def derived(self, name: str) -> pd.DataFrame:
+        """A value that the model's family works out from its parameters, with its interval.
+
+        Parameters
+        ----------
+        name : str
+            Such as ``"survival_curve"`` or ``"transient_share"``. The error for a wrong name lists
+            those that there are.
+
+        Returns
+        -------
+        DataFrame
+            What each row is for, and then the columns of `estimates`.
+        """
+        return unwrap(self).marked(derived.of_family(unwrap(self), name)[1])
+
     def summary(self) -> pd.DataFrame:
         """All estimates in one table, indexed like ``phi[new=1]``.
 
@@ -175,7 +191,7 @@ class Result(Facade[Kind], Generic[Kind]):
         Parameters
         ----------
         name : str
-            The parameter.
+            The parameter, or one of the `derived` values.
         x : str, optional
             The variable along the horizontal axis. By default the one with the most values.
         ax : matplotlib Axes, optional
@@ -189,13 +205,19 @@ class Result(Facade[Kind], Generic[Kind]):
         matplotlib Axes
             Many series go into panels, unless `ax` is given. This is then the first of them.
         """
+        from bayescr.plots.derived import plot_derived
         from bayescr.plots.estimates import plot_estimates
 
+        fitted = unwrap(self)
+        if name in fitted.model.family.derived():
+            if x is not None or yearly is not None:
+                raise InputError(f"{name} is drawn by occasion, and takes no x or yearly.")
+            return plot_derived(fitted, *derived.of_family(fitted, name), ax)
         if not isinstance(yearly, Result | None):
             raise InputError(
                 f'yearly= must be a fit with {name}="~ time", or with time among its terms.'
             )
-        return plot_estimates(unwrap(self), name, x, ax, unwrap(yearly) if yearly else None)
+        return plot_estimates(fitted, name, x, ax, unwrap(yearly) if yearly else None)
 
     def plot_states(
         self, row: int | str, by: str | None = None, ax: "Axes | None" = None
@@ -262,10 +284,12 @@ class Result(Facade[Kind], Generic[Kind]):
         DataFrame
             The cells of the m-array, with the states pooled: ``released``, ``next_caught`` (an
             occasion, or ``"never"``), the numbers ``observed`` and ``expected``, and a
-            Freeman-Tukey ``residual``, of which few should lie beyond 2 either way.
+            Freeman-Tukey ``residual``, of which few should lie beyond 2 either way. With deaths,
+            ``fate`` says whether the next record was ``"alive"`` or ``"dead"``; a death goes by the
+            occasion at which its interval starts.
         """
         fitted = unwrap(self)
-        return fitted.marked(predictive.expected_counts(fitted.model, fitted.thinned(50)))
+        return fitted.marked(expected.expected_counts(fitted.model, fitted.thinned(50)))
 
     def states(self, by: str | None = None, draws: int = 200) -> xr.DataArray:
         """For each history and occasion, the probability of each hidden state.

@@ -13,6 +13,7 @@ from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.data.histories import HistoryTable
 from bayescr.design.selectors import level_words
+from bayescr.design.vocabulary import OF_AGE
 from bayescr.errors import InputError
 from bayescr.storage.saved_fit import fingerprint
 
@@ -23,6 +24,7 @@ def _require_same_plan(ours: HistoryTable, theirs: HistoryTable) -> None:
         "occasions": ours.occasions == theirs.occasions,
         "intervals": np.array_equal(ours.intervals, theirs.intervals),
         "first captures": np.array_equal(ours.first, theirs.first),
+        "types": ours.data_type is theirs.data_type,
         "surveys": np.array_equal(ours.surveyed, theirs.surveyed),
         "covariates": ours.covariates.equals(theirs.covariates),
     }.items():
@@ -114,7 +116,7 @@ def _may_be_first_interval(model: BoundModel, table: pd.DataFrame) -> Array:
     for name, mark in {"new": 1, "old": 0, "age": 0, "Age": 0}.items():
         if name in table:
             flags |= np.asarray(table[name]) == mark
-    if {"age", "Age"} & set(table) and model.options.initial_age:
+    if set(OF_AGE) & set(table) and model.options.initial_age:
         flags[:] = True
     elapsed = dict(zip(model.data.occasions, model.grid.elapsed, strict=True))
     clocks = [

@@ -21,6 +21,9 @@ from bayescr.parallel import Workers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_TRIES = 1000
+"""Values that make no model have no posterior either, and are drawn again."""
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Findings):
@@ -64,7 +67,10 @@ class _Job:
 
     def __call__(self, rng: np.random.Generator, _: int) -> study.Record:
         source = self.pair.source
-        drawn = Posterior.of_prior(source, 1, rng)
+        tries = (Posterior.of_prior(source, 1, rng) for _ in range(_MOST_TRIES))
+        drawn = next((each for each in tries if source.is_proper(source.links(each.beta[0]))), None)
+        if drawn is None:
+            raise InputError("Under these priors more animals are recovered than were ringed.")
         beta = drawn.beta[0]
         like = populations.from_prior(source, rng)
         data, counts = populations.simulated(source, source.links(beta), like, rng)

@@ -23,7 +23,7 @@ def _as_command(suggestion: "Suggestion", file: Path, reading: dict[str, Any]) -
     """A model that the tests advise, with the options that the file was read with."""
     given = [Option(name, value) for name, value in reading.items() if value is not None]
     given = [option for option in given if option.value is not False or option.name == "count"]
-    if suggestion.family != modelling.USUAL_FAMILY:
+    if suggestion.family != "CJS":
         given.append(Option("family", suggestion.family))
     flags = [option.on_command_line() for option in (*given, *suggestion.options)]
     return " ".join(["bayescr", "fit", quoted(str(file)), *flags])
@@ -137,6 +137,11 @@ def fit(
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
     if counted is not None and not unwrap(model).is_closed:
         print("\nAbundance", readable(counted).to_string(index=False), sep="\n")
+    for name in unwrap(model).family.reported:
+        table = result.derived(name).to_string(
+            index=False, float_format="{:.3f}".format, na_rep="-"
+        )
+        print(f"\n{name.replace('_', ' ').capitalize()}", table, sep="\n")
     if refits:
         print("\nUnder other priors", *refits.conclusions, sep="\n  ")
     for line in said:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayescr.api.facade import unwrap
 from bayescr.api.result import Result
 from bayescr.arrays import without_noise
+from bayescr.errors import quiet
 from bayescr.findings import Findings
 from bayescr.output import check_writable, inert, make_folder, write_text
 
@@ -19,6 +20,7 @@ def prepare(folder: Path, model: Any, overwrite: bool) -> None:
     """Make the folder, and make sure that everything can be written to it."""
     make_folder(folder)
     tables = [*_TABLES, *(f"estimates_{name}" for name in unwrap(model).reported)]
+    tables += unwrap(model).family.reported
     tables += [each.parameter("imputed") for each in unwrap(model).kinds.unknowns]
     for name in (*_FILES, *(f"{table}.csv" for table in tables)):
         check_writable(folder / name, overwrite)
@@ -45,6 +47,9 @@ def fill(
         export(f"estimates_{name}", table.assign(**rounded))
     for each in model.kinds.unknowns:
         export(each.parameter("imputed"), result.imputed(each.name))
+    with quiet():  # The report has their warnings.
+        for name in model.family.reported:
+            export(name, result.derived(name))
     made = page(unwrap(result), refits, with_abundance)
     further = {"expected": made.expected, "abundance": made.abundance}
     for name, own in (further | {"sensitivity": refits and refits.table}).items():

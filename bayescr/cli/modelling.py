@@ -14,12 +14,13 @@ from bayescr.cli.options import Sessions, as_list, as_number, as_sessions, assig
 from bayescr.errors import InputError, listing, prefixed, unknown
 from bayescr.wording import TIME_FLAG, command_line
 
-USUAL_FAMILY = "CJS"
 _IMPLIED = {
     "psi": "Multistate",
     "entry": "JollySeber",
     "f": "JollySeber",
     "sessions": "RobustDesign",
+    "fidelity": "LiveDead",
+    "r": "DeadRecovery",
 }
 _PRIOR = re.compile(r"(.+?)=\s*([A-Za-z]\w*)\s*\(([^()]*)\)\s*")
 
@@ -146,7 +147,9 @@ def _site_tables(texts: list[str]) -> list[Any]:
 def modelling(
     family: Annotated[
         str | None,
-        typer.Option(help="CJS by default; Multistate, Closed, JollySeber or RobustDesign."),
+        typer.Option(
+            help="Such as Multistate, Closed or JollySeber. By default, as the data need."
+        ),
     ] = None,
     phi: Annotated[str | None, typer.Option(help='Survival, such as "~ new".')] = None,
     p: Annotated[str | None, typer.Option("--p", help='Capture, such as "~ time + aware".')] = None,
@@ -160,7 +163,11 @@ def modelling(
     ] = None,
     entry: Annotated[str | None, typer.Option(help='Entry, "~ time": makes it JollySeber.')] = None,
     f: Annotated[
-        str | None, typer.Option("--f", help="Recruits per head, in place of entry.")
+        str | None, typer.Option("--f", help="Recruits per head; for dead recoveries, recovery.")
+    ] = None,
+    r: Annotated[str | None, typer.Option("--r", help="Reporting of the dead.")] = None,
+    fidelity: Annotated[
+        str | None, typer.Option(help="Not leaving for good, with live and dead records.")
     ] = None,
     sessions: Sessions = None,
     transience: Annotated[str | None, typer.Option(help="transition (default) or state.")] = None,
@@ -196,6 +203,8 @@ def modelling(
     stated: dict[str, Any] = options | {
         "entry": entry,
         "f": f,
+        "r": r,
+        "fidelity": fidelity,
         "sessions": as_sessions(sessions),
         "transience": transience,
         "classes": classes,
@@ -216,9 +225,20 @@ def modelling(
         if given := [*stated, *(["family"] if family else [])]:
             raise InputError(f"--model states the whole model. Put {given[0]} in that file.")
         return partial(named_model, model)
+    if family:
+        _family_taking(family, stated)  # A mistake shows before a large file is read.
+    return partial(_stated_model, family, stated)
+
+
+def _stated_model(family: str | None, stated: dict[str, Any], data: Any, times: Any) -> Any:
+    from bayescr.api.facade import unwrap
+    from bayescr.core.suitability import usual_family
+
     implied = [own for name, own in _IMPLIED.items() if name in stated]
-    cls = _family_taking(family or [*implied, USUAL_FAMILY][0], stated)
-    return lambda data, times: cls(data, **{"time_covariates": times} | stated)
+    if unwrap(data).has_deaths:
+        implied = []
+    cls = _family_taking(family or [*implied, usual_family(unwrap(data))][0], stated)
+    return cls(data, **{"time_covariates": times} | stated)
 
 
 def _as_argument(text: str) -> Any:

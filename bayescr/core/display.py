@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import as_count, plain
+from bayescr.arrays import as_count
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import ESTIMATED, StepMatrix
 from bayescr.errors import listing
@@ -21,11 +21,11 @@ def _matrix(step: StepMatrix) -> pd.DataFrame:
 
 
 def headline(model: BoundModel) -> str:
-    animals, occasions = plain(round(model.data.n_animals, 3)), model.data.n_occasions
-    kind = "simulated animals" if model.data.is_simulated else "animals"
-    if model.data.is_split:
-        kind = kind.replace("animals", "pieces of histories")
-    return f"{model.family.name} model of {animals:,} {kind} on {occasions} occasions"
+    data, size = model.data, model.data.n_occasions
+    kind = "pieces of histories" if data.is_split else data.data_type.rows
+    kind = f"simulated {kind}" if data.is_simulated else kind
+    span = f"over {size - 1} intervals" if data.has_closing else f"on {size} occasions"
+    return f"{model.family.name} model of {as_count(data.n_animals)} {kind} {span}"
 
 
 def formulas(model: BoundModel) -> list[tuple[str, str]]:

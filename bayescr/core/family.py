@@ -1,7 +1,7 @@
 """The contract that a family of models fulfils. docs/extending.md adds one step by step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayescr.arrays import Array
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Structure
-from bayescr.data.histories import HistoryTable
+from bayescr.data.histories import DataType, HistoryTable
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,10 @@ class Derived:
     """Rows x draws."""
     rests_on: tuple[str, ...]
     """The parameters behind it. If the data cannot determine one, the user is warned."""
+    groups: tuple[str, ...] = ()
+    """The columns of `table` that tell its series apart, in a picture by occasion."""
+    is_probability: bool = False
+    """If so, its Wald intervals are made on the logit scale."""
 
 
 Derivation = Callable[[Any, Array], Derived]
@@ -69,8 +73,12 @@ class Family(ABC):
     references: ClassVar[Mapping[str, str]] = {}
     """Works that `methods` cites as "(Author 2001)", beyond those in `report.references`."""
     events_are_sightings: ClassVar[bool] = False
-    """Whether each code means seen alive in a known state. The tests of fit assume so, and the
-    optimiser then needs few starts unless there are hidden classes."""
+    """Whether each code means seen in a known state, or found dead. The tests of fit assume so,
+    and the optimiser then needs few starts unless an animal starts in a hidden state."""
+    data_types: ClassVar[tuple[DataType, ...]] = (DataType.LIVE,)
+    """The data that it takes. Others are refused, with the family that suits them."""
+    reported: ClassVar[tuple[str, ...]] = ()
+    """The `derived` values, each by occasion, that the report and the command give unasked."""
 
     def __init__(self, data: HistoryTable, **arguments: Any) -> None:
         self.data, self.arguments = data, arguments
@@ -82,6 +90,9 @@ class Family(ABC):
     @abstractmethod
     def methods(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
         """Its sentences for the methods paragraph, which tells the data, formulas and priors."""
+
+    def give_way(self, time_covariates: Collection[str]) -> None:  # noqa: B027
+        """Before `structure`: a variable newer than a release must yield to a user's own."""
 
     def derived(self) -> Mapping[str, Derivation]:
         """What ``fit.derived(name)`` gives, by name."""
@@ -117,7 +128,7 @@ class Family(ABC):
     def sample_size(self, data: HistoryTable) -> float:
         """For AICc: the number of releases, as in MARK and E-SURGE."""
         lost = data.removed & (data.last < data.n_occasions - 1)
-        return float(data.counts @ ((data.events[:, :-1] > 0).sum(axis=1) - lost))
+        return float(data.counts @ (data.is_alive[:, :-1].sum(axis=1) - lost))
 
     @classmethod
     def from_file(cls, entries: dict[str, Any]) -> dict[str, Any]:

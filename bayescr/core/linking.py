@@ -24,6 +24,8 @@ def fix(step: StepMatrix, values: Values, rules: list[tuple[Selector, float]]) -
         fixed[np.roll(~np.isnan(fixed), 1)] = 1
         return fixed
     left = (1 - np.bincount(values.row, np.nan_to_num(fixed)))[values.row]
+    if step.is_signed:
+        return np.where(values.is_complement, left, fixed)
     if (left < -1e-9).any():
         raise InputError(
             f"The fixed values of {step.name} add up to {1 - left.min():g} in one row. "

@@ -24,6 +24,7 @@ from bayescr.core.pooling import PooledHistories
 from bayescr.core.recruitment import Recruits, over_intervals
 from bayescr.core.schedule import Action
 from bayescr.core.structure import Conditioning, StepMatrix, Structure
+from bayescr.core.suitability import require_data_type, require_supported
 from bayescr.core.unseen import Unseen
 from bayescr.data.histories import HistoryTable
 from bayescr.design.covariates import by_occasion, time_table
@@ -33,6 +34,7 @@ from bayescr.design.sites import site_covariates, site_tables
 from bayescr.design.vocabulary import QUANTITIES
 from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError, quiet, unknown
+from bayescr.hmm import flow
 from bayescr.hmm.arrays import HMM
 from bayescr.hmm.links import Links, join
 from bayescr.hmm.tape import compile_chances
@@ -173,6 +175,13 @@ class BoundModel:
         is_idle = [step.context[:, -1] == Action.IDLE for step in self.hmm.initial]
         return is_last & np.any(is_idle, axis=0)
 
+    def is_proper(self, probabilities: Array) -> bool:
+        """Whether every history has a chance of 0 or more, which only a signed step can spoil."""
+        grid = self.grid
+        return not self.structure.is_signed or flow.is_proper(
+            self.hmm, probabilities[:, None], grid.first, grid.entry
+        )
+
     def showing(self, grouping: str) -> "BoundModel":
         """The same model, with the states that a grouping needs."""
         arguments = self.family.arguments_for(grouping)
@@ -268,15 +277,17 @@ def bind_model(
     """The model of a family, given its own arguments and any of the `COMMON_OPTIONS`."""
     saved, own = saved or AsSaved(), dict(arguments)
     common = {name: own.pop(name, None) for name in COMMON_OPTIONS}
+    require_data_type(kind, data)
     family = kind(data, **own)
     if lost := [name for name in own if name not in family.arguments]:
         raise TypeError(
             f"{kind.__name__} must pass {lost[0]} on to Family.__init__, or a saved or copied "
             "model would be another one."
         )
+    times, age = time_table(common["time_covariates"]), common["initial_age"]
+    family.give_way(list(times))
     structure, data = family.structure(), family.data
     structure.check(data)
-    times, age = time_table(common["time_covariates"]), common["initial_age"]
     times = by_occasion(times, structure.of_occasions.get("session"), data)
     has_states = any("state" in step.of_rows for step in structure.steps)
     tables = site_tables(common["site_covariates"], list(data.covariates), has_states)
@@ -289,6 +300,7 @@ def bind_model(
     used = {name for step in expanded.steps if step.formula for name in step.formula.variables}
     used |= {name for chosen, _ in rules for name in chosen.levels}
     used |= {name for each in offsets.values() for name in each.variables}
+    require_supported(structure, data, used - set(times), age)
     if "id" in used and "id" not in data.covariates and (data.counts != 1).any():
         data = data.one_row_each("a formula with id")
     entry, (start, _) = structure.entries(data), structure.conditioning.window(data)

@@ -112,7 +112,8 @@ class Parameter:
             return "away" in self.table
         step = self.step
         is_of_numbers = step.is_entry or step.link is LOG or step.known is not None
-        return bool(self.lag) and not (step.is_survival or step.only_new or is_of_numbers)
+        is_other = step.is_survival or step.only_new or step.is_finding or is_of_numbers
+        return bool(self.lag) and not is_other
 
     @property
     def is_integrated(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayescr.arrays import Array, distinct
 from bayescr.core.missing.expansion import Kinds
+from bayescr.data.deaths import as_watched
 from bayescr.data.events import SIMULATED, Origin
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError
@@ -50,7 +51,7 @@ class PooledHistories:
         """
         data, shape = self.data, (self._group.max() + 1, self.hmm.n_events)
         shares = np.zeros((shape[0], data.n_occasions, shape[1]))
-        for t in [] if data.is_split else np.unique(data.last[data.removed]):
+        for t in [] if data.is_in_pieces else np.unique(data.last[data.removed]):
             cell = self._group[self.rows.unit], data.events[:, t]
             recorded, lost = np.zeros((2, *shape))
             np.add.at(recorded, cell, data.counts)
@@ -71,8 +72,9 @@ class PooledHistories:
         """For draws x probabilities: draws x animals x occasions of events, removals and states."""
         if self._blank:
             raise InputError(
-                f"{self._blank} is blank after the animal's removal. A simulated animal may live "
-                "on, so simulating needs a value there. Fill it in, or leave the covariate out."
+                f"{self._blank} is blank after the animal's removal or death. A simulated one may "
+                "live on, so simulating needs a value there. Fill it in, or leave the covariate "
+                "out."
             )
         animals, rows = self._animals
         if self.hmm.window:
@@ -85,7 +87,7 @@ class PooledHistories:
                 self.hmm, probabilities, rows, self.removal, rng, all_released
             )
         events = events.reshape(len(probabilities), *animals.events.shape)
-        if animals.is_split:  # A piece ends at its first recapture, unless it was never released.
+        if animals.is_in_pieces:  # A piece ends at its first recapture, if it was released.
             lost = animals.removed & (animals.first == animals.last)
             events[(events > 0).cumsum(axis=2) > np.where(lost, 1, 2)[:, None]] = 0
             removed = lost | ((events > 0).sum(axis=2) == 2)
@@ -121,4 +123,7 @@ class PooledHistories:
 
 
 def _as_simulated(animals: HistoryTable, events: Array, removed: Array) -> HistoryTable:
-    return replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))
+    data = replace(animals, events=events, removed=removed, origin=Origin(credit=SIMULATED))
+    if data.data_type.is_known_fate:
+        return as_watched(data, data.at_risk, data.is_death[:, 1:])
+    return data

@@ -117,6 +117,8 @@ def _schedule(
         action[:, ~np.isin(np.arange(len(session)), acting)] = Action.IDLE
         if not (step.is_arrival or step.is_entry):
             action[since_marking == 0] = Action.IDLE
+    if step.only_watched:
+        action[~grid.surveyed[grid.schedule_units]] = Action.IDLE
     if step.only_new:
         action[session - session[start] > 1] = Action.IDLE
     # Nothing follows the last occasion to tell the kind of an animal that is marked on it.

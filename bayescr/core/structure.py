@@ -106,6 +106,8 @@ class StepMatrix:
     """The parameter whose probabilities `simulate` takes for this one, if it is given none."""
     known: Callable[[pd.DataFrame], Array] | None = None
     """If its values are not estimated: those, from their variables."""
+    is_signed: bool = False
+    """It corrects the steps before it, with known values that leave a negative complement."""
 
     # When it acts.
     is_capture: bool = False
@@ -114,10 +116,14 @@ class StepMatrix:
     """Its probabilities are per unit of time."""
     only_new: bool = False
     """It acts in the first interval after marking only."""
+    only_watched: bool = False
+    """It acts in an interval only if the animal is looked for at its end."""
+    is_finding: bool = False
+    """It is whether an animal is found dead in an interval, and so no move."""
     is_arrival: bool = False
     """It happens as a session opens, the first one too."""
     sessions: tuple[int, int | None] = (0, None)
-    """For an arrival: the slice of the sessions in which it acts."""
+    """The slice of the sessions at whose opening it acts, unless it is a capture."""
     is_entry: bool = False
     """Its values are those of the intervals, and add up to 1 with that of the first occasion."""
     is_hidden: bool = False
@@ -181,6 +187,11 @@ class Structure:
         tables = (table for step in self.steps for table in (step.of_rows, step.of_columns))
         return max((len(t["mixture"].cat.categories) for t in tables if "mixture" in t), default=0)
 
+    @property
+    def is_signed(self) -> bool:
+        """If so, some values of its parameters make no model. See `BoundModel.is_proper`."""
+        return any(step.is_signed for step in self.steps)
+
     def entries(self, data: HistoryTable) -> Array:
         """For each history, the row of the first initial step at which it starts."""
         if self.conditioning is not Conditioning.FIRST_STATE:
@@ -210,7 +221,7 @@ class Structure:
         for step in self.emissions:
             event = (step.cells == COMPLEMENT).argmax(axis=1)[event]
         has_capture = any(step.is_capture for step in self.transitions)
-        if not data.surveyed.all() and event.any() and not has_capture:
+        if not (data.surveyed.all() or has_capture or data.has_deaths) and event.any():
             raise InputError(
                 "The data have unsurveyed occasions, on which every step of capture takes its *, "
                 f"but state {self.states[int(np.argmax(event))]!r} would still be seen. Put "

@@ -114,6 +114,11 @@ def simulate(
     model.require_alone("simulate()")
     values, like = of_size(model, values)
     chances = probabilities(model, predictors(model, values, rng))
+    if not model.is_proper(chances):
+        raise InputError(
+            "simulate: under these values more animals would be recovered than were ringed. Keep "
+            "phi + f under 1."
+        )
     if like is None:
         return model.pooled.draw(chances, rng)
     return model.pooled.population(chances, like, rng)[0]

@@ -20,7 +20,7 @@ from bayescr.design.covariates import (
     varying_columns,
 )
 from bayescr.design.sites import SiteCovariate
-from bayescr.design.vocabulary import BUILT_IN, OF_THE_MARKED
+from bayescr.design.vocabulary import AGES_OF_WORDS, BUILT_IN, OF_AGE, OF_THE_MARKED
 from bayescr.design.years import unknown_years
 from bayescr.errors import InputError, listing, unknown
 from bayescr.wording import Option, imputing
@@ -81,7 +81,7 @@ class Grid:
         used = set(used)
         used |= {key for name in used & set(sites) for key in sites[name].keys}
         used -= set(summed_out)
-        if initial_age and used & {"age", "Age"}:
+        if initial_age and used & set(OF_AGE):
             used |= {initial_age, SINCE_MARKING}
         wanted = used | {column for name in used for column in varying_columns(data, name)}
         individual = [codes_of(table[name]) for name in table if name in wanted]
@@ -111,7 +111,7 @@ class Grid:
         ending = "|".join(re.escape(str(label)) for label in data.occasions)
         stems = [re.sub(f"_?({ending})$", "", name) for name in data.covariates]
         varying = [stem for stem in stems if stem and stems.count(stem) > 1]
-        own = [*BUILT_IN, *self.of_occasions]
+        own = [*BUILT_IN, "juvenile", *self.of_occasions]
         return list(dict.fromkeys([*own, *data.covariates, *varying, *self.times, *self.sites]))
 
     def time_covariates(self) -> list[str]:
@@ -170,7 +170,7 @@ class Grid:
 
     def require_of_unmarked(self, name: str) -> None:
         """Refuse a variable that an animal has only once it is marked."""
-        if name in OF_THE_MARKED:
+        if name in OF_THE_MARKED and (name in BUILT_IN or not self._is_users(name)):
             remedy = (
                 "Use tau for transients, and aware for a reaction to capture. For age classes in "
                 "survival, fit CJS or RobustDesign."
@@ -187,6 +187,10 @@ class Grid:
                 "that was never seen. Use one value for each animal; aware for earlier captures; "
                 "or site_covariates for what goes by site and occasion."
             )
+
+    def _is_users(self, name: str) -> bool:
+        is_column = name in (*self.data.covariates, *self.times, *self.sites)
+        return is_column or len(columns_by_occasion(self.data, name)) > 1
 
     def _clock(self, cells: Cells) -> Array:
         """An interval goes by the first occasion of the session in which it starts."""
@@ -211,6 +215,8 @@ class Grid:
         if name in ("age", "Age"):
             codes, values = self._ages(cells.unit, clock)
             return Variable(codes, as_index(values), name == "age")
+        if name == "juvenile" and not self._is_users(name):
+            return Variable(self._is_juvenile(cells.unit, clock), pd.Index([0, 1]), False)
         if name in ("new", "old", "first"):
             since = self.data.session[cells.occasion] - self.data.session[first]
             holds = {"new": since == 1, "old": since > 1, "first": since == 0}[name]
@@ -246,12 +252,34 @@ class Grid:
             self.faults.append("Ages that differ only by rounding were told apart")
         return codes, ages
 
-    def _age_at_marking(self, unit: Array) -> Any:
+    def _is_juvenile(self, unit: Array, clock: Array) -> Array:
+        """1 for an age under one unit of time, and otherwise 0."""
+        if self._initial_age is None:
+            raise InputError(
+                f"juvenile needs each animal's age at marking. Name its column in "
+                f"{Option('initial_age')}, or if all were marked as young, use new."
+            )
+        waited = self.data.elapsed[clock] - self.data.elapsed[self.first[unit]]
+        ages = waited + self._age_at_marking(unit, takes_words=True)
+        return (ages < 1 - _SAME_AGE).astype(np.int64)
+
+    def _age_at_marking(self, unit: Array, takes_words: bool = False) -> Any:
         if self._initial_age is None:
             return 0
         age = self._individual(self._initial_age, unit)
+        if age.is_factor and takes_words:
+            ages = [AGES_OF_WORDS.get(str(word).casefold()) for word in age.values]
+            if None in ages:
+                raise InputError(
+                    f"initial_age has {age.values[ages.index(None)]!r}. Give ages from 0 up, or "
+                    "the words young and adult."
+                )
+            age = Variable(age.codes, pd.Index(ages), False)
         if age.is_factor or age.values.min() < 0:
-            raise InputError(f"initial_age needs ages from 0 up, not {listing(age.values, 5)}.")
+            hint = " With the words young and adult, use juvenile." if age.is_factor else ""
+            raise InputError(
+                f"initial_age needs ages from 0 up, not {listing(age.values, 5)}.{hint}"
+            )
         waited = self.data.covariates.get(SINCE_MARKING, np.zeros(len(self.unit)))
         return age.column(np.arange(len(unit))) + np.asarray(waited)[self.rows[unit]]
 
@@ -284,11 +312,10 @@ class Grid:
         stacked = pd.concat([data.covariates[column].iloc[self.rows] for column in present])
         variable = typed(stacked, name, self._place)
         codes = variable.codes[position[clock] * len(self.rows) + unit]
-        # Nothing is known of an animal after its removal, and the likelihood does not ask.
+        # Nothing is known of an animal after its removal or death, and the likelihood does not ask.
         followed_until = np.zeros(len(self.rows), np.int64)
-        np.maximum.at(
-            followed_until, self.unit, np.where(data.removed, data.last, data.n_occasions)
-        )
+        has_ended = data.removed | data.is_death.any(axis=1)
+        np.maximum.at(followed_until, self.unit, np.where(has_ended, data.last, data.n_occasions))
         lacking = (codes < 0) & (cells.occasion <= followed_until[unit])
         if self.format_1:
             if lacking.any():

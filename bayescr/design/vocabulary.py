@@ -31,6 +31,8 @@ VOCABULARY = {
     "old": Word("having been marked before", levels=("newly marked", "marked before")),
     "first": Word("being a first capture", levels=("recapture", "first capture")),
     "id": Word("individual"),
+    "juvenile": Word("being in the first year of life", levels=("adult", "juvenile")),
+    "previous": Word("previous state", is_of_states=True, axis="previous state"),
     "aware": Word("trap-awareness", is_of_states=True, levels=("trap-unaware", "trap-aware")),
     "since": Word(_SINCE, is_of_states=True, axis=_SINCE),
     "Since": Word(f"the number of {_SINCE}", is_of_states=True, axis=_SINCE),
@@ -39,12 +41,18 @@ VOCABULARY = {
     OWN_EFFECT: Word("a normal effect of each individual", is_of_states=True),
     "to": Word("the state moved to", is_of_states=True, axis="state moved to"),
 }
-BUILT_IN = tuple(name for name, word in VOCABULARY.items() if not word.is_of_states)
+NEWER = ("juvenile", "previous")
+"""These came after the first release, so they give way to a user's covariate of the same name."""
+BUILT_IN = tuple(n for n, word in VOCABULARY.items() if not word.is_of_states and n not in NEWER)
+OF_AGE = ("age", "Age", "juvenile")
+"""They start from `initial_age`."""
+AGES_OF_WORDS = dict.fromkeys(("young", "juvenile", "juv", "chick", "nestling", "pullus"), 0)
+AGES_OF_WORDS |= dict.fromkeys(("adult", "ad"), 1)
 CLOCKS = {name for name, word in VOCABULARY.items() if word.is_clock}
 SWITCHES = {name: word.levels for name, word in VOCABULARY.items() if word.levels}
 """They split a design into parts, and so may repeat what a finer term says."""
 TRAP_VARIABLES = ("aware", "since", "Since")
-OF_THE_MARKED = ("new", "old", "first", "age", "Age", "cohort", "Cohort", "id")
+OF_THE_MARKED = ("new", "old", "first", *OF_AGE, "cohort", "Cohort", "id")
 """An animal has these only once it is marked."""
 QUANTITIES = {
     "N": "animals in all",

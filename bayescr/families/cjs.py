@@ -8,31 +8,31 @@ import pandas as pd
 
 from bayescr.api.histories import Histories
 from bayescr.api.model import Model
-from bayescr.data.histories import HistoryTable
-from bayescr.errors import listing, noting, warn
-from bayescr.families.standard.family import StandardFamily
+from bayescr.data.histories import DataType, HistoryTable
+from bayescr.errors import InputError
+from bayescr.families.standard.family import StandardFamily, in_one_state
 from bayescr.families.standard.features import features_of
 from bayescr.wording import either
 
 
 class CormackJollySeber(StandardFamily):
     name = "CJS"
+    data_types = (DataType.LIVE, DataType.MARRAY)
 
     def __init__(self, data: HistoryTable, **arguments: Any) -> None:
         self.features = features_of(
             arguments, ("phi", "p", "pi"), ("tau", "gamma"), class_shares="pi"
         )
-        with noting() as notes:
-            if len(used := data.codes_used) > 1:
-                remedy = either(
-                    python="Pass data.binary() to confirm that, or tell them apart with Multistate",
-                    command="If that is wrong, tell them apart with --family Multistate",
-                )
-                warn(
-                    f"The histories have several codes ({listing(used)}), which CJS all counts as "
-                    f"seen. {remedy}."
-                )
-        super().__init__(data.binary().with_notes(notes), **arguments)
+        if data.data_type.is_summary and self.features.trap and not self.features.can_fade:
+            raise InputError(
+                "An m-array cannot tell an animal's first recapture from its later ones, so a trap "
+                "effect cannot be permanent. Use the histories."
+            )
+        remedy = either(
+            python="Pass data.binary() to confirm that, or tell them apart with Multistate",
+            command="If that is wrong, tell them apart with --family Multistate",
+        )
+        super().__init__(in_one_state(data, self.name, remedy), **arguments)
 
     def of_the_unmarked(self) -> dict[str, Any]:
         since = self.features.trap.memory + 1 if self.features.trap else 0
@@ -51,7 +51,7 @@ class CJS(Model, family=CormackJollySeber):
     Parameters
     ----------
     data : Histories
-        Any code other than 0 counts as seen.
+        Any code other than 0 counts as seen. They may be an m-array.
     phi, p : str
         Formulas for survival and capture, on the logit scale. ``phi="~ new"`` treats transience
         as an age effect.
@@ -75,6 +75,7 @@ class CJS(Model, family=CormackJollySeber):
         starts. A path is read as by `read_covariates`.
     initial_age : str, optional
         The covariate that holds each animal's age at marking, which ``age`` then starts from.
+        ``juvenile`` is 1 under the age of 1; for that, the words young and adult will do.
     priors : dict, optional
         A `Prior`, or a distribution of PyMC or PreliZ, for a parameter (``"phi"``), a term
         (``"phi:soi"``) or each level (``"phi[time]"``).

@@ -1,6 +1,6 @@
 """The Arnason-Schwarz model: survival, movement and capture in several sites or states."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -13,6 +13,8 @@ from bayescr.api.model import Model
 from bayescr.arrays import plain
 from bayescr.core.family import Meaning
 from bayescr.data.histories import HistoryTable
+from bayescr.design.covariates import columns_by_occasion
+from bayescr.design.formula import parse
 from bayescr.errors import InputError, listing, unknown
 from bayescr.families.standard.family import StandardFamily
 from bayescr.families.standard.features import Sites, features_of
@@ -38,6 +40,21 @@ class ArnasonSchwarz(StandardFamily):
             data, **arguments, unobservable=sites.unobservable, forbidden=sites.forbidden
         )
 
+    def give_way(self, time_covariates: Collection[str]) -> None:
+        """Naming ``previous`` adds memory, unless a covariate has that name."""
+        formulas, stated = self.features.formulas, self.arguments["pi_previous"]
+        is_users = "previous" in (*self.data.covariates, *time_covariates)
+        is_users |= len(columns_by_occasion(self.data, "previous")) > 1
+        if not is_users and any("previous" in each.variables for each in formulas.values()):
+            choices = sum(len(self.sites.origins(site)) > 1 for site in self.sites.seen)
+            shares = parse(stated or ("~ state" if choices > 1 else "~ 1"), "pi_previous")
+            self.features = replace(self.features, formulas=formulas | {"pi_previous": shares})
+        elif stated is not None:
+            raise InputError(
+                f"{FamilyOption('pi_previous')} would have no effect: it needs previous in a "
+                "formula, and no covariate of that name."
+            )
+
     def introduction(self) -> list[str]:
         states = listing(self.sites.labels)
         lines = [self.we_fitted(f"an Arnason-Schwarz multistate model with the states {states}")]
@@ -45,6 +62,11 @@ class ArnasonSchwarz(StandardFamily):
             lines.append(f"Animals could not be seen in {listing(self.sites.unobservable)}.")
         if moves := [f"{a} to {b}" for a, b in self.sites.forbidden]:
             lines.append(f"Moves from {listing(moves)} were ruled out.")
+        if self.features.remembers_site:
+            lines.append(
+                "The model had a memory of the state on the occasion before. That of a newly "
+                "marked animal was unknown, and was summed out with estimated shares."
+            )
         return lines
 
     def meanings(self) -> dict[str, Meaning]:
@@ -55,7 +77,8 @@ class Multistate(Model, family=ArnasonSchwarz):
     """Survival, movement and capture, where each sighting tells the animal's site or state.
 
     An animal survives according to the state it leaves, then moves, and is then caught according
-    to the state it has arrived in.
+    to the state it has arrived in. Naming ``previous`` in a formula adds memory: it is the state
+    on the occasion before ``state``.
 
     Parameters
     ----------
@@ -69,6 +92,9 @@ class Multistate(Model, family=ArnasonSchwarz):
         conditional on that state.
     share : str
         Formula for the shares of the hidden classes at marking.
+    pi_previous : str, optional
+        With memory, a formula for the shares of the previous states among the newly marked. By
+        default ``"~ state"``.
     unobservable : list, optional
         Names of further states, in which animals are never seen.
     forbidden : list of pairs, optional
@@ -109,6 +135,7 @@ class Multistate(Model, family=ArnasonSchwarz):
         across_gaps: str | None = None,
         site_covariates: Any = None,
         missing: Mapping[str, str] | None = None,
+        pi_previous: str | None = None,
     ) -> None:
         super().__init__(
             data,
@@ -119,6 +146,7 @@ class Multistate(Model, family=ArnasonSchwarz):
             tau=tau,
             gamma=gamma,
             share=share,
+            pi_previous=pi_previous,
             transience=transience,
             classes=classes,
             memory=memory,

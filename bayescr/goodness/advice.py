@@ -23,6 +23,7 @@ class _Model:
     classes_in: str = ""
     by_age: bool = False
     by_time: bool = False
+    memory: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ def _suggestion(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> Sug
     formulas = {"phi": [joint.join([*kinds, "time"] if model.by_time else kinds)]}
     if model.by_time and not signs.is_single:
         formulas["psi"] = [":".join([*kinds[1:], "state:to:time"])]
+    if model.memory:
+        formulas["psi"] = ["previous:state:to"]
     formulas["p"] = [joint.join([*kinds, "time"])]
     for name, term, is_wanted in (
         ("p", "aware", model.aware),
@@ -98,13 +101,18 @@ def _direct_causes(signs: Signs) -> Iterator[str]:
         )
     if signs.fails("WBWA"):
         yield (
-            "Memory (WBWA): where an animal goes depends on where it was before. Only a "
-            "cr.Multievent model whose states hold the previous site can follow that."
+            "Memory (WBWA): where an animal goes depends on where it was before. Name previous "
+            f"in a formula of Multistate, as {ModelOption('psi', '~ previous:state:to')}."
         )
 
 
 def _heterogeneity(signs: Signs) -> tuple[str, bool, bool]:
     """What to say of it in capture; whether to suggest its model, and whether as the likeliest."""
+    if signs.of_marray:
+        words = (
+            "Transients and heterogeneity in capture give the same sign, and an m-array hides both."
+        )
+        return words if signs.happy else "", False, False
     may_be_happy = signs.happy or (signs.trap and not signs.is_single)
     if signs.association and not signs.happy:
         words = "Heterogeneity in capture (association): some animals are easier to catch."
@@ -150,7 +158,7 @@ def _limits(signs: Signs, has_gaps: bool) -> Iterator[str]:
             "Heterogeneity in capture has no test of its own for several states; "
             "check(data.binary()) makes those for the states pooled."
         )
-    elif signs.association_is_weak:
+    elif signs.association_is_weak and not signs.of_marray:
         yield (
             "Heterogeneity in capture could hardly be tested: the association needs 30 or more "
             "animals known to be alive on six occasions in a row."
@@ -181,6 +189,11 @@ def _verdict(signs: Signs) -> str:
     return "The plain model fits: the tests that could be made find no clear fault."
 
 
+def for_the_rest(c_hat: float) -> str:
+    remedy = either(python=f"c_hat={c_hat:.2f} in fit() or mle()", command=f"--c-hat {c_hat:.2f}")
+    return f"For what is left unexplained, use {remedy}."
+
+
 def advise(
     signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool
 ) -> tuple[list[str], list[Suggestion]]:
@@ -194,11 +207,12 @@ def advise(
     has_fault = bool(lines) or is_likeliest
     lines = [*(lines if has_fault else [_verdict(signs)]), *filter(None, [words])]
     c_hat = c_hats.iloc[signs.transience + 2 * signs.trap]
+    if memory := signs.fails("WBWA"):
+        treated = ["WBWA", *[signs.first][: signs.transience], *["M.ITEC"][: signs.trap]]
+        rest = signs.table.drop(index=[*treated, "total"])
+        c_hat = rest["statistic"].sum() / max(rest["df"].sum(), 1)
     if c_hat > 1 and (has_fault or signs.fails("total")):
-        remedy = either(
-            python=f"c_hat={c_hat:.2f} in fit() or mle()", command=f"--c-hat {c_hat:.2f}"
-        )
-        lines.append(f"For what is left unexplained, use {remedy}.")
+        lines.append(for_the_rest(c_hat))
     lines += _limits(signs, has_gaps)
     if taken := sorted(set(re.findall(r"\w+", groups)) & _RESERVED):
         lines.append(
@@ -211,6 +225,7 @@ def advise(
         models.reverse()
     if signs.transience:
         models.append(_Model(signs.trap, classes_in="phi"))
+    models = [replace(model, memory=memory) for model in models]
     # Nothing that was tested says that survival is constant.
     tested = _Model(by_time=True)
     if models[0] == _Model():

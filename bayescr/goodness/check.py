@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayescr.data.histories import HistoryTable
+from bayescr.data.histories import DataType, HistoryTable
 from bayescr.data.sessions import in_sessions, pooled_sessions
-from bayescr.errors import unknown
+from bayescr.data.transform import without_deaths
+from bayescr.errors import InputError, unknown
 from bayescr.findings import Findings
-from bayescr.goodness import closed_advice, components, heterogeneity
+from bayescr.goodness import closed_advice, components, deaths, heterogeneity
 from bayescr.goodness.advice import Suggestion, advise, groups_term
 from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
@@ -22,6 +23,7 @@ from bayescr.goodness.tables import Contribution, directional
 _SINGLE = {"3.SR": 3, "3.Sm": 4, "2.CT": 4, "2.CL": 5}
 _SEVERAL = {"3G.SR": 3, "3G.Sm": 3, "WBWA": 3, "M.ITEC": 4, "M.LTEC": 5}
 """The component tests, with the number of occasions that each needs."""
+_SPARSE, _NEEDS_HISTORIES = "too few animals: no table can be tested", "needs whole histories"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -118,6 +120,27 @@ def _associations(
     return pd.DataFrame(rows)
 
 
+def _with_deaths(
+    data: HistoryTable, by: str | Sequence[str] | None, permutation: bool | None
+) -> tuple[Report, list[Suggestion]]:
+    parts, groups = deaths.tests(data, by), stratify(data, by)[0]
+    why_not = deaths.why_untestable(data) or _SPARSE
+    rows = {name: _summed(own, why_not) for name, own in parts.items()}
+    details = {name: _by_occasion(own) for name, own in parts.items()}
+    if data.has_recaptures and not data.data_type.is_known_fate:
+        live, suggestions = run_tests(without_deaths(data.binary()), by, False, permutation)
+        table = pd.concat([live.table, pd.DataFrame.from_dict(rows, "index")])
+        lines, suggestions = deaths.for_live_and_dead(table, live.conclusions, suggestions)
+        c_hats, details = live.c_hats, live._details | details  # noqa: SLF001 - the same module.
+    else:
+        total = _summed([part for own in parts.values() for part in own], why_not) | {"z": np.nan}
+        table = pd.DataFrame.from_dict(rows | {"total": total}, "index")
+        lines, suggestions = deaths.advise(data, table, groups_term(data.covariates[groups]))
+        df = np.nan if data.data_type.is_known_fate else total["df"] or np.nan
+        c_hats = pd.Series({"plain": total["statistic"] / df}, name="c_hat")
+    return Report(table, lines, c_hats, [each.call for each in suggestions], details), suggestions
+
+
 def run_tests(
     data: HistoryTable,
     by: str | Sequence[str] | None = None,
@@ -126,6 +149,12 @@ def run_tests(
     sessions: Any = None,
 ) -> tuple[Report, list[Suggestion]]:
     """The report of `gof.check`, and the models that it suggests."""
+    if (closed or sessions is not None) and data.data_type is not DataType.LIVE:
+        raise InputError(
+            f"Closure is tested on whole histories of live captures, not on {data.data_type.words}."
+        )
+    if data.has_deaths:
+        return _with_deaths(data, by, permutation)
     data = data if sessions is None else in_sessions(data, sessions).data
     within, hint = {}, [] if closed else closed_advice.of_dates(data)
     if data.has_sessions and len(data.openings) > 1:  # The other tests take each for one occasion.
@@ -146,14 +175,13 @@ def run_tests(
             parts[name].append(part)
     details = {name: _by_occasion(each) for name, each in parts.items()}
 
-    sparse = "too few animals: no table can be tested"
     rows = {
         name: _summed(
-            parts[name], f"needs {least} occasions" if data.n_occasions < least else sparse
+            parts[name], f"needs {least} occasions" if data.n_occasions < least else _SPARSE
         )
         for name, least in tests.items()
     }
-    rows["total"] = _summed([p for name in tests for p in parts[name]], sparse) | {"z": np.nan}
+    rows["total"] = _summed([p for name in tests for p in parts[name]], _SPARSE) | {"z": np.nan}
     transience, trap = ("3.SR", "2.CT") if tests is _SINGLE else ("3G.SR", "M.ITEC")
     treated = {
         "plain": (),
@@ -187,9 +215,13 @@ def run_tests(
                 rows[name] |= {"statistic": np.nan, "df": np.nan}
         ranges = filter(None, map(heterogeneity.capture_range, strata))
         capture = max(ranges, key=lambda ends: ends[1] - ends[0], default=None)
+    if of_marray := data.data_type is DataType.MARRAY:
+        for name in set(rows) - {"2.CT", "2.CL", "total", "2.CT corrected", "total corrected"}:
+            rows[name], capture = _row(np.nan, 0, np.nan, _NEEDS_HISTORIES), None
+            details.pop(name, None)
     table = pd.DataFrame.from_dict(rows, "index")
     signs, term = (
-        Signs(table, details.get("association"), capture),
+        Signs(table, details.get("association"), capture, of_marray),
         groups_term(data.covariates[groups]),
     )
     conclusions, suggestions = advise(signs, term, c_hats, bool(data.gaps))

@@ -24,8 +24,23 @@ def single_state(s: Stratum) -> Iterator[tuple[str, Contribution]]:
             yield "2.CL", independence(s.name, at, pool_occasions(table))
 
 
+def memory(s: Stratum, states: list[object]) -> Iterator[Contribution]:
+    """WBWA: of the animals in a state, where they were before against where they are after."""
+    n = len(states)
+    for i in range(1, len(s.occasions) - 1):
+        before, after, is_between = (
+            s.previous_state(i),
+            s.next_state(i),
+            (s.first < i) & (s.last > i),
+        )
+        for k, state in enumerate(states, 1):
+            table = s.cross(is_between & (s.events[:, i] == k), before, after, (n, n))
+            yield independence(s.name, f"{s.occasions[i]}:{state}", pool(table))
+
+
 def several_states(s: Stratum, states: list[object]) -> Iterator[tuple[str, Contribution]]:
     size, n = len(s.occasions), len(states)
+    yield from (("WBWA", part) for part in memory(s, states))
     for i in range(1, size - 1):
         new, again, later = s.first == i, s.last > i, size - i - 1
         wait = s.following[:, i].astype(np.int64) - i - 1
@@ -34,10 +49,6 @@ def several_states(s: Stratum, states: list[object]) -> Iterator[tuple[str, Cont
             at, released = f"{s.occasions[i]}:{state}", s.released(i) & (now == k)
             old = released & ~new
             yield "3G.SR", independence(s.name, at, s.cross(released, new, ~again, (2, 2)), True)
-            yield (
-                "WBWA",
-                independence(s.name, at, pool(s.cross(old & again, before, after, (n, n)))),
-            )
             for table in (
                 s.cross(released & again, new, wait * n + after, (2, later * n)),
                 s.cross(old, before, ~again, (n, 2)),

@@ -19,6 +19,7 @@ class Signs:
     associations: pd.DataFrame | None = None
     capture: tuple[float, float] | None = None
     """The lowest and highest capture, if it varies over time."""
+    of_marray: bool = False
 
     def fails(self, name: str, level: float = LEVEL) -> bool:
         return name in self.table.index and bool(self.table.loc[name, "pvalue"] < level)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescr.arrays import Array, as_word, distinct, distinct_rows
 from bayescr.data.histories import HistoryTable
@@ -119,13 +118,3 @@ def by_session(data: HistoryTable, by: str | Sequence[str] | None) -> list[Strat
     ends, strata = zip(data.openings, data.closings, strict=True), stratify(data, by)[1]
     found = [s.on(data.occasions[first : last + 1]) for first, last in ends for s in strata]
     return [s for s in found if len(s.counts)]
-
-
-def marray_table(data: HistoryTable) -> pd.DataFrame:
-    """As `gof.marray`."""
-    states = data.codes_used
-    labels = [t if len(states) == 1 else f"{t}:{s}" for t in data.occasions for s in states]
-    counts = pooled(data).recaptures(len(states)).astype(data.counts.dtype)
-    table = pd.DataFrame(counts, labels[: -len(states)], [*labels[len(states) :], "never"])
-    table.insert(0, "released", counts.sum(axis=1))
-    return table

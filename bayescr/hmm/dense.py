@@ -56,7 +56,8 @@ def simulate(
     """New events for the given animals from their first capture on, who was removed, and states.
 
     `values` are draws x probabilities. The result has all the animals for the first draw, then all
-    for the next. With `all_released`, no animal is removed at its first capture.
+    for the next. With `all_released`, no animal is removed at its first capture. If some values are
+    negative, the states stay those at marking.
     """
     size = len(animals.first)
     draw = np.repeat(np.arange(len(values)), size)
@@ -64,12 +65,20 @@ def simulate(
     events, states = np.zeros((2, *animals.events.shape), np.int16)
     state = np.zeros(len(events), np.int64)
     removed = np.zeros(len(events), bool)
+    # Where a matrix has negative cells no path of states can be drawn, but the events still can.
+    weights = np.zeros((len(events), hmm.n_states)) if (values < 0).any() else None
     for t in range(animals.events.shape[1]):
         if (old := np.flatnonzero((animals.first < t) & ~removed)).size:
             moves, which = product(hmm.transitions, values, animals.unit[old], t)
-            state[old] = choose(moves[draw[old], which, state[old]], rng)
-            emission, which = product(hmm.emissions, values, animals.unit[old], t)
-            events[old, t] = choose(emission[draw[old], which, state[old]], rng)
+            emission, seen = product(hmm.emissions, values, animals.unit[old], t)
+            if weights is None:
+                state[old] = choose(moves[draw[old], which, state[old]], rng)
+                events[old, t] = choose(emission[draw[old], seen, state[old]], rng)
+            else:
+                now = np.einsum("ai,aij->aj", weights[old], moves[draw[old], which])
+                joint = now[..., None] * emission[draw[old], seen]
+                events[old, t] = choose(joint.sum(axis=1).clip(min=0), rng)
+                weights[old] = _shares(joint[np.arange(len(old)), :, events[old, t]])
         if (new := np.flatnonzero(animals.first == t)).size:
             start, which = product(hmm.initial, values, animals.unit[new], t)
             emission, seen = product(hmm.emissions, values, animals.unit[new], t)
@@ -77,6 +86,8 @@ def simulate(
             chances = start[draw[new], which, animals.entry[new]] * emission.sum(axis=2)
             state[new] = choose(chances, rng)
             events[new, t] = choose(emission[np.arange(len(new)), state[new]], rng)
+            if weights is not None:
+                weights[new, state[new]] = 1
         states[:, t] = state
         if removal.happens(t):
             is_lost = rng.random(len(events)) < removal.by_unit(t)[animals.unit, events[:, t]]
@@ -101,7 +112,7 @@ def _arrivals(
         else:
             moves = moves[which]
         recorded = emission[seen, :, data.events[rows, t]] * data.agreeing(hmm, rows, t)
-        yield rows, moves * recorded[:, None]
+        yield rows, moves.clip(min=0) * recorded[:, None]
 
 
 def _times(vectors: Array, matrices: Array, which: Array) -> Array:

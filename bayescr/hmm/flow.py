@@ -101,6 +101,18 @@ def per_sighting(hmm: HMM, values: Array, first: Array, entry: Array) -> Array:
     return 1 / seen.sum(axis=1, keepdims=True).clip(min=1e-300)
 
 
+def is_proper(hmm: HMM, values: Array, first: Array, entry: Array) -> bool:
+    """Whether the chance of having no record since marking stays at 0 or more."""
+    missed = np.zeros((len(first), hmm.n_states, values.shape[1]))
+    for t in range(hmm.initial[0].context.shape[1]):
+        missed = through(hmm.transitions, missed, values, t)
+        missed *= by_state(hmm, np.arange(hmm.n_events) == 0, values, t)
+        if (missed.sum(axis=1) < -1e-12).any():
+            return False
+        missed += through(hmm.opening, entering(hmm, values, first, entry, t), values, t)
+    return True
+
+
 def _acting(steps: Sequence[StepArrays], unit: Array, t: int) -> list[StepArrays]:
     """Without those that leave every state as it is, as most do within a session."""
 

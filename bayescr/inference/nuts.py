@@ -149,6 +149,9 @@ def _defaults(model: BoundModel) -> tuple[float, int, bool]:
             len(effects.block.levels) < _FEW_LEVELS for effects in coefficients.effects
         )
         return 0.99 if has_funnel else 0.8, 3 if is_small else 1, False
+    if "fidelity" in coefficients.parts:
+        # With few recoveries, survival, fidelity and reporting lie along a long and curved ridge.
+        return 0.98, 3 if is_small else 1, False
     # Confounded parameters lie along a curved ridge, for which any one correlation is wrong.
     is_worth_it = coefficients.size <= _MOST_CORRELATED
     low_rank = is_worth_it and not _has_ridge(model)

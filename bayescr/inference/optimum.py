@@ -99,7 +99,8 @@ def find_optimum(model: BoundModel, starts: int | None, seed: Seed, full: bool =
             "the formula, so that the year says nothing of the slope."
         )
     if starts is None:
-        starts = 5 if model.family.events_are_sightings and not model.structure.n_classes else 20
+        is_hidden = model.structure.n_classes or "pi_previous" in model.parameters
+        starts = 5 if model.family.events_are_sightings and not is_hidden else 20
     surface, rng = Surface(model, full), generator(seed)
     points = 0.7 * rng.standard_normal((whole_number("starts", starts, 1), surface.size))
     points[0] *= 0.2

@@ -24,10 +24,15 @@ Objective = Callable[[Array], tuple[float, Array]]
 def minimise(objective: Objective, point: Array, animals: float, tolerance: float = 1e-7) -> Array:
     """Per animal, the first steps are of a sensible size whatever the amount of data."""
 
+    highest = -np.inf
+
     def per_animal(x: Array) -> tuple[float, Array]:
+        nonlocal highest
         value, gradient = objective(x)
-        if not np.isfinite(value + gradient.sum()):
-            return IMPOSSIBLE, np.zeros(len(x))
+        if not (np.isfinite(value + gradient.sum()) and value < IMPOSSIBLE):
+            # Before a vast value the search would take so short a step that it ended there.
+            return highest + 1 if highest > -np.inf else IMPOSSIBLE, np.zeros(len(x))
+        highest = max(highest, value / animals)
         return value / animals, gradient / animals
 
     if not len(point):
@@ -49,10 +54,13 @@ def possible_start(point: Array, upward: Array, is_possible: Callable[[Array], b
 
 
 def raising_survival(model: BoundModel) -> Array:
-    """The change of coefficients that adds 1 to every logit of survival, or as near as can be."""
+    """The change of coefficients that adds 1 to every logit of survival, or as near as can be.
+
+    It is none where higher survival could leave no room for the recoveries.
+    """
     change = np.zeros(model.coefficients.size)
     for name, part in model.coefficients.parts.items():
-        if model.parameters[name].step.is_survival:
+        if model.parameters[name].step.is_survival and not model.structure.is_signed:
             columns = part.design.compressed  # The first is the column of ones.
             change[part.common.span] = linear.regress(columns[:, part.design.kept], columns[:, :1])[
                 :, 0

@@ -23,7 +23,9 @@ def plot_diagram(model: BoundModel, ax: Axes | None) -> Axes:
     steps = structure.steps
     layers = [list(map(str, steps[0].rows)), *(list(map(str, step.columns)) for step in steps)]
     layers[-1] = ["not seen", *(f"seen: {event}" for event in layers[-1][1:])]
-    if len(layers[-1]) == 2:
+    if model.data.has_deaths:
+        layers[-1][1:] = ["seen", "found dead"]
+    elif len(layers[-1]) == 2:
         layers[-1][1] = "seen"
     elif not model.family.events_are_sightings:
         layers[-1] = [f"event {event}" for event in steps[-1].columns]
@@ -50,7 +52,8 @@ def plot_diagram(model: BoundModel, ax: Axes | None) -> Axes:
         has_choice = (step.cells == ESTIMATED).any(axis=1)
         is_open = step.cells != NOTHING
         if k == len(steps) - len(structure.emissions):  # Only where an animal can have got to.
-            is_open &= (steps[k - 1].cells != NOTHING).any(axis=0)[:, None]
+            before = (steps[k - 1], structure.initial[-1])
+            is_open &= np.any([(own.cells != NOTHING).any(axis=0) for own in before], 0)[:, None]
         for i, j in np.argwhere(is_open):
             kind = "otherwise" if has_choice[i] else "certain"
             a, b = nodes[k][i], nodes[k + 1][j]
@@ -60,7 +63,7 @@ def plot_diagram(model: BoundModel, ax: Axes | None) -> Axes:
                 **kinds["estimated" if step.cells[i, j] == ESTIMATED else kind],
             )  # fmt: skip
             ax.add_patch(arrow)
-        formula = f"{step.name} {step.formula.text}" if step.formula else ""
+        formula = f"{step.name} {step.formula.text}" if step.formula and not step.known else ""
         title = "" if step.title == step.name and formula else step.title.replace(", ", ",\n")
         words = "\n".join(filter(None, [title, _wrapped(formula)]))
         ax.text(k + 0.5, 0, style.as_text(words), ha="center", va="bottom", fontsize=9)

@@ -32,7 +32,7 @@ def of_term(
 
 def _of_value(parameter: Predictor, chosen: Stated | None) -> str:
     """On which scale the prior is, and what it is."""
-    prior = chosen or Prior(0, basis.INTERCEPT_SD)
+    prior = chosen or Prior(parameter.prior_centre, basis.INTERCEPT_SD)
     if parameter.is_rate:
         prior = chosen or Prior(parameter.prior_centre, basis.INTERCEPT_SD * parameter.prior_width)
         if isinstance(prior, Distribution):

@@ -12,9 +12,12 @@ from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import as_count
 from bayescr.core import display
 from bayescr.core.model import BoundModel
-from bayescr.data.histories import NEWLY_MARKED, HistoryTable
+from bayescr.data.histories import NEWLY_MARKED, DataType, HistoryTable
+from bayescr.data.transform import without_deaths
+from bayescr.design.vocabulary import OF_AGE
 from bayescr.errors import listing
 from bayescr.goodness.check import Report
+from bayescr.goodness.deaths import DIRECT, NEWLY_TAGGED
 from bayescr.priors.stated import is_horseshoe
 from bayescr.report import model_words
 from bayescr.report.prose import Words, joined
@@ -25,6 +28,12 @@ _OF_COUNTS = (
     "The number of animals was summed out of the likelihood, and drawn afterwards for each draw of "
     "the parameters; for abundance we report medians."
 )
+_KINDS = {
+    DataType.MARRAY: "the {}m-array",
+    DataType.LIVE_DEAD: "{}encounter histories",
+    DataType.KNOWN_FATE: "the {}known fates",
+    DataType.AT_RISK: "the {}known fates",
+}
 _OF_FULL = "This was the full likelihood, with the number of animals in each group as a parameter."
 _OF_WALD = "Those of abundance were log-normal above the number caught (Chao 1987)."
 
@@ -36,11 +45,16 @@ def _animals(data: HistoryTable) -> list[str]:
     animals, lost = counts[is_first].sum(), counts[data.removed].sum()
     if data.is_split:  # A piece that ends in a recapture is a loss only if no piece follows it.
         lost -= counts[~is_first].sum()
-    kind = "simulated capture histories" if data.is_simulated else "capture histories"
+    kind = _KINDS.get(data.data_type, "{}capture histories")
+    kind = kind.format("simulated " if data.is_simulated else "")
     lines = [
-        f"We analysed {kind} of {as_count(animals + data.origin.seen_once)} animals on "
-        f"{data.n_occasions} occasions ({data.occasions[0]} to {data.occasions[-1]})."
+        f"We analysed {kind} of {as_count(animals + data.origin.seen_once)} {data.data_type.rows} "
+        f"{'over' if data.has_closing else 'on'} {data.span}."
     ]
+    if data.has_deaths:
+        lines.append(
+            f"Of the animals, {as_count(counts @ data.is_death.any(axis=1))} were found dead."
+        )
     if data.lacks_first_captures:
         # Histories that come from a file no longer know how many animals there were.
         left = (
@@ -49,7 +63,7 @@ def _animals(data: HistoryTable) -> list[str]:
             else "and these are the animals that were seen again"
         )
         lines.append(f"We dropped each animal's first capture, {left}.")
-    if lost > 1e-6:
+    if lost > 1e-6 and not data.data_type.is_summary:
         lines.append(f"{as_count(lost)} of them were not released after their last capture.")
     if data.is_split:
         lines.append(
@@ -58,8 +72,10 @@ def _animals(data: HistoryTable) -> list[str]:
     return lines
 
 
-def _calendar(model: BoundModel) -> list[str]:
-    data, lines = model.data, []
+def _surveys(data: HistoryTable) -> list[str]:
+    if data.has_deaths and (data.data_type.is_known_fate or not data.has_recaptures):
+        return []
+    data, lines = without_deaths(data), []
     missed = ~data.surveyed & (np.arange(data.n_occasions) > data.first[:, None])
     for_all, labels = ~data.surveyed.any(axis=0), np.array(data.occasions, object)
     if for_all.any():
@@ -71,6 +87,11 @@ def _calendar(model: BoundModel) -> list[str]:
             f"On some occasions ({listing(labels[for_some], 40)}) not all animals were looked for, "
             "and the capture of those was set to zero."
         )
+    return lines
+
+
+def _calendar(model: BoundModel) -> list[str]:
+    data, lines = model.data, _surveys(model.data)
     if model.is_closed:
         return lines
     if (data.periods == 1).all():
@@ -93,16 +114,20 @@ def _calendar(model: BoundModel) -> list[str]:
 
 
 def _tests(tests: Report | None, groups: Sequence[str]) -> list[str]:
-    if tests is None or not (total := tests.table.loc["total"])["df"]:
+    if tests is None or NEWLY_TAGGED in tests.table.index:
+        return []
+    if not (total := tests.table.loc["total"])["df"]:
         return []
     is_single = "3.SR" in tests.table.index
     source = "Choquet et al. 2009" if is_single else "Pradel et al. 2003"
+    of_what = " for the live captures" if is_single and DIRECT in tests.table.index else ""
+    source = "Brownie et al. 1985" if not is_single and DIRECT in tests.table.index else source
     pvalue = "p < 0.001" if total["pvalue"] < 0.001 else f"p = {total['pvalue']:.3f}"
     apart = f", made apart by {' and '.join(groups)} and summed," if groups else ""
     line = (
-        f"The goodness-of-fit tests of the plain time-dependent model ({source}){apart} gave a "
-        f"total chi-square of {total['statistic']:.1f} on {total['df']:.0f} degrees of freedom "
-        f"({pvalue})"
+        f"The goodness-of-fit tests of the plain time-dependent model{of_what} ({source}){apart} "
+        f"gave a total chi-square of {total['statistic']:.1f} on {total['df']:.0f} degrees of "
+        f"freedom ({pvalue})"
     )
     if is_single and (z := tests.table.loc["association", "z"]) == z:
         line += f", and the test of positive association (Jeyam et al. 2018) z = {z:.2f}"
@@ -193,7 +218,7 @@ def methods(
         *model_words.formulas(model),
         *model_words.missing(model),
     ]
-    uses_age = any({"age", "Age"} & set(p.table) for p in model.parameters.values())
+    uses_age = any(set(OF_AGE) & set(p.table) for p in model.parameters.values())
     if uses_age and (age := model.options.initial_age):
         lines.append(f"Age at marking was given by {age}.")
     if isinstance(result, Posterior):

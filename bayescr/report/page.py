@@ -1,6 +1,7 @@
 """Gather what the report shows, and fill its template."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -8,7 +9,8 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from markupsafe import Markup
 
-from bayescr.analysis import predictive, sensitivity
+from bayescr.analysis import derived, predictive, sensitivity
+from bayescr.analysis.expected import expected_counts
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import generator
@@ -16,10 +18,12 @@ from bayescr.core import display
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.data import display as data_display
-from bayescr.errors import InputError, quiet
+from bayescr.data.histories import HistoryTable
+from bayescr.errors import InputError, noting, quiet
 from bayescr.findings import Findings, as_html, rounded
 from bayescr.goodness.check import Report, run_tests
 from bayescr.plots.data import plot_histories, plot_marray
+from bayescr.plots.derived import plot_derived
 from bayescr.plots.diagram import plot_diagram
 from bayescr.plots.fits import plot_chains, plot_check, plot_expected, plot_prior
 from bayescr.report import abundance, figures
@@ -77,6 +81,32 @@ def _parameter(result: Fitted, parameter: Parameter) -> dict[str, Any]:
     }
 
 
+def _derived(result: Fitted, name: str) -> dict[str, Any]:
+    """As `_parameter`, with the warnings that it gave."""
+    with noting() as notes:
+        found, table = derived.of_family(result, name)
+    caption = f"{found.title} on each occasion, with its 95% interval."
+    return {
+        "name": name,
+        "title": found.title.removeprefix("The "),
+        "table": table,
+        "figures": [picture(lambda: plot_derived(result, found, table, None), caption)],
+        "warnings": notes,
+    }
+
+
+def _data_figures(data: HistoryTable) -> list[figures.Picture]:
+    row = "release" if data.data_type.is_summary else "animal"
+    found = {f"The histories: a line for each {row}, from its marking on.": plot_histories}
+    if not data.data_type.is_known_fate:
+        how = "seen or found dead" if data.has_deaths else "caught"
+        caption = (
+            f"The m-array: for the animals released on each occasion, when they were next {how}."
+        )
+        found[caption] = plot_marray
+    return [picture(partial(draw, data, None), caption) for caption, draw in found.items()]
+
+
 def _checked(fit: Posterior) -> predictive.Replicates | None:
     model, data = fit.model, fit.model.data
     is_small = (
@@ -119,9 +149,9 @@ def _expected(result: Fitted) -> dict[str, Any] | None:
     model = result.model
     if model.grid.surveyed.size * model.hmm.n_states**2 > 40 * _MOST_CHECKED:
         return None
-    table = predictive.expected_counts(model, result.thinned(20))
+    table = expected_counts(model, result.thinned(20))
     caption = (
-        "For each release, the numbers next caught on each later occasion or never, against those "
+        "For each release, the numbers with each next record or with none, against those "
         "that the model expects. Most should lie within the band."
     )
     return {"table": table, "figure": picture(lambda: plot_expected(table), caption)}
@@ -171,6 +201,8 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
         expected = _expected(result)
         counted = abundance.section(result) if with_abundance or model.hmm.window else None
         warnings += [line for line in (counted.warnings if counted else []) if line not in warnings]
+        curves = [_derived(result, name) for name in model.family.reported]
+        warnings += [line for curve in curves for line in curve["warnings"]]
         html = templates.get_template("page.html").render(
             version=__version__,
             headline=display.headline(model),
@@ -185,17 +217,7 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             per_unit=(data.periods != 1).any() and not model.is_closed,
             remarks=model.family.remarks(),
             data=Markup(data_display.as_html(data)),
-            data_figures=[
-                picture(
-                    lambda: plot_histories(data, None),
-                    "The capture histories: a line for each animal, from its marking on.",
-                ),
-                picture(
-                    lambda: plot_marray(data, None),
-                    "The m-array: for the animals released on each occasion, when they were next "
-                    "caught.",
-                ),
-            ],
+            data_figures=_data_figures(data),
             tests=tests,
             groups=groups,
             model=Markup(display.as_html(model, with_priors=bool(posterior))),
@@ -205,7 +227,7 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             ),
             posterior=posterior,
             expected=expected,
-            parameters=[_parameter(result, each) for each in reported(model)],
+            parameters=[*(_parameter(result, each) for each in reported(model)), *curves],
             coefficients=result.coefficients(),
             scale=model.scale,
             methods=paragraph,

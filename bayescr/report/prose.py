@@ -16,7 +16,7 @@ from bayescr.design.expressions import Expression, expression
 from bayescr.design.formula import RandomTerm, Term
 from bayescr.design.sites import ARRIVING
 from bayescr.design.syntax import called, sign_of
-from bayescr.design.vocabulary import SWITCHES, VOCABULARY
+from bayescr.design.vocabulary import NEWER, SWITCHES, VOCABULARY
 from bayescr.findings import rounded
 from bayescr.plots.labels import occasion_word
 
@@ -85,6 +85,7 @@ class Words:
     def __init__(self, model: BoundModel) -> None:
         self._sites, self.occasion = model.grid.sites, occasion_word(model.data.occasions)
         self._of_pieces = _OF_PIECES if model.data.is_split else {}
+        self._users = {*model.data.covariates, *model.grid.times} & set(NEWER)
         since = (p.table["since"] for p in model.parameters.values() if "since" in p.table)
         self._longest = next((own.cat.categories[-1] for own in since), None)
 
@@ -93,8 +94,8 @@ class Words:
             return self._of_pieces[name][0]
         if name in self._sites and self._sites[name].keys[0] == "to":
             return f"{name.removeprefix(ARRIVING)} of the site moved to"
-        if name in ("state", "stratum"):
-            return "state"
+        if name in ("state", "stratum", *self._users):
+            return "state" if name == "stratum" else name
         own = (
             VOCABULARY["to" if name == "tostratum" else name]
             if name in (*VOCABULARY, "tostratum")

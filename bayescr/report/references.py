@@ -1,6 +1,9 @@
 """Works that any methods paragraph may cite, by the words that cite them."""
 
 REFERENCES = {
+    "Brownie et al. 1985": "Brownie C, Anderson DR, Burnham KP, Robson DS (1985) Statistical "
+    "inference from band recovery data: a handbook, 2nd edn. US Fish and Wildlife Service, "
+    "Resource Publication 156.",
     "Burnham and Anderson 2002": "Burnham KP, Anderson DR (2002) Model selection and multimodel "
     "inference: a practical information-theoretic approach. Springer.",
     "Choquet et al. 2009": "Choquet R, Lebreton J-D, Gimenez O, Reboulet A-M, Pradel R (2009) "

@@ -16,6 +16,8 @@ from bayescr.core.as_saved import AsSaved
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import StepMatrix
 from bayescr.data.exchange import describe_column
+from bayescr.data.histories import DataType
+from bayescr.design.vocabulary import NEWER
 from bayescr.errors import InputError, unknown, warn, whole_number
 from bayescr.priors import conversion
 from bayescr.priors.stated import Prior, Stated, is_on_levels
@@ -23,7 +25,8 @@ from bayescr.storage import format_1
 
 VERSION = 4
 """A file has the lowest format that can hold its model. 4 adds covariates of sites, missing
-covariates, further terms and abundance; 3 other priors than the normal, and priors on levels."""
+covariates, further terms, abundance, deaths and m-arrays; 3 other priors than the normal, and
+priors on levels."""
 _NORMAL_PRIORS, OTHER_PRIORS = 2, 3
 
 
@@ -43,6 +46,7 @@ def _as_entry(value: Any) -> Any:
 def _has_newer_terms(step: StepMatrix) -> bool:
     random = step.formula.random if step.formula else ()
     is_newer = any(step.across or term.tag or term.kind in ("s", "rw1") for term in random)
+    is_newer |= bool(step.formula and set(NEWER) & set(step.formula.variables))
     return is_newer or bool(step.formula and step.formula.offsets)
 
 
@@ -52,6 +56,7 @@ def version_needed(model: BoundModel) -> int:
         options.site_covariates
         or options.missing
         or model.hmm.window
+        or model.data.data_type is not DataType.LIVE
         or any(map(_has_newer_terms, model.structure.steps))
     ):
         return VERSION

@@ -162,6 +162,7 @@ def test_an_individual_effect_is_recovered_with_a_positive_sd_and_its_own_prior(
     assert cr.Closed(data).mle().abundance()["upper"].item() < 1400
 
 
+@pytest.mark.filterwarnings("ignore:This model has the same capture for every plot")
 def test_groups_are_counted_apart_whether_the_model_uses_them_or_not():
     sex = np.repeat(["F", "M"], [600, 300])
     made = population(3, [900, 0, 0, 0], 1.0, np.where(sex == "F", 0.2, 0.5))

@@ -171,7 +171,8 @@ def test_it_counts_residents_and_transients_under_a_trap_effect(way):
 def test_the_plain_model_is_biased_there_and_its_check_says_so():
     made, model = passing()
     fit = cr.JollySeber(model.data).fit(**QUIET)
-    assert fit.abundance()["upper"].iloc[0] < 0.85 * len(made.present)
+    with pytest.warns(cr.BayesCRWarning, match="3.SR"):
+        assert fit.abundance()["upper"].iloc[0] < 0.85 * len(made.present)
     assert fit.check(60).table["flagged"][["3.SR", "2.CT"]].all()
 
 
@@ -313,12 +314,9 @@ def test_a_prior_or_a_fixed_value_of_tau_is_for_the_arrivals_alone():
     np.testing.assert_allclose(
         prior[["lower", "upper"]].iloc[0], stats.beta(80, 120).interval(0.95), atol=0.005
     )
-    row = (
-        cr.JollySeber(data, p="~ aware", tau="~ 1", fixed={"tau": 0.6})
-        .mle()
-        .summary()
-        .loc["tau_start"]
-    )
+    with pytest.warns(cr.BayesCRWarning, match="tau is fixed, but tau_start is not"):
+        model = cr.JollySeber(data, p="~ aware", tau="~ 1", fixed={"tau": 0.6})
+    row = model.mle().summary().loc["tau_start"]
     assert abs(row["estimate"] - 0.2) < 3 * row["sd"]
 
 

@@ -84,7 +84,7 @@ NOT_REPORTED = (
 
 @pytest.fixture(scope="module")
 def known(converted):
-    return json.loads((converted / "reference.json").read_text())
+    return json.loads((converted("abundance") / "reference.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +92,7 @@ def fitted(converted, known, public):
     def histories(name):
         if name == "dipper":
             return cr.read(public("dipper.csv"))
-        rows = pd.read_csv(converted / f"{name}.csv", dtype={"ch": str})
+        rows = pd.read_csv(converted("abundance") / f"{name}.csv", dtype={"ch": str})
         return cr.Histories(
             rows["ch"].tolist(),
             counts=rows["freq"].abs(),

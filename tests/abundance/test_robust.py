@@ -194,7 +194,8 @@ def test_a_plot_that_joins_late_makes_no_growth():
     best = cr.RobustDesign(data).mle()
     with pytest.warns(cr.BayesCRWarning, match="Only some animals were looked for at 1,"):
         assert best.abundance()["time"].tolist() == [2, 3, 4, 5, 2, 3, 4]
-    assert (best.abundance("plot")["quantity"] == "N_t").sum() == 9
+    with pytest.warns(cr.BayesCRWarning, match="same capture for every plot"):
+        assert (best.abundance("plot")["quantity"] == "N_t").sum() == 9
 
 
 @pytest.mark.study

@@ -9,7 +9,7 @@ from support.simulator import QUIET, events_of, histories
 
 import bayescr as cr
 from bayescr.analysis import derived
-from bayescr.analysis.predictive import next_captures
+from bayescr.analysis.expected import chances_of_cells
 from bayescr.api.facade import unwrap
 
 ENDS = ["estimate", "lower", "upper"]
@@ -222,7 +222,7 @@ def test_losses_in_one_group_stay_in_that_group():
     assert not fit.model.simulate({"phi": [0.9, 0.6], "p": 0.6}, seed=1).removed[sex == "M"].any()
     # What check() expects of the first release: all 500 males, and the females that were let go.
     bound, let_go = unwrap(fit.model), 500 - is_lost[:, 0].sum()
-    chances = next_captures(bound, bound.links(logit([0.9, 0.6, 0.6]) - [0, logit(0.9), 0]))
+    chances = chances_of_cells(bound, bound.links(logit([0.9, 0.6, 0.6]) - [0, logit(0.9), 0]))
     assert chances[0, 0] == pytest.approx(0.6 * (0.9 * let_go + 0.6 * 500) / (let_go + 500))
     females = 0.5 * np.cumsum((0.9 * (1 - 0.6 * 0.5)) ** np.arange(6))
     males = np.cumsum(0.6 ** np.arange(6))

@@ -32,7 +32,9 @@ pytestmark = [
 
 
 def histories(name, events, **options):
-    return cr.Histories(events, intervals=EXAMPLES[name].intervals, unsurveyed=[GAP + 1], **options)
+    example, gaps = EXAMPLES[name], [] if name == "KnownFate" else [GAP + 1]
+    options |= example.reading
+    return cr.Histories(events, intervals=example.intervals, unsurveyed=gaps, **options)
 
 
 def model_of(name, events, **options):
@@ -57,7 +59,9 @@ def chance(name, history, removed=False):
 @cache
 def possible(name):
     every = all_histories(len(INTERVALS) + 1, EXAMPLES[name].n_codes + 1)
-    return np.array([row for row in every if not row[GAP] and chance(name, row)])
+    if name != "KnownFate":  # Its gaps differ between animals; tests/dead has them.
+        every = every[np.isin(every[:, GAP], (0, EXAMPLES[name].reading.get("dead", 0)))]
+    return np.array([row for row in every if chance(name, row)])
 
 
 def log_likelihoods(name, model):
@@ -77,6 +81,7 @@ def given(model):
 def plan(name, each):
     """So many animals for each code and each of the first two occasions, never seen again."""
     rows = [row for row in possible(name) if (row > 0).sum() == 1 and row[:2].any()]
+    rows = rows or [row for row in possible(name) if row[1] == row[-1] == 1]  # Followed to the end.
     return model_of(name, rows, counts=[each] * len(rows))
 
 
@@ -95,6 +100,7 @@ def test_the_likelihood_is_the_sum_over_hidden_paths_also_with_losses(name):
     removed = np.arange(len(events)) >= len(events) / 2
     if name == "JollySeber":  # Losses lower its recruits too, as test_open.py holds.
         removed &= events[:, -1] > 0
+    removed &= ~(events == EXAMPLES[name].reading.get("dead")).any(axis=1)
     expected = [chance(name, *row) for row in zip(events, removed, strict=True)]
     found = log_likelihoods(name, model_of(name, events, removed=removed))
     np.testing.assert_allclose(found, np.log(expected), rtol=0, atol=1e-9)

@@ -10,7 +10,7 @@ from scipy.special import logit
 from support.inside import one_row_each
 
 import bayescr as cr
-from bayescr.analysis.predictive import next_captures
+from bayescr.analysis.expected import chances_of_cells
 from bayescr.api.facade import unwrap
 from bayescr.goodness import heterogeneity
 from bayescr.goodness.strata import pooled
@@ -118,7 +118,11 @@ def test_advice_and_its_calls(datasets):
     assert "cannot tell it from trap-happiness" in reports["corys"].advice
     assert reports["dippers"].advice.startswith("The plain model fits")
     assert "Heterogeneity in capture is the likelier" in reports["wolf"].advice
-    for key, state in (("corys", "aware"), ("wolf", "class 1"), ("geese_multistate", "1 aware")):
+    for key, state in (
+        ("corys", "aware"),
+        ("wolf", "class 1"),
+        ("geese_multistate", "1 from 1 aware"),
+    ):
         assert eval(reports[key].models[0], {"cr": cr, "data": datasets[key]}).states[0] == state
     assert eval(reports["dippers"].models[0], {"cr": cr, "data": datasets["dippers"]}).states
 
@@ -189,7 +193,9 @@ def test_the_expected_m_array_is_that_of_simulated_data():
     values = unwrap(model).links(rng.normal(size=unwrap(model).coefficients.size))
     counts = pooled(unwrap(model).pooled.draw(values, rng).binary()).recaptures(1)
     np.testing.assert_allclose(
-        next_captures(unwrap(model), values), counts / counts.sum(axis=1, keepdims=True), atol=0.006
+        chances_of_cells(unwrap(model), values),
+        counts / counts.sum(axis=1, keepdims=True),
+        atol=0.006,
     )
 
 
@@ -206,7 +212,7 @@ def test_losses_go_by_the_code_so_the_dead_may_be_marked_as_removed():
     np.testing.assert_array_equal(simulated.removed, (simulated.events == 2).any(axis=1))
     # Only the living are released, so the next occasion has 0.7 * 0.6 + 0.3 * 0.5 of each release.
     bound = unwrap(marked)
-    chances = next_captures(bound, bound.links(logit([0.7, 0.6, 0.5]) - [0, 0, logit(0.6)]))
+    chances = chances_of_cells(bound, bound.links(logit([0.7, 0.6, 0.5]) - [0, 0, logit(0.6)]))
     np.testing.assert_allclose(np.diag(chances), 0.57)
 
 

@@ -4,13 +4,14 @@ Nothing here uses the package's steps or links. A new family needs an entry in `
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import expit
 
 import bayescr as cr
 from support import mark_wear  # noqa: F401 - importing it registers the toy family.
+from support.fates import known_fate_chance, live_dead_chance, recovery_chance
 from support.populations import open_chance, robust_chance
 
 INTERVALS, GAP = (1, 2, 0.5, 1), 2
@@ -31,6 +32,8 @@ class Example:
     chance: Callable | None = None
     """In place of those three, if first captures are modelled: from a history, and its loss."""
     intervals: tuple = INTERVALS
+    reading: dict = field(default_factory=dict)
+    """Further arguments of `Histories`. With deaths, the last code is found dead."""
 
 
 def with_dead(living):
@@ -140,6 +143,34 @@ EXAMPLES = {
         {"phi:Intercept": 1.4, **_TRAP},
         chance=lambda *row: robust_chance(*row, _SESSIONS, expit(1.4), (0, 0), _LASTING),
         intervals=_SESSIONS,
+    ),
+    "DeadRecovery": Example(
+        {"f": "~ 1"},
+        2,
+        {"phi:Intercept": 0.3, "f:Intercept": -1.5},
+        chance=lambda *row: recovery_chance(*row, np.full(4, expit(0.3)), np.full(4, expit(-1.5))),
+        intervals=(1, 1, 1, 1),
+        reading={"dead": 2},
+    ),
+    "LiveDead": Example(
+        {"p": "~ aware", "across_gaps": "fades"},
+        2,
+        {"phi:Intercept": 0.6, "r:Intercept": 0.2, "fidelity:Intercept": 1.0, **_TRAP},
+        chance=lambda *row: live_dead_chance(
+            *row,
+            expit(0.6) ** np.array(INTERVALS),
+            expit(0.2),
+            expit(1.0) ** np.array(INTERVALS),
+            _capture(lambda t, before: t - 1 in before),
+        ),
+        reading={"dead": 2},
+    ),
+    "KnownFate": Example(
+        {},
+        2,
+        {"phi:Intercept": 1.4},
+        chance=lambda history, _: known_fate_chance(history, _SURVIVAL),
+        reading={"dead": 2, "known_fate": True},
     ),
     "MarkWear": Example(
         {},

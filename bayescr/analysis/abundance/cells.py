@@ -6,33 +6,24 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from bayescr.analysis.groups import TAKEN, usual_groups
 from bayescr.arrays import Array, distinct, distinct_rows
 from bayescr.core.model import BoundModel
 from bayescr.data.sessions import pooled_sessions
-from bayescr.design.grid import MOST_LEVELS
 from bayescr.errors import InputError, unknown
 from bayescr.hmm.arrays import HistoryArrays
 
 _MOST_GROUPS = 200
-_TAKEN = ("quantity", "time", "note", "estimate", "sd", "lower", "upper")
-
-
-def _usual_groups(model: BoundModel) -> list[str]:
-    """The factors of the animals that the model uses, if they make few groups."""
-    covariates, tables = model.data.covariates, (p.values.frame for p in model.parameters.values())
-    factors = {name for table in tables for name in table if table[name].dtype == "category"}
-    names = [name for name in covariates if name in factors and name not in ("id", *_TAKEN)]
-    return names if len(distinct_rows(covariates[names])[1]) <= MOST_LEVELS else []
 
 
 class Cells:
     def __init__(self, model: BoundModel, by: str | Sequence[str] | None) -> None:
         self._model, data, grid = model, model.data, model.grid
-        names = _usual_groups(model) if by is None else [by] if isinstance(by, str) else list(by)
+        names = usual_groups(model) if by is None else [by] if isinstance(by, str) else list(by)
         for name in names:
             if name not in data.covariates:
                 raise unknown("covariate", name, data.covariates.columns, "by=")
-            if name in _TAKEN:
+            if name in TAKEN:
                 raise InputError(f"by=: the table has a column {name} already. Rename yours.")
         self.group_of_row, example = distinct_rows(data.covariates[names])
         if len(example) > _MOST_GROUPS:

@@ -19,7 +19,7 @@ def census_of(model: BoundModel, by: str | Sequence[str] | None) -> Census:
             f"A {model.family.name} model does not say how likely an unmarked animal is to be "
             "caught, so it gives no abundance. Closed, JollySeber, RobustDesign and CJS do."
         )
-    if model.data.is_split or model.data.lacks_first_captures:
+    if model.data.is_in_pieces or model.data.lacks_first_captures:
         raise InputError("abundance() needs each animal's whole history, from its first capture.")
     if model.kinds.unknowns:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayescr.analysis.abundance.census import Census, Numbers, ratio
-from bayescr.analysis.predictive import newly_marked
+from bayescr.analysis.expected import newly_marked
 from bayescr.arrays import Array, distinct_rows
 from bayescr.data.sessions import pooled_sessions
 from bayescr.design.grid import MOST_LEVELS

@@ -17,16 +17,19 @@ from bayescr.calibration.sbc import calibrate
 from bayescr.errors import InputError
 from bayescr.families.cjs import CJS
 from bayescr.families.closed import Closed
+from bayescr.families.dead_recovery import DeadRecovery
 from bayescr.families.jolly_seber import JollySeber
+from bayescr.families.known_fate import KnownFate
+from bayescr.families.live_dead import LiveDead
 from bayescr.families.multistate import Multistate
 from bayescr.families.robust_design import RobustDesign
 from bayescr.priors.distributions import Distribution
 from bayescr.priors.stated import Prior
 
 
-def _two_sites(data: Histories) -> Model:
+def _two_sites(data: Histories, **formulas: Any) -> Model:
     both = Histories(np.vstack([data.events, 2 * data.events]), counts=np.tile(data.counts, 2))
-    return Multistate(both, p="~ state + aware")
+    return Multistate(both, **formulas)
 
 
 def _hierarchical(data: Histories) -> Model:
@@ -96,11 +99,26 @@ def _prior_on_size(data: Histories) -> Model:
     return Closed(data, "~ aware", priors={"N": size, "p": Prior(-1, 0.7)})
 
 
+def _with_deaths(data: Histories, **options: Any) -> Histories:
+    return Histories.from_releases(list(data.counts @ data.events), dead="D", **options)
+
+
+def _young_and_adult(data: Histories, **formulas: Any) -> Model:
+    plan = _with_covariates(data, ringed=["young", "adult"])
+    plan = Histories(plan.events, covariates=plan.covariates, dead="D")
+    return DeadRecovery(plan, "~ juvenile", initial_age="ringed", **formulas)
+
+
+def _marray(data: Histories) -> Model:
+    released = (data.counts @ data.events)[:-1]
+    return CJS(Histories.from_marray(np.zeros((len(released),) * 2), released), p="~ time + aware")
+
+
 MODELS: dict[str, Callable[[Histories], Model]] = {
     "trap-awareness": lambda data: models.load("trap2012_aware", data),
     "transience B": lambda data: models.load("transience2019_10", data),
     "transience C": lambda data: models.load("transience2019_09", data),
-    "two sites with trap-awareness": _two_sites,
+    "two sites with trap-awareness": partial(_two_sites, p="~ state + aware"),
     "Case III": lambda data: models.load("trap2012_case_3", data),
     "mixture": lambda data: CJS(data, p="~ mixture"),
     "hierarchical SOI": _hierarchical,
@@ -126,6 +144,12 @@ MODELS: dict[str, Callable[[Histories], Model]] = {
         _timed(data, [1, 2, 0.5]), f="~ 1"
     ),
     "robust design": lambda data: RobustDesign(_timed(data, [0, 1]), p="~ aware", gamma="~ 1"),
+    "dead recoveries, Seber's form": partial(_young_and_adult, r="~ time"),
+    "dead recoveries, Brownie's form": partial(_young_and_adult, f="~ time"),
+    "live and dead": lambda data: LiveDead(_with_deaths(data), p="~ aware", tau="~ 1"),
+    "known fates": lambda data: KnownFate(_with_deaths(data, known_fate=True), "~ new + time"),
+    "an m-array": _marray,
+    "memory of the site": partial(_two_sites, psi="~ previous:state:to"),
 }
 
 

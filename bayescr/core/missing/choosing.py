@@ -13,7 +13,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.design.covariates import columns_by_occasion, varying_columns
 from bayescr.design.formula import Formula, parse, term_variables
 from bayescr.design.sites import SiteCovariate
-from bayescr.design.vocabulary import VOCABULARY
+from bayescr.design.vocabulary import NEWER, OF_AGE, VOCABULARY
 from bayescr.errors import InputError, unknown
 from bayescr.wording import imputing
 
@@ -40,10 +40,10 @@ def unknowns_of(
             "were never seen would need a model too. Leave it out of the formulas, where mixture "
             "can stand for it. Do not drop those animals: they are part of the population."
         )
-    if data.is_split:
+    if data.is_split or data.data_type.is_summary:
         raise InputError(
-            "The pieces of a split history would each get their own missing value. Fit the whole "
-            "histories with aware instead."
+            "The pieces of a split history, or of a summary, would each get their own missing "
+            "value. Fit the whole histories, with aware for a trap effect."
         )
     for name in given:
         _require_of_animals(name, data, age)
@@ -90,7 +90,7 @@ def _formula(own: Unknown, text: Any, usual: str, later: list[str]) -> Formula:
 def _require_of_animals(name: str, data: HistoryTable, age: str | None) -> None:
     if name not in data.covariates and not columns_by_occasion(data, name):
         raise unknown("covariate of the animals", name, data.covariates, "missing")
-    if name == age or name in (*VOCABULARY, "state", "stratum"):
+    if name == age or name in {*VOCABULARY, "state", "stratum"} - set(NEWER):
         what = "the age at marking" if name == age else "a built-in variable"
         raise InputError(f"missing: {name} is {what}, which cannot be imputed.")
 
@@ -109,7 +109,7 @@ def _other_covariates(
     formulas = [step.formula for step in structure.steps if step.formula]
     terms = [term for f in formulas for term in (*f.terms, f.offsets, *(r.slope for r in f.random))]
     used = [name for term in terms for name in term_variables(term)]
-    used += [age] if age and {"age", "Age"} & set(used) else []
+    used += [age] if age and set(OF_AGE) & set(used) else []
     groups = [name for f in formulas for r in f.random for name in term_variables(r.group)]
     colonies = [sites[name].keys[0] for name in used if name in sites]
     found = {}

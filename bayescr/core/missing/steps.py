@@ -21,7 +21,7 @@ from bayescr.core.structure import COMPLEMENT, ESTIMATED, NOTHING, StepMatrix
 from bayescr.data.histories import HistoryTable
 from bayescr.design.formula import Formula, parse, term_variables
 
-_OF_AGE = {"age", "Age", "new", "old"}
+_OF_AGE = {"age", "Age", "juvenile", "new", "old"}
 _WIDER_PRIOR = 3.0
 
 

@@ -15,9 +15,10 @@ from bayescr.data.histories import HistoryTable
 from bayescr.data.sessions import Sessions
 from bayescr.design.formula import blame
 from bayescr.design.vocabulary import OWN_EFFECT, TRAP_VARIABLES
-from bayescr.errors import InputError, listing, noting, warn
+from bayescr.errors import InputError, listing
 from bayescr.families.population.states import WAITING
 from bayescr.families.standard import doubts, words
+from bayescr.families.standard.family import in_one_state
 from bayescr.families.standard.features import Features, features_of
 from bayescr.families.standard.states import DEAD, Alive
 from bayescr.goodness.closure import closure
@@ -54,13 +55,8 @@ def whole_histories(data: HistoryTable, name: str) -> HistoryTable:
             f"{'split' if data.is_split else 'without them'}. Fit the whole histories, with aware "
             "for a trap effect and tau for transients."
         )
-    with noting() as notes:
-        if len(used := data.codes_used) > 1:
-            warn(
-                f"The histories have several codes ({listing(used)}), which {name} all counts as "
-                "seen. Pass data.binary() to confirm that."
-            )
-    return surveys.without_dots_after_losses(data.binary()).with_notes(notes)
+    data = in_one_state(data, name, "Pass data.binary() to confirm that")
+    return surveys.without_dots_after_losses(data)
 
 
 def population_features(

@@ -10,12 +10,23 @@ from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Structure
 from bayescr.data.histories import HistoryTable
 from bayescr.design.vocabulary import TRAP_VARIABLES
-from bayescr.errors import InputError
+from bayescr.errors import InputError, listing, noting, warn
 from bayescr.families.standard import doubts, words
 from bayescr.families.standard.features import Features
-from bayescr.families.standard.states import Alive, all_states
+from bayescr.families.standard.states import DEAD, Alive, all_states
 from bayescr.families.standard.steps import standard_structure
 from bayescr.families.standard.transients import transient_share
+
+
+def in_one_state(data: HistoryTable, name: str, remedy: str) -> HistoryTable:
+    """With every live sighting as 1, and a warning if that pools several codes."""
+    with noting() as notes:
+        if len(used := data.live_codes) > 1:
+            warn(
+                f"The histories have several codes ({listing(used)}), which {name} all counts as "
+                f"seen. {remedy}."
+            )
+    return data.binary().with_notes(notes)
 
 
 class StandardFamily(Family):
@@ -54,10 +65,11 @@ class StandardFamily(Family):
         return {"memory or across_gaps": Meaning(TRAP_VARIABLES, self.features.trap)}
 
     def groupings(self) -> dict[str, Grouping]:
-        *living, dead = all_states(self.features)
+        states = all_states(self.features)
 
         def by(label: Callable[[Alive], str], is_known_at_marking: bool) -> Grouping:
-            return Grouping([*map(label, living), dead], is_known_at_marking)
+            labels = [label(state) if isinstance(state, Alive) else DEAD for state in states]
+            return Grouping(labels, is_known_at_marking)
 
         found = {"alive": by(lambda state: "alive", True)}
         if "tau" in self.features.formulas:

@@ -34,6 +34,10 @@ class Sites:
     def labels(self) -> list[Any]:
         return [*self.seen, *self.unobservable]
 
+    def origins(self, site: Any) -> list[Any]:
+        """Where an animal at a site may have been on the occasion before."""
+        return [other for other in self.labels if (other, site) not in self.forbidden]
+
 
 @dataclass(frozen=True)
 class Features:
@@ -49,7 +53,15 @@ class Features:
 
     @property
     def can_be_away(self) -> bool:
-        return "gamma" in self.formulas
+        return "gamma" in self.formulas or "fidelity" in self.formulas
+
+    @property
+    def finds_the_dead(self) -> bool:
+        return "r" in self.formulas
+
+    @property
+    def remembers_site(self) -> bool:
+        return "pi_previous" in self.formulas
 
     @property
     def can_fade(self) -> bool:

@@ -1,7 +1,7 @@
 """The hidden states of the standard models.
 
-A living animal's state is its site, its hidden class, whether it is away, what it remembers of the
-trap, and whether it is a transient. A part that the model does not need is None.
+A living animal's state is its site and the one before, its hidden class, whether it is away, what
+it remembers of the trap, and whether it is a transient. A part that is not needed is None.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from bayescr import limits
 from bayescr.core.structure import factor
 from bayescr.families.standard.features import Features, Trap
 
-DEAD = "dead"
+DEAD, FOUND = "dead", "found dead"
+"""An animal is `FOUND` only at the end of the interval in which it died."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,12 @@ class Alive:
     since: int | None = None
     aware: int | None = None
     transient: bool | None = None
+    previous: Any = None
 
 
 def all_states(features: Features) -> list[Any]:
-    """The living states, and then `DEAD`."""
-    sites = features.sites.labels if features.sites else [None]
+    """The living states, and then those of the dead."""
+    sites = with_origins(features, features.sites.labels if features.sites else [None])
     classes: Sequence[int | None] = range(1, features.n_classes + 1) or [None]
     memory = features.trap.memory if features.trap else 1
     size = len(sites) * len(classes) * (memory + 1)
@@ -40,12 +42,20 @@ def all_states(features: Features) -> list[Any]:
     aways = (0, 1) if features.can_be_away else (None,)
     states = []
     for site, mixture in product(sites, classes):
-        kind = Alive(site, mixture, transient=False if features.transients_are_states else None)
+        is_transient = False if features.transients_are_states else None
+        kind = replace(site, mixture=mixture, transient=is_transient)
         if features.transients_are_states and can_be_seen(features, kind):
             states.append(as_marked(features, replace(kind, transient=True)))
         for away, (since, aware) in product(aways, memories(features.trap)):
             states.append(replace(kind, away=away, since=since, aware=aware))
-    return [*states, DEAD]
+    return [*states, FOUND, DEAD] if features.finds_the_dead else [*states, DEAD]
+
+
+def with_origins(features: Features, sites: Sequence[Any]) -> list[Alive]:
+    """A state for each site, or if the model has memory, for each way of coming to it."""
+    if not (features.sites and features.remembers_site):
+        return [Alive(site) for site in sites]
+    return [Alive(site, previous=other) for site in sites for other in features.sites.origins(site)]
 
 
 def memories(trap: Trap | None) -> Sequence[tuple[int | None, int | None]]:
@@ -78,13 +88,14 @@ def trap_words(trap: Trap | None, state: Alive) -> str:
 
 
 def label(features: Features, state: Any) -> str:
-    if not isinstance(state, Alive):
+    if type(state) is not Alive:
         return str(state)
     last = "transient" if state.transient else trap_words(features.trap, state)
     if features.transients_are_states and not last:
         last = "resident"
     words = [
         "" if state.site is None else str(state.site),
+        "" if state.previous is None else f"from {state.previous}",
         "" if state.mixture is None else f"class {state.mixture}",
         {None: "", 0: "present", 1: "away"}[state.away],
         last,
@@ -104,6 +115,8 @@ def variables(features: Features, states: Sequence[Any]) -> pd.DataFrame:
     table: dict[str, Any] = {}
     if features.sites and any(site is not None for site in part("site")):
         table["state"] = table["stratum"] = factor(part("site"), features.sites.labels)
+    if features.sites and any(site is not None for site in part("previous")):
+        table["previous"] = factor(part("previous"), features.sites.labels)
     if any(part("mixture")):
         table["mixture"] = factor(part("mixture"), range(1, features.n_classes + 1))
     if features.trap and any(part("since")):

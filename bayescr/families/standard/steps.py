@@ -21,28 +21,30 @@ from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.families.standard.features import Features, Sites, Trap
 from bayescr.families.standard.states import (
     DEAD,
+    FOUND,
     Alive,
     all_states,
     as_marked,
     can_be_seen,
     label,
     variables,
+    with_origins,
 )
 
 Row = tuple[Any, list[Any]]
 """Where a row's complement goes, and where its estimated cells go."""
-Rule = Callable[[Alive], Row]
+Rule = Callable[[Any], Row]
 NOT_SEEN = 0
-_ON_REQUEST = (*TRAP_VARIABLES, "mixture")
+ON_REQUEST = (*TRAP_VARIABLES, "mixture")
 
 
 def standard_structure(features: Features) -> Structure:
     states = all_states(features)
     given_site = features.sites and ("pi" not in features.formulas or len(features.sites.seen) == 1)
     return Structure(
-        tuple(_initial(features, states)),
+        tuple(initial(features, states)),
         tuple(_transitions(features, states)),
-        (_emission(features, states),),
+        (emission(features, states),),
         Conditioning.FIRST_STATE if given_site else Conditioning.FIRST_CAPTURE,
     )
 
@@ -57,7 +59,7 @@ def cells_of(rows: list[Any], columns: list[Any], rule: Callable[[Any], Row]) ->
     return cells
 
 
-def _step(
+def step_of(
     features: Features,
     name: str,
     title: str,
@@ -66,7 +68,7 @@ def _step(
     rule: Rule,
     **options: Any,
 ) -> StepMatrix:
-    """The dead stay so, and are not seen. The living follow the rule."""
+    """Those long dead stay so, and are not seen. The others follow the rule."""
     of_the_dead: Row = (DEAD if DEAD in columns else NOT_SEEN), []
     cells = cells_of(rows, columns, lambda state: of_the_dead if state == DEAD else rule(state))
     return StepMatrix(
@@ -81,11 +83,15 @@ def _step(
     )
 
 
-def _initial(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
-    """A newly marked animal gets its site, then its class, and then the rest of its state."""
+def initial(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
+    """A newly marked animal gets its site, the one before, its class, and the rest of its state."""
     kinds = [Alive(site) for site in features.sites.seen] if features.sites else [Alive()]
     if features.sites and "pi" in features.formulas:
         yield _shares(features, "pi", "state at first capture", [Alive()], kinds, "state")
+    if features.remembers_site:
+        pairs = with_origins(features, [kind.site for kind in kinds])
+        yield _shares(features, "pi_previous", "previous state", kinds, pairs, "previous")
+        kinds = pairs
     if features.n_classes:
         classes = range(1, features.n_classes + 1)
         by_class = [replace(kind, mixture=number) for kind in kinds for number in classes]
@@ -101,17 +107,18 @@ def _initial(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
     name, title = (
         ("tau", "transience") if features.transients_are_states else ("", "state at marking")
     )
-    yield _step(features, name, title, kinds, states, release, is_hidden=True)
+    yield step_of(features, name, title, kinds, states, release, is_hidden=True)
 
 
 def _shares(
     features: Features, name: str, title: str, rows: list[Alive], columns: list[Alive], across: str
 ) -> StepMatrix:
     def deal(row: Alive) -> Row:
-        first, *others = (column for column in columns if row.site in (None, column.site))
+        at_site = (column for column in columns if row.site in (None, column.site))
+        first, *others = (column for column in at_site if row.previous in (None, column.previous))
         return first, others
 
-    return _step(
+    return step_of(
         features,
         name,
         title,
@@ -122,20 +129,27 @@ def _shares(
         shown=(across,),
         shows_complement=True,
         across=across,
-        is_hidden=across == "mixture",
+        is_hidden=across != "state",
     )
+
+
+def of_the_living(
+    features: Features, states: list[Any], name: str, title: str, rule: Rule, **options: Any
+) -> StepMatrix:
+    """A transition that leaves the dead as they are. A transient is gone after any."""
+
+    def for_residents(state: Any) -> Row:
+        if state == FOUND:
+            return state, []
+        return (DEAD, []) if state.transient else rule(state)
+
+    options["on_request"] = (*ON_REQUEST, "previous") if features.sites else ON_REQUEST
+    return step_of(features, name, title, states, states, for_residents, **options)
 
 
 def _transitions(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
     """An animal may leave as a transient; survives; moves; may be away; and is then caught."""
-
-    def step(name: str, title: str, rule: Rule, **options: Any) -> StepMatrix:
-        def for_residents(state: Alive) -> Row:
-            return (DEAD, []) if state.transient else rule(state)
-
-        options["on_request"] = _ON_REQUEST
-        return _step(features, name, title, states, states, for_residents, **options)
-
+    step = partial(of_the_living, features, states)
     if "tau" in features.formulas and not features.transients_are_states:
         yield step("tau", "transience, first interval only", leave, only_new=True)
     yield step("phi", "survival", _survive, is_survival=True)
@@ -151,11 +165,18 @@ def _transitions(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
         )
     if features.can_be_away:
         yield step("gamma", "temporary emigration", go_away)
+    yield from trap_capture(features, states)
+
+
+def trap_capture(features: Features, states: list[Any]) -> Iterator[StepMatrix]:
+    """With a trap effect, capture changes the state."""
     if features.trap:
         # Where the effect lasts, an occasion without a survey leaves every state as it is.
         stays = np.arange(len(states)) if features.trap.lasts_across_gaps else None
         rule = partial(capture, features, features.trap)
-        yield step("p", "capture", rule, is_capture=True, when_idle=stays)
+        yield of_the_living(
+            features, states, "p", "capture", rule, is_capture=True, when_idle=stays
+        )
 
 
 def leave(state: Alive) -> Row:
@@ -169,7 +190,8 @@ def _survive(state: Alive) -> Row:
 def _move(sites: Sites, state: Alive) -> Row:
     others = [site for site in sites.labels if site != state.site]
     open_to = [site for site in others if (state.site, site) not in sites.forbidden]
-    return state, [replace(state, site=site) for site in open_to]
+    stays = state if state.previous is None else replace(state, previous=state.site)
+    return stays, [replace(stays, site=site) for site in open_to]
 
 
 def go_away(state: Alive) -> Row:
@@ -183,11 +205,15 @@ def capture(features: Features, trap: Trap, state: Alive) -> Row:
     return replace(state, since=since, aware=aware), caught
 
 
-def _emission(features: Features, states: list[Any]) -> StepMatrix:
+def emission(features: Features, states: list[Any]) -> StepMatrix:
     """With a trap effect, capture was a transition, and the state says what is recorded."""
     events = [NOT_SEEN, *(features.sites.seen if features.sites else [1])]
+    events += [FOUND] if features.finds_the_dead else []
+    without_survey = np.array([events.index(FOUND) if s == FOUND else NOT_SEEN for s in states])
 
-    def record(state: Alive) -> Row:
+    def record(state: Any) -> Row:
+        if state == FOUND:
+            return FOUND, []
         sighting = state.site if features.sites else 1
         if not can_be_seen(features, state):
             return NOT_SEEN, []
@@ -197,14 +223,14 @@ def _emission(features: Features, states: list[Any]) -> StepMatrix:
 
     name, title = ("", "seen or not") if features.trap else ("p", "capture")
     lasts = features.trap and features.trap.lasts_across_gaps
-    return _step(
+    return step_of(
         features,
         name,
         title,
         states,
         events,
         record,
-        on_request=_ON_REQUEST,
+        on_request=ON_REQUEST,
         is_capture=True,
-        when_idle=np.full(len(states), NOT_SEEN) if lasts else None,
+        when_idle=without_survey if lasts else None,
     )

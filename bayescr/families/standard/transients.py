@@ -52,4 +52,5 @@ def transient_share(features: Features, model: BoundModel, beta: Array) -> Deriv
     known = caught > 0
     known[-1] &= not model.marked_too_late.any()
     shares = transients[known] / caught[known, None]
-    return Derived("The share of transients", table[known].reset_index(drop=True), shares, ("tau",))
+    table = table[known].reset_index(drop=True)
+    return Derived("The share of transients", table, shares, ("tau",), is_probability=True)

@@ -47,11 +47,17 @@ def _first_interval(phi: Parameter, data: HistoryTable) -> str:
     return f"{start}, which allows for transients (Pradel et al. 1997)."
 
 
+def of_capture(features: Features, data: HistoryTable) -> Iterator[str]:
+    if features.trap:
+        yield trap_effect(features.trap, data)
+    if features.n_classes:
+        yield f"Animals belonged to {features.n_classes} hidden classes (Pledger et al. 2003)."
+
+
 def of_features(
     features: Features, data: HistoryTable, parameters: Mapping[str, Parameter]
 ) -> Iterator[str]:
-    if features.trap:
-        yield trap_effect(features.trap, data)
+    yield from of_capture(features, data)
     if "tau" in parameters:
         how = (
             "a state at marking" if features.transients_are_states else "a transition after marking"
@@ -59,8 +65,6 @@ def of_features(
         yield f"Transience was modelled as {how} (Genovart and Pradel 2019)."
     elif frees_first_interval(parameters["phi"], data):
         yield _first_interval(parameters["phi"], data)
-    if features.n_classes:
-        yield f"Animals belonged to {features.n_classes} hidden classes (Pledger et al. 2003)."
     if features.can_be_away:
         yield "Animals could be temporarily away, and could then not be caught."
     yield "Survival is apparent survival: leaving for good counts as death."

@@ -1,0 +1,1 @@
+"""What the models with animals found dead share."""
