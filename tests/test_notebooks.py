@@ -90,7 +90,7 @@ SOURCES = {
         "77": rf"\+ mass +\S+ +\S+ +{N}",
         "109": rf"N_t +1986 +{N}",
         "56": rf"time *\n1 +{N}",
-        "65": rf"time *\n1 +\S+ +{N}",
+        "60": rf"time *\n1 +\S+ +{N}",
     },
 }
 """Each figure of a conclusion, and where the notebook's code and outputs have it."""
