@@ -60,6 +60,7 @@ def test_a_study_killed_halfway_resumes_to_the_same_result(serial, tmp_path, mon
         assert len(made) == 40 - kept
 
 
+@pytest.mark.study
 def test_threads_give_the_same_and_another_seed_does_not(serial):
     with ThreadPoolExecutor(3) as executor:
         assert_same(cr.calibrate(MODEL, 40, executor=executor, **QUICK), serial)

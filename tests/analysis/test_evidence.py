@@ -53,6 +53,7 @@ def test_without_year_effects_it_is_the_integral_whatever_the_fitted_prior(slope
 
 
 @pytest.mark.parametrize("slope", [0, 0.5])
+@pytest.mark.study
 def test_with_year_effects_it_is_the_integral(slope):
     data, released, survived = certainly_seen(slope, 0.4)
     fit = cr.CJS(data, "~ soi + (1 | time)", time_covariates=TIMES, fixed={"p": 1}).fit(**QUIET)

@@ -96,6 +96,7 @@ def test_the_permutation_test_of_a_two_by_two_table_is_fishers():
 
 
 @pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.study
 def test_size_and_power_of_the_heterogeneity_tests_on_simulated_data(closed):
     rng, rejected = np.random.default_rng(1), {}
     for name, chances in (("equal", [0.6, 0.6]), ("unequal", [0.35, 0.82])):

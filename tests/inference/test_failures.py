@@ -40,6 +40,7 @@ def test_fits_need_no_folder_for_a_cache(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+@pytest.mark.study
 def test_a_failed_allocation_stops_the_sampler_with_an_error():
     done = python(f"""
 import gc, resource, time

@@ -17,6 +17,7 @@ def marked(table):
     return list(table.index[table.get("note", "") == "not identifiable"])
 
 
+@pytest.mark.study
 def test_few_kinds_of_history_do_not_make_everything_unidentifiable():
     model = cr.CJS(cr.Histories(["1111", "1110", "1000"], counts=[40, 3, 3]), "~ time", "~ time")
     best, fit = model.mle(), model.fit(**QUIET)

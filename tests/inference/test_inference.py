@@ -168,6 +168,7 @@ class TestThePyMCModel:
             differences.append(ours - jacobian - theirs)
         assert np.ptp(differences) < 1e-8
 
+    @pytest.mark.study
     def test_pymc_samples_it(self, fit):
         with fit.model.build():
             trace = pm.sample(500, tune=500, chains=2, cores=1, random_seed=1, progressbar=False)

@@ -41,6 +41,7 @@ def yearly():
     return cr.CJS(data, "~ soi + (1 | time)", time_covariates=table).fit(**QUIET)
 
 
+@pytest.mark.study
 def test_the_real_data_sample_cleanly_with_default_settings(shearwaters, soi, storks):
     p, formula = "~ time + aware", "~ soi + (1 | time)"
     for model in (

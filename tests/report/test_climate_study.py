@@ -48,6 +48,7 @@ def words(page):
     return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
 
 
+@pytest.mark.study
 def test_one_command_gives_a_report_that_can_be_read(run, files, tmp_path, monkeypatch):
     found, save = [], Figure.savefig
 

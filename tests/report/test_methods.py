@@ -126,6 +126,7 @@ def test_the_transience_paper_is_cited_as_published(data):
         assert "reprint" not in citation
 
 
+@pytest.mark.study
 def test_every_kind_of_term_is_said_without_the_signs_of_a_formula(data):
     rng, size = np.random.default_rng(0), len(data.events)
     sex, mass = rng.choice(["F", "M", "U"], size), rng.uniform(5, 9, size)
