@@ -191,7 +191,7 @@ class Histories(Facade[HistoryTable]):
         >>> cr.CJS(data).mle().estimates("phi").round(2)["estimate"].item()
         0.5
         """
-        from bayescr.data.marrays import as_frame
+        from bayescr.data.marray_arguments import as_frame
         from bayescr.data.read import read_histories
 
         if odd := sorted(set(options) - set(valid := ("occasions", "intervals", "unsurveyed"))):

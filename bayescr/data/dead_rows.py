@@ -1,6 +1,7 @@
 """The rows of field records that say found dead, and the intervals in which those deaths fall."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from bayescr.wording import Option
 
 _MONTHS_SHORT = 90
 """Records that stop so many days before the end of the last year may not be complete for it."""
+_MANY = 10
 
 
 def found_dead(table: Table, options: ReadOptions) -> Array:
@@ -104,24 +106,40 @@ class Deaths:
                 f"{self._about(is_odd)} was seen alive in the year in which it was found dead, so "
                 f"that did not come before the survey. Pass {Option('died', 'after')}."
             )
-        records = self._extended(records, int(end[is_used].max(initial=0)) + 1 - size, is_used)
+        records = self._extended(records, end[is_used], is_used)
         records.events[self.animal[is_used], end[is_used]] = DEAD
         data_type = options.data_type if options.data_type.has_deaths else DataType.LIVE_DEAD
         when = "ends with" if is_before else "starts with"
         words = f"a death within an occasion falls in the interval that {when} it"
         return replace(records, coding=Coding(data_type, (DEAD,))), left_out, words
 
-    def _extended(self, records: Records, further: int, is_used: Array) -> Records:
+    def _extended(self, records: Records, ends: Array, is_used: Array) -> Records:
         """With occasions that have no survey, up to the last death."""
-        if further <= 0:
+        size = records.events.shape[1]
+        if (further := int(ends.max(initial=0)) + 1 - size) <= 0:
             return replace(records, events=records.events.copy())
-        last_day = self.dates.day[is_used].max()
-        labels, intervals, days_left = self.dates.further(further, last_day)
-        if days_left > _MONTHS_SHORT and not self.options.skip:
-            warn(
-                f"{self.table.origin.file}: the last death is {days_left:.0f} days before the end "
-                f"of its interval, in {labels[-1]}. If reports were not gathered to that end, give "
-                f"that interval a value of its own in r; if they were, pass {Option('skip', True)}."
-            )
+        is_last = is_used & (self.dates.day == self.dates.day[is_used].max())
+        labels, intervals, days_left = self.dates.further(further, self.dates.day[is_last][0])
+        if self.options.occasions is None:
+            self._ask_of_the_end(np.bincount(ends), size, is_last, labels, days_left)
         events = np.pad(records.events, ((0, 0), (0, further)), constant_values=".")
         return replace(records, events=events, occasions=labels, intervals=intervals)
+
+    def _ask_of_the_end(
+        self, deaths: Array, size: int, is_last: Array, labels: list[Any], days_left: float
+    ) -> None:
+        """Nothing says until when reports were gathered. `deaths` go by the ends of intervals."""
+        if not deaths[size:].all():
+            sign = f"after {(deaths[size:] == 0).sum()} interval(s) without any"
+        elif days_left > _MONTHS_SHORT:
+            sign = f"{days_left:.0f} days before the end of its interval"
+        elif deaths[-2] >= _MANY and deaths[-1] < deaths[-2] / 2:
+            sign = f"in an interval with {deaths[-1]} against {deaths[-2]} in the one before"
+        else:
+            return
+        warn(
+            f"{self._about(is_last)} is the last death, {sign}. Reports are taken to be complete "
+            f"up to {labels[-1]}, and survival is too low if they are not. Correct a wrong date; "
+            "leave out the deaths of an incomplete interval, or give it its own value in r. If all "
+            f"is right, confirm that with {Option('occasions', labels)}."
+        )

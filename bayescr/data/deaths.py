@@ -95,7 +95,7 @@ def _about(data: HistoryTable, row: int) -> str:
     return f"{data.origin.at(row)}: {who}"
 
 
-def _require_in_order(data: HistoryTable, is_dead: Array) -> None:
+def _require_in_order(data: HistoryTable, is_dead: Array, is_paired: bool) -> None:
     """`data` has the live sightings only."""
     died, when = is_dead.any(axis=1), is_dead.argmax(axis=1)
     is_seen = data.events.any(axis=1)
@@ -106,9 +106,11 @@ def _require_in_order(data: HistoryTable, is_dead: Array) -> None:
         )
     if (is_odd := died & (data.last >= when)).any():
         row = int(is_odd.argmax())
+        other = f" If each code is an occasion and 0 is dead, pass {Option('dead', 0)}." * is_paired
         raise InputError(
             f"{_about(data, row)} was found dead by occasion {data.occasions[when[row]]}, yet seen "
             f"alive on occasion {data.occasions[data.last[row]]}. Correct one of the two records."
+            + other
         )
     if (is_odd := died & data.removed).any():
         raise InputError(
@@ -125,7 +127,7 @@ def _with_codes(data: HistoryTable, is_dead: Array, data_type: DataType) -> Hist
 
 def with_deaths(data: HistoryTable, is_dead: Array, coding: Coding, skip: bool) -> HistoryTable:
     """The live histories `data`, with deaths at the occasions that end their intervals."""
-    _require_in_order(data, is_dead)
+    _require_in_order(data, is_dead, coding.is_paired)
     if coding.is_paired and (is_odd := is_dead.sum(axis=1) > 1).any():
         raise InputError(f"{_about(data, int(is_odd.argmax()))} was found dead twice. Keep one.")
     is_gone = np.maximum.accumulate(is_dead, axis=1)

@@ -125,11 +125,8 @@ def _of_repeated_animals(table: Table, j: int, name: str, options: ReadOptions) 
         )
 
 
-def of_histories(data: HistoryTable, options: ReadOptions) -> None:
-    """Do the codes mean what they were taken for?"""
+def of_empty_occasions(data: HistoryTable, options: ReadOptions) -> None:
     file = data.origin.file
-    if data.data_type.is_known_fate or (data.has_deaths and not data.has_recaptures):
-        return
     nobody = np.flatnonzero(data.surveyed.any(axis=0) & (data.caught == 0))
     labels = [data.occasions[t] for t in nobody if t > data.first.min()]
     if labels and options.unsurveyed != []:
@@ -138,6 +135,14 @@ def of_histories(data: HistoryTable, options: ReadOptions) -> None:
             "survey that found none. If there was no survey, say so with "
             f"{Option('unsurveyed', [*(options.unsurveyed or []), *labels])}."
         )
+
+
+def of_histories(data: HistoryTable, options: ReadOptions) -> None:
+    """Do the codes mean what they were taken for?"""
+    file = data.origin.file
+    if data.data_type.is_known_fate or (data.has_deaths and not data.has_recaptures):
+        return
+    of_empty_occasions(data, options)
     if data.has_deaths:
         _of_known_fates(data, options)
         return

@@ -14,8 +14,8 @@ from bayescr.data.deaths import Coding
 from bayescr.data.events import Origin
 from bayescr.data.histories import DataType
 from bayescr.data.layout import Layout
-from bayescr.data.marrays import Releases
 from bayescr.data.records import Records, to_counts
+from bayescr.data.releases import Releases
 from bayescr.errors import InputError
 
 _HEADING = re.compile(r"(?i)(recovery matrix|known fate)\s+group\s*=\s*(\d+)")

@@ -1,6 +1,6 @@
-"""Turn an m-array or a recovery matrix into histories, and read one from a table."""
+"""Read an m-array or a recovery matrix from a table."""
 
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,275 +10,270 @@ import pandas as pd
 from bayescr.arrays import Array, as_word
 from bayescr.data import covariates, doubts, layout, wide_layout
 from bayescr.data.cells import Sheet, among, is_missing, usual_width
-from bayescr.data.deaths import Coding, closing_label
-from bayescr.data.events import Origin
+from bayescr.data.deaths import closing_label
 from bayescr.data.histories import DataType
 from bayescr.data.layout import BY_CONTENTS, BY_NAME, Column, Columns, Layout, having
 from bayescr.data.options import RECOVERY_MATRIX, ReadOptions
+from bayescr.data.periods import CALENDAR_YEARS
 from bayescr.data.records import Records, to_numbers
+from bayescr.data.releases import Releases
 from bayescr.data.table import TITLE_ROWS, Table, rectangle
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
 
-_RINGED = ("ringed", "banded")
-"""The numbers of a recovery matrix."""
+_MARRAY, _TOTALS = DataType.MARRAY.value, (layout.RELEASED, layout.NEVER)
+_OF_RECOVERIES = re.compile(r"(?i)ringed|banded|recover|^dead")
 _NAMES = {
-    layout.RELEASED: ("released", "releases", "marked", *_RINGED),
-    layout.NEVER: ("never", "never seen", "never_seen", "never recaptured", "never recovered"),
-    layout.DATE: ("occasion", "year", "time", "cohort"),
-    layout.COVARIATE: ("group",),
+    layout.DATE: r"(occasion|year|time|cohort)([ _]\D*)?",
+    layout.NEVER: r"(never|not)([ _]\D*)?",
+    layout.RELEASED: r"(\D*[ _])?(released|releases|marked|ringed|banded)",
+    layout.COVARIATE: "group",
 }
+_MOST_ROWS = 5000
 
 
-@dataclass(frozen=True)
-class Releases:
-    """The rows of one array, or of several under one another."""
-
-    occasion: Array
-    """For each row, that of its release, from 0."""
-    released: Array
-    cells: Array
-    """Rows x intervals: how many were next caught at its end, or found dead in it."""
-    covariates: pd.DataFrame
-    origin: Origin
-
-    def require_sound(self) -> None:
-        for numbers in (self.cells, self.released[:, None]):
-            if (is_odd := ~(numbers >= 0).all(axis=1)).any():
-                raise InputError(
-                    f"{self.origin.at(int(is_odd.argmax()))}: a number of animals is missing, or "
-                    "below 0. Write 0 where there were none."
-                )
-        if (is_odd := self.cells.sum(axis=1) > self.released + 1e-9).any():
-            row = int(is_odd.argmax())
-            raise InputError(
-                f"{self.origin.at(row)}: {self.cells[row].sum():g} animals were found again, of "
-                f"{self.released[row]:g} released. Correct one of these. A cell counts an animal's "
-                "next record only, and the number released includes those never found."
-            )
-
-    def records(self, are_recoveries: bool) -> Records:
-        """A history for each cell. A recaptured animal's ends there, as it has a new release."""
-        self.require_sound()
-        never = (self.released - self.cells.sum(axis=1)).round(9)
-        counts = np.column_stack([self.cells, never])
-        row, cell = np.nonzero(counts)
-        size, is_found, each = self.cells.shape[1], cell < self.cells.shape[1], np.arange(len(row))
-        if are_recoveries:
-            events = np.zeros((len(row), 2 * size), np.int64)
-            events[each, 2 * self.occasion[row]] = 1
-            events[each[is_found], 2 * cell[is_found] + 1] = 1
-        else:
-            events = np.zeros((len(row), size + 1), np.int64)
-            events[each, self.occasion[row]] = events[each[is_found], cell[is_found] + 1] = 1
-        return Records(
-            events,
-            counts[row, cell] * np.where(is_found & (not are_recoveries), -1, 1),
-            self.origin.take(row),
-            self.covariates.iloc[row].reset_index(drop=True),
-            coding=Coding(DataType.LIVE_DEAD if are_recoveries else DataType.MARRAY),
-            is_checked=True,
-        )
+def role_of(name: str) -> str | None:
+    return next((role for role, own in _NAMES.items() if re.fullmatch(own, name, re.I)), None)
 
 
-def _role(name: str) -> str | None:
-    return next((role for role, names in _NAMES.items() if name.casefold() in names), None)
-
-
-def _table(sheet: Sheet) -> Table:
-    """Its header is the first full row, if that has a word or is a DataFrame's."""
+def _table(sheet: Sheet, options: ReadOptions) -> Table:
+    """Its header is the first full row, if that has words or is a DataFrame's."""
     width = usual_width(sheet.rows)
     full = (k for k, row in enumerate(sheet.rows[:TITLE_ROWS]) if 2 * sum(map(bool, row)) > width)
     start, has_header = next(full, 0), sheet.has_header
     if has_header is None:
         words = np.array(sheet.rows[start], object)
         is_word = np.isnan(to_numbers(words)) & ~is_missing(words) & (words != "-")
-        has_header = any(map(_role, words)) or is_word.sum() > 1
-    return (
-        rectangle(sheet, sheet.rows[start], start + 1) if has_header else rectangle(sheet, None, 0)
-    )
+        is_named = any(map(role_of, words)) or among(words, options.columns).any()
+        has_header = bool(is_named or is_word.sum() > 1)
+    header = sheet.rows[start] if has_header else None
+    return rectangle(sheet, header, start + 1 if has_header else 0).dropping(options)
 
 
-def _numbers(table: Table, places: Sequence[int]) -> Array:
-    """Papers leave a cell blank, or put a dash, where there was no animal."""
-    cells = table.cells[:, list(places)]
-    return np.where(is_missing(cells) | among(cells, ["-", "\u2013"]), 0, to_numbers(cells))
+def _numbers(table: Table, places: list[int], options: ReadOptions) -> Array:
+    """Papers leave a cell blank, or put a dash or a dot, where there was no animal."""
+    cells = (covariates.Cells.of(table, j, table.name(j), options) for j in places)
+    words = np.column_stack([table.cells[:, :0], *(c.plain_numbers()[c.index] for c in cells)])
+    return np.where(np.isin(words, ["", ".", "-", "\u2013"]), 0, to_numbers(words))
 
 
 def _columns(table: Table, options: ReadOptions) -> Columns:
     columns = table.stated(options)
     for j in (j for j in range(table.width) if j not in columns):
-        name, role = table.name(j), _role(table.name(j))
+        name, role, cells = table.name(j), role_of(table.name(j)), table.cells[:, j]
+        is_word = ~is_missing(cells) & np.array([bool(re.search(r"[^\W\d]", c)) for c in cells])
         if role and not (role != layout.COVARIATE and having(columns, role)):
             columns[j] = Column(name, role, BY_NAME)
-        elif np.isnan(_numbers(table, [j])).mean() > 0.5:
+        elif is_word.mean() > 0.5:
             columns[j] = Column(name, layout.COVARIATE)
         else:
             columns[j] = Column(name, layout.OCCASION, BY_CONTENTS)
-    if not (having(columns, layout.RELEASED) or having(columns, layout.NEVER)):
-        cells = having(columns, layout.OCCASION) or [0]
-        first, last = (table.name(j) for j in (cells[0], cells[-1]))
-        raise InputError(
-            f"{table.origin.file}: which column gives each row's total? Pass "
-            f"{Option('columns', {first: layout.RELEASED})} if it has the numbers released, or "
-            f"{Option('columns', {last: layout.NEVER})} if it has those never found again."
-        )
     return dict(sorted(columns.items()))
 
 
-def _laid_out(
-    table: Table, columns: Columns, options: ReadOptions, are_recoveries: bool
-) -> tuple[Releases, list[int]]:
-    """With the columns of its cells. The animals that were never found are yet to be added."""
-    origin, places = table.origin, having(columns, layout.OCCASION)
-    named = {own.name: j for j, own in columns.items() if own.is_covariate}
-    groups = pd.DataFrame(
-        {name: covariates.typed(table, j, columns[j], options) for name, j in named.items()},
-        range(len(table.cells)),
+def _starts_a_triangle(table: Table, columns: Columns) -> bool:
+    """Whether its first counts stand high in their column, as no occasion's sightings do."""
+    numbers = np.nan_to_num(to_numbers(table.cells[:, having(columns, layout.OCCASION)[:2]]))
+    first = next((own for own in numbers.T if own.any()), None)
+    is_wide = len(having(columns, layout.OCCASION)) > 1 and len(numbers) > 1
+    return is_wide and first is not None and first[0] > 1 and (first[1:] == 0).mean() >= 0.5
+
+
+def _without_sums(table: Table, columns: Columns, options: ReadOptions) -> Columns:
+    """A last column that the others add up to, or leave of the releases, is no occasion."""
+    *others, last = having(columns, layout.OCCASION)
+    if len(others) < 2 or columns[last].is_given:
+        return columns
+    sums, own = (
+        np.nansum(_numbers(table, others, options), axis=1),
+        _numbers(table, [last], options),
     )
-    by_group = groups.assign(**{" ": 0}).groupby([*groups, " "], dropna=False, observed=True)
-    occasion, sizes = by_group.cumcount().to_numpy(), by_group.size()
-    cells = _numbers(table, places)
-    # Some tables have a column for the first occasion too, in which nothing can stand.
-    is_shifted = cells.any() and not cells[occasion[:, None] >= np.arange(len(places))].any()
-    if is_shifted and len(places) > 2 and not are_recoveries:
-        places, cells = places[1:], cells[:, 1:]
-    if sizes.nunique() > 1 or not (
-        0 < sizes.max() <= len(places)
-        if are_recoveries
-        else sizes.max() == len(places) or (sizes.max() == len(places) + 1 and not cells[-1].any())
-    ):
-        raise InputError(
-            f"{origin.file}: has {listing(sizes.unique())} rows{' in a group' if named else ''}, "
-            f"and {len(places)} columns of counts ({listing(table.name(j) for j in places)}). Each "
-            "release needs a row, and each later occasion a column. Tell groups apart by a column "
-            f"of labels, and leave out any other with {Option('columns', {'total': 'ignore'})}."
+    released = _numbers(table, having(columns, layout.RELEASED)[:1], options)
+    if own.any() and (own.ravel() == sums).all():
+        why = "as it is the sum of the cells"
+    elif released.size and ((released - own).ravel() == sums).all():
+        why = "as it is what the cells leave"
+    else:
+        return columns
+    ignored = Column(table.name(last), layout.IGNORE, why)
+    return _without_sums(table, columns | {last: ignored}, options)
+
+
+@dataclass(frozen=True)
+class _Array:
+    """A table whose columns have their roles."""
+
+    table: Table
+    columns: Columns
+    options: ReadOptions
+    are_recoveries: bool
+
+    def _totals(self, cells: Array) -> Array:
+        table, places = self.table, having(self.columns, layout.OCCASION)
+        stated, never = (
+            _numbers(table, having(self.columns, role)[:1], self.options).ravel()
+            for role in _TOTALS
         )
-    if (is_odd := (cells != 0) & (np.arange(len(places)) < occasion[:, None])).any():
-        row, column = np.argwhere(is_odd)[0]
-        raise InputError(
-            f"{origin.at(row)}: {table.name(places[column])} is "
-            f"{table.cells[row, places[column]]}, before these animals were released. Each row "
-            "starts on the diagonal, with 0 or nothing to its left."
-        )
-    return Releases(occasion, cells.sum(axis=1), cells, groups, origin), places
-
-
-def _released(table: Table, columns: Columns, cells: Array) -> Array:
-    stated, never = (
-        to_numbers(table.cells[:, having(columns, role)[:1]]).ravel()
-        for role in (layout.RELEASED, layout.NEVER)
-    )
-    totals = never + cells.sum(axis=1) if len(never) else stated
-    if len(stated) and (is_odd := np.abs(totals - stated) > 1e-6).any():
-        row = int(is_odd.argmax())
-        raise InputError(
-            f"{table.origin.at(row)}: {stated[row]:g} were released, but the row adds up to "
-            f"{totals[row]:g}. Correct one of these."
-        )
-    return totals
-
-
-def _labels(
-    table: Table, columns: Columns, found: Releases, places: list[int], are_recoveries: bool
-) -> list[Any] | None:
-    """Those of the releases if a column has them, and else of the header."""
-    needed = len(places) + (not are_recoveries)
-    heads = wide_layout.occasion_labels([table.header[j] for j in places]) if table.header else None
-    for j in having(columns, layout.DATE)[:1]:
-        words = pd.Series(table.cells[:, j]).groupby(found.occasion)
-        if (words.nunique() > 1).any() or words.first().duplicated().any():
+        if not (len(stated) or len(never)):
+            first, last = (table.name(j) for j in (places[0], places[-1]))
             raise InputError(
-                f"{table.origin.file}: each group needs the same {table.name(j)} in the same "
-                "order, and each once."
+                f"{table.origin.file}: which column gives each row's total? Pass "
+                f"{Option('columns', {first: layout.RELEASED})} if it has the numbers released, or "
+                f"{Option('columns', {last: layout.NEVER})} if it has those never found again."
             )
-        labels = wide_layout.occasion_labels(words.first().tolist()) or []
-        if (
-            heads
-            and not are_recoveries
-            and list(map(as_word, heads[:-1])) == list(map(as_word, labels[1:]))
+        totals = never + cells.sum(axis=1) if len(never) else stated
+        if len(stated) and (is_odd := np.abs(totals - stated) > 1e-6).any():
+            row = int(is_odd.argmax())
+            raise InputError(
+                f"{table.origin.at(row)}: {stated[row]:g} were released, but the row adds up to "
+                f"{totals[row]:g}. Correct one of these."
+            )
+        return totals
+
+    def _heads(self, places: list[int]) -> list[Any]:
+        """The labels of the columns of counts, if the header numbers them."""
+        names = [self.table.name(j) for j in places] if self.table.header else []
+        is_year = [name.isdecimal() and int(name) > CALENDAR_YEARS[0] for name in names]
+        if 1 < sum(is_year) < len(names) and not re.search(
+            r"\d", odd := names[is_year.index(False)]
         ):
-            return [*labels, heads[-1]]
-        while labels and len(labels) < needed:
+            raise InputError(
+                f"{self.table.origin.file}: {odd!r} is no year, as the other columns of counts "
+                f"are. Pass {Option('columns', {odd: layout.IGNORE})} to leave it out, or "
+                f"{Option('columns', {odd: layout.NEVER})} if it has those never found again."
+            )
+        labels = wide_layout.occasion_labels(names) or []
+        return labels if all(isinstance(label, int) for label in labels) else []
+
+    def _by_label(self, rows: list[Any], heads: list[Any]) -> list[Any] | None:
+        """All the occasions, if the rows and the columns are labelled on one scale."""
+        first = min(rows)
+        if not (heads and isinstance(first, int) and set(rows) - {first} <= set(heads)):
+            return None
+        if (first in heads) == self.are_recoveries:
+            return heads if self.are_recoveries else [first, *heads]
+        if self.options.format and (self.are_recoveries or first < CALENDAR_YEARS[0]):
+            return None
+        raise InputError(
+            f"{self.table.origin.file}: the first release is in {first}, and the first column is "
+            f"{heads[0]}. If the cells are animals found dead, read the table with "
+            f"{Option('format', RECOVERY_MATRIX)}. If they are recaptures, label each column by "
+            f"the occasion of the recapture, and pass {Option('format', _MARRAY)}."
+        )
+
+    def _by_position(
+        self, rows: list[Any], heads: list[Any], group: Array, cells: Array
+    ) -> tuple[Array, list[Any] | None]:
+        """Each row's occasion, and the labels if there are any."""
+        file, width, sizes = self.table.origin.file, cells.shape[1], np.bincount(group)
+        occasion = pd.Series(group).groupby(group).cumcount().to_numpy()
+        fitting = (
+            range(1, width + 1) if self.are_recoveries else [width, width + (not cells[-1].any())]
+        )
+        if np.ptp(sizes) or sizes[0] not in fitting:
+            raise InputError(
+                f"{file}: has {listing(np.unique(sizes))} rows{' in a group' * (len(sizes) > 1)}, "
+                f"and {width} columns of counts. Each release needs a row, and each later occasion "
+                "a column. Tell groups apart by a column of labels. Leave out any other column, or "
+                "give it as the numbers released or never found."
+            )
+        is_on_diagonal = (cells * (np.arange(width) == occasion[:, None])).any(axis=1)
+        is_late = (np.bincount(group, is_on_diagonal) == 0) & (np.bincount(group, cells.sum(1)) > 9)
+        labels = list(dict.fromkeys(rows))
+        steps = np.diff([label for label in labels if isinstance(label, int)])
+        skips = sizes[0] < width and steps.max(initial=1) > 1
+        if is_late.any() or skips or (rows and rows != [labels[k % len(labels)] for k in occasion]):
+            raise InputError(
+                f"{file}: the rows may not be the first {sizes[0]} occasions in each group. Give "
+                "every occasion a row; or label the rows in a column year, and the columns by the "
+                "same years."
+            )
+        if not labels and len(heads) > 1 and heads[0] > 1:
+            labels = heads if self.are_recoveries else [2 * heads[0] - heads[1], *heads]
+        while labels and len(labels) < width + (not self.are_recoveries):
             labels.append(closing_label(tuple(labels)))
-        return labels[:needed] or None
-    if not (heads and len(heads) > 1 and isinstance(heads[0], int) and heads[0] > 1):
-        return None
-    return heads if are_recoveries else [2 * heads[0] - heads[1], *heads]
+        return occasion, labels or None
+
+    def _groups(self) -> pd.DataFrame:
+        values = {
+            own.name: covariates.typed(self.table, j, own, self.options)
+            for j, own in self.columns.items()
+            if own.is_covariate
+        }
+        return pd.DataFrame(values, range(len(self.table.cells)))
+
+    def releases(self) -> tuple[Releases, list[Any] | None]:
+        """With the labels of the occasions."""
+        table, places = self.table, having(self.columns, layout.OCCASION)
+        cells, groups = _numbers(table, places, self.options), self._groups()
+        released = self._totals(np.nan_to_num(cells))
+        # Some tables have a column for the first occasion too, in which nothing can stand.
+        counts = np.nan_to_num(cells)
+        is_shifted = counts.any() and not (counts[:, 0].any() or counts[1:2, 1:2].any())
+        if is_shifted and len(places) > 2 and not self.are_recoveries:
+            places, cells = places[1:], cells[:, 1:]
+        group = (
+            groups.assign(**{" ": 0})
+            .groupby([*groups, " "], dropna=False, observed=True)
+            .ngroup()
+            .to_numpy()
+        )
+        words = table.cells[:, having(self.columns, layout.DATE)[:1]].ravel().tolist()
+        rows, heads = wide_layout.occasion_labels(words) or [], self._heads(places)
+        if rows and (labels := self._by_label(rows, heads)):
+            occasion = np.array(list(map(labels.index, rows)))
+            if (is_odd := pd.DataFrame({"group": group, "at": occasion}).duplicated()).any():
+                raise InputError(
+                    f"{table.origin.at(int(is_odd.argmax()))}: this release has a row already. "
+                    "Tell groups apart by a column of labels."
+                )
+        else:
+            occasion, labels = self._by_position(rows, heads, group, np.nan_to_num(cells))
+        is_before = np.arange(len(places)) < occasion[:, None]
+        if (is_odd := is_before & (np.nan_to_num(cells) != 0)).any():
+            row, column = np.argwhere(is_odd)[0]
+            raise InputError(
+                f"{table.origin.at(row)}: {table.name(places[column])} is "
+                f"{table.cells[row, places[column]]}, before these animals were released. Each row "
+                "starts on the diagonal, with 0 or nothing to its left."
+            )
+        # A row for the last occasion has no interval to follow it.
+        released = np.where(occasion < len(places), released, 0)
+        return Releases(
+            occasion, released, np.where(is_before, 0, cells), groups, table.origin
+        ), labels
 
 
 def read_marray(sheet: Sheet, options: ReadOptions) -> Records | None:
     """If it is said to be one; or if a column has the numbers released, beside a triangle."""
-    is_stated = options.format in (DataType.MARRAY.value, RECOVERY_MATRIX)
-    heads = [word for row in sheet.rows[:TITLE_ROWS] for word in row]
-    has_totals = any(_role(word) in (layout.RELEASED, layout.NEVER) for word in heads)
-    if not (is_stated or (has_totals and not options.format and len(sheet.rows) < 5000)):
+    is_stated = options.format in (_MARRAY, RECOVERY_MATRIX)
+    has_totals = any(role_of(word) in _TOTALS for row in sheet.rows[:TITLE_ROWS] for word in row)
+    if not (is_stated or (has_totals and not options.format and len(sheet.rows) < _MOST_ROWS)):
         return None
-    are_recoveries = options.format == RECOVERY_MATRIX or (
-        not is_stated and any(word.casefold() in _RINGED for word in heads)
-    )
     try:
-        table = _table(sheet).dropping(options)
-        doubts.of_a_named_total(table)
+        table = _table(sheet, options)
         columns = _columns(table, options)
-        found, places = _laid_out(table, columns, options, are_recoveries)
     except InputError:
         if is_stated:
             raise
         return None
-    if not (is_stated or (found.occasion.max() > 0 and found.cells.max() > 1)):
+    if not (is_stated or _starts_a_triangle(table, columns)):
         return None
+    if not having(columns, layout.OCCASION):
+        raise InputError(f"{sheet.name}: no column holds numbers of animals that were found again.")
     options.refuse(options.of_histories, sheet.name, "this is an array of counts")
-    labels = _labels(table, columns, found, places, are_recoveries)
+    if options.format == _MARRAY and any(name.startswith("dead") for name in table.header or []):
+        raise InputError(
+            f"{sheet.name}: has columns of deaths, and an m-array has recaptures only. Read "
+            f"recoveries alone with {Option('format', RECOVERY_MATRIX)}, and both as histories."
+        )
+    doubts.of_a_named_total(table)
+    columns = _without_sums(table, columns, options)
+    are_recoveries = options.format == RECOVERY_MATRIX or (
+        not is_stated and any(map(_OF_RECOVERIES.search, map(as_word, table.header or [])))
+    )
+    found, labels = _Array(table, columns, options, are_recoveries).releases()
     kind = layout.OF_RECOVERIES if are_recoveries else layout.OF_MARRAY
     decided = Layout(kind, len(table.cells), tuple(columns.values()), table.left_out)
-    # A row for the last occasion has no interval to follow it.
-    released = np.where(found.occasion < len(places), _released(table, columns, found.cells), 0)
-    found = replace(found, released=released, origin=replace(found.origin, layout=decided))
+    found = replace(found, origin=replace(found.origin, layout=decided))
     return replace(found.records(are_recoveries), occasions=labels)
-
-
-def as_frame(table: Any, released: Any, never: Any) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The arguments of `Histories.from_marray` as one table, and the roles of its columns."""
-    if isinstance(table, dict):
-        totals = [
-            each if isinstance(each, dict) else dict.fromkeys(table, each)
-            for each in (released, never)
-        ]
-        if any(set(each) != set(table) for each in totals):
-            raise InputError(f"Give the totals of each group: {listing(table)}.")
-        parts = {name: as_frame(table[name], *(each[name] for each in totals)) for name in table}
-        frames = [frame.assign(group=name) for name, (frame, _) in parts.items()]
-        return pd.concat(frames, ignore_index=True), next(iter(parts.values()))[1]
-    frame, roles = _frame(table), {}
-    for role, given in ((layout.RELEASED, released), (layout.NEVER, never)):
-        if isinstance(given, str):
-            roles[given] = role
-        elif given is not None:
-            if np.shape(given) != (len(frame),):
-                raise InputError(f"{role} needs a number for each of the {len(frame)} rows.")
-            frame[role] = np.asarray(given)
-    if not (roles or {layout.RELEASED, layout.NEVER} & {_role(name) for name in frame}):
-        raise InputError(
-            "from_marray needs each row's total: released=[...] for the numbers released, or "
-            "never=[...] for those never caught again. Leave that column out of the table."
-        )
-    return frame, roles
-
-
-def _frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.DataFrame):
-        frame = table.rename(columns=as_word)
-        heads, index = list(frame), list(map(as_word, table.index))
-        # The table of gof.marray has the occasions as its index.
-        is_labelled = set(index[1:]) <= set(heads) and index[0] not in heads and len(index) > 1
-        if is_labelled or _role(str(table.index.name)):
-            frame = frame.assign(**{str(table.index.name or "occasion"): index})
-        return frame.reset_index(drop=True)
-    try:
-        rows = [list(row) for row in table]
-        width = max(map(len, rows))
-    except (TypeError, ValueError):
-        raise InputError("An m-array is a table with a row for each release.") from None
-    filled = [[0] * (width - len(row)) + row for row in rows]  # A row may start on the diagonal.
-    return pd.DataFrame(filled, columns=[f"column {k + 1} of the array" for k in range(width)])

@@ -87,6 +87,8 @@ def _histories(records: Records, options: ReadOptions, notes: list[str]) -> Hist
     with noting() as later:
         if not records.is_checked:
             doubts.of_histories(data, options)
+        elif data.data_type is DataType.MARRAY and data.has_recaptures and data.origin.layout:
+            doubts.of_empty_occasions(data, options)
     if found := data.origin.layout:
         left_out = found.left_out
         if len(data.counts) < len(records.counts):

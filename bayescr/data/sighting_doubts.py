@@ -96,6 +96,36 @@ def raise_doubts(
         )
 
 
+def of_further_deaths(
+    table: Table, columns: Columns, ids: Array, day: Array, outside: Array, options: ReadOptions
+) -> None:
+    """Ask of what `raise_doubts` cannot see: rows outside the season, and rare words for dead."""
+    days, stated = pd.Series(day).groupby(ids), table.stated(options)
+    is_last = (day == days.transform("max")) & (day > days.transform("min"))
+    named = options.dead if isinstance(options.dead, dict) else {}
+    named = {table.column(str(key), "dead"): values for key, values in named.items()}
+    for j, column in columns.items():
+        if j in stated or column.role not in (layout.COVARIATE, layout.STATE):
+            continue
+        index, words = pd.factorize(table.cells[:, j])
+        share_last = np.bincount(index, is_last) / np.bincount(index)
+        is_odd = _speak_of_an_end(column.name, np.asarray(words), share_last) & (share_last > 0.5)
+        is_odd = is_odd[index] & outside
+        if j in named:
+            lost = [value for values in options.removed.values() for value in values]
+            is_odd |= (share_last == 1)[index] & ~among(table.cells[:, j], lost)
+        if is_odd.any():
+            name, values = column.name, list(pd.unique(table.cells[is_odd, j]))
+            warn(
+                f"{table.origin.at(int(is_odd.argmax()))}: {name} is {values[0]!r}, which may mean "
+                f"found dead. {is_odd.sum():,} such row(s) count as sightings, and are left out if "
+                "they are outside the occasions. Pass "
+                f"{Option('dead', {name: [*named.get(j, []), *values]})} if they are deaths, "
+                f"{Option('drop', {name: [*options.drop.get(name, []), *values]})} to leave them "
+                f"out, or {_keeping(column)} if they are right."
+            )
+
+
 def _keeping(column: Column) -> Option:
     return Option("columns", {column.name: column.role})
 

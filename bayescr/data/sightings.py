@@ -193,6 +193,8 @@ def _of_the_living(
 ) -> tuple[Records, list[str]]:
     """With what was left out."""
     origin, left_out, outside = table.origin, list(table.left_out), dates.occasion < 0
+    if outside.any() or options.dead:
+        sighting_doubts.of_further_deaths(table, columns, ids, dates.day, outside, options)
     if outside.any():
         where = "season" if options.season is not None else "sessions"
         left_out.append(f"{outside.sum():,} row(s) outside the {where}")

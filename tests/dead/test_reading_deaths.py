@@ -68,7 +68,13 @@ def test_known_fates_keep_which_intervals_were_watched(write):
         ("released,m2,m3\n9,3,1\n8,2,0\n", {"format": "m-array"}, "row 3: m2 is 2, before these"),
         ("9,3,1\n8,0,2\n", {"format": "m-array"}, "'column1': 'released'.*'column3': 'never'"),
         ("released,m2,m3,never\n9,3,1,5\n8,0,2,5\n", {}, "row 3: 8 were released, but .* 7"),
-        ("released,m2,m3,sum\n9,3,1,4\n8,0,2,2\n", {"format": "m-array"}, "2 rows, and 3 columns"),
+        ("released,m2,m3,x\n9,3,1,1\n8,0,2,2\n", {}, "2 rows, and 3 columns"),
+        ("released,m2,m3\n9,3,NA\n8,0,2\n", {}, "row 2: a number of animals is missing"),
+        ("year,marked,2001,2002\n2001,9,3,1\n2002,8,0,2\n", {}, "format='recovery-matrix'"),
+        ("year,ringed,2002,2003\n2001,9,3,1\n2002,8,0,2\n", {}, "format='m-array'"),
+        ("ringed,2001,2002,x\n9,3,1,1\n8,0,2,2\n", {}, "'x' is no year"),
+        ("year,ringed,a,b,c\n2001,9,3,1,1\n2003,8,0,0,2\n", {}, "may not be the first 2"),
+        ("group,ringed,a,b,c\nA,90,9,3,1\nB,80,0,9,2\n", {}, "may not be the first 1"),
     ],
 )
 def test_what_is_refused(text, options, message, write):
@@ -108,6 +114,7 @@ def test_gaps_in_a_table_of_known_fates_are_left_out_with_a_warning():
 YEARS = records("A 2001 ok", "A 2002 dead", "B 2001 ok", "B 2002 ok", "C 2002 ok", "C 2004 dead")
 
 
+@pytest.mark.filterwarnings("ignore:.* is the last death, after")
 def test_the_year_of_a_death_is_before_or_after_its_survey():
     assert rows(cr.read(YEARS, **DEAD, died="before")) == ["1D..", "11..", "01.D"]
     assert rows(cr.read(YEARS, **DEAD, died="after")) == ["10D..", "11...", "01..D"]
@@ -130,7 +137,8 @@ def test_a_dated_death_falls_in_the_interval_that_holds_it():
     monthly = cr.read(DATES, **DEAD, every="month")
     assert (rows(monthly), monthly.intervals.tolist()) == (rows(data), [12, 11])
     assert (
-        "before the end of its interval" in attempt(DATES.drop(6), **DEAD, season="Jun-Jul")[1][0]
+        "days before the end of its interval"
+        in attempt(DATES.drop(6), **DEAD, season="Jun-Jul")[1][0]
     )
 
 
@@ -162,6 +170,26 @@ def test_the_three_forms_of_recoveries_are_one(write):
     for source, options in sources:
         best = cr.DeadRecovery(cr.read(source, **options)).mle()
         assert best.summary()["estimate"].tolist() == pytest.approx([0.582, 0.342], abs=1e-3)
+
+
+def test_a_recovery_matrix_goes_by_its_years_and_without_its_sums(write):
+    text = "year banded,number banded,2001,2002,2003,total\n"
+    text += '2001,"1,200",90,50,30,170\n2003,900,,,70,70\n'
+    table = cr.gof.marray(cr.read(write(text), decimal="."))
+    assert table.to_numpy().tolist() == [[1200, 90, 50, 30, 1030], [0] * 5, [900, 0, 0, 70, 830]]
+    with pytest.raises(cr.InputError, match="format='recovery-matrix'"):
+        cr.Histories.from_marray(table)
+
+
+def test_a_death_long_after_the_others_or_under_another_word_is_questioned():
+    def said(*lines, **options):
+        frame = pd.concat([DATES, records(*lines)], ignore_index=True)
+        return " ".join(attempt(frame, season="Jun-Jul", skip=True, **options)[1])
+
+    assert "animal D is the last death, after 10 interval(s)" in said("D 2014-05-01 dead", **DEAD)
+    assert not said("D 2014-05-01 dead", **DEAD, occasions=range(2001, 2015))
+    assert "dead={'fate': ['dead', 'cat']}" in said("D 2002-12-01 cat", **DEAD)
+    assert "dead={'fate': 'dead'}" in said("D 2002-12-01 dead", drop={"ring": "B"})
 
 
 def test_groups_and_fewer_years_of_ringing_than_of_recovery(write):
@@ -199,6 +227,8 @@ def test_every_way_to_give_an_m_array(write):
         assert other == data
     years = cr.Histories.from_marray(ARRAY, RELEASED, occasions=range(2001, 2005))
     assert cr.Histories.from_marray(cr.gof.marray(years)) == years
+    by_year = pd.DataFrame(ARRAY, [2001, 2002, 2003], [2002, 2003, 2004])
+    assert cr.Histories.from_marray(by_year, pd.Series(RELEASED, by_year.index)[::-1]) == years
     both = cr.Histories.from_marray({"F": ARRAY, "M": ARRAY}, {"F": RELEASED, "M": [50] * 3})
     assert (both.n_animals, set(both.covariates["group"])) == (240, {"F", "M"})
     with pytest.raises(cr.InputError, match="needs each row's total"):
