@@ -37,9 +37,11 @@ def state_probabilities(
     chances = total / len(beta) @ (labels[:, None] == names)
     if not grouping.is_known_at_marking:
         chances[model.marked_too_late[data.unit]] = np.nan
+    chances = chances[history]
+    chances[model.family.untold(model.data)[rows]] = np.nan
     coords = {"row": rows, "occasion": list(model.data.occasions)}
     return xr.DataArray(
-        chances[history],
+        chances,
         coords | {"state": names},  # type: ignore[operator]
         ("row", "occasion", "state"),
         name="probability",
@@ -70,4 +72,5 @@ def likeliest_paths(model: BoundModel, beta: Array) -> pd.DataFrame:
     path = dense.viterbi(model.hmm, np.asarray(values), data)
     path[model.marked_too_late[data.unit]] = -1
     names = np.array([*model.structure.states * model.kinds.size, None], object)
-    return pd.DataFrame(names[path[model.pooled.history]], columns=list(model.data.occasions))
+    path = np.where(model.family.untold(model.data), -1, path[model.pooled.history])
+    return pd.DataFrame(names[path], columns=list(model.data.occasions))

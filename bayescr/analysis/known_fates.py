@@ -43,6 +43,13 @@ def survival_curve(model: BoundModel, beta: Array) -> Derived:
     """As Kaplan-Meier's: the product over the intervals of the mean survival of those at risk."""
     data, names = model.data, usual_groups(model)
     names = [name for name in names if name not in model.grid.summed_out]
+    since_tagging = {"new", "old", *(() if model.options.initial_age else ("age", "Age"))}
+    if since_tagging & set(model.parameters["phi"].table) and np.ptp(data.first):
+        warn(
+            "Survival depends on the time since tagging, and animals entered at different times. "
+            "The curve then takes that effect in again with every entry, and is that of no one "
+            "animal. For a cohort's, multiply the rows of estimates('phi')."
+        )
     group, examples = distinct_rows(data.covariates[names])
     groups = data.covariates[names].iloc[examples].reset_index(drop=True)
     step = max(1, _AT_ONCE // (len(model.grid.rows) * model.hmm.n_states))

@@ -173,6 +173,10 @@ class Fit(Result[Posterior]):
         if model.counts_all and "tau" in model.parameters:
             table = self.abundance(by=[]).query("quantity == 'transient_share'")
             return table.drop(columns="quantity").reset_index(drop=True)
+        if "tau" in model.parameters and "transient_share" not in model.family.derived():
+            raise InputError(
+                f'{model.family.name} gives only their share at marking: estimates("tau").'
+            )
         if "transient_share" not in model.family.derived():
             raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
         return self.derived("transient_share")

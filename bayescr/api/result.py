@@ -305,8 +305,9 @@ class Result(Facade[Kind], Generic[Kind]):
         Returns
         -------
         xarray.DataArray
-            Along ``row`` (of ``model.data``), ``occasion`` and ``state``. NaN after removal,
-            and before first capture unless the model has the unmarked too.
+            Along ``row`` (of ``model.data``), ``occasion`` and ``state``. NaN after removal
+            or after a known fate is lost, and before first capture unless the model has the
+            unmarked too.
         """
         fitted = unwrap(self)
         beta = fitted.thinned(whole_number("draws", draws, 1))

@@ -8,13 +8,14 @@ from bayescr.arrays import plain
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
 from bayescr.data.covariates import missing_code, words_for_unknown
-from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, HistoryTable
+from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, DataType, HistoryTable
 from bayescr.data.times import SETTLED
 from bayescr.design import rmark
-from bayescr.design.covariates import columns_by_occasion
+from bayescr.design.covariates import age_at_marking, columns_by_occasion
 from bayescr.design.grid import Grid
+from bayescr.design.vocabulary import OF_AGE
 from bayescr.errors import listing
-from bayescr.wording import TIME_FLAG, Option, either, imputing
+from bayescr.wording import TIME_FLAG, ModelOption, Option, either, imputing
 
 
 def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
@@ -101,6 +102,26 @@ def _of_survival(step: StepMatrix) -> Iterator[str]:
         )
 
 
+def _of_ages(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> Iterator[str]:
+    data = grid.data
+    ages = age_at_marking(data) if data.data_type in (DataType.MARRAY, DataType.LIVE_DEAD) else None
+    for name, parameter in parameters.items():
+        used = set(parameter.table)
+        if name == "phi" and ages in used and not used & {"new", "old", *OF_AGE}:
+            yield (
+                f"In phi, {ages} stays as it was at release, so the young never grow up and their "
+                "survival is too near that of adults. For a first year of their own, use juvenile "
+                f"in its place, with {ModelOption('initial_age', ages)}."
+            )
+        is_built_in = has_age and "juvenile" not in data.covariates
+        if is_built_in and "juvenile" in used and parameter.lag and data.periods.max() > 1.01:
+            yield (
+                f"In {name}, juvenile holds for the whole of an interval that starts under the age "
+                "of 1, and some intervals are longer than that. Its estimate then mixes the young "
+                "with adults. Make a year the unit of time, and give each year an occasion."
+            )
+
+
 def _know_their_age(pieces: HistoryTable) -> bool:
     """Those split by 0.2.0 lack the time since marking, or repeat the first piece's."""
     if SINCE_MARKING not in (table := pieces.covariates):
@@ -146,6 +167,7 @@ def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> li
     found = list(_of_intervals(parameters, grid.data))
     found += _of_missing_codes(parameters, grid)
     found += _of_unknown_levels(parameters, grid)
+    found += _of_ages(parameters, grid, has_age)
     found += _of_sites(parameters, grid)
     if grid.data.is_split:
         found += _of_pieces(parameters, grid, has_age)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
@@ -91,8 +92,13 @@ class Family(ABC):
     def methods(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
         """Its sentences for the methods paragraph, which tells the data, formulas and priors."""
 
-    def give_way(self, time_covariates: Collection[str]) -> None:  # noqa: B027
-        """Before `structure`: a variable newer than a release must yield to a user's own."""
+    def note_options(self, time_covariates: Collection[str], initial_age: str | None) -> None:
+        """Called before `structure`, with the common options that a family may need to know."""
+        self.initial_age = initial_age
+
+    def untold(self, data: HistoryTable) -> Array:
+        """Rows x occasions on which its states say nothing of the animal."""
+        return np.zeros(data.events.shape, bool)
 
     def derived(self) -> Mapping[str, Derivation]:
         """What ``fit.derived(name)`` gives, by name."""

@@ -285,7 +285,7 @@ def bind_model(
             "model would be another one."
         )
     times, age = time_table(common["time_covariates"]), common["initial_age"]
-    family.give_way(list(times))
+    family.note_options(list(times), age)
     structure, data = family.structure(), family.data
     structure.check(data)
     times = by_occasion(times, structure.of_occasions.get("session"), data)

@@ -74,7 +74,16 @@ class Deaths:
         """Whether a death within an occasion's own period came before its survey."""
         if self.options.died or self.options.data_type.is_known_fate:
             return self.options.died != "after"
-        if self.dates.has_days or was_seen_then.any() or not is_during.any():
+        if self.dates.has_days or not is_during.any():
+            return False
+        if was_seen_then.any():
+            warn(
+                f"{self.table.origin.file}: has years only, so a year's deaths are taken to be "
+                "those from its marking to the next year's. If they are calendar years, and "
+                "marking is in mid-year, survival will be too high: give the dates, or number the "
+                "years from the marking season. If they are right, confirm that with "
+                f"{Option('died', 'after')}."
+            )
             return False
         warn(
             f"{self.table.origin.file}: no animal was both seen alive and found dead in one year, "

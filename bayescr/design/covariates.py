@@ -13,6 +13,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.data.options import ReadOptions
 from bayescr.data.text import read_bytes
 from bayescr.data.times import read_times
+from bayescr.design.vocabulary import AGES_OF_WORDS
 from bayescr.errors import InputError, MissingFileError
 
 DESCRIBED = "described"
@@ -40,6 +41,14 @@ def varying_columns(data: HistoryTable, name: str) -> list[str | None]:
         next((c for c in (f"{name}_{label}", f"{name}{label}") if c in columns), None)
         for label in data.occasions
     ]
+
+
+def age_at_marking(data: HistoryTable) -> str | None:
+    """The covariate that says which animals were marked as young, if its words leave no doubt."""
+    for name, column in data.covariates.items():
+        if {AGES_OF_WORDS.get(str(word).casefold()) for word in column.unique()} == {0, 1}:
+            return name
+    return None
 
 
 def columns_by_occasion(data: HistoryTable, name: str) -> list[str]:

@@ -9,16 +9,22 @@ import pandas as pd
 
 from bayescr.api.histories import Histories
 from bayescr.api.model import Model
+from bayescr.arrays import Array
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, Structure
 from bayescr.core.suitability import unsuited
 from bayescr.data.histories import DataType, HistoryTable
+from bayescr.design.vocabulary import OF_AGE
 from bayescr.errors import InputError
 from bayescr.families.dead import steps
 from bayescr.families.dead.family import TRUE_SURVIVAL, FatesFamily, plain_features
 from bayescr.families.standard.states import DEAD, FOUND, Alive
 from bayescr.families.standard.steps import NOT_SEEN, Row, step_of
 from bayescr.wording import ModelOption
+
+
+def _goes_by_age(parameter: Parameter) -> bool:
+    return bool({"new", "old", *OF_AGE} & set(parameter.table))
 
 
 class Recoveries(FatesFamily):
@@ -62,13 +68,33 @@ class Recoveries(FatesFamily):
         ]
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
-        f = parameters.get("f")
-        if f is None or "time" in f.table or np.ptp(data.intervals) <= 0.01 * data.intervals.min():
-            return []
-        return [
-            "The intervals differ in length, but f does not, though more animals die in a long "
-            f"one. Use {ModelOption('r', '~ 1')} in its place, or {ModelOption('f', '~ time')}."
-        ]
+        phi, found, lines = parameters["phi"], parameters.get("f") or parameters["r"], []
+        # A covariate in survival, or the one in initial_age, may tell the ages at ringing apart.
+        ages = [name for name in (*phi.table, self.initial_age) if name in data.covariates]
+        if (
+            _goes_by_age(phi)
+            and _goes_by_age(found)
+            and (data.covariates[ages].nunique() < 2).all()
+        ):
+            lines.append(
+                f"Both phi and {found.name} change with age, but all the animals were ringed at "
+                "one age. The data cannot then tell the first year's survival from its reporting, "
+                "whatever the intervals suggest: do not report either. Add animals that were "
+                "ringed as adults, or assume that r is the same at all ages."
+            )
+        is_uneven = np.ptp(data.intervals) > 0.01 * data.intervals.min()
+        if found.name == "f" and is_uneven and "time" not in found.table:
+            lines.append(
+                "The intervals differ in length, but f does not, though more animals die in a long "
+                f"one. Use {ModelOption('r', '~ 1')} in its place, or {ModelOption('f', '~ time')}."
+            )
+        return lines
+
+    def untold(self, data: HistoryTable) -> Array:
+        """Brownie's form has no survival over the last interval."""
+        is_open = ~data.is_death.any(axis=1) & (data.last < data.n_occasions - 1)
+        is_last = np.arange(data.n_occasions) == data.n_occasions - 1
+        return is_open[:, None] & is_last & ("f" in self.features.formulas)
 
 
 class DeadRecovery(Model, family=Recoveries):

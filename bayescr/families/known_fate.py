@@ -11,6 +11,7 @@ from scipy.special import logit
 from bayescr.analysis.known_fates import survival_curve
 from bayescr.api.histories import Histories
 from bayescr.api.model import Model
+from bayescr.arrays import Array
 from bayescr.core.family import Derivation
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, Structure
@@ -74,6 +75,11 @@ class Followed(FatesFamily):
 
     def derived(self) -> Mapping[str, Derivation]:
         return {"survival_curve": survival_curve}
+
+    def untold(self, data: HistoryTable) -> Array:
+        """After an animal is lost for good."""
+        is_lost = ~data.is_death.any(axis=1)
+        return is_lost[:, None] & (np.arange(data.n_occasions) > data.last[:, None])
 
     def sample_size(self, data: HistoryTable) -> float:
         """The intervals at risk."""

@@ -40,8 +40,9 @@ class ArnasonSchwarz(StandardFamily):
             data, **arguments, unobservable=sites.unobservable, forbidden=sites.forbidden
         )
 
-    def give_way(self, time_covariates: Collection[str]) -> None:
+    def note_options(self, time_covariates: Collection[str], initial_age: str | None) -> None:
         """Naming ``previous`` adds memory, unless a covariate has that name."""
+        super().note_options(time_covariates, initial_age)
         formulas, stated = self.features.formulas, self.arguments["pi_previous"]
         is_users = "previous" in (*self.data.covariates, *time_covariates)
         is_users |= len(columns_by_occasion(self.data, "previous")) > 1

@@ -189,6 +189,20 @@ def _verdict(signs: Signs) -> str:
     return "The plain model fits: the tests that could be made find no clear fault."
 
 
+def by_age(model: Suggestion, ages: str, names: tuple[str, ...]) -> Suggestion:
+    """With a first year of their own in some parameters for the young, who then grow up."""
+
+    def changed(option: ModelOption) -> ModelOption:
+        text = re.sub(rf"(?<![\w`])`?{re.escape(ages)}`?(?![\w`])", "juvenile", option.value)
+        if option.name in names and "juvenile" not in text:
+            text = f"{text} + juvenile".replace("~ 1 +", "~")
+        elif option.name == "p":  # By its first recapture an animal is no juvenile.
+            text = re.sub(r"juvenile [+*] |juvenile:|:juvenile", "", text).replace("juvenile", "1")
+        return ModelOption(option.name, text)
+
+    return replace(model, options=[*map(changed, model.options), ModelOption("initial_age", ages)])
+
+
 def for_the_rest(c_hat: float) -> str:
     remedy = either(python=f"c_hat={c_hat:.2f} in fit() or mle()", command=f"--c-hat {c_hat:.2f}")
     return f"For what is left unexplained, use {remedy}."
@@ -226,6 +240,9 @@ def advise(
     if signs.transience:
         models.append(_Model(signs.trap, classes_in="phi"))
     models = [replace(model, memory=memory) for model in models]
+    if memory and signs.trap:
+        lines.append("Memory alone also moves M.ITEC, so the trap effect may not be real.")
+        models.append(_Model(tau=signs.transience, memory=True))
     # Nothing that was tested says that survival is constant.
     tested = _Model(by_time=True)
     if models[0] == _Model():

@@ -11,10 +11,11 @@ from scipy.special import chdtrc
 from bayescr.data.histories import DataType, HistoryTable
 from bayescr.data.sessions import in_sessions, pooled_sessions
 from bayescr.data.transform import without_deaths
+from bayescr.design.covariates import age_at_marking
 from bayescr.errors import InputError, unknown
 from bayescr.findings import Findings
 from bayescr.goodness import closed_advice, components, deaths, heterogeneity
-from bayescr.goodness.advice import Suggestion, advise, groups_term
+from bayescr.goodness.advice import Suggestion, advise, by_age, groups_term
 from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, by_session, stratify
@@ -130,7 +131,7 @@ def _with_deaths(
     if data.has_recaptures and not data.data_type.is_known_fate:
         live, suggestions = run_tests(without_deaths(data.binary()), by, False, permutation)
         table = pd.concat([live.table, pd.DataFrame.from_dict(rows, "index")])
-        lines, suggestions = deaths.for_live_and_dead(table, live.conclusions, suggestions)
+        lines, suggestions = deaths.for_live_and_dead(data, table, live.conclusions, suggestions)
         c_hats, details = live.c_hats, live._details | details  # noqa: SLF001 - the same module.
     else:
         total = _summed([part for own in parts.values() for part in own], why_not) | {"z": np.nan}
@@ -225,7 +226,11 @@ def run_tests(
         groups_term(data.covariates[groups]),
     )
     conclusions, suggestions = advise(signs, term, c_hats, bool(data.gaps))
-    if within:
+    if of_marray and (ages := age_at_marking(data)):
+        said = conclusions[: len(conclusions) - len(suggestions)]
+        suggestions = [by_age(each, ages, ("phi",)) for each in suggestions]
+        conclusions = [*said, *(f"  {each.call}" for each in suggestions)]
+    elif within:
         conclusions, suggestions = closed_advice.for_sessions(
             signs, conclusions, suggestions, sessions
         )

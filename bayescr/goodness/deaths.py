@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayescr.data.histories import DataType, HistoryTable
-from bayescr.design.vocabulary import AGES_OF_WORDS
+from bayescr.design.covariates import age_at_marking
 from bayescr.goodness import components
-from bayescr.goodness.advice import Suggestion, for_the_rest
+from bayescr.goodness.advice import Suggestion, by_age, for_the_rest
 from bayescr.goodness.signs import LEVEL
 from bayescr.goodness.strata import stratify
 from bayescr.goodness.tables import Contribution, independence
@@ -40,7 +40,7 @@ def _of_recoveries(data: HistoryTable, by: By) -> Iterator[tuple[str, Contributi
 
 def _of_known_fates(data: HistoryTable, by: By) -> Iterator[tuple[str, Contribution]]:
     """Do animals die more in their first interval than the others that are at risk then?"""
-    for s in [] if data.data_type.is_summary else stratify(_unbroken(data), by)[1]:
+    for s in stratify(_unbroken(data), by)[1]:
         for i in range(1, len(s.occasions) - 1):
             at_risk = s.seen[:, i + 1] & (s.first <= i)
             table = s.cross(at_risk, s.first == i, s.events[:, i + 1] == 2, (2, 2))
@@ -51,6 +51,8 @@ def why_untestable(data: HistoryTable) -> str:
     """Whatever the numbers of animals."""
     if data.data_type.is_summary:
         return "needs whole histories"
+    if data.has_recaptures and data.removed.any():
+        return "losses on capture would bias it"
     return "" if np.ptp(data.first) else "needs animals that were marked on different occasions"
 
 
@@ -60,7 +62,8 @@ def tests(data: HistoryTable, by: By) -> dict[str, list[Contribution]]:
     parts: dict[str, list[Contribution]] = {
         name: [] for name in ([NEWLY_TAGGED] if is_known else [DIRECT, LATER])
     }
-    for name, part in (_of_known_fates if is_known else _of_recoveries)(data, by):
+    found = (_of_known_fates if is_known else _of_recoveries)(data, by)
+    for name, part in () if why_untestable(data) else found:
         parts[name].append(part)
     return parts
 
@@ -71,12 +74,18 @@ def _first_interval_differs(row: pd.Series) -> bool:
 
 def of_recoveries(table: pd.DataFrame) -> list[str]:
     """What their tests found."""
-    if _first_interval_differs(direct := table.loc[DIRECT]):
+    if _first_interval_differs(direct := table.loc[DIRECT]) and direct["z"] > 0:
         return [
-            f"Newly ringed animals are found dead {'sooner' if direct['z'] > 0 else 'later'} than "
-            f"the others ({DIRECT}), as when the young survive less, or a new ring is reported "
-            f"otherwise. If some were ringed as young, name the column of ages in "
-            f"{ModelOption('initial_age')}, and put juvenile in the formulas."
+            f"Newly ringed animals are found dead sooner than the others ({DIRECT}), as when the "
+            "young survive less, or a new ring is reported more. If some were ringed as young, "
+            f"name the column of ages in {ModelOption('initial_age')}, and put juvenile in the "
+            "formulas."
+        ]
+    if _first_interval_differs(direct):
+        return [
+            f"Newly ringed animals are found dead later than the others ({DIRECT}), as when their "
+            "first interval is short: the years of the deaths must run from one ringing to the "
+            "next, and not by the calendar. If they do, put new in r."
         ]
     if (table.loc[[DIRECT, LATER], "pvalue"] < LEVEL).any():
         return [
@@ -84,14 +93,6 @@ def of_recoveries(table: pd.DataFrame) -> list[str]:
             "with age, or the animals differ."
         ]
     return []
-
-
-def _ages(data: HistoryTable) -> str | None:
-    """The covariate that says which animals were marked as young, if its words leave no doubt."""
-    for name, column in data.covariates.items():
-        if {AGES_OF_WORDS.get(str(word).casefold()) for word in column.unique()} == {0, 1}:
-            return name
-    return None
 
 
 def _calls(family: str, groups: str, models: list[dict[str, str]]) -> list[Suggestion]:
@@ -140,18 +141,20 @@ def advise(
         models = [{"phi": "new", "r": "time"}, {"phi": "", "r": "time + new"}] * differs
         models += [{"phi": "", "r": ""}, {"phi": "", "r": "time"}, {"phi": "time", "r": ""}]
         suggestions = _calls("DeadRecovery", groups, models)
-        if ages := _ages(data):
-            models = [{"phi": "juvenile", "r": f"juvenile{more}"} for more in ("", " + time")]
-            by_age = _calls("DeadRecovery", "" if groups == ages else groups, models)
-            option = ModelOption("initial_age", ages)
-            by_age = [replace(each, options=[*each.options, option]) for each in by_age]
-            suggestions = [*by_age, *suggestions[-3:]]
+        if ages := age_at_marking(data):
+            suggestions = [by_age(each, ages, ("phi", "r")) for each in suggestions[-3:]]
+        elif differs:
+            lines.append(
+                "Without animals that were ringed as adults, the data cannot tell a first year's "
+                "survival from its reporting. The first two models assume one or the other, and "
+                "ranking them does not show which is right."
+            )
     lines.append("Fit these, and rank them with cr.compare:")
     return [*lines, *(f"  {each.call}" for each in suggestions)], suggestions
 
 
 def for_live_and_dead(
-    table: pd.DataFrame, lines: list[str], of_the_living: list[Suggestion]
+    data: HistoryTable, table: pd.DataFrame, lines: list[str], of_the_living: list[Suggestion]
 ) -> tuple[list[str], list[Suggestion]]:
     """The advice for the live captures alone, with its models as Burnham's."""
     models = [replace(each, family="LiveDead") for each in of_the_living if each.family == "CJS"]
@@ -163,4 +166,11 @@ def for_live_and_dead(
         *lines[: len(lines) - len(of_the_living)],
     ]
     models = models or _calls("LiveDead", "", [{"phi": "", "p": ""}])
+    if ages := age_at_marking(data):
+        models = [by_age(each, ages, ("phi",)) for each in models]
+    elif _first_interval_differs(table.loc[DIRECT]):
+        # Transients only leave, so tau cannot stand for deaths in the first interval.
+        usual = {own.name: own.value for own in models[0].options if own.name != "tau"}
+        usual["phi"] = f"{usual['phi']} + new".replace("~ 1 +", "~")
+        models.insert(0, Suggestion("LiveDead", [ModelOption(*pair) for pair in usual.items()]))
     return [*said, *(f"  {each.call}" for each in models)], models

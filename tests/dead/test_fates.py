@@ -146,8 +146,34 @@ def test_birds_ringed_as_young_and_as_adults():
     adults = ducks().select(ducks().covariates["ringed"] == "Adult")
     assert cr.gof.check(adults).table["pvalue"].min() > 0.01
     young = ducks().select(ducks().covariates["ringed"] == "Young")
-    with pytest.warns(cr.BayesCRWarning, match="cannot determine phi"):
-        cr.DeadRecovery(young, "~ new", "~ new").mle()
+    assert "cannot tell a first year's survival" in cr.gof.check(young).advice
+    for formula, age in (("~ new", None), ("~ juvenile", "ringed")):
+        with pytest.warns(cr.BayesCRWarning, match="all the animals were ringed at one age"):
+            cr.DeadRecovery(young, formula, f"{formula} + time", initial_age=age)
+    with pytest.warns(cr.BayesCRWarning, match="the young never grow up"):
+        cr.DeadRecovery(ducks(), "~ ringed")
+    every_other = quietly(lambda: ducks().select(occasions=[1, 3, 5, 7, 8]))
+    with pytest.warns(cr.BayesCRWarning, match="juvenile holds for the whole of an interval"):
+        cr.DeadRecovery(every_other, "~ juvenile", initial_age="ringed")
+
+
+def test_deaths_in_the_first_year_are_not_taken_for_transients():
+    first = np.arange(3000) % 6
+    events = ringed(8, first, 8, np.where(np.arange(7) == first[:, None], 0.45, 0.8), 0.3, p=0.5)
+    assert cr.gof.check(in_pairs(events)).models[0] == 'cr.LiveDead(data, phi="~ new", p="~ time")'
+    lossy = cr.Histories(events, dead=2, removed=(events[:, -2] == 1) & (events[:, -1] == 0))
+    assert "losses" in cr.gof.check(lossy).table.loc["direct recoveries", "note"]
+
+
+def test_states_are_not_given_where_the_model_has_no_survival():
+    data = cr.Histories(["1D0", "10D", "100"], counts=[20, 12, 68], dead="D")
+    seber, brownie = (cr.DeadRecovery(data, **{name: "~ 1"}).mle() for name in "rf")
+    alive = [fit.states("alive").sel(row=2, state="alive").values for fit in (seber, brownie)]
+    np.testing.assert_allclose(
+        alive, [[1, 0.48 / 0.68, 0.36 / 0.68], [1, 0.48 / 0.68, np.nan]], 1e-4
+    )
+    data = cr.Histories(["111", "110", "1D0"], dead="D", known_fate=True)
+    assert cr.KnownFate(data).mle().paths().iloc[1].isna().tolist() == [False, False, True]
 
 
 def test_the_test_of_direct_recoveries_is_pearsons():
@@ -214,6 +240,8 @@ def test_harm_from_tagging_is_found():
     report = cr.gof.check(in_pairs(events, "known-fate"))
     assert report.models[0] == 'cr.KnownFate(data, phi="~ new")'
     assert np.isnan(report.c_hat)
+    with pytest.warns(cr.BayesCRWarning, match="that of no one animal"):
+        cr.KnownFate(in_pairs(events, "known-fate"), "~ new").mle().derived("survival_curve")
 
 
 def test_the_default_prior_suits_daily_known_fates():
@@ -298,6 +326,14 @@ def test_m_arrays_by_age_at_release_have_ages():
     table = {"young": [[10, 4], [0, 12]], "adult": [[30, 8], [0, 33]]}
     data = cr.Histories.from_marray(table, [60, 70])
     model = cr.CJS(data, "~ juvenile", initial_age="group")
+    with pytest.warns(cr.BayesCRWarning, match="the young never grow up"):
+        cr.CJS(data, "~ group")
+    array = cr.gof.marray(whole_and_array()[0])
+    advice = cr.gof.check(cr.Histories.from_marray({"young": array, "adult": array}))
+    assert (
+        advice.models[0]
+        == 'cr.CJS(data, phi="~ juvenile", p="~ time + aware", initial_age="group")'
+    )
     found = chances(
         model, {"phi:Intercept": logit(0.8), "phi:juvenile": -logit(0.8), "p:Intercept": 0}
     )

@@ -120,7 +120,8 @@ def test_the_year_of_a_death_is_before_or_after_its_survey():
     assert rows(cr.read(YEARS, **DEAD, died="after")) == ["10D..", "11...", "01..D"]
     assert "died='before'" in attempt(YEARS, **DEAD)[1][0]
     same_year = pd.concat([YEARS, records("B 2002 dead")])
-    assert rows(cr.read(same_year, **DEAD))[:2] == ["10D..", "11D.."]
+    assert "If they are calendar years" in attempt(same_year, **DEAD)[1][0]
+    assert rows(attempt(same_year, **DEAD)[0])[:2] == ["10D..", "11D.."]
     with pytest.raises(cr.InputError, match="animal B was seen alive in the year"):
         cr.read(same_year, **DEAD, died="before")
 
