@@ -72,11 +72,13 @@ def _columns(table: Table, options: ReadOptions) -> Columns:
 
 
 def _starts_a_triangle(table: Table, columns: Columns) -> bool:
-    """Whether its first counts stand high in their column, as no occasion's sightings do."""
-    numbers = np.nan_to_num(to_numbers(table.cells[:, having(columns, layout.OCCASION)[:2]]))
-    first = next((own for own in numbers.T if own.any()), None)
-    is_wide = len(having(columns, layout.OCCASION)) > 1 and len(numbers) > 1
-    return is_wide and first is not None and first[0] > 1 and (first[1:] == 0).mean() >= 0.5
+    """Whether most columns hold counts, and one has them mainly in its first row."""
+    numbers = np.nan_to_num(to_numbers(table.cells[:, having(columns, layout.OCCASION)]))
+    if min(numbers.shape) < 2 or (numbers.max(axis=0) > 1).mean() < 0.5:
+        return False
+    is_tip = (numbers[0] > 1) & ((numbers[1:] == 0).mean(axis=0) >= 0.5)
+    # Histories of several states may look so too, but have small codes and many rows.
+    return bool(is_tip.any() and (numbers.max() > 8 or len(numbers) <= numbers.shape[1] + 1))
 
 
 def _without_sums(table: Table, columns: Columns, options: ReadOptions) -> Columns:
@@ -219,7 +221,8 @@ class _Array:
             .to_numpy()
         )
         words = table.cells[:, having(self.columns, layout.DATE)[:1]].ravel().tolist()
-        rows, heads = wide_layout.occasion_labels(words) or [], self._heads(places)
+        rows = wide_layout.occasion_labels([word.removesuffix(".0") for word in words]) or []
+        heads = self._heads(places)
         if rows and (labels := self._by_label(rows, heads)):
             occasion = np.array(list(map(labels.index, rows)))
             if (is_odd := pd.DataFrame({"group": group, "at": occasion}).duplicated()).any():

@@ -99,8 +99,14 @@ def _prior_on_size(data: Histories) -> Model:
     return Closed(data, "~ aware", priors={"N": size, "p": Prior(-1, 0.7)})
 
 
-def _with_deaths(data: Histories, **options: Any) -> Histories:
-    return Histories.from_releases(list(data.counts @ data.events), dead="D", **options)
+def _live_and_dead(data: Histories) -> Model:
+    return LiveDead(Histories(data.events, counts=data.counts, dead="D"), p="~ aware", tau="~ 1")
+
+
+def _known_fates(data: Histories) -> Model:
+    """An animal that is marked on the last occasion is never at risk."""
+    releases = [*(data.counts @ data.events)[:-1], 0]
+    return KnownFate(Histories.from_releases(releases, dead="D", known_fate=True), "~ new + time")
 
 
 def _young_and_adult(data: Histories, **formulas: Any) -> Model:
@@ -146,8 +152,8 @@ MODELS: dict[str, Callable[[Histories], Model]] = {
     "robust design": lambda data: RobustDesign(_timed(data, [0, 1]), p="~ aware", gamma="~ 1"),
     "dead recoveries, Seber's form": partial(_young_and_adult, r="~ time"),
     "dead recoveries, Brownie's form": partial(_young_and_adult, f="~ time"),
-    "live and dead": lambda data: LiveDead(_with_deaths(data), p="~ aware", tau="~ 1"),
-    "known fates": lambda data: KnownFate(_with_deaths(data, known_fate=True), "~ new + time"),
+    "live and dead": _live_and_dead,
+    "known fates": _known_fates,
     "an m-array": _marray,
     "memory of the site": partial(_two_sites, psi="~ previous:state:to"),
 }
