@@ -43,14 +43,14 @@ def build_stan(program: str, folder: Path) -> tuple[Path, float]:
     """The executable, optimised for this machine, and the seconds that building it took."""
     home, folder = stan_home(), folder / program
     executable, record = folder / "chain", folder / "seconds.txt"
-    sources = [PEERS / f"{program}.stan", PEERS / "forward.stanfunctions", PEERS / "chain.cpp"]
+    sources = [PEERS / f"{program}.stan", PEERS / "chain.cpp"]
     if not record.exists() or any(s.stat().st_mtime > record.stat().st_mtime for s in sources):
         folder.mkdir(exist_ok=True)
-        stanc = ["--O1", f"--include-paths={PEERS}", f"--o={folder / 'model.hpp'}", sources[0]]
+        stanc = ["--O1", f"--o={folder / 'model.hpp'}", sources[0]]
         flags = "-std=c++17 -O3 -march=native -w -D_REENTRANT -DNDEBUG -DBOOST_DISABLE_ASSERTS"
         flags += " -DSTAN_NO_RANGE_CHECKS -fno-math-errno"
         paths = [f"-I{folder}", f"-I{home / 'include'}", f"-Wl,-rpath,{home / 'lib'}"]
-        files = [sources[2], home / "lib" / "libtbb.so.2", "-o", executable]
+        files = [sources[1], home / "lib" / "libtbb.so.2", "-o", executable]
         seconds = run(home / "stanc", *stanc).seconds
         seconds += run("g++", *flags.split(), *paths, *files).seconds
         record.write_text(str(seconds))

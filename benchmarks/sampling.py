@@ -89,7 +89,7 @@ def compare(name: str, runs: int, folder: Path) -> bool:
     workload = WORKLOADS[name]
     workload.data().write(folder / "histories.csv", overwrite=True)
     model = workload.model(cr.read(folder / "histories.csv"))
-    (folder / "data.json").write_text(json.dumps(peer_data(workload.program, model)))
+    (folder / "data.json").write_text(json.dumps(peer_data(workload, model)))
     executable, building = build_stan(workload.program, folder)
     unwrap(model).likelihood(np.zeros(unwrap(model).coefficients.size))  # Fills the kernel's cache.
     size = unwrap(model).coefficients.n_point

@@ -44,7 +44,7 @@ def report(runs: int, folder: Path) -> None:
     print(f"  as the second model: {median(second):.2f} s", verdict(median(second) <= 2, "2 s"))
     with tempfile.TemporaryDirectory() as empty:
         first = ours("~ time + aware", env=os.environ | {"NUMBA_CACHE_DIR": empty})
-    building, is_told = build_stan("trap_aware", folder)[1], "compiling" in first.err
+    building, is_told = build_stan("trap_counts", folder)[1], "compiling" in first.err
     print(
         f"the first fit, caches empty: {first.seconds:.1f} s, and the user is told: {is_told}",
         verdict(first.seconds < building and is_told, f"Stan's build, {building:.0f} s"),

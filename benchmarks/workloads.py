@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import reduced
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
@@ -47,50 +48,38 @@ class Workload:
 
     data: Callable[[], cr.Histories]
     model: Callable[[cr.Histories], Any]
-    program: str
+    reduce: Callable[[Any], dict[str, Any]]
     peers: dict[str, float | None]
+
+    @property
+    def program(self) -> str:
+        return self.reduce.__name__
 
 
 WORKLOADS = {
     "shearwaters": Workload(
         lambda: cr.datasets.load("corys_shearwater"),
         lambda data: cr.CJS(data, phi="~ new", p="~ time + aware"),
-        "trap_aware",
-        {"Stan": 5, "JAGS": 100, "scan": None},
+        reduced.trap_counts,
+        {"Stan": 8, "JAGS": 100, "scan": None},
     ),
     "geese": Workload(
-        lambda: cr.datasets.load("geese"), cr.Multistate, "sites", {"Stan": 50, "scan": None}
+        lambda: cr.datasets.load("geese"),
+        cr.Multistate,
+        reduced.sites_marray,
+        {"Stan": 15, "scan": None},
     ),
     "titis": Workload(
-        lambda: cr.datasets.load("titis"), uncertain_model, "uncertain", {"Stan": 10}
+        lambda: cr.datasets.load("titis"), uncertain_model, reduced.uncertain, {"Stan": 10}
     ),
-    "covariate": Workload(with_covariate, covariate_model, "covariate", {"Stan": 5}),
-    "individuals": Workload(with_individuals, individual_model, "individual", {"Stan": 3}),
+    "covariate": Workload(with_covariate, covariate_model, reduced.covariate, {"Stan": 5}),
+    "individuals": Workload(with_individuals, individual_model, reduced.individual, {"Stan": 3}),
 }
 
 
-def peer_data(program: str, model: Any) -> dict[str, Any]:
-    """What a peer's program reads, with occasions and rows counted from 1."""
-    histories, parameters = unwrap(model).pooled.distinct, unwrap(model).parameters
-    y, first = histories.events, histories.first
-    last = y.shape[1] - 1 - (y[:, ::-1] > 0).argmax(axis=1)
-    data = {"H": len(y), "K": y.shape[1], "first": first + 1, "last": last + 1}
-    for name, part in unwrap(model).coefficients.parts.items():
-        rows = parameters[name].links.matrix[parameters[name].entries]
-        data[f"X_{name}"] = rows[:, : len(part.labels)] @ part.common.prior.loadings
-    if program == "covariate":
-        mass = model.data.covariates["mass"].to_numpy()[unwrap(model).pooled.example]
-        data["X_phi"] = data["X_phi"][np.searchsorted(parameters["phi"].table["mass"], mass)]
-        occasion = np.arange(1, y.shape[1])
-        alive = (first[:, None] < occasion) & (occasion <= last[:, None])
-        data["chances"] = np.bincount(y[:, :-1][alive])
-        data["caught"] = np.bincount(y[:, :-1][alive & (y[:, 1:] > 0)])
-    elif program == "individual":
-        data |= {"X_p": data["X_p"][:1], "recaptures": y.sum(axis=1) - 1}
-    else:
-        data |= {"y": y, "count": unwrap(model).pooled.counts}
-    if program == "trap_aware":
-        table = parameters["p"].table
-        data |= {"R": len(table), "p_row": np.ones((y.shape[1], 2), int)}
-        data["p_row"][table["time"].cat.codes, table["aware"]] = table.index + 1
+def peer_data(workload: Workload, model: Any) -> dict[str, Any]:
+    """What its peers read."""
+    bound = unwrap(model)
+    data = {f"X_{name}": reduced.logits(bound, name) for name in bound.coefficients.parts}
+    data |= {"K": bound.data.n_occasions} | workload.reduce(bound)
     return {name: np.asarray(value).tolist() for name, value in data.items()}
