@@ -236,7 +236,7 @@ def _stated_model(family: str | None, stated: dict[str, Any], data: Any, times: 
 
     implied = [own for name, own in _IMPLIED.items() if name in stated]
     if unwrap(data).has_deaths:
-        implied = []
+        implied = ["LiveDead"] if {"p", "fidelity"} & set(stated) else []
     cls = _family_taking(family or [*implied, usual_family(unwrap(data))][0], stated)
     return cls(data, **{"time_covariates": times} | stated)
 

@@ -77,6 +77,8 @@ def simulate(
         plan = cr.read(like, **reading)
     else:
         calendar = {name: reading.pop(name) for name in ("occasions", "intervals", "unsurveyed")}
+        if reading["format"] in ("live-dead", "known-fate"):
+            calendar |= {"dead": "D", "known_fate": reading.pop("format") == "known-fate"}
         if idle := [name for name, given in reading.items() if given]:
             raise InputError(
                 f"{Option(idle[0]).flag} is for reading a file, so it needs --like FILE."

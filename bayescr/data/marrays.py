@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.arrays import Array, as_word
+from bayescr.arrays import Array, as_word, distinct_rows
 from bayescr.data import covariates, doubts, layout, wide_layout
 from bayescr.data.cells import Sheet, among, is_missing, usual_width
 from bayescr.data.deaths import closing_label
@@ -166,7 +166,7 @@ class _Array:
     def _by_position(
         self, rows: list[Any], heads: list[Any], group: Array, cells: Array
     ) -> tuple[Array, list[Any] | None]:
-        """Each row's occasion, and the labels if there are any."""
+        """As `_occasions`, where each group's rows are its first occasions in turn."""
         file, width, sizes = self.table.origin.file, cells.shape[1], np.bincount(group)
         occasion = pd.Series(group).groupby(group).cumcount().to_numpy()
         fitting = (
@@ -179,6 +179,7 @@ class _Array:
                 "a column. Tell groups apart by a column of labels. Leave out any other column, or "
                 "give it as the numbers released or never found."
             )
+        # A group that starts late, or a year that is skipped, would put rows in the wrong years.
         is_on_diagonal = (cells * (np.arange(width) == occasion[:, None])).any(axis=1)
         is_late = (np.bincount(group, is_on_diagonal) == 0) & (np.bincount(group, cells.sum(1)) > 9)
         labels = list(dict.fromkeys(rows))
@@ -204,36 +205,39 @@ class _Array:
         }
         return pd.DataFrame(values, range(len(self.table.cells)))
 
-    def releases(self) -> tuple[Releases, list[Any] | None]:
-        """With the labels of the occasions."""
-        table, places = self.table, having(self.columns, layout.OCCASION)
-        cells, groups = _numbers(table, places, self.options), self._groups()
-        released = self._totals(np.nan_to_num(cells))
-        # Some tables have a column for the first occasion too, in which nothing can stand.
-        counts = np.nan_to_num(cells)
+    def _places(self) -> list[int]:
+        """Some m-arrays have a column for the first occasion too, in which nothing can stand."""
+        places = having(self.columns, layout.OCCASION)
+        counts = np.nan_to_num(_numbers(self.table, places, self.options))
         is_shifted = counts.any() and not (counts[:, 0].any() or counts[1:2, 1:2].any())
-        if is_shifted and len(places) > 2 and not self.are_recoveries:
-            places, cells = places[1:], cells[:, 1:]
-        group = (
-            groups.assign(**{" ": 0})
-            .groupby([*groups, " "], dropna=False, observed=True)
-            .ngroup()
-            .to_numpy()
-        )
-        words = table.cells[:, having(self.columns, layout.DATE)[:1]].ravel().tolist()
+        return places[1:] if is_shifted and len(places) > 2 and not self.are_recoveries else places
+
+    def _occasions(
+        self, places: list[int], group: Array, counts: Array
+    ) -> tuple[Array, list[Any] | None]:
+        """Each row's, and the labels of all if there are any."""
+        words = self.table.cells[:, having(self.columns, layout.DATE)[:1]].ravel().tolist()
         rows = wide_layout.occasion_labels([word.removesuffix(".0") for word in words]) or []
         heads = self._heads(places)
-        if rows and (labels := self._by_label(rows, heads)):
-            occasion = np.array(list(map(labels.index, rows)))
-            if (is_odd := pd.DataFrame({"group": group, "at": occasion}).duplicated()).any():
-                raise InputError(
-                    f"{table.origin.at(int(is_odd.argmax()))}: this release has a row already. "
-                    "Tell groups apart by a column of labels."
-                )
-        else:
-            occasion, labels = self._by_position(rows, heads, group, np.nan_to_num(cells))
+        if not (rows and (labels := self._by_label(rows, heads))):
+            return self._by_position(rows, heads, group, counts)
+        occasion = np.array(list(map(labels.index, rows)))
+        if (is_odd := pd.DataFrame({"group": group, "at": occasion}).duplicated()).any():
+            raise InputError(
+                f"{self.table.origin.at(int(is_odd.argmax()))}: this release has a row already. "
+                "Tell groups apart by a column of labels."
+            )
+        return occasion, labels
+
+    def releases(self) -> tuple[Releases, list[Any] | None]:
+        """With the labels of the occasions."""
+        table, places, groups = self.table, self._places(), self._groups()
+        cells = _numbers(table, places, self.options)
+        counts = np.nan_to_num(cells)
+        released = self._totals(counts)
+        occasion, labels = self._occasions(places, distinct_rows(groups)[0], counts)
         is_before = np.arange(len(places)) < occasion[:, None]
-        if (is_odd := is_before & (np.nan_to_num(cells) != 0)).any():
+        if (is_odd := is_before & (counts != 0)).any():
             row, column = np.argwhere(is_odd)[0]
             raise InputError(
                 f"{table.origin.at(row)}: {table.name(places[column])} is "
@@ -241,10 +245,8 @@ class _Array:
                 "starts on the diagonal, with 0 or nothing to its left."
             )
         # A row for the last occasion has no interval to follow it.
-        released = np.where(occasion < len(places), released, 0)
-        return Releases(
-            occasion, released, np.where(is_before, 0, cells), groups, table.origin
-        ), labels
+        released, cells = released * (occasion < len(places)), np.where(is_before, 0, cells)
+        return Releases(occasion, released, cells, groups, table.origin), labels
 
 
 def read_marray(sheet: Sheet, options: ReadOptions) -> Records | None:

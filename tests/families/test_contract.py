@@ -172,7 +172,7 @@ def test_the_report_has_its_sentences_and_every_work_that_they_cite(name, tmp_pa
 def test_its_hidden_states_and_derived_values_can_be_read(name):
     fit, family = fitted(name), unwrap(fitted(name).model).family
     for by in (None, *family.groupings()):
-        np.testing.assert_allclose(fit.states(by, draws=2).isel(occasion=-1).sum("state"), 1)
+        np.testing.assert_allclose(fit.states(by, draws=2).isel(occasion=-2).sum("state"), 1)
     for value in family.derived():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cr.BayesCRWarning)
