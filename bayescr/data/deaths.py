@@ -40,7 +40,8 @@ class Coding:
 def from_pairs(parsed: Events, coding: Coding, origin: Origin) -> Events:
     """The first of a pair is the occasion, and the second a death before the next."""
     assert parsed.is_dead is not None
-    width, dead_code = parsed.numbers.shape[1], Option("dead", parsed.codes[-1])
+    width = parsed.numbers.shape[1]
+    dead_code = Option("dead", parsed.codes[-1] if len(parsed.codes) > 1 else 0)
     if width % 2:
         raise InputError(
             f"{origin.at(0)}: this history has {width} codes, which do not make pairs. If each is "
@@ -98,15 +99,19 @@ def _about(data: HistoryTable, row: int) -> str:
 def _require_in_order(data: HistoryTable, is_dead: Array, is_paired: bool) -> None:
     """`data` has the live sightings only."""
     died, when = is_dead.any(axis=1), is_dead.argmax(axis=1)
-    is_seen = data.events.any(axis=1)
+    is_seen, other = data.events.any(axis=1), ""
+    if is_paired:
+        other = (
+            " If these are no pairs, but 0 is dead and a blank not watched, pass "
+            f"{Option('dead', 0)} and {Option('empty', '.')}."
+        )
     if (is_odd := died & ~is_seen).any():
         raise InputError(
             f"{_about(data, int(is_odd.argmax()))} was found dead, but never marked. Give the "
-            "occasion of its marking, or leave it out."
+            "occasion of its marking, or leave it out." + other
         )
     if (is_odd := died & (data.last >= when)).any():
         row = int(is_odd.argmax())
-        other = f" If each code is an occasion and 0 is dead, pass {Option('dead', 0)}." * is_paired
         raise InputError(
             f"{_about(data, row)} was found dead by occasion {data.occasions[when[row]]}, yet seen "
             f"alive on occasion {data.occasions[data.last[row]]}. Correct one of the two records."
@@ -146,7 +151,8 @@ def _known_fates(data: HistoryTable, is_dead: Array, coding: Coding, skip: bool)
     if len(data.codes_used) > 1:
         raise InputError(
             f"{data.origin.file or 'The data'}: known fates have one code for alive, and these "
-            f"have {listing(data.codes_used)}. Write 1 for alive, and 0 for not found."
+            f"have {listing(data.codes_used)}. Write 1 for alive, and 0 for not found; or name "
+            f"the code for that, as {Option('unseen', str(data.codes_used[-1]))}."
         )
     is_alive, died = data.events > 0, is_dead[:, 1:]
     watched = is_alive[:, :-1] & (coding.is_paired | is_alive[:, 1:] | died)

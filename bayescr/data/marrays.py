@@ -24,9 +24,9 @@ from bayescr.wording import Option
 _MARRAY, _TOTALS = DataType.MARRAY.value, (layout.RELEASED, layout.NEVER)
 _OF_RECOVERIES = re.compile(r"(?i)ringed|banded|recover|^dead")
 _NAMES = {
-    layout.DATE: r"(occasion|year|time|cohort)([ _]\D*)?",
+    layout.DATE: r"(occasion|year|time|cohort)([ _]\D*)?|i",
     layout.NEVER: r"(never|not)([ _]\D*)?",
-    layout.RELEASED: r"(\D*[ _])?(released|releases|marked|ringed|banded)",
+    layout.RELEASED: r"(\D*[ _])?(release[ds]|marked|tagged|ringed|banded)|(?-i:R)(\(i\)|_?i)",
     layout.COVARIATE: "group",
 }
 _MOST_ROWS = 5000
@@ -72,11 +72,13 @@ def _columns(table: Table, options: ReadOptions) -> Columns:
 
 
 def _starts_a_triangle(table: Table, columns: Columns) -> bool:
-    """Whether most columns hold counts, and one has them mainly in its first row."""
+    """Whether most columns hold counts, and one has few but in its first or last row."""
     numbers = np.nan_to_num(to_numbers(table.cells[:, having(columns, layout.OCCASION)]))
     if min(numbers.shape) < 2 or (numbers.max(axis=0) > 1).mean() < 0.5:
         return False
-    is_tip = (numbers[0] > 1) & ((numbers[1:] == 0).mean(axis=0) >= 0.5)
+    is_tip = (numbers[[0, -1]].max(axis=0) > 1) & (
+        (numbers == 0).sum(axis=0) >= (len(numbers) - 1) / 2
+    )
     # Histories of several states may look so too, but have small codes and many rows.
     return bool(is_tip.any() and (numbers.max() > 8 or len(numbers) <= numbers.shape[1] + 1))
 
@@ -95,6 +97,8 @@ def _without_sums(table: Table, columns: Columns, options: ReadOptions) -> Colum
         why = "as it is the sum of the cells"
     elif released.size and ((released - own).ravel() == sums).all():
         why = "as it is what the cells leave"
+    elif np.array_equal(own, _numbers(table, having(columns, layout.NEVER)[:1], options)):
+        why = "as it repeats those never found"
     else:
         return columns
     ignored = Column(table.name(last), layout.IGNORE, why)
@@ -135,14 +139,16 @@ class _Array:
     def _heads(self, places: list[int]) -> list[Any]:
         """The labels of the columns of counts, if the header numbers them."""
         names = [self.table.name(j) for j in places] if self.table.header else []
-        is_year = [name.isdecimal() and int(name) > CALENDAR_YEARS[0] for name in names]
-        if 1 < sum(is_year) < len(names) and not re.search(
-            r"\d", odd := names[is_year.index(False)]
-        ):
+        odd = [name for name in names if not re.search(r"\d", name)]
+        if odd and len(names) - len(odd) > 1:
+            ignore, never, group = (
+                Option("columns", {odd[0]: role})
+                for role in (layout.IGNORE, layout.NEVER, layout.COVARIATE)
+            )
             raise InputError(
-                f"{self.table.origin.file}: {odd!r} is no year, as the other columns of counts "
-                f"are. Pass {Option('columns', {odd: layout.IGNORE})} to leave it out, or "
-                f"{Option('columns', {odd: layout.NEVER})} if it has those never found again."
+                f"{self.table.origin.file}: {odd[0]!r} is not numbered as the other columns of "
+                f"counts are, and is not their sum on every row. Pass {ignore} to leave it out, "
+                f"{never} if it has those never found again, or {group} if it has groups."
             )
         labels = wide_layout.occasion_labels(names) or []
         return labels if all(isinstance(label, int) for label in labels) else []
@@ -203,6 +209,12 @@ class _Array:
             for j, own in self.columns.items()
             if own.is_covariate
         }
+        for name, own in values.items():
+            if own.isna().any():
+                raise InputError(
+                    f"{self.table.origin.at(int(own.isna().argmax()))}: {name} is empty. Give "
+                    f"every row its group, or pass {Option('columns', {name: layout.IGNORE})}."
+                )
         return pd.DataFrame(values, range(len(self.table.cells)))
 
     def _places(self) -> list[int]:
@@ -249,6 +261,28 @@ class _Array:
         return Releases(occasion, released, cells, groups, table.origin), labels
 
 
+def _are_recoveries(table: Table, columns: Columns, options: ReadOptions) -> bool:
+    """By the format, or else by a header that leaves no doubt."""
+    file, header = table.origin.file, list(map(as_word, table.header or []))
+    total = next((columns[j].name for j in having(columns, layout.RELEASED)), "")
+    if options.format == _MARRAY and any(name.startswith("dead") for name in header):
+        raise InputError(
+            f"{file}: has columns of deaths, and an m-array has recaptures only. Read recoveries "
+            f"alone with {Option('format', RECOVERY_MATRIX)}, and both as histories."
+        )
+    if options.format:
+        return options.format == RECOVERY_MATRIX
+    says_dead = any(map(_OF_RECOVERIES.search, header))
+    first = columns[having(columns, layout.OCCASION)[0]].name
+    if (says_dead and first == "2") or (not says_dead and re.search("(?i)marked|tagged", total)):
+        raise InputError(
+            f"{file}: are the cells animals found dead, or caught again? Pass "
+            f"{Option('format', RECOVERY_MATRIX)}, or {Option('format', _MARRAY)}. For an m-array, "
+            f"{total} must count all that were released, the recaptured too."
+        )
+    return says_dead
+
+
 def read_marray(sheet: Sheet, options: ReadOptions) -> Records | None:
     """If it is said to be one; or if a column has the numbers released, beside a triangle."""
     is_stated = options.format in (_MARRAY, RECOVERY_MATRIX)
@@ -267,16 +301,9 @@ def read_marray(sheet: Sheet, options: ReadOptions) -> Records | None:
     if not having(columns, layout.OCCASION):
         raise InputError(f"{sheet.name}: no column holds numbers of animals that were found again.")
     options.refuse(options.of_histories, sheet.name, "this is an array of counts")
-    if options.format == _MARRAY and any(name.startswith("dead") for name in table.header or []):
-        raise InputError(
-            f"{sheet.name}: has columns of deaths, and an m-array has recaptures only. Read "
-            f"recoveries alone with {Option('format', RECOVERY_MATRIX)}, and both as histories."
-        )
     doubts.of_a_named_total(table)
     columns = _without_sums(table, columns, options)
-    are_recoveries = options.format == RECOVERY_MATRIX or (
-        not is_stated and any(map(_OF_RECOVERIES.search, map(as_word, table.header or [])))
-    )
+    are_recoveries = _are_recoveries(table, columns, options)
     found, labels = _Array(table, columns, options, are_recoveries).releases()
     kind = layout.OF_RECOVERIES if are_recoveries else layout.OF_MARRAY
     decided = Layout(kind, len(table.cells), tuple(columns.values()), table.left_out)

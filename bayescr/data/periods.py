@@ -84,6 +84,8 @@ def _calendar(table: Table, j: int, is_alive: Array, options: ReadOptions) -> Ca
     if not (inside & is_alive).any():
         raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
     if is_yearly:
+        if not is_alive.all():
+            _ask_of_late_surveys(origin.file, month[inside & is_alive], first)
         words = f"{month_name(first)} to {month_name(last)} is an occasion"
         found = _by_year(table, j, year - (month < first), inside, is_alive, options, first)
         return replace(found, day=day, words=words)
@@ -92,6 +94,18 @@ def _calendar(table: Table, j: int, is_alive: Array, options: ReadOptions) -> Ca
     return _by_session(
         dates, inside, is_alive, [every] if isinstance(every, str) else every, origin.file, options
     )
+
+
+def _ask_of_late_surveys(file: str, months: Array, first: int) -> None:
+    """Deaths go by the season's start, so the living must be met near it."""
+    early, late = np.quantile((months - first) % 12, [0.05, 1], method="lower")
+    if early >= 2:
+        start, end = (month_name((first + k - 1) % 12 + 1) for k in (early, late))
+        warn(
+            f"{file}: a year starts in {month_name(first)}, but animals are hardly met before "
+            f"{start}. Deaths in between then fall after a survey that they came before, and "
+            f"survival is too high. Pass {Option('season', f'{start}-{end}')}."
+        )
 
 
 def _refuse_a_mistyped_year(table: Table, j: int, years: Array) -> None:

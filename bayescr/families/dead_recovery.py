@@ -17,7 +17,12 @@ from bayescr.data.histories import DataType, HistoryTable
 from bayescr.design.vocabulary import OF_AGE
 from bayescr.errors import InputError
 from bayescr.families.dead import steps
-from bayescr.families.dead.family import TRUE_SURVIVAL, FatesFamily, plain_features
+from bayescr.families.dead.family import (
+    TRUE_SURVIVAL,
+    FatesFamily,
+    of_years_without_reports,
+    plain_features,
+)
 from bayescr.families.standard.states import DEAD, FOUND, Alive
 from bayescr.families.standard.steps import NOT_SEEN, Row, step_of
 from bayescr.wording import ModelOption
@@ -88,7 +93,7 @@ class Recoveries(FatesFamily):
                 "The intervals differ in length, but f does not, though more animals die in a long "
                 f"one. Use {ModelOption('r', '~ 1')} in its place, or {ModelOption('f', '~ time')}."
             )
-        return lines
+        return lines + of_years_without_reports(data, found)
 
     def untold(self, data: HistoryTable) -> Array:
         """Brownie's form has no survival over the last interval."""

@@ -15,7 +15,7 @@ from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, StepMatrix, Structure
 from bayescr.core.suitability import unsuited
 from bayescr.data.histories import DataType, HistoryTable
-from bayescr.families.dead.family import REFERENCES, TRUE_SURVIVAL
+from bayescr.families.dead.family import REFERENCES, TRUE_SURVIVAL, of_years_without_reports
 from bayescr.families.dead.steps import seber
 from bayescr.families.standard import doubts, steps, words
 from bayescr.families.standard.family import StandardFamily, in_one_state
@@ -87,8 +87,8 @@ class Burnham(StandardFamily):
         ]
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
-        across_gaps = self.arguments["across_gaps"]
-        return list(doubts.of_gaps(self.features, across_gaps, parameters["p"], data))
+        gaps = doubts.of_gaps(self.features, self.arguments["across_gaps"], parameters["p"], data)
+        return [*gaps, *of_years_without_reports(data, parameters["r"])]
 
     def derived(self) -> Mapping[str, Derivation]:
         return {}

@@ -379,3 +379,12 @@ def test_what_is_refused(family, data, arguments, message):
 def test_a_constant_recovery_over_unequal_intervals_warns():
     with pytest.warns(cr.BayesCRWarning, match="intervals differ in length, but f does not"):
         cr.DeadRecovery(cr.Histories(RINGED_ONCE, dead=2, intervals=INTERVALS), f="~ 1")
+
+
+def test_a_year_without_reports_warns_and_can_be_fixed():
+    events = ringed(9, np.arange(3000) % 5, 7, 0.7, 0.3)
+    events[:, -1] = 0
+    with pytest.warns(cr.BayesCRWarning, match=r"give fixed={'r\[time=6\]': 0}"):
+        cr.DeadRecovery(in_pairs(events))
+    best = cr.DeadRecovery(in_pairs(events), fixed={"r[time=6]": 0}).mle()
+    assert is_near(best.estimates("phi"), 0.7)

@@ -68,11 +68,15 @@ def test_known_fates_keep_which_intervals_were_watched(write):
         ("released,m2,m3\n9,3,1\n8,2,0\n", {"format": "m-array"}, "row 3: m2 is 2, before these"),
         ("9,3,1\n8,0,2\n", {"format": "m-array"}, "'column1': 'released'.*'column3': 'never'"),
         ("released,m2,m3,never\n9,3,1,5\n8,0,2,5\n", {}, "row 3: 8 were released, but .* 7"),
-        ("released,m2,m3,x\n9,3,1,1\n8,0,2,2\n", {}, "2 rows, and 3 columns"),
+        ("released,m2,m3,x\n9,3,1,1\n8,0,2,2\n", {}, "'x' is not numbered"),
+        ("released,m2,m3,m4\n9,3,1,1\n8,0,2,3\n", {}, "2 rows, and 3 columns"),
+        ("marked,1,2\n9,3,1\n8,0,2\n", {}, "found dead, or caught again"),
+        ("group,ringed,1,2\nA,9,3,1\n,8,0,2\n", {}, "row 3: group is empty"),
+        ("1,2,3\n1,1,0\n,1,1\n1,0,\n", KNOWN | {"empty": "."}, "as dead=0"),
         ("released,m2,m3\n9,3,NA\n8,0,2\n", {}, "row 2: a number of animals is missing"),
         ("year,marked,2001,2002\n2001,9,3,1\n2002,8,0,2\n", {}, "format='recovery-matrix'"),
         ("year,ringed,2002,2003\n2001,9,3,1\n2002,8,0,2\n", {}, "format='m-array'"),
-        ("ringed,2001,2002,x\n9,3,1,1\n8,0,2,2\n", {}, "'x' is no year"),
+        ("ringed,2001,2002,x\n9,3,1,1\n8,0,2,2\n", {}, "'x' is not numbered"),
         ("year,ringed,a,b,c\n2001,9,3,1,1\n2003,8,0,0,2\n", {}, "may not be the first 2"),
         ("group,ringed,a,b,c\nA,90,9,3,1\nB,80,0,9,2\n", {}, "may not be the first 1"),
     ],
@@ -135,6 +139,7 @@ DATES = records(
 def test_a_dated_death_falls_in_the_interval_that_holds_it():
     data = cr.read(DATES, **DEAD, season="Jun-Jul")
     assert (rows(data), data.occasions) == (["1D.", "10D", "11D", "01."], (2001, 2002, 2003))
+    assert "Pass season='Jun-Jun'" in attempt(DATES, **DEAD, season="Jan-Dec")[1][0]
     monthly = cr.read(DATES, **DEAD, every="month")
     assert (rows(monthly), monthly.intervals.tolist()) == (rows(data), [12, 11])
     assert (
@@ -221,6 +226,8 @@ def test_every_way_to_give_an_m_array(write):
         cr.Histories.from_marray(np.array(ARRAY), never=[7, 14, 20]),
         cr.Histories.from_marray(np.pad(ARRAY, ((0, 1), (1, 0))), [*RELEASED, 23]),
         cr.Histories.from_marray(table),
+        cr.Histories.from_marray(table.to_numpy()[:, 1:], never=[7, 14, 20]),
+        cr.read(write("i,R(i),2,3,4,r(i)\n1,20,9,3,1,13\n2,30,,14,2,16\n3,40,,,20,20\n", "c.csv")),
         cr.Histories.from_marray(frame, "total"),
         cr.read(write("released,m2,m3,m4\n20,9,3,1\n30,,14,2\n40,,,20\n")),
         cr.read(write("9 3 1 7\n0 14 2 14\n0 0 20 20\n", "b.txt"), columns={"column4": "never"}),
