@@ -39,7 +39,7 @@ def _facts(data: HistoryTable) -> list[str]:
         facts.append(data.origin.credit)
     if data.removed.any() and not data.data_type.is_summary:
         facts.append(f"Not released after their last capture: {total(data.removed)}")
-    is_missed = ~data.surveyed.all(axis=0)[: -1 if data.has_closing else None]
+    is_missed = ~data.surveyed[:, : -1 if data.has_closing else None].all(axis=0)
     if is_missed.any() and not data.data_type.is_known_fate:
         missed = [data.occasions[t] for t in np.flatnonzero(is_missed)]
         facts.append(f"Not surveyed, for some or all animals: {listing(missed)}")

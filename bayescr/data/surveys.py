@@ -21,7 +21,7 @@ def _dotted_beyond(data: HistoryTable, is_beyond: Array) -> Array:
     """The rows with dots in some cells, if all those have nothing else there; otherwise none."""
     is_beyond = is_beyond & data.surveyed.any(axis=0)
     has_dots = (is_beyond & ~data.surveyed).any(axis=1)
-    return has_dots & ~(is_beyond & data.surveyed)[has_dots].any()
+    return np.asarray(has_dots & ~(is_beyond & data.surveyed)[has_dots].any())
 
 
 def _is_before(data: HistoryTable) -> Array:

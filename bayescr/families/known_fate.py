@@ -78,8 +78,8 @@ class Followed(FatesFamily):
 
     def untold(self, data: HistoryTable) -> Array:
         """After an animal is lost for good."""
-        is_lost = ~data.is_death.any(axis=1)
-        return is_lost[:, None] & (np.arange(data.n_occasions) > data.last[:, None])
+        is_lost = ~data.is_death.any(axis=1, keepdims=True)
+        return is_lost & (np.arange(data.n_occasions) > data.last[:, None])
 
     def sample_size(self, data: HistoryTable) -> float:
         """The intervals at risk."""

@@ -222,8 +222,8 @@ def advise(
     lines = [*(lines if has_fault else [_verdict(signs)]), *filter(None, [words])]
     c_hat = c_hats.iloc[signs.transience + 2 * signs.trap]
     if memory := signs.fails("WBWA"):
-        treated = ["WBWA", *[signs.first][: signs.transience], *["M.ITEC"][: signs.trap]]
-        rest = signs.table.drop(index=[*treated, "total"])
+        gone = {"total": True, "WBWA": True, signs.first: signs.transience, "M.ITEC": signs.trap}
+        rest = signs.table.drop(index=[name for name, is_gone in gone.items() if is_gone])
         c_hat = rest["statistic"].sum() / max(rest["df"].sum(), 1)
     if c_hat > 1 and (has_fault or signs.fails("total")):
         lines.append(for_the_rest(c_hat))

@@ -110,12 +110,13 @@ def advise(
 ) -> tuple[list[str], list[Suggestion]]:
     """For data without live recaptures."""
     total = table.loc["total"]
+    lines: list[str]
     if data.data_type.is_known_fate:
         differs = _first_interval_differs(row := table.loc[NEWLY_TAGGED])
-        lines = [
-            f"Animals die {'more' if row['z'] > 0 else 'less'} in their first interval "
-            f"({NEWLY_TAGGED}), as when capture or the tag harms them."
-        ][: int(differs)]
+        lines = []
+        if differs:
+            how = "more, as when capture or the tag harms them" if row["z"] > 0 else "less"
+            lines.append(f"In their first interval ({NEWLY_TAGGED}) animals die {how}.")
         lines.append(
             "With known fates, survival by interval fits exactly, so nothing else can be tested, "
             "and there is no c-hat. Nor can the data show whether losing track of an animal goes "
