@@ -51,7 +51,7 @@ def test_a_number_that_rests_on_capture_at_a_boundary_has_no_interval():
 @pytest.mark.study
 def test_the_command_gives_it_in_print_in_a_table_and_in_the_report(run, tmp_path):
     birds().write(tmp_path / "birds.csv")
-    flags = ["--f", "~ 1", "--tau", "~ 1", "--phi", "~ sex", "--seed", 1, "--out", tmp_path / "out"]
+    flags = ["--f", "sex", "--tau", "~ 1", "--phi", "sex", "--seed", 1, "--out", tmp_path / "out"]
     status, out, errors = run(
         "fit", tmp_path / "birds.csv", *flags, "--draws", 500, "--sensitivity"
     )
