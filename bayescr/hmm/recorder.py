@@ -9,6 +9,9 @@ from bayescr.arrays import Array, distinct
 from bayescr.hmm.arrays import StepArrays
 from bayescr.hmm.links import ONE, ZERO
 
+_FEW_ROWS = 64
+"""Up to so many at a time, sums are remembered. Looking up more would cost more than it saves."""
+
 
 @dataclass(frozen=True)
 class Tape:
@@ -56,13 +59,28 @@ class Recorder:
     def __init__(self, n_probabilities: int) -> None:
         self.n_probabilities = self.n_values = n_probabilities
         self.batches: list[Array] = []
+        self._done: dict[bytes, Array] = {}
 
     def _allocate(self, count: int) -> Array:
         self.n_values += count
         return np.arange(self.n_values - count, self.n_values)
 
     def sums_of_products(self, a: Array, b: Array, target: Array, width: int) -> Array:
-        """For each row, add up ``a * b`` into `width` sums, column j going to ``target[j]``."""
+        """For each row, add up ``a * b`` into `width` sums, column j going to ``target[j]``.
+
+        A row that has been done is not done again. With constant parameters, pieces of equal
+        length thus share their work whatever their occasions.
+        """
+        if not 0 < len(a) <= _FEW_ROWS:
+            return self._new_sums(a, b, target, width)
+        shape = np.append(target, width).astype(np.int64).tobytes()
+        keys = [shape + row.tobytes() for row in np.hstack([a, b]).astype(np.int64)]
+        if new := [k for k, key in enumerate(keys) if key not in self._done]:
+            sums = self._new_sums(a[new], b[new], target, width)
+            self._done.update(zip((keys[k] for k in new), sums, strict=True))
+        return np.array([self._done[key] for key in keys])
+
+    def _new_sums(self, a: Array, b: Array, target: Array, width: int) -> Array:
         size = len(a) * width
         # Column by column, so that like operations on neighbouring animals follow each other.
         column, row = np.nonzero(((a != ZERO) & (b != ZERO)).T)

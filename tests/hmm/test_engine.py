@@ -1,5 +1,7 @@
 """The tape, the scan and the enumeration of every hidden path are one likelihood."""
 
+import itertools
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -132,3 +134,18 @@ def test_gradient_with_intervals_and_fixed_moves():
     each, scan_gradient = scan_function(model)(beta)
     np.testing.assert_allclose(unwrap(model).likelihood.pointwise(beta), each, rtol=0, atol=1e-9)
     np.testing.assert_allclose(unwrap(model).likelihood(beta)[1], scan_gradient, rtol=0, atol=1e-9)
+
+
+def test_with_constant_parameters_pieces_of_equal_length_share_their_work():
+    """Four times the occasions give sixteen times the kinds of piece, and four times the lags."""
+    sizes = []
+    for occasions in (3, 12):
+        pairs = itertools.combinations(range(occasions), 2)
+        events = [
+            np.bincount(pair, sites, occasions).astype(int)
+            for pair in pairs
+            for sites in itertools.product((1, 2), repeat=2)
+        ]
+        (only,) = unwrap(cr.Multistate(cr.Histories(events))).likelihood.tapes
+        sizes.append(len(only.operations) / (occasions - 1))
+    assert sizes[1] < 2.5 * sizes[0]
