@@ -24,6 +24,7 @@ from bayescr.goodness.marray import next_records
 from bayescr.goodness.signs import LEVEL
 from bayescr.goodness.strata import stratify
 from bayescr.goodness.tables import directional
+from bayescr.progress import progress
 
 _MEANINGS = {
     "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
@@ -186,7 +187,7 @@ def check(model: BoundModel, beta: Array, rng: np.random.Generator) -> Replicate
     meanings, group = _meanings(model), model.grid.group[model.grid.unit]
     summary = _Summary(model, model.data, group, meanings)
     observed, replicated = np.empty((2, len(beta), len(meanings)))
-    for k, row in enumerate(beta):
+    for k, row in enumerate(progress("checking", "replicates", beta)):
         values = model.links(row)
         distances = _Distances(model, values, "movement" in meanings)
         simulated = model.pooled.draw(values, rng)

@@ -20,6 +20,7 @@ from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, by_session, stratify
 from bayescr.goodness.tables import Contribution, directional
+from bayescr.progress import progress
 
 _SINGLE = {"3.SR": 3, "3.Sm": 4, "2.CT": 4, "2.CL": 5}
 _SEVERAL = {"3G.SR": 3, "3G.Sm": 3, "WBWA": 3, "M.ITEC": 4, "M.LTEC": 5}
@@ -113,8 +114,8 @@ def _corrected(rows: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
 def _associations(
     data: HistoryTable, strata: list[Stratum], closed: bool, permute: bool | None
 ) -> pd.DataFrame:
-    rows = []
-    for at in (None, *data.occasions[2 - closed : closed - 3]):
+    rows, occasions = [], (None, *data.occasions[2 - closed : closed - 3])
+    for at in progress("testing", "occasions", occasions):
         tables = [heterogeneity.ranked(s, at, closed) for s in strata if at in (None, *s.occasions)]
         found = heterogeneity.association(tables, permute)
         rows.append({"occasion": "global" if at is None else at} | asdict(found))

@@ -26,6 +26,7 @@ from bayescr.plots.data import plot_histories, plot_marray
 from bayescr.plots.derived import plot_derived
 from bayescr.plots.diagram import plot_diagram
 from bayescr.plots.fits import plot_chains, plot_check, plot_expected, plot_prior
+from bayescr.progress import progress
 from bayescr.report import abundance, figures
 from bayescr.report.figures import picture
 from bayescr.report.findings import reported, summarised
@@ -189,20 +190,25 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
         undefined=jinja2.StrictUndefined,
     )
     templates.filters["table"] = _table
-    with plt.ioff(), quiet():
+    with plt.ioff(), quiet(), progress("writing the report", "parts", total=5) as bar:
         groups = _groups(model)
         tests = _tests(model, groups)
         paragraph, references = methods(result, tests, groups)
+        bar.update()
         posterior = _of_posterior(result, refits) if isinstance(result, Posterior) else {}
+        bar.update()
         found = summarised(result, posterior.get("scaling"), refits)
         warnings = [*data.origin.notes, *result.warnings, *found.warnings]
         if (checked := posterior.get("check")) and checked.table["flagged"].any():
             warnings.append(" ".join([_MISFIT, *checked.conclusions]))
         expected = _expected(result)
+        bar.update()
         counted = abundance.section(result) if with_abundance or model.hmm.window else None
         warnings += [line for line in (counted.warnings if counted else []) if line not in warnings]
         curves = [_derived(result, name) for name in model.family.reported]
         warnings += [line for curve in curves for line in curve["warnings"]]
+        parameters = [_parameter(result, each) for each in reported(model)]
+        bar.update()
         html = templates.get_template("page.html").render(
             version=__version__,
             headline=display.headline(model),
@@ -227,7 +233,7 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             ),
             posterior=posterior,
             expected=expected,
-            parameters=[*(_parameter(result, each) for each in reported(model)), *curves],
+            parameters=[*parameters, *curves],
             coefficients=result.coefficients(),
             scale=model.scale,
             methods=paragraph,
