@@ -3,20 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy import optimize
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
+from bayescr.analysis.pareto import left_out
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.design.formula import term_variables
+from bayescr.progress import progress
 
 LEAST_DRAWS = 25
 """The fifth of them that is smoothed must be five or more."""
 CONSTANT = 1e-12
 """A log-likelihood that varies no more than this does not depend on the coefficients."""
-_BLOCK = 20_000_000
-"""How many histories x draws are held at a time."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,6 @@ class Pointwise:
     k: Array
 
 
-def _smoothed(log_likelihoods: Array) -> tuple[Array, float]:
-    """Log weights and Pareto's k, which is infinite if the draws have no tail to fit."""
-    try:
-        return array_stats.psislw(log_likelihoods.copy())
-    except ValueError:
-        return -log_likelihoods, np.inf
-
-
 def has_effect_for_each_animal(model: BoundModel) -> bool:
     """Such an effect is fitted to the very history that is left out."""
     if any("id" in parameter.offset_rows for parameter in model.parameters.values()):
@@ -45,17 +36,15 @@ def has_effect_for_each_animal(model: BoundModel) -> bool:
 
 def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
     """Animals with the same history have the same score, so each history is worked out once."""
-    n_histories, step = len(model.pooled.counts), max(1, _BLOCK // len(beta))
-    scores = np.zeros((3, n_histories))
-    for start in range(0, n_histories, step):
-        some = slice(start, start + step)
-        block = np.column_stack([model.likelihood.pointwise(row)[some] for row in beta])
-        block *= model.c_hat  # What is left out is one whole, independent animal.
-        for history, draws in enumerate(block, start):
-            scores[:2, history] = logsumexp(draws) - np.log(len(draws))
-            if np.ptp(draws) > CONSTANT:
-                weights, scores[2, history] = _smoothed(draws)
-                scores[0, history] = logsumexp(weights + draws) - logsumexp(weights)
+    scores = np.zeros((3, len(model.pooled.counts)))
+    with progress("leaving out", "histories", total=scores.shape[1]) as bar:
+        for histories, block in model.likelihood.in_blocks(beta):
+            block *= model.c_hat  # What is left out is one whole, independent animal.
+            top = block.max(axis=1)
+            scores[:2, histories] = top + np.log(np.exp(block - top[:, None]).mean(axis=1))
+            varies = top - block.min(axis=1) > CONSTANT
+            scores[::2, histories[varies]] = left_out(block[varies])
+            bar.update(len(histories))
     return Pointwise(*scores[:, model.pooled.history])
 
 

@@ -1,6 +1,7 @@
 """A model's likelihood for one data set, compiled to a tape."""
 
 import copy
+from collections.abc import Iterator
 from functools import cached_property
 from types import ModuleType
 
@@ -15,6 +16,9 @@ from bayescr.hmm.packing import pack
 from bayescr.hmm.recorder import Tape
 from bayescr.hmm.tape import ImpossibleHistoryError, compile_tapes
 from bayescr.priors.coefficients import Coefficients
+
+_BLOCK, _MOST_LOGS = 500_000, 8_000_000
+"""How many histories x draws, and how many outputs x draws, are held at a time."""
 
 
 class Likelihood:
@@ -79,6 +83,34 @@ class Likelihood:
             @ np.array([log_pieces(row, *packed) for row in np.array(beta, float, order="C")]).T
         )
 
+    def in_blocks(self, beta: Array) -> Iterator[tuple[Array, Array]]:
+        """Some histories at a time, with their rows of `for_draws`. A certain one may be left out.
+
+        Each history is on one tape, so only that one is run for it.
+        """
+        log_pieces, beta = self.kernel.log_pieces, np.array(beta, float, order="C")
+        ends, step = np.cumsum([len(tape.outputs) for tape in self.tapes]), _BLOCK // len(beta) + 1
+        for tape, end in zip(self.tapes, ends, strict=True):
+            packed, own = pack(self.links, [tape]), self.pieces[:, end - len(tape.outputs) : end]
+            for histories, outputs in _shares(own, _MOST_LOGS // len(beta)):
+                logs, pieces = np.empty((len(outputs), len(beta))), own[histories][:, outputs]
+                for draw, row in enumerate(beta):
+                    logs[:, draw] = log_pieces(row, *packed)[outputs]
+                for start in range(0, len(histories), step):
+                    yield histories[start : start + step], pieces[start : start + step] @ logs
+
     def pointwise(self, beta: Array) -> Array:
         """The log-likelihood of one animal with each history."""
         return self.pieces @ self.kernel.log_pieces(np.array(beta, float), *self.packed)
+
+
+def _shares(pieces: sparse.csr_array, most: int) -> Iterator[tuple[Array, Array]]:
+    """The rows that are not empty, halved until each share needs at most so many columns."""
+    waiting = [np.flatnonzero(np.diff(pieces.indptr))]
+    while waiting:
+        rows = waiting.pop()
+        columns = np.unique(pieces[rows].indices)
+        if len(columns) > most and len(rows) > 1:
+            waiting += np.array_split(rows, 2)
+        elif len(rows):
+            yield rows, columns
