@@ -16,7 +16,8 @@ from bayescr.plots import labels, style
 
 
 def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
-    after, before = fit.listed_draws(), fit.of_prior(fit.model, 20_000, 0).listed_draws()
+    size = 20_000 if fit.model.coefficients.size < 50 else 4000  # Many would fill the memory.
+    after, before = fit.listed_draws(), fit.of_prior(fit.model, size, 0).listed_draws()
     usual = pd.Series(list(fit.key_draws()))
     place = usual.groupby(usual.str.split("[").str[0]).cumcount()
     few = usual[place.sort_values(kind="stable").index[:12].sort_values()].tolist()
