@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -36,10 +37,25 @@ def import_pymc() -> ModuleType:
 
 
 def import_nutpie() -> ModuleType:
-    """nutpie, likewise."""
-    _quietly_import_arviz()
-    import nutpie
+    """nutpie, with its import of ArviZ and so of Matplotlib put off until it uses them."""
+    if "nutpie" in sys.modules or "arviz" in sys.modules:
+        return import_module("nutpie")
 
+    def withdraw() -> None:
+        if sys.modules.get("arviz") is stand_in:
+            del sys.modules["arviz"]
+
+    def of_arviz(name: str) -> Any:
+        withdraw()
+        _quietly_import_arviz()
+        return getattr(sys.modules["arviz"], name)
+
+    stand_in = sys.modules["arviz"] = ModuleType("arviz")
+    vars(stand_in)["__getattr__"] = of_arviz
+    try:
+        import nutpie
+    finally:
+        withdraw()
     return nutpie
 
 
@@ -73,7 +89,7 @@ def gradient_method(cls: Any) -> Any:
 def nutpie_model(
     density: Any, keep: Any, user_data: Array, size: int, start: Callable[[int], Array]
 ) -> Any:
-    """A model that nutpie samples by calling two C functions. Each draw is stored as ``point``.
+    """A model that nutpie samples by calling two C functions. It stores `size` + 1 numbers a draw.
 
     nutpie's own route to this class compiles a PyTensor graph, which takes seconds per model.
     """
@@ -86,11 +102,11 @@ def nutpie_model(
             "compiled_expand_func": keep,
             "initial_point_func": start,
             "user_data": user_data,
-            "n_expanded": size,
-            "shape_info": (["point"], [slice(0, size)], [(size,)]),
+            "n_expanded": size + 1,
+            "shape_info": (["kept"], [slice(0, size + 1)], [(size + 1,)]),
             "dims": {},
             "_n_dim": size,
-            "_shapes": {"point": (size,)},
+            "_shapes": {"kept": (size + 1,)},
             "_coords": {},
         }
     )

@@ -20,6 +20,7 @@ from bayescr.api.facade import unwrap
 from bayescr.calibration.refit import varying
 from bayescr.compat import import_nutpie
 from bayescr.inference import nuts
+from bayescr.inference.classes import order_classes
 
 CHAINS, CORES = 4, min(4, len(os.sched_getaffinity(0)))
 
@@ -32,23 +33,28 @@ class Run:
     sampling: float
     process: float
     gigabytes: float
+    divergences: int
 
 
 def _ours(name: str, engine: str, seed: int, folder: Path) -> Run:
     cost = run(sys.executable, __file__, name, engine, seed, folder)
-    return Run(np.load(folder / "points.npy"), float(cost.out), cost.seconds, cost.gigabytes)
+    points, (seconds, divergences) = np.load(folder / "points.npy"), cost.out.split()
+    return Run(points, float(seconds), cost.seconds, cost.gigabytes, int(divergences))
 
 
 def _child(name: str, engine: str, seed: str, folder: str) -> None:
     """What `fit` does, from the file on, with a clock round the sampling."""
     model = WORKLOADS[name].model(cr.read(Path(folder, "histories.csv")))
-    compiled = nuts.compile_model(unwrap(model), engine)
+    bound = unwrap(model)
+    bound.likelihood(np.zeros(bound.coefficients.size))  # Loads the kernel.
     import_nutpie()
+    # Compiling a graph is left out, as Stan's build is. Finding the mode is part of sampling.
+    compiled = nuts.sampler_of(bound, engine) if engine == "scan" else None
     start = time.perf_counter()
-    points = nuts.run(unwrap(model), compiled, nuts.Settings(), int(seed)).points
-    print(time.perf_counter() - start)
-    Posterior.of_points(unwrap(model), points).summary()
-    np.save(Path(folder, "points.npy"), points)
+    trace = (compiled or nuts.sampler_of(bound, engine))(nuts.Settings(), int(seed))
+    print(time.perf_counter() - start, trace.statistics["diverging"].sum())
+    Posterior.of_points(bound, order_classes(bound, trace.points)).summary()
+    np.save(Path(folder, "points.npy"), trace.points)
 
 
 def _peer(command: list[Any], size: int, seed: int, folder: Path) -> Run:
@@ -63,13 +69,14 @@ def _peer(command: list[Any], size: int, seed: int, folder: Path) -> Run:
     seconds = time.perf_counter() - start
     sampling = sum(float(cost.out) for cost in costs) / CORES if costs[0].out else seconds
     points = np.array([np.fromfile(folder / f"chain{k}").reshape(-1, size) for k in range(CHAINS)])
-    return Run(points, sampling, seconds, CORES * max(cost.gigabytes for cost in costs))
+    memory = CORES * max(cost.gigabytes for cost in costs)
+    return Run(points, sampling, seconds, memory, sum(int(cost.err or 0) for cost in costs))
 
 
 def _summary(model: Any, points: np.ndarray) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
-    draws = varying(Posterior.of_points(unwrap(model), points))
+    draws = varying(Posterior.of_points(unwrap(model), order_classes(unwrap(model), points)))
     values = np.array(list(draws.values())).reshape(len(draws), len(points), -1)
     columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2))}
     columns |= {"ess": array_stats.ess(values, method="bulk"), "r_hat": array_stats.rhat(values)}
@@ -97,7 +104,7 @@ def compare(name: str, runs: int, folder: Path) -> bool:
         "bayescr": lambda seed: _ours(name, "tape", seed, folder),
         "scan": lambda seed: _ours(name, "scan", seed, folder),
         "Stan": lambda seed: _peer([executable], size, seed, folder),
-        "JAGS": lambda seed: _peer(["Rscript", PEERS / "trap_aware.R"], size, seed, folder),
+        "JAGS": lambda seed: _peer(["Rscript", PEERS / f"{workload.jags}.R"], size, seed, folder),
     }
     rows, points = [], {engine: [] for engine in ("bayescr", *workload.peers)}
     for seed in range(1, runs + 1):
@@ -111,12 +118,14 @@ def compare(name: str, runs: int, folder: Path) -> bool:
                     "ESS/s": found["ess"].min() / done.sampling,
                     "ESS": found["ess"].min(),
                     "R-hat": found["r_hat"].max(),
+                    "divergent": done.divergences,
                     "sampling s": done.sampling,
                     "process s": done.process,
                     "GB": done.gigabytes,
                 }
             )
     table = pd.DataFrame(rows).groupby("engine", sort=False).median()
+    table["divergent"] = pd.DataFrame(rows).groupby("engine")["divergent"].sum()
     pooled = {engine: _summary(model, np.concatenate(each)) for engine, each in points.items()}
     table["apart"] = [_distance(pooled[engine], pooled["bayescr"]) for engine in table.index]
     table["converged"] = (table["R-hat"] < 1.01) & (table["ESS"] > 400)

@@ -82,16 +82,14 @@ class Model(Facade[BoundModel]):
         ----------
         draws, tune : int
             Draws to keep from each chain, and draws before those for the sampler to adapt.
-            A model with random effects or fidelity, and under 200 unknowns, runs three times as
-            long and keeps every third draw.
+            A small model that mixes slowly runs two or three times as long, and is thinned.
         chains : int
             Independent runs, which are compared to check convergence.
         seed : int, optional
             The same seed gives the same draws.
         target_accept : float, optional
-            Nearer 1 means smaller steps, which cures most divergences. The default is 0.8 or
-            0.9; 0.95 with hidden classes, 0.98 with fidelity, and 0.99 with a random effect of
-            under 200 levels.
+            Nearer 1 means smaller steps, which cures most divergences. The default is from 0.8 to
+            0.99, as the model needs.
         cores : int, optional
             How many chains run at once. By default as many as there are cores.
         progressbar : bool

@@ -198,13 +198,37 @@ class MatrixShapes(NamedTuple):
     occasions: Any
 
 
+class PackedFrame(NamedTuple):
+    """The coordinates in which the sampler moves, which `kernel.frame` turns into a point."""
+
+    ints: Array
+    """How many blocks there are; a `FrameBlock` for each; and the places in the point of the
+    blocks' coordinates, one block after another. The other coordinates are left as they are."""
+    reals: Array
+
+
+class FrameBlock(NamedTuple):
+    """Numbers `first` to `stop` of those places."""
+
+    first: Any
+    stop: Any
+    has_sd: Any
+    sd_at: Any
+    numbers_at: Any
+    """Where its information, pull, axes and links start in the reals."""
+
+
 class Handle(NamedTuple):
-    """What the sampler holds of a packed model, and what the kernel writes back to it."""
+    """What the sampler holds of a packed model and its frame, and what the kernel writes back."""
 
     ints_address: int
     n_ints: int
     reals_address: int
     n_reals: int
+    frame_ints_address: int
+    n_frame_ints: int
+    frame_reals_address: int
+    n_frame_reals: int
     draws: int = 0
     is_out_of_memory: int = 0
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow
 import xarray as xr
-from tqdm import tqdm
 
 from bayescr.arrays import Array, Seed, generator
 from bayescr.compat import import_nutpie, low_rank_option, nutpie_model
@@ -15,18 +15,11 @@ from bayescr.core import naming
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
+from bayescr.inference.frame import Frame, find_frame, misfit
 from bayescr.inference.overdispersion import checked_c_hat
-from bayescr.inference.redundancy import find_redundancy
-from bayescr.inference.surface import Surface, possible_start, raising_survival
-from bayescr.inference.year_modes import good_modes
-from bayescr.priors.stated import is_horseshoe
+from bayescr.inference.tuning import Starts, Tuning, in_frame, suits_frame, without_frame
+from bayescr.progress import progress
 
-_FEW_LEVELS = 200
-"""A random term with fewer makes a funnel."""
-_FEW_UNKNOWNS = 200
-"""With fewer, draws are so cheap that a slowly mixing model is run longer and thinned."""
-_MOST_CORRELATED = 24
-"""Up to so many unknowns, learning their correlations while tuning costs less than it saves."""
 _STATISTICS = {"logp": "lp", "depth": "tree_depth"} | {
     name: name for name in ("diverging", "energy", "step_size", "n_steps", "maxdepth_reached")
 }
@@ -45,6 +38,8 @@ class Settings:
     progressbar: bool = False
     engine: str = "tape"
     c_hat: float = 1.0
+    least_accept: float = 0.0
+    """Without `target_accept`, the model's own default is raised to this."""
 
     @classmethod
     def of(cls, sampler: Mapping[str, Any], **own: Any) -> "Settings":
@@ -69,104 +64,50 @@ def c_hat_of(idata: xr.DataTree) -> float:
 
 
 def settings_of(idata: xr.DataTree) -> Settings:
-    """The settings with which a posterior was sampled."""
+    """Those of a posterior, for a refit. Under other priors that may need shorter steps."""
     sizes, attrs = idata["posterior"].sizes, idata["posterior"].attrs
     seed, tune, accept = int(attrs["seed"]), int(attrs["tuning_steps"]), attrs["target_accept"]
-    return Settings(sizes["draw"], tune, sizes["chain"], seed, float(accept), c_hat=c_hat_of(idata))
+    draws, chains = sizes["draw"], sizes["chain"]
+    return Settings(draws, tune, chains, seed, c_hat=c_hat_of(idata), least_accept=float(accept))
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """What nutpie samples. If that is the kernel, it knows the `packed` model by `handle`."""
+    """What nutpie samples. If that is the kernel, it knows the `packed` arrays by `handle`."""
 
     model: Any
     handle: Array | None = None
-    packed: tuple[Array, Array] | None = None
+    packed: tuple[Array, ...] = ()
 
 
 _ABANDONED: list[Compiled] = []
 """When one chain fails, the others run on for a moment, so what they read must stay in memory."""
 
 
-def _starter(model: BoundModel) -> Callable[[int], Array]:
-    """A function from a chain's seed to a point at which the data are possible."""
-    coefficients, likelihood = model.coefficients, model.likelihood
-    size = coefficients.n_point
-
-    def is_possible(point: Array) -> bool:
-        gradient = np.empty(size)
-        density = likelihood.kernel.log_posterior(point, *likelihood.packed, gradient)
-        return bool(np.isfinite(density + gradient.sum()))
-
-    upward, safe = np.zeros((2, size))
-    if not is_possible(safe):
-        change = raising_survival(model)
-        for part in coefficients.parts.values():
-            upward[part.common.span] = part.common.standardised(change[part.common.span])
-        safe = possible_start(safe, upward, is_possible)
-
-    reach = 1.0
-    if coefficients.products and is_possible(best := good_modes(model)[0]):
-        safe, reach = best, 0.05
-
-    def start(seed: int) -> Array:
-        step = reach * np.random.default_rng(seed).uniform(-1, 1, size)
-        nearer = (safe + step * 0.5**k for k in range(40))
-        return next(filter(is_possible, nearer), safe)
-
-    return start
+def _on_kernel(model: BoundModel, frame: Frame, starts: Starts) -> Compiled:
+    kernel, packed, axes = model.likelihood.kernel, model.likelihood.packed, frame.packed()
+    size, where = model.coefficients.n_point, kernel.handle(packed, axes)
+    sampled = nutpie_model(
+        kernel.density, kernel.keep_point, where, size, lambda seed: frame.start(starts.point(seed))
+    )
+    return Compiled(sampled, where, (*packed, *axes))
 
 
-def compile_model(model: BoundModel, engine: str) -> Compiled:
+def _on_graph(model: BoundModel, engine: str) -> Compiled:
     if engine != "tape":
         from bayescr.pymc_backend.model import build
 
         return Compiled(import_nutpie().compile_pymc_model(build(model, engine)))
+    from bayescr.pymc_backend.posterior import compile_posterior
+
     model.require_unknowns()
-    if not model.coefficients.is_compiled:
-        from bayescr.pymc_backend.posterior import compile_posterior
-
-        return Compiled(compile_posterior(model))
-    kernel, packed = model.likelihood.kernel, model.likelihood.packed
-    size, where = model.coefficients.n_point, kernel.handle(*packed)
-    sampled = nutpie_model(kernel.density, kernel.keep_point, where, size, _starter(model))
-    return Compiled(sampled, where, packed)
-
-
-def _has_ridge(model: BoundModel) -> bool:
-    surface = Surface(model)
-    return bool(find_redundancy(surface, np.zeros(surface.size)).null.size)
-
-
-def _defaults(model: BoundModel) -> tuple[float, int, bool]:
-    """The target acceptance, the thinning and whether to learn correlations while tuning."""
-    coefficients, is_small = model.coefficients, model.coefficients.n_point < _FEW_UNKNOWNS
-    if any(is_horseshoe(prior) for prior in coefficients.chosen.values()):
-        return 0.99, 1, False  # Each slope makes a funnel with its own scale.
-    if coefficients.effects:
-        # A few effects make a funnel, which needs short steps and mixes slowly, but they are cheap.
-        has_funnel = any(
-            len(effects.block.levels) < _FEW_LEVELS for effects in coefficients.effects
-        )
-        return 0.99 if has_funnel else 0.8, 3 if is_small else 1, False
-    if "fidelity" in coefficients.parts:
-        # With few recoveries, survival, fidelity and reporting lie along a long and curved ridge.
-        return 0.98, 3 if is_small else 1, False
-    # Confounded parameters lie along a curved ridge, for which any one correlation is wrong.
-    is_worth_it = coefficients.size <= _MOST_CORRELATED
-    low_rank = is_worth_it and not _has_ridge(model)
-    # Learnt correlations allow steps so long that they diverge in a skewed tail; and with hidden
-    # classes or an imputed year the curvature varies, so a step that suits most places is too long.
-    if model.structure.n_classes or coefficients.products:
-        return 0.95, 1, low_rank
-    return 0.9 if low_rank else 0.8, 1, low_rank
+    return Compiled(compile_posterior(model))
 
 
 def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> Any:
     """Wait for the trace, showing progress if that takes a while."""
     counter = compiled.handle if progressbar else None
-    options = {"desc": "sampling", "unit": " draws", "delay": 3, "leave": False}
-    with tqdm(total=total, disable=counter is None, **options) as bar:
+    with progress("sampling", "draws", total=total, shown=counter is not None) as bar:
         while True:
             try:
                 return sampler.wait(timeout=0.25)
@@ -212,9 +153,11 @@ class Trace:
         return [self.points, *self.statistics.values(), *self.scales.values()]
 
 
-def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) -> Trace:
-    usual, thin, low_rank = _defaults(model)
-    accept, tune = settings.target_accept or usual, settings.tune
+def _run(
+    model: BoundModel, compiled: Compiled, tuning: Tuning, settings: Settings, seed: int
+) -> Trace:
+    accept = settings.target_accept or max(tuning.target_accept, settings.least_accept)
+    tune, thin = settings.tune, tuning.thinning
     is_tape = compiled.handle is not None
     sampler = import_nutpie().sample(
         compiled.model,
@@ -228,15 +171,17 @@ def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) ->
         save_warmup=False,
         return_raw_trace=is_tape,
         blocking=False,
-        **low_rank_option(low_rank),
+        **low_rank_option(tuning.learns_correlations),
     )
     total = settings.chains * (tune + settings.draws * thin)
     trace = _finish(sampler, compiled, total, settings.progressbar)
     scales = {}
     if is_tape:
         draws, others = trace.get_arrow_trace()
-        points = model.coefficients.folded(_column(draws, "point", tune))
         every = {ours: _column(others, name, tune) for name, ours in _STATISTICS.items()}
+        stored = _column(draws, "kept", tune)
+        points, log_jacobian = model.coefficients.folded(stored[..., :-1]), stored[..., -1]
+        every["lp"] -= log_jacobian
     else:
         points = naming.points_of(model, trace["posterior"])
         names = [name for _, each in model.coefficients.non_normal for name in each.scales()]
@@ -245,3 +190,26 @@ def run(model: BoundModel, compiled: Compiled, settings: Settings, seed: int) ->
     kept: dict[str, Any] = {name: values[:, ::thin] for name, values in every.items()}
     kept["diverging"] = every["diverging"].reshape(settings.chains, -1, thin).any(axis=2)
     return Trace(points[:, ::thin], kept, scales, accept, thin)
+
+
+def sampler_of(model: BoundModel, engine: str) -> Callable[[Settings, int], Trace]:
+    """A function that runs the chains, given the settings and a seed.
+
+    They run in a frame where one fits. If a draw diverges there, they run again without it.
+    """
+    if engine != "tape" or not model.coefficients.is_compiled:
+        return partial(_run, model, _on_graph(model, engine), without_frame(model))
+    model.require_unknowns()
+    starts, frame, quick = Starts.of(model), Frame(), None
+    if suits_frame(model):
+        frame = find_frame(model, starts.safe)
+        quick = in_frame(model, misfit(model, frame))
+
+    def run(settings: Settings, seed: int) -> Trace:
+        if quick:
+            trace = _run(model, _on_kernel(model, frame, starts), quick, settings, seed)
+            if not trace.statistics["diverging"].any():
+                return trace
+        return _run(model, _on_kernel(model, Frame(), starts), without_frame(model), settings, seed)
+
+    return run

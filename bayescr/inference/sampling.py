@@ -18,7 +18,7 @@ from bayescr.core.model import BoundModel
 from bayescr.errors import InputError
 from bayescr.inference.classes import order_classes
 from bayescr.inference.numbering import Numberings
-from bayescr.inference.nuts import Settings, Trace, compile_model, run
+from bayescr.inference.nuts import Settings, Trace, sampler_of
 from bayescr.inference.size_prior import EFFECTIVE, UNSEEN, resampled
 from bayescr.priors import size, variables
 from bayescr.version import __version__
@@ -61,10 +61,10 @@ def sample(model: BoundModel, settings: Settings) -> xr.DataTree:
     if seed >= 2**63:
         raise InputError("seed must be below 2**63, so that it can be saved with the fit.")
     model = model.tempered(settings.c_hat)
-    compiled = compile_model(model, settings.engine)
+    run = sampler_of(model, settings.engine)
 
     def chains_of(draws: int) -> Trace:
-        once = partial(run, model, compiled, replace(settings, draws=draws))
+        once = partial(run, replace(settings, draws=draws))
         numberings = Numberings(model)
         return _well_numbered(numberings, once(seed), once, seed) if numberings else once(seed)
 

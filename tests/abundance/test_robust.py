@@ -65,7 +65,7 @@ def test_markovian_emigration_a_trap_effect_unequal_intervals_and_losses():
 def test_it_counts_those_present_in_each_session(arguments, made, truth):
     made = population(1, ARRIVALS, 0.8, intervals=SESSIONS, **made)
     model = cr.RobustDesign(made.histories(intervals=SESSIONS), **arguments)
-    for fit in (model.mle(), model.fit(500, **QUIET)):
+    for fit in (model.mle(), model.fit(**QUIET)):
         rows, table = fit.abundance().query("quantity == 'N_t'"), fit.summary().loc[list(truth)]
         assert rows["time"].tolist() == [1, 2, 3, 4, 5]
         assert (

@@ -48,13 +48,12 @@ import numpy as np
 from bayescr.api.facade import unwrap
 from bayescr.inference import nuts
 model = cr.CJS({DATA})
-settings, compiled = nuts.Settings(), nuts.compile_model(unwrap(model), "tape")
-nuts._defaults = lambda model: (0.8, 1, False)
+compiled = nuts._on_kernel(unwrap(model), nuts.Frame(), nuts.Starts.of(unwrap(model)))
 object.__setattr__(compiled.model, "initial_point_func", lambda seed: np.zeros(2))
 resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
 compiled.packed[0][1] = 2**32 - 1  # The kernel now asks for 100 GB.
 try:
-    nuts.run(unwrap(model), compiled, settings, 1)
+    nuts._run(unwrap(model), compiled, nuts.Tuning(0.8), nuts.Settings(), 1)
 except MemoryError as error:
     print(error)
 del model, compiled
@@ -98,3 +97,15 @@ def test_survival_can_be_raised_for_a_start_without_an_intercept():
     model = cr.CJS(cr.Histories(["111", "101"], covariates={"x": [1, 2]}), "~ 0 + x")
     # The least-squares slope of (1, 1) on (1, 2).
     np.testing.assert_allclose(raising_survival(unwrap(model)), [3 / 5, 0])
+
+
+def test_a_fit_imports_no_more_than_it_needs_and_nutpie_still_finds_arviz():
+    done = python(f"""
+import sys
+fit = cr.CJS({DATA}).fit(seed=1)
+is_old = "arviz" in sys.modules and sys.modules["arviz"].__version__.startswith("0.")
+assert is_old or not {{"arviz", "pymc", "matplotlib"}} & {{*sys.modules}}
+import arviz, nutpie
+assert sys.modules["nutpie.sample"].arviz.ess is arviz.ess
+""")
+    assert done.returncode == 0, done.stderr

@@ -1,6 +1,5 @@
 """Priors of any family. All data are simulated or made up."""
 
-import ctypes
 import pickle
 
 import numpy as np
@@ -18,6 +17,7 @@ from bayescr.analysis import sensitivity
 from bayescr.analysis.posterior import Posterior
 from bayescr.api.facade import unwrap
 from bayescr.core import naming
+from bayescr.inference.frame import Frame
 from bayescr.inference.nuts import Settings
 from bayescr.inference.sampling import sample
 from bayescr.priors import conversion
@@ -117,9 +117,8 @@ def sampled(model, seed=1):
 def kept(model, z):
     """The point that the kernel stores for the sampler's z."""
     kernel, point = model.likelihood.kernel, np.empty(len(z))
-    handle, doubles = kernel.handle(*model.likelihood.packed), ctypes.POINTER(ctypes.c_double)
-    addresses = (z.ctypes.data_as(doubles), point.ctypes.data_as(doubles), handle.ctypes.data)
-    kernel.keep_point.ctypes(len(z), len(z), *addresses)
+    frame = Frame().packed()
+    kernel.framed_values(z, kernel.handle(model.likelihood.packed, frame), point)
     return point
 
 

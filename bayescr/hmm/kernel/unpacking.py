@@ -10,6 +10,7 @@ from bayescr.hmm.layout import (
     HEADER,
     SECTIONS,
     Column,
+    FrameBlock,
     Header,
     NonNormalSpan,
     PackedPrior,
@@ -21,8 +22,9 @@ from bayescr.hmm.layout import (
     UnitMap,
 )
 
-_COLUMN, _RUN, _RANDOM_TERM, _UNIT_MAP, _NON_NORMAL, _PRODUCT = (
-    len(record._fields) for record in (Column, Run, RandomTerm, UnitMap, NonNormalSpan, Product)
+_COLUMN, _RUN, _RANDOM_TERM, _UNIT_MAP, _NON_NORMAL, _PRODUCT, _FRAME_BLOCK = (
+    len(record._fields)
+    for record in (Column, Run, RandomTerm, UnitMap, NonNormalSpan, Product, FrameBlock)
 )
 
 
@@ -160,6 +162,24 @@ def n_non_normal(records: Array) -> int:
 def non_normal(records: Array, number: int) -> NonNormalSpan:
     fields = records[number * _NON_NORMAL :]
     return NonNormalSpan(np.int64(fields[0]), np.int64(fields[1]), fields[2], fields[3])
+
+
+@inner
+def n_frame_blocks(ints: Array) -> int:
+    return np.int64(ints[0])  # type: ignore[return-value]
+
+
+@inner
+def frame_block(ints: Array, number: int) -> FrameBlock:
+    fields = ints[1 + number * _FRAME_BLOCK :]
+    return FrameBlock(
+        np.int64(fields[0]), np.int64(fields[1]), fields[2], fields[3], np.int64(fields[4])
+    )
+
+
+@inner
+def frame_places_at(ints: Array) -> int:
+    return 1 + n_frame_blocks(ints) * _FRAME_BLOCK
 
 
 @inner
