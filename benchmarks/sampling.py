@@ -21,6 +21,7 @@ from bayescr.calibration.refit import varying
 from bayescr.compat import import_nutpie
 from bayescr.inference import nuts
 from bayescr.inference.classes import order_classes
+from bayescr.inference.frame import Frame
 
 CHAINS, CORES = 4, min(4, len(os.sched_getaffinity(0)))
 
@@ -46,7 +47,13 @@ def _child(name: str, engine: str, seed: str, folder: str) -> None:
     """What `fit` does, from the file on, with a clock round the sampling."""
     model = WORKLOADS[name].model(cr.read(Path(folder, "histories.csv")))
     bound = unwrap(model)
-    bound.likelihood(np.zeros(bound.coefficients.size))  # Loads the kernel.
+    likelihood, point = bound.likelihood, np.zeros(bound.coefficients.n_point)
+    frame = Frame().packed()  # These calls load the compiled kernel.
+    likelihood.kernel.log_posterior(point, *likelihood.packed, point.copy())
+    likelihood.kernel.framed_density(
+        point, likelihood.kernel.handle(likelihood.packed, frame), point.copy()
+    )
+    likelihood(point[: bound.coefficients.size])
     import_nutpie()
     # Compiling a graph is left out, as Stan's build is. Finding the mode is part of sampling.
     compiled = nuts.sampler_of(bound, engine) if engine == "scan" else None
