@@ -1,5 +1,7 @@
 """The ``bayescr`` command."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -36,6 +38,7 @@ def _say(kind: str, message: Any) -> None:
 
 def main() -> None:
     """Run the command. Bad input gives one line and exit status 2."""
+    atexit.register(gc.freeze)  # Python would spend half a second tidying its libraries away.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings(), command_line():
