@@ -5,19 +5,22 @@ The exit status is 1 if two posteriors disagree. A missed aim is printed, and is
 """
 
 import argparse
+import os
 import platform
 import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import afterwards
 import sampling
 import scaling
 import starting
 from measure import run, stan_home
 from workloads import WORKLOADS
 
-PARTS = [*WORKLOADS, "scaling", "starting"]
+OTHERS = {"scaling": scaling, "starting": starting, "afterwards": afterwards}
+PARTS = [*WORKLOADS, *OTHERS]
 
 
 def main() -> None:
@@ -28,6 +31,7 @@ def main() -> None:
     given = parser.parse_args()
     if odd := set(given.parts) - set(PARTS):
         parser.error(f"unknown part {odd.pop()}")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     libraries = ", ".join(f"{n} {version(n)}" for n in ("pymc", "nutpie", "numba"))
     stanc = run(stan_home() / "stanc", "--version").out.strip()
     print(f"Python {platform.python_version()}, {libraries}, {stanc}; {sampling.CORES} cores")
@@ -40,7 +44,7 @@ def main() -> None:
             if part in WORKLOADS:
                 agreed &= sampling.compare(part, given.runs, folder)
             else:
-                {"scaling": scaling, "starting": starting}[part].report(given.runs, folder)
+                OTHERS[part].report(given.runs, folder)
     sys.exit(not agreed)
 
 
