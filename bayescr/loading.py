@@ -51,7 +51,7 @@ def read_model(
 
     Returns
     -------
-    CJS, Multistate or Multievent
+    CJS or a model of any other family
     """
     raw, name = read_bytes(path), Path(path).name
     return model_of_text(decode(raw, name), name, data, time_covariates)

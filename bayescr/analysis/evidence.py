@@ -26,6 +26,7 @@ from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.model import BoundModel
 from bayescr.design.formula import term_name, term_variables
 from bayescr.design.selectors import parameter_of
+from bayescr.design.syntax import bare
 from bayescr.errors import InputError, listing, unknown, warn
 from bayescr.priors.stated import Prior
 from bayescr.priors.terms import terms_of
@@ -92,7 +93,7 @@ def _column(part: Any, label: str) -> tuple[Any, int]:
         columns = design.coefficients_of(block)
         names = [f"{part.name}:{term_name(block.term)}", *(part.labels[k] for k in columns)]
         valid.append(names[0])
-        if label.replace(" ", "").replace("^", "**") not in [x.replace(" ", "") for x in names]:
+        if bare(label) not in map(bare, names):
             continue
         if len(columns) != 1 or "mixture" in term_variables(block.term):
             raise InputError(

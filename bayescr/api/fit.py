@@ -28,7 +28,7 @@ class Fit(Result[Posterior]):
 
     Parameters
     ----------
-    model : CJS, Multistate or Multievent
+    model : CJS or a model of any other family
     idata : xarray.DataTree
         Draws of that model.
     """

@@ -15,7 +15,7 @@ class MLE(Result[Maximum]):
 
     Parameters
     ----------
-    model : CJS, Multistate or Multievent
+    model : CJS or a model of any other family
     c_hat, starts, seed, full
         As for ``mle``.
     """

@@ -186,7 +186,7 @@ def recovery(
 
     Parameters
     ----------
-    model : CJS, Multistate or Multievent
+    model : CJS or a model of any other family
         A model of a field plan, from ``Histories.from_releases``, or of the animals you have.
     values : dict
         The true values, as for ``model.simulate``. Random effects are drawn anew each time.

@@ -306,6 +306,6 @@ def read_marray(sheet: Sheet, options: ReadOptions) -> Records | None:
     are_recoveries = _are_recoveries(table, columns, options)
     found, labels = _Array(table, columns, options, are_recoveries).releases()
     kind = layout.OF_RECOVERIES if are_recoveries else layout.OF_MARRAY
-    decided = Layout(kind, len(table.cells), tuple(columns.values()), table.left_out)
+    decided = Layout(kind, table.n_rows, tuple(columns.values()), table.left_out)
     found = replace(found, origin=replace(found.origin, layout=decided))
     return replace(found.records(are_recoveries), occasions=labels)

@@ -102,8 +102,7 @@ def of_further_deaths(
     """Ask of what `raise_doubts` cannot see: rows outside the season, and rare words for dead."""
     days, stated = pd.Series(day).groupby(ids), table.stated(options)
     is_last = (day == days.transform("max")) & (day > days.transform("min"))
-    named = options.dead if isinstance(options.dead, dict) else {}
-    named = {table.column(str(key), "dead"): values for key, values in named.items()}
+    named = table.dead_columns(options)
     for j, column in columns.items():
         if j in stated or column.role not in (layout.COVARIATE, layout.STATE):
             continue

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr import limits
-from bayescr.arrays import Array, as_word
+from bayescr.arrays import Array
 from bayescr.data import covariates, dead_rows, layout, sighting_doubts, sighting_layout
 from bayescr.data.cells import each, is_missing
 from bayescr.data.covariates import Cells
@@ -167,18 +167,16 @@ def read_sightings(table: Table, options: ReadOptions) -> Records:
         records, unused, words = deaths.added_to(records, is_seen)
         columns[of_date] = replace(columns[of_date], holds=f"{words}; {dates.words}")
         left_out += unused
-    n_rows = len(whole.cells) + whole.n_left_out
+    n_rows = whole.n_rows
     decided = Layout(layout.OF_FIELD, n_rows, tuple(columns.values()), tuple(left_out))
     return replace(records, origin=replace(records.origin, layout=decided))
 
 
 def _saying_only_dead(table: Table, columns: Columns, options: ReadOptions) -> Columns:
     """The columns under `dead=` that are the same for all the living, and so no covariates."""
-    named = options.dead if isinstance(options.dead, dict) else {}
-    places = {table.column(as_word(key), "dead"): values for key, values in named.items()}
     return {
         j: Column(table.name(j), layout.FOUND_DEAD, layout.AS_GIVEN, listing(values))
-        for j, values in places.items()
+        for j, values in table.dead_columns(options).items()
         if columns[j].is_covariate and len(set(table.cells[:, j])) == 1
     }
 

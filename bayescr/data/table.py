@@ -61,6 +61,16 @@ class Table:
             raise unknown("column", key, names, f"{self.origin.file}, {Option(option)}")
         return folded.index(str(key).casefold())
 
+    @property
+    def n_rows(self) -> int:
+        """In the file, with those that were left out."""
+        return len(self.cells) + self.n_left_out
+
+    def dead_columns(self, options: ReadOptions) -> dict[int, Any]:
+        """The columns that ``dead=`` names, each with its values for an animal found dead."""
+        named = options.dead if isinstance(options.dead, dict) else {}
+        return {self.column(as_word(key), "dead"): values for key, values in named.items()}
+
     def stated(self, options: ReadOptions) -> Columns:
         """The columns that `columns=` gives a role. A key is a name, even if it is a year."""
         places = {self.column(as_word(k), "columns"): role for k, role in options.columns.items()}

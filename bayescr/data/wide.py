@@ -48,9 +48,7 @@ def read_wide(sheet: Sheet, options: ReadOptions) -> Records:
     if table.header and len(history) > 1:
         occasions = wide_layout.occasion_labels([table.header[j] for j in history])
     left_out = table.without(np.count_nonzero(weights, axis=1) == 0, "with a count of 0").left_out
-    found = Layout(
-        layout.OF_TABLE, len(table.cells) + table.n_left_out, tuple(columns.values()), left_out
-    )
+    found = Layout(layout.OF_TABLE, table.n_rows, tuple(columns.values()), left_out)
     origin = replace(table.origin.take(rows), layout=found)
     return Records(events[rows], weights[rows, group], origin, frame, occasions)
 

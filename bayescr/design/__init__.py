@@ -1,1 +1,1 @@
-"""From formulas to design matrices and priors."""
+"""From formulas to design matrices."""

@@ -57,3 +57,9 @@ def upper_cholesky(factor: Array) -> Array:
     """The upper-triangular square matrix U, with a positive diagonal, such that UU' = FF'."""
     upper = triangle(factor[::-1].T).T[::-1, ::-1]
     return upper * np.where(np.diag(upper) < 0, -1, 1)
+
+
+def compress_both(left: sparse.csr_array, right: sparse.csr_array | Array) -> list[Array]:
+    """`compress` for two matrices with the same rows, so that they can still be compared."""
+    both = compress(sparse.hstack([left, sparse.csr_array(right)], format="csr"))
+    return np.hsplit(both, [left.shape[1]])

@@ -16,6 +16,7 @@ from bayescr.design import linear
 from bayescr.design.expressions import Column, Expression
 from bayescr.design.formula import Formula, Term, term_name, term_variables
 from bayescr.design.random import Layout, random_blocks
+from bayescr.design.syntax import bare
 from bayescr.design.vocabulary import SWITCHES
 from bayescr.design.years import UnknownYear
 from bayescr.errors import InputError, listing
@@ -153,10 +154,10 @@ class Design:
 
     def with_expressions(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
         """The rows with a column for each of `names` that is a piece such as ``I(Age < 1)``."""
-        pieces = {part.text.replace(" ", ""): column for part, column in self.columns.items()}
+        pieces = {bare(part.text): column for part, column in self.columns.items()}
         found: dict[str, Any] = {}
         for name in names:
-            column = pieces.get(name.replace(" ", "").replace("^", "**"))
+            column = pieces.get(bare(name))
             if name in frame or column is None:
                 continue
             if column.levels is not None:
@@ -284,9 +285,7 @@ class Design:
 
     def spans(self, columns: sparse.csr_array | Array) -> bool:
         """Whether the formula can give the logits in each of these columns, for its own rows."""
-        own = self.full[:, self.spanning]
-        both = linear.compress(sparse.hstack([own, sparse.csr_array(columns)], format="csr"))
-        return linear.spans(both[:, : own.shape[1]], both[:, own.shape[1] :])
+        return linear.spans(*linear.compress_both(self.full[:, self.spanning], columns))
 
 
 def _labels(column: Column) -> list[str]:

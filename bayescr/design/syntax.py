@@ -67,3 +67,8 @@ def tree(body: str, grammar: type[Parser] = _Parser) -> Any:
     if not parser.at_end():
         raise InputError(f"cannot be read from {parser.peek().lexeme!r} on. {_ADVICE}")
     return node
+
+
+def bare(text: str) -> str:
+    """One spelling of an expression, by which two are compared."""
+    return text.replace(" ", "").replace("^", "**")

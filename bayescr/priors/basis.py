@@ -151,8 +151,7 @@ def _unnamed_margins(design: Design, block: Block) -> Array:
     blocks = design.blocks[0 if design.has_constant else 1 :]
     simpler = [other for other in blocks if not set(numbers) <= set(other.term)]
     others = np.array([j for other in simpler for j in other.columns], int)
-    both = linear.compress(sparse.hstack([design.full[:, others], *margins], format="csr"))
-    theirs, ours = both[:, : len(others)], both[:, len(others) :]
+    theirs, ours = linear.compress_both(design.full[:, others], sparse.hstack(margins))
     slopes = linear.regress(theirs, ours)
     is_given = np.linalg.norm(theirs @ slopes - ours, axis=0) < 1e-8 * np.linalg.norm(ours, axis=0)
     found = np.zeros((design.full.shape[1], is_given.sum()))

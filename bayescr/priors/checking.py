@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from bayescr.design.formula import term_name
-from bayescr.design.selectors import parameter_of
+from bayescr.design.selectors import is_coefficient, parameter_of
+from bayescr.design.syntax import bare
 from bayescr.design.vocabulary import OWN_SD
 from bayescr.errors import InputError, listing, prefixed, unknown, warn
 from bayescr.priors import conversion, stated
@@ -21,12 +22,12 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
     if not isinstance(priors, Mapping | None):
         raise InputError('priors must be a dict, such as {"phi": cr.Prior.between(0.8, 0.95)}.')
     valid = [key for name, each in parameters.items() for key in stated.keys(name, each.design)]
-    spelling = {_bare(key): key for key in valid}
+    spelling = {bare(key): key for key in valid}
 
     spelling |= {key.replace(OWN_SD, "(1|id)"): key for key in valid if key.endswith(OWN_SD)}
 
     def spelt(text: str) -> str:
-        if (key := spelling.get(_bare(text))) is None:
+        if (key := spelling.get(bare(text))) is None:
             raise unknown("name", text, valid, "priors")
         return key
 
@@ -35,7 +36,7 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
     for given, value in (priors or {}).items():
         text, name = str(given).strip(), parameter_of(str(given)).strip()
         prior = in_our_types(given, value)
-        if name in parameters and stated.is_on_levels(text, prior) and not _has_term(text):
+        if name in parameters and stated.is_on_levels(text, prior) and not is_coefficient(text):
             keys = [_level_key(name, stated.levels_named(text))]
         elif name in parameters and text == name and parameters[name].design.across:
             keys = [name] if _is_of_probability(prior) else [spelt(text)]
@@ -47,20 +48,12 @@ def checked(priors: Any, parameters: Mapping[str, Predictor]) -> dict[str, State
             else:
                 pairs = [_suited(parameters[name], key, prior) for key in keys]
         for key, suited in pairs:
-            if _bare(given_as.setdefault(key, text)) != _bare(text):
+            if bare(given_as.setdefault(key, text)) != bare(text):
                 raise InputError(
                     f"priors: {given_as[key]!r} and {text!r} both give {key}. Keep one."
                 )
             chosen[key] = suited
     return chosen
-
-
-def _bare(text: str) -> str:
-    return text.replace(" ", "").replace("^", "**")
-
-
-def _has_term(text: str) -> bool:
-    return ":" in text.partition("[")[0]
 
 
 def _level_key(name: str, levels: Mapping[str, str | None]) -> str:
@@ -91,7 +84,7 @@ def _key_of_slopes(parameter: Predictor, keys: list[str]) -> str:
     named, terms = stated.keys(name, design), []
     for key in dict.fromkeys(keys):
         block = next((b for b in design.blocks if term_name(b.term) == named.get(key)), None)
-        if not (block and block.term and np.isin(block.columns, design.kept).sum() == 1):
+        if not (block and block.term and len(design.coefficients_of(block)) == 1):
             raise InputError(
                 f'a horseshoe is for slopes, as in "{name}:soi + rain", and {key} is not a single '
                 "one. To shrink the levels of a factor, make it a random effect."
@@ -111,9 +104,9 @@ def _suited(parameter: Predictor, key: str, prior: Stated) -> tuple[str, Stated]
         f"{name}:{term}" for term in (OWN_SD, *(block.term.name for block in design.random))
     ]:
         return key, _on_sd(prior)
-    if parameter.is_rate and not _has_term(key):
+    if parameter.is_rate and not is_coefficient(key):
         return key, _on_rate(name, prior)
-    if _has_term(key) and _is_of_probability(prior):
+    if is_coefficient(key) and _is_of_probability(prior):
         key = _as_levels(parameter, key)
     if stated.is_dirichlet(prior):
         return key, prior
@@ -128,7 +121,7 @@ def _suited(parameter: Predictor, key: str, prior: Stated) -> tuple[str, Stated]
         )
     if isinstance(prior, Prior):
         return key, prior
-    if not _has_term(key) and not prior.is_of_probability:
+    if not is_coefficient(key) and not prior.is_of_probability:
         _doubt_the_scale(key, prior)
     normal = {"Normal": Prior, "LogitNormal": ProbabilityPrior}.get(prior.name)
     return key, normal(*prior.arguments.values()) if normal else prior

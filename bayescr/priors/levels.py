@@ -108,9 +108,9 @@ def _directions(
     log_odds = (matrix[position[values]] - matrix[position[references]])[:, :size]
     if level.max() < size:
         members = sparse.csr_array((np.ones(len(level)), (np.arange(len(level)), level)))
-        both = linear.compress(sparse.hstack([log_odds, members], format="csr"))
-        if linear.spans(both[:, :size], both[:, size:]):
-            return linear.regress(both[:, :size], both[:, size:])
+        both = linear.compress_both(log_odds, members)
+        if linear.spans(*both):
+            return linear.regress(*both)
     raise InputError(
         f"priors: {parameter.name} = {parameter.design.formula.text} does not give each "
         f"{' and '.join(variables)} a value of its own, so they cannot each have a prior. Put "

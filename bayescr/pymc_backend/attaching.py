@@ -16,6 +16,7 @@ from bayescr.core.as_saved import Offsets
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
 from bayescr.design.formula import term_variables
+from bayescr.design.syntax import bare
 from bayescr.errors import InputError, listing, unknown
 from bayescr.priors.declaring import DIMENSIONS, Declare
 from bayescr.priors.stated import levels_named
@@ -137,12 +138,12 @@ def _offsets(model: BoundModel, added: list[_Added], covariates: list[str]) -> d
     for name, design in designs.items():
         own = [each for each in added if each.parameter == name]
         used = [covariate for covariate in covariates if covariate in design.frame]
-        pieces = {part.text.replace(" ", ""): part.variables for part in design.columns}
+        pieces = {bare(part.text): part.variables for part in design.columns}
         variables = [
             variable
             for each in own
             for text in each.variables
-            for variable in pieces.get(text.replace(" ", ""), [text])
+            for variable in pieces.get(bare(text), [text])
         ]
         if used:
             variables += [*design.frame, *(_index_of(model, covariate) for covariate in used)]

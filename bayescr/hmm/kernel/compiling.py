@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-from bayescr.hmm import ar1, layout
+from bayescr.hmm import ar1, layout, links
 
 
 def _can_cache() -> bool:
@@ -27,7 +27,8 @@ def _can_cache() -> bool:
 
 
 _CAN_CACHE = _can_cache()
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(layout.__file__), Path(ar1.__file__)]
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCES += [Path(layout.__file__), Path(ar1.__file__), Path(links.__file__)]
 DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:15]
 """It changes with any file that is compiled into the kernel."""
 

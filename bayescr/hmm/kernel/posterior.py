@@ -1,7 +1,7 @@
 """The density that NUTS samples: the compiled form of `priors.coefficients.Coefficients`.
 
-The sampler's point has a standard normal z for each coefficient, and then the random terms' own
-parameters:
+A point has a standard normal z for each coefficient, and then the random terms' own parameters and
+the values of any missing years:
 
     gamma = mean + loadings z       the common effects; for survival, over a typical interval
     beta  = per_unit(gamma)         the same per unit of time
