@@ -118,3 +118,8 @@ class FamilyOption(ModelOption):
     def on_command_line(self) -> str:
         value = "..." if self.value in (None, ...) else self.value
         return f"--set {quoted(f'{self.name}={value}')}"
+
+
+def in_formula(name: str) -> str:
+    """A covariate's name as a formula takes it."""
+    return name if name.isidentifier() else f"`{name}`"

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescr.design.vocabulary import BUILT_IN, TRAP_VARIABLES
 from bayescr.errors import listing
 from bayescr.goodness.signs import Signs
-from bayescr.wording import ModelOption, either
+from bayescr.wording import ModelOption, either, in_formula
 
 _RESERVED = {*BUILT_IN, *TRAP_VARIABLES, "mixture"} - {"id"}
 
@@ -71,7 +71,7 @@ def groups_term(covariates: pd.DataFrame) -> str:
     """The term with a level for each group that was tested apart, numbered groups included."""
     words = []
     for name, column in covariates.items():
-        quoted = name if name.isidentifier() else f"`{name}`"
+        quoted = in_formula(name)
         words.append(f"C({quoted})" if pd.api.types.is_numeric_dtype(column) else quoted)
     return ":".join(words)
 
@@ -224,6 +224,7 @@ def advise(
     if memory := signs.fails("WBWA"):
         gone = {"total": True, "WBWA": True, signs.first: signs.transience, "M.ITEC": signs.trap}
         rest = signs.table.drop(index=[name for name, is_gone in gone.items() if is_gone])
+        rest = rest[rest["df"].notna()]  # The tests of closure are no chi-squares.
         c_hat = rest["statistic"].sum() / max(rest["df"].sum(), 1)
     if c_hat > 1 and (has_fault or signs.fails("total")):
         lines.append(for_the_rest(c_hat))

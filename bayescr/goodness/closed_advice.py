@@ -1,5 +1,6 @@
 """What to fit to a study, or to sessions, that are taken to be closed."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -75,9 +76,13 @@ def for_sessions(
     """The advice for the sessions pooled, with its models as robust designs."""
 
     def robust(own: Suggestion) -> Suggestion:
-        options = {each.name: str(each.value).replace("time", "session") for each in own.options}
+        options = {
+            each.name: re.sub(r"\btime\b", "session", str(each.value)) for each in own.options
+        }
         options.pop("across_gaps", None)
-        if "aware" in options["p"]:  # Between sessions, that is the sign of being away.
+        if re.search(
+            r"\baware\b", options["p"]
+        ):  # Between sessions, that is the sign of being away.
             options |= {"p": options["p"].replace(" + aware", ""), "gamma": "~ away"}
         return replace(
             own, family="RobustDesign", options=[ModelOption(*pair) for pair in options.items()]
