@@ -64,6 +64,8 @@ def selector(text: Any, parameters: list[str], where: str) -> Selector:
     if parsed[1] not in parameters:
         raise unknown("parameter", parsed[1], parameters, where)
     levels = {name.strip(): level.strip().strip("'\"") for name, level in pairs}
+    if len(levels) < len(pairs):
+        raise InputError(f"{where}: {text!r} names a variable twice. Name each level on its own.")
     return Selector(str(text), parsed[1], levels)
 
 

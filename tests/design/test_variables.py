@@ -125,3 +125,9 @@ def test_a_time_is_equal_to_the_fraction_that_it_is(n):
     assert ours.predict("phi", {"Age": [1 / n]})["estimate"].item() == pytest.approx(
         ours.estimates("phi")["estimate"][1]
     )
+
+
+def test_a_variable_named_twice_is_refused_and_not_dropped():
+    data = cr.Histories(["1101", "1011", "0111"])
+    with pytest.raises(cr.InputError, match="names a variable twice"):
+        cr.CJS(data, p="~ time", fixed={"p[time=2, time=3]": 1})
