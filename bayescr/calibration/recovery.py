@@ -205,7 +205,10 @@ def recovery(
     whole_number("replicates", replicates, 2)
     settings, workers = refit.short_run(sampler), Workers(executor, cores, folder, progressbar)
     job = _Job(Pair(model, fitted), truth.named(values), settings)
-    _require_ordered_classes(job.pair.source, job.values)
+    source = job.pair.source
+    _require_ordered_classes(source, job.values)
+    without_size = truth.of_size(source, job.values)[0]  # Impossible values are refused here, once.
+    truth.probabilities(source, truth.predictors(source, without_size, np.random.default_rng(0)))
     identity = [*job.pair.identity(), job.values, settings]
     records = study.replicate(job, "recovery", ["recovery", *identity], replicates, seed, workers)
     return _tabulate(records, _slopes(job.pair.other or job.pair.source))

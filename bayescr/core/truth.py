@@ -79,7 +79,13 @@ def predictors(
 def probabilities(model: BoundModel, predictors: Sequence[Array]) -> Array:
     """Every probability of the model, as its `HMM` numbers them."""
     joined = np.concatenate([np.zeros(N_CONSTANTS), *predictors])
-    return model.links.inverse(model.recruits.extended(joined) if model.recruits else joined)
+    chances = model.links.inverse(model.recruits.extended(joined) if model.recruits else joined)
+    if not model.is_proper(chances):
+        raise InputError(
+            "simulate: under these values more animals would be recovered than were ringed. Keep "
+            "phi + f under 1."
+        )
+    return chances
 
 
 def of_size(model: BoundModel, values: Mapping[str, Any]) -> tuple[dict[str, Any], Array | None]:
@@ -114,11 +120,6 @@ def simulate(
     model.require_alone("simulate()")
     values, like = of_size(model, values)
     chances = probabilities(model, predictors(model, values, rng))
-    if not model.is_proper(chances):
-        raise InputError(
-            "simulate: under these values more animals would be recovered than were ringed. Keep "
-            "phi + f under 1."
-        )
     if like is None:
         return model.pooled.draw(chances, rng)
     return model.pooled.population(chances, like, rng)[0]

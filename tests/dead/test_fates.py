@@ -55,6 +55,8 @@ def test_brownies_form_does_not_force_survival_and_recovery_under_one():
     assert stats.chisquare(counts.to_numpy(float), 20_000 * cells).pvalue > 0.001
     with pytest.raises(cr.InputError, match="more animals would be recovered than were ringed"):
         plan.simulate(phi=0.9, f=0.5)
+    with pytest.raises(cr.InputError, match="more animals would be recovered than were ringed"):
+        cr.recovery(plan, {"phi": 0.9, "f": 0.5}, replicates=2)
 
 
 @pytest.mark.parametrize("across_gaps", ["lasts", "fades"])
