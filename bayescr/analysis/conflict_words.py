@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit
 
 from bayescr.analysis.conflict import LEAST_MOVE, Conflict
 from bayescr.arrays import Array
@@ -46,9 +45,9 @@ def warning(model: BoundModel, conflict: Conflict, moves: Mapping[str, tuple[flo
     key = conflict.key
     examples, counts = [], Counter[str]()
     if (part := model.coefficients.parts.get(key)) and part.effects:
-        rows = part.design.matrix[:, : len(part.labels)]
+        rows, link = part.design.matrix[:, : len(part.labels)], model.parameters[key].step.link
         freed, held = (
-            expit((rows @ m.beta[part.common.span] + part.design.known).mean())
+            float(link.inverse((rows @ m.beta[part.common.span] + part.design.known).mean()))
             for m in (conflict.freed, conflict.held)
         )
         if not model.parameters[key].is_multinomial:

@@ -111,3 +111,13 @@ def test_defaults_that_hide_the_difference_of_two_nearly_equal_covariates():
     data = cr.Histories(events, covariates={"before": before, "after": before + gain})
     with pytest.warns(cr.BayesCRWarning, match="is in conflict.*It is the default"):
         cr.CJS(data, "~ before + after").fit(**QUIET)
+
+
+def test_a_conflict_on_recruitment_is_told_as_a_rate():
+    plan = cr.JollySeber(cr.Histories.from_releases([1] * 8), f="~ 1")
+    data = plan.simulate(N=4000, phi=0.5, f=0.9, p=0.7, seed=1)  # Simulated.
+    priors = {"f": cr.Prior(np.log(0.3), 0.05), "f:(1|time)": cr.Prior(sd=0.05)}
+    with pytest.warns(cr.BayesCRWarning) as caught:
+        cr.JollySeber(data, f="~ (1 | time)", priors=priors).fit(**QUIET)
+    said = re.search(r"typical f from ([\d.]+)", " ".join(str(each.message) for each in caught))
+    assert float(said[1]) == pytest.approx(0.9, abs=0.1)
