@@ -127,16 +127,20 @@ def fit(
         refits = (
             refitted(unwrap(result), varied, Workers(None, None, None, False)) if varied else None
         )
-    counted, said = None, []
+    counted, total, said = None, None, []
     if census:
         counted = unwrap(result).abundance(census)
         said = unwrap(result).doubts_of(census, counted)
+        if len(census.groups) > 1:
+            total = unwrap(result).abundance(census_of(unwrap(model), []))
     if out:
-        said = folder.fill(out, result, refits, bool(census))
+        said = folder.fill(out, result, refits, bool(census), total)
     print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
     if counted is not None and not unwrap(model).is_closed:
         print("\nAbundance", readable(counted).to_string(index=False), sep="\n")
+    if total is not None:
+        print("\nAbundance of all groups", readable(total).to_string(index=False), sep="\n")
     for name in unwrap(model).family.reported:
         table = result.derived(name).to_string(
             index=False, float_format="{:.3f}".format, na_rep="-"

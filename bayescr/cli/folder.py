@@ -8,12 +8,13 @@ import pandas as pd
 from bayescr.api.facade import unwrap
 from bayescr.api.result import Result
 from bayescr.arrays import without_noise
+from bayescr.design.selectors import parameter_of
 from bayescr.errors import quiet
 from bayescr.findings import Findings
 from bayescr.output import check_writable, inert, make_folder, write_text
 
 _FILES = ("model.toml", "warnings.txt", "fit.nc", "report.html")
-_TABLES = ("summary", "coefficients", "expected", "sensitivity", "abundance")
+_TABLES = ("summary", "coefficients", "expected", "sensitivity", "abundance", "abundance_total")
 
 
 def prepare(folder: Path, model: Any, overwrite: bool) -> None:
@@ -26,10 +27,25 @@ def prepare(folder: Path, model: Any, overwrite: bool) -> None:
         check_writable(folder / name, overwrite)
 
 
+def _clear(folder: Path) -> None:
+    """Remove the tables of a fit that is being replaced, as the new one may not have them all."""
+    tables = [*_TABLES, "survival_curve"]
+    if (summary := folder / "summary.csv").exists():
+        for line in summary.read_text(errors="replace").splitlines():
+            if (name := parameter_of(line.strip('"').split(",")[0])).isidentifier():
+                tables += [f"estimates_{name}", f"{name.rpartition('_')[0]}_imputed"]
+        for name in tables:
+            (folder / f"{name}.csv").unlink(missing_ok=True)
+
+
 def fill(
-    folder: Path, result: Result[Any], refits: Findings | None, with_abundance: bool
+    folder: Path,
+    result: Result[Any],
+    refits: Findings | None,
+    with_abundance: bool,
+    total: pd.DataFrame | None,
 ) -> list[str]:
-    """Write it all, and return the warnings."""
+    """Write it all, and return the warnings. `total` is the abundance of all groups together."""
     from bayescr.report.page import page
 
     def export(name: str, table: pd.DataFrame) -> None:
@@ -37,6 +53,7 @@ def fill(
         write_text(folder / f"{name}.csv", text, True)
 
     model = unwrap(result).model
+    _clear(folder)
     result.save(folder / "fit.nc", overwrite=True)
     result.model.write(folder / "model.toml", overwrite=True)
     export("summary", result.summary().reset_index(names="name"))
@@ -51,9 +68,8 @@ def fill(
         for name in model.family.reported:
             export(name, result.derived(name))
     made = page(unwrap(result), refits, with_abundance)
-    further = {"expected": made.expected, "abundance": made.abundance}
+    further = {"expected": made.expected, "abundance": made.abundance, "abundance_total": total}
     for name, own in (further | {"sensitivity": refits and refits.table}).items():
-        (folder / f"{name}.csv").unlink(missing_ok=True)  # It would be of a fit that was replaced.
         if isinstance(own, pd.DataFrame):
             export(name, own)
     write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in made.warnings), True)

@@ -157,7 +157,8 @@ def assignments(rules: list[str]) -> dict[str, Any]:
     for name, _, value in (rule.rpartition("=") for rule in rules):
         if name.strip() in values:
             warn(f"{name.strip()} is given twice. The last value, {value.strip()}, is used.")
-        values[name.strip()] = as_number(value.strip())
+        is_power = re.fullmatch(r"-?\d*\.?\d+[eE][-+]?\d+", value.strip())
+        values[name.strip()] = float(value) if is_power else as_number(value.strip())
     return values
 
 

@@ -162,3 +162,18 @@ def test_set_gives_a_family_the_value_and_not_its_text(run, write, monkeypatch, 
 def test_an_argument_without_a_flag_is_suggested_with_set(run, write):
     error = run("fit", write("101 1;\n110 1;\n"), "--family", "Multistate")[2]
     assert "name a second state with --set unobservable=..." in error
+
+
+def test_a_refit_leaves_no_table_of_the_old_fit_and_groups_have_a_total(run, public, tmp_path):
+    file, out = public("dipper.csv"), tmp_path / "out"
+    options = ["--mle", "--out", out, "--overwrite"]
+    status, printed, _ = run("fit", file, "--family", "JollySeber", "--phi", "~ sex", *options)
+    assert status == 0
+    assert "Abundance of all groups" in printed
+    each, total = (pd.read_csv(out / f"abundance{end}.csv") for end in ("", "_total"))
+    sums = each[each["quantity"] == "N_t"].groupby("time")["estimate"].sum()
+    assert total[total["quantity"] == "N_t"]["estimate"].tolist() == pytest.approx(sums.tolist())
+    (out / "estimates_mine.csv").write_text("A table of the user's own.")
+    assert run("fit", file, "--fix", "p=9e-1", *options)[0] == 0
+    left = {path.stem for path in out.glob("[ae]*.csv")}
+    assert left == {"estimates_phi", "estimates_p", "estimates_mine", "expected"}
