@@ -16,7 +16,7 @@ from bayescr.core.family import Derived
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import LOG
 from bayescr.design.selectors import Selector, parameter_of, selector
-from bayescr.design.vocabulary import NEWER, OF_AGE, TRAP_VARIABLES
+from bayescr.design.vocabulary import BY_AGE, NEWER, TRAP_VARIABLES
 from bayescr.errors import InputError, listing, quiet, unknown, warn
 from bayescr.hmm.links import Links
 
@@ -74,7 +74,7 @@ def _warn_if_passing(fit: Posterior, which: str, parameter: Parameter, rows: Arr
             continue
         later = np.ones(len(table), bool)
         is_built_in = name not in model.data.covariates
-        if name in ("new", "old", *OF_AGE) and is_built_in:
+        if name in BY_AGE and is_built_in:
             ages = np.asarray(table[name], float) * (-1 if name in ("new", "juvenile") else 1)
             later = ages > ages[rows][0]
         elif not (
@@ -131,7 +131,7 @@ def mean(fit: Posterior, which: str) -> Array:
 def life_expectancy(fit: Posterior, which: str) -> Array:
     _, parameter, rows = chosen(fit, which)
     table = parameter.table
-    kinds = {"new", "old", *OF_AGE, "mixture", *_OF_SITES} & set(table)
+    kinds = {*BY_AGE, "mixture", *_OF_SITES} & set(table)
     kinds -= set(NEWER) & {*fit.model.data.covariates, *fit.model.grid.times}
     if mixed := sorted(k for k in kinds if table[k][rows].nunique() > 1):
         raise InputError(

@@ -17,7 +17,6 @@ from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
 from bayescr.analysis.prediction import Prediction, new_effects
 from bayescr.arrays import Array, Seed, evenly_spaced, generator
 from bayescr.core import naming
-from bayescr.core import unseen as missed
 from bayescr.core.family import Derivation, Derived
 from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
@@ -182,8 +181,7 @@ class Posterior(Fitted):
             return self.variable(UNSEEN).T
         if not self.model.hmm.window:
             return None
-        seen, chance = self.model.grid.animals[:, None], self.model.unseen.chance_seen(self.beta)
-        return missed.drawn(seen, chance, self.c_hat, self._rng(0))
+        return self.model.unseen.drawn(self.beta, self.c_hat, self._rng(0))
 
     def count_draws(self, census: Census, thinned: bool = True) -> list[Array]:
         """For each of its quantities, rows x draws."""

@@ -258,3 +258,8 @@ def compare_refits(fit: Posterior, others: Mapping[str, Posterior]) -> Findings:
         fit.marked(result),
         conclusions + _if_unclean({f"The fit {n!r}": f for n, f in fits.items()}),
     )
+
+
+def largest_shifts(refits: pd.DataFrame) -> pd.Series:
+    """How far any of the other priors moves each quantity."""
+    return refits["shift"].abs().groupby(refits["quantity"], sort=False).max()

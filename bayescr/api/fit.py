@@ -178,7 +178,7 @@ class Fit(Result[Posterior]):
                 f'{model.family.name} gives only their share at marking: estimates("tau").'
             )
         if "transient_share" not in model.family.derived():
-            raise InputError('This needs a CJS or Multistate model with transience: add tau="~ 1".')
+            raise InputError('This needs a model with transience: add tau="~ 1".')
         return self.derived("transient_share")
 
     def sensitivity(self) -> Sensitivity:

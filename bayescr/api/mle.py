@@ -51,7 +51,7 @@ class MLE(Result[Maximum]):
 
     @property
     def qaicc(self) -> float:
-        """QAICc, with the number of releases as the sample size, as in MARK and E-SURGE."""
+        """QAICc, with the sample size that MARK uses for the family: mostly the releases."""
         return unwrap(self).qaicc
 
 

@@ -165,7 +165,7 @@ class Result(Facade[Kind], Generic[Kind]):
         return unwrap(self).marked(unwrap(self).summary())
 
     def coefficients(self) -> pd.DataFrame:
-        """The coefficients on the logit scale, in the covariates' own units.
+        """The coefficients on the logit scale (log for recruitment), in the covariates' own units.
 
         Returns
         -------

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bayescr.arrays import plain
-from bayescr.core.parameter import Parameter
+from bayescr.core.parameter import Parameter, variables_of
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
 from bayescr.data.covariates import missing_code, words_for_unknown
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, DataType, HistoryTable
@@ -13,7 +13,7 @@ from bayescr.data.times import SETTLED
 from bayescr.design import rmark
 from bayescr.design.covariates import age_at_marking, columns_by_occasion
 from bayescr.design.grid import Grid
-from bayescr.design.vocabulary import OF_AGE
+from bayescr.design.vocabulary import BY_AGE
 from bayescr.errors import listing
 from bayescr.wording import TIME_FLAG, ModelOption, Option, either, imputing
 
@@ -31,7 +31,7 @@ def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> It
 
 
 def _of_missing_codes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
-    used = {name for parameter in parameters.values() for name in parameter.table}
+    used = set(variables_of(parameters))
     for name in [] if grid.times.attrs.get(SETTLED) else sorted(used & set(grid.times)):
         column = grid.times[name]
         code = missing_code(column.to_numpy(float)) if column.dtype.kind in "if" else None
@@ -53,14 +53,15 @@ def _of_missing_codes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterat
 
 
 def _of_unknown_levels(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
-    used = {name for parameter in parameters.values() for name in parameter.table}
+    used = set(variables_of(parameters))
     for name in sorted(used & set(grid.data.covariates) - set(grid.summed_out)):
         column = grid.data.covariates[name]
         if column.dtype.kind == "O" and (words := words_for_unknown(column, name)):
             yield (
                 f"{name} has the level {words[0]}, which is fitted as a group of its own. If it "
                 f"means unknown, use {imputing(name)}: where {name} is learnt at recapture, the "
-                "known seem long-lived and the unknown short-lived. If it does not, rename it."
+                "known seem long-lived and the unknown short-lived. If it does not, rename it. "
+                f"For abundance nothing can be imputed, so leave {name} out of the formulas."
             )
 
 
@@ -107,7 +108,7 @@ def _of_ages(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> 
     ages = age_at_marking(data) if data.data_type in (DataType.MARRAY, DataType.LIVE_DEAD) else None
     for name, parameter in parameters.items():
         used = set(parameter.table)
-        if name == "phi" and ages in used and not used & {"new", "old", *OF_AGE}:
+        if name == "phi" and ages in used and not used & set(BY_AGE):
             yield (
                 f"In phi, {ages} stays as it was at release, so the young never grow up and their "
                 "survival is too near that of adults. For a first year of their own, use juvenile "

@@ -1,5 +1,6 @@
 """A step's distinct probabilities, their design, and the table in which they are reported."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -174,3 +175,8 @@ class Parameter:
         if not table.shape[1]:
             return [self.name] * len(table)
         return [f"{self.name}[{label}]" for label in row_labels(table)]
+
+
+def variables_of(parameters: Mapping[str, Parameter]) -> list[str]:
+    """Those by which any of them differs."""
+    return list(dict.fromkeys(name for each in parameters.values() for name in each.table))

@@ -32,6 +32,10 @@ class Unseen:
         """Units x draws."""
         return np.exp(self._chances.for_draws(beta)).clip(_RAREST, 1)
 
+    def drawn(self, beta: Array, c_hat: float, rng: np.random.Generator) -> Array:
+        """Units x draws of their number."""
+        return drawn(self.animals[:, None], self.chance_seen(beta), c_hat, rng)
+
     def expected(self, beta: Array) -> Array:
         """Units x draws: Horvitz and Thompson's estimate of their number."""
         return self.animals[:, None] * (1 / self.chance_seen(beta) - 1)

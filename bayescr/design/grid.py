@@ -182,10 +182,12 @@ class Grid:
             )
         is_own = name in (*BUILT_IN, *self.data.covariates, *self.times, *self.of_occasions)
         if not is_own and len(columns_by_occasion(self.data, name)) > 1:
+            is_ours = name.lower() in (*BUILT_IN, *self.of_occasions)
             raise InputError(
                 f"{name} changes, and is not known before an animal's first capture or for one "
                 "that was never seen. Use one value for each animal; aware for earlier captures; "
                 "or site_covariates for what goes by site and occasion."
+                + (f" Did you mean {name.lower()}?" if is_ours else "")
             )
 
     def _is_users(self, name: str) -> bool:

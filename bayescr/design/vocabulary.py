@@ -45,6 +45,7 @@ NEWER = ("juvenile", "previous")
 """These came after the first release, so they give way to a user's covariate of the same name."""
 BUILT_IN = tuple(n for n, word in VOCABULARY.items() if not word.is_of_states and n not in NEWER)
 OF_AGE = ("age", "Age", "juvenile")
+BY_AGE = ("new", "old", *OF_AGE)
 """They start from `initial_age`."""
 AGES_OF_WORDS = dict.fromkeys(("young", "juvenile", "juv", "chick", "nestling", "pullus"), 0)
 AGES_OF_WORDS |= dict.fromkeys(("adult", "ad"), 1)

@@ -14,7 +14,7 @@ from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, Structure
 from bayescr.core.suitability import unsuited
 from bayescr.data.histories import DataType, HistoryTable
-from bayescr.design.vocabulary import OF_AGE
+from bayescr.design.vocabulary import BY_AGE
 from bayescr.errors import InputError
 from bayescr.families.dead import steps
 from bayescr.families.dead.family import (
@@ -29,7 +29,7 @@ from bayescr.wording import ModelOption
 
 
 def _goes_by_age(parameter: Parameter) -> bool:
-    return bool({"new", "old", *OF_AGE} & set(parameter.table))
+    return bool(set(BY_AGE) & set(parameter.table))
 
 
 class Recoveries(FatesFamily):

@@ -27,7 +27,7 @@ from bayescr.families.population.states import NO_HEIR, WAITING, animals, as_par
 from bayescr.families.population.steps import OF_THE_START, Steps
 from bayescr.families.standard.features import Features, Trap
 from bayescr.families.standard.states import DEAD
-from bayescr.wording import ModelOption, Option
+from bayescr.wording import ModelOption, Option, in_formula
 
 
 def _is_by_time(formula: Formula) -> bool:
@@ -40,7 +40,7 @@ def _of_the_start(name: str, formula: Formula, data: HistoryTable) -> dict[str, 
     if _is_by_time(formula):
         return {}
     own = [each for each in formula.variables if each == "mixture" or each in data.covariates]
-    terms = [each if each.isidentifier() else f"`{each}`" for each in own]
+    terms = [in_formula(each) for each in own]
     return {name + OF_THE_START: parse(f"~ {' + '.join(terms) or 1}", name + OF_THE_START)}
 
 

@@ -42,9 +42,7 @@ class Burnham(StandardFamily):
         required = ("phi", "p", "r", "fidelity", "pi")
         given = arguments | {"transience": "transition"}
         self.features = features_of(given, required, ("tau",), class_shares="pi")
-        super().__init__(
-            in_one_state(data, self.name, "Pass data.binary() to confirm that"), **arguments
-        )
+        super().__init__(in_one_state(data, self.name), **arguments)
 
     def structure(self) -> Structure:
         states = all_states(self.features)

@@ -41,7 +41,10 @@ def problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
             "tighten its priors."
         )
     if statistics.sizes["chain"] == 1:
-        found.append("With a single chain, convergence cannot be checked properly. Use chains=4.")
+        found.append(
+            "With a single chain, convergence cannot be checked properly. Use "
+            f"{Option('chains', 4)}."
+        )
     apart = table["r_hat"][table["r_hat"] > MOST_R_HAT].sort_values(ascending=False)
     if len(apart):
         advice = "Fit again with more draws and tune."

@@ -65,12 +65,12 @@ class Frame:
 
 def _peak(model: BoundModel, point: Array, free: Array) -> tuple[Array, Array]:
     """The mode uphill of a point when only some coordinates move, and the curvature in those."""
-    kernel, packed, point = model.likelihood.kernel, model.likelihood.packed, point.copy()
-    gradient = np.empty(len(point))
+    point = point.copy()
 
     def objective(moved: Array) -> tuple[float, Array]:
         point[free] = moved
-        return -kernel.log_posterior(point, *packed, gradient), -gradient[free]
+        value, gradient = model.likelihood.log_posterior(point)
+        return -value, -gradient[free]
 
     best = minimise(objective, point[free], model.data.n_animals / model.c_hat, tolerance=0.05)
     rows = np.array([objective(best + step)[1] for step in 1e-6 * np.eye(len(free))])

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayescr.arrays import Array, Seed, generator
 from bayescr.core.model import BoundModel
+from bayescr.core.parameter import variables_of
 from bayescr.core.structure import LOG
 from bayescr.errors import InputError, whole_number
 from bayescr.inference.surface import Surface
@@ -69,7 +70,7 @@ def _require_full(model: BoundModel) -> None:
             "Only Closed, and JollySeber with entry, have a full likelihood, in which N is a "
             f"parameter. {remedy}"
         )
-    used = {name for each in model.parameters.values() for name in each.table}
+    used = variables_of(model.parameters)
     columns = (own for name, own in model.data.covariates.items() if name in used)
     if any(own.dtype.kind in "if" and own.nunique() > _MOST_GROUPS for own in columns):
         raise InputError(

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from bayescr.arrays import Array
-from bayescr.core import unseen
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError
 from bayescr.inference.nuts import Trace
@@ -43,7 +42,7 @@ def _weighed(
 ) -> Weighed:
     shape, seen = trace.points.shape[:2], model.grid.animals
     beta = model.coefficients.transform(trace.points.reshape(-1, trace.points.shape[-1]))
-    missed = unseen.drawn(seen[:, None], model.unseen.chance_seen(beta), model.c_hat, rng)
+    missed = model.unseen.drawn(beta, model.c_hat, rng)
     sizes = seen.sum() + missed.sum(axis=0).reshape(shape)
     logs = size.log_weights(prior, sizes)
     if not np.isfinite(logs.max(axis=1)).all():

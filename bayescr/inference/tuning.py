@@ -95,8 +95,7 @@ class Starts:
         size = coefficients.n_point
 
         def is_possible(point: Array) -> bool:
-            gradient = np.empty(size)
-            density = likelihood.kernel.log_posterior(point, *likelihood.packed, gradient)
+            density, gradient = likelihood.log_posterior(point)
             return bool(np.isfinite(density + gradient.sum()))
 
         upward, safe = np.zeros((2, size))

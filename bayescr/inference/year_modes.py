@@ -23,8 +23,8 @@ def good_modes(model: BoundModel) -> Array:
     likelihood, size = model.likelihood, model.coefficients.n_point
 
     def objective(point: Array) -> tuple[float, Array]:
-        gradient = np.empty(size)
-        return -likelihood.kernel.log_posterior(point, *likelihood.packed, gradient), -gradient
+        value, gradient = likelihood.log_posterior(point)
+        return -value, -gradient
 
     starts = np.random.default_rng(0).normal(0, 0.3, (_STARTS, size))
     starts[:, [each.value.at for each in model.coefficients.products]] *= 5

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayescr.analysis.sensitivity import IN_FULL
+from bayescr.analysis.sensitivity import IN_FULL, largest_shifts
 from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.design.vocabulary import QUANTITIES
 from bayescr.plots import style
@@ -46,7 +46,7 @@ def plot_refits(table: pd.DataFrame, wanted: list[str] | None, ax: Axes | None) 
     every, priors = list(table["quantity"].unique()), table["prior"].unique()
     names = style.chosen(every, wanted, table.attrs.get(IN_FULL))
     names = names or [n for n in every if kind_of(n) == PROBABILITIES] or every
-    shifts = table["shift"].abs().groupby(table["quantity"]).max()
+    shifts = largest_shifts(table)
     names, left_out = _foremost(names, shifts, 2 * style.MOST_ROWS // (len(priors) + 1))
     ax = style.labelled_rows(names, ax, 0.12 * (len(priors) + 1))
     for k, (prior, (colour, marker)) in enumerate(zip(priors, style.styles(), strict=False)):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.posterior import Posterior
+from bayescr.analysis.sensitivity import largest_shifts
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import LOG
 from bayescr.errors import InputError
@@ -108,7 +109,7 @@ def of_parameter(fit: Fitted, parameter: Parameter) -> list[Picture]:
 
 def of_refits(table: pd.DataFrame) -> list[Picture]:
     """Each kind of quantity has its own scale, and so its own picture."""
-    shifts, pictures = table["shift"].abs().groupby(table["quantity"], sort=False).max(), []
+    shifts, pictures = largest_shifts(table), []
     for kind, own in shifts.groupby(kind_of):
         if names := list(own.index[own.rank(ascending=False, method="first") <= _MOST_MOVED]):
             caption = f"The {kind} that other priors move most, with their 95% intervals."

@@ -13,10 +13,10 @@ from bayescr.analysis import derived, predictive, sensitivity
 from bayescr.analysis.expected import expected_counts
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.posterior import Posterior
-from bayescr.arrays import generator
+from bayescr.arrays import Array, generator
 from bayescr.core import display
 from bayescr.core.model import BoundModel
-from bayescr.core.parameter import Parameter
+from bayescr.core.parameter import Parameter, variables_of
 from bayescr.data import display as data_display
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, noting, quiet
@@ -52,8 +52,8 @@ class Page:
 
 def _groups(model: BoundModel) -> list[str]:
     """The covariates whose groups are tested apart."""
-    used = {name for parameter in model.parameters.values() for name in parameter.table}
-    used = {*used, "group"} - set(model.grid.summed_out)  # Being known goes with being recaught.
+    # Where a covariate is summed out, being known goes with being recaught.
+    used = {*variables_of(model.parameters), "group"} - set(model.grid.summed_out)
     columns = model.data.covariates.items()
     return [name for name, column in columns if name in used and column.nunique() <= 5]
 
@@ -167,6 +167,10 @@ def _table(table: pd.DataFrame, about: str, index: bool = True) -> Markup:
     )
 
 
+def _ends(lengths: Array) -> list[str]:
+    return list(dict.fromkeys(f"{x:.4g}" for x in (lengths.min(), lengths.max())))
+
+
 def _require_of_fit(result: Fitted, refits: Findings | None) -> None:
     if refits is None:
         return
@@ -220,7 +224,7 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             counted=counted,
             is_open=model.counts_all and not model.is_closed,
             found_figure=figures.of_findings(result, found),
-            per_unit=(data.periods != 1).any() and not model.is_closed,
+            lengths=[] if model.is_closed or (data.periods == 1).all() else _ends(data.periods),
             remarks=model.family.remarks(),
             data=Markup(data_display.as_html(data)),
             data_figures=_data_figures(data),

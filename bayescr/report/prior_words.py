@@ -4,7 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from bayescr.analysis.posterior import Posterior
-from bayescr.analysis.sensitivity import CONFLICT, DRAGGED, DRIVEN, MOST_SHIFT, SENSITIVE
+from bayescr.analysis.sensitivity import (
+    CONFLICT,
+    DRAGGED,
+    DRIVEN,
+    MOST_SHIFT,
+    SENSITIVE,
+    largest_shifts,
+)
 from bayescr.core.model import BoundModel
 from bayescr.design.selectors import is_coefficient, parameter_of
 from bayescr.findings import Findings
@@ -66,7 +73,7 @@ def dependence(fit: Posterior, scaling: Findings, refits: Findings | None) -> It
         yield "No estimate was sensitive to a small change of the priors."
     if refits is not None:
         table = refits.table
-        shifts = table["shift"].abs().groupby(table["quantity"], sort=False).max()
+        shifts = largest_shifts(table)
         others = joined(name for name in table["prior"].unique() if name != "fitted")
         moved = f"no estimate by more than {shifts.max():.2f} standard deviations"
         if len(far := shifts.index[shifts > MOST_SHIFT]):

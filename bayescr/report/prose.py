@@ -46,9 +46,9 @@ def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def interval(numbers: Any, digits: int = 2) -> str:
+def interval(numbers: Any) -> str:
     """``0.86 (0.82 to 0.89)``, with the digits that tell the ends from each other, and from 1."""
-    estimate, lower, upper = numbers
+    (estimate, lower, upper), digits = numbers, 2
     while digits < 5 and (upper - lower < 2 * 10.0**-digits or 0 < abs(estimate) < 10.0**-digits):
         digits += 1
     return f"{estimate:.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"

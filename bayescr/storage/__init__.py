@@ -1,1 +1,1 @@
-"""Model files, saved fits and exported tables."""
+"""Model files and saved fits."""

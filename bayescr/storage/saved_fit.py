@@ -33,6 +33,7 @@ from bayescr.priors.per_unit import PerUnit
 from bayescr.storage import saved_maximum
 from bayescr.storage.model_file import (
     OTHER_PRIORS,
+    VERSION,
     ModelFile,
     as_it_was,
     blaming,
@@ -40,7 +41,6 @@ from bayescr.storage.model_file import (
     version_needed,
 )
 
-VERSION = 4
 """A fit has the format of its model file, but at least 3 if it has a c_hat or was attached.
 A maximum of the likelihood has 4."""
 _GROUP = "bayescr"

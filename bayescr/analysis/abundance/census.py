@@ -12,6 +12,7 @@ import pandas as pd
 from bayescr.analysis.abundance.cells import Cells
 from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.model import BoundModel
+from bayescr.core.parameter import variables_of
 from bayescr.design.selectors import row_labels
 from bayescr.design.vocabulary import QUANTITIES
 from bayescr.errors import listing
@@ -107,7 +108,7 @@ class Census(ABC):
     @property
     def treated_alike(self) -> list[str]:
         """The covariates that are counted apart, though no formula tells them apart."""
-        used = {name for each in self.model.parameters.values() for name in each.table}
+        used = set(variables_of(self.model.parameters))
         return [name for name, own in self.groups.items() if name not in used and own.nunique() > 1]
 
     def is_known(self) -> dict[str, Array]:

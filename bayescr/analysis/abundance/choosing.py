@@ -24,6 +24,7 @@ def census_of(model: BoundModel, by: str | Sequence[str] | None) -> Census:
     if model.kinds.unknowns:
         raise InputError(
             f"abundance() cannot be had with {model.kinds.unknowns[0].name} imputed, since its "
-            "values among the animals that were not caught would need a model too."
+            "values among the animals that were not caught would need a model too. Leave it out "
+            "of the formulas, where mixture can stand in for it."
         )
     return OfRecaptures(model, by)

@@ -15,7 +15,7 @@ from bayescr.design.formula import Formula, parse, term_variables
 from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import NEWER, OF_AGE, VOCABULARY
 from bayescr.errors import InputError, unknown
-from bayescr.wording import imputing
+from bayescr.wording import imputing, in_formula
 
 ESTIMATE = "estimate"
 
@@ -116,7 +116,7 @@ def _other_covariates(
     for name in dict.fromkeys([*used, *colonies, *groups]):
         if name == "id" or not _is_known_at_marking(name, data):
             continue
-        found[name] = word = name if name.isidentifier() else f"`{name}`"
+        found[name] = word = in_formula(name)
         if name not in (*used, *colonies) and not own.is_measured:
             found[name] = f"(1 | {word})"
         elif name in (*colonies, *groups) and name in data.covariates:

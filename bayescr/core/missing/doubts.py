@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescr.core.missing.rounding import spreads
 from bayescr.core.missing.unknown import Unknown, recorded
-from bayescr.core.parameter import Parameter
+from bayescr.core.parameter import Parameter, variables_of
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import listing
 from bayescr.wording import Option
@@ -19,7 +19,7 @@ _STEPS = ("<", ">", "==", "!=", "C(", "factor(", "isin(")
 def doubts(
     unknown: Unknown, data: HistoryTable, parameters: Mapping[str, Parameter]
 ) -> Iterator[str]:
-    used = list(dict.fromkeys(name for each in parameters.values() for name in each.table))
+    used = variables_of(parameters)
     yield from _of_groups(unknown, data, used)
     if unknown.is_measured:
         yield from _of_measurement(unknown, data, parameters, used)

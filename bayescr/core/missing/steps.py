@@ -20,8 +20,8 @@ from bayescr.core.missing.unknown import Unknown, recorded
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, NOTHING, StepMatrix
 from bayescr.data.histories import HistoryTable
 from bayescr.design.formula import Formula, parse, term_variables
+from bayescr.design.vocabulary import BY_AGE
 
-_OF_AGE = {"age", "Age", "juvenile", "new", "old"}
 _WIDER_PRIOR = 3.0
 
 
@@ -81,7 +81,7 @@ def at_marking(
     name, scale = unknown.parameter("at_marking"), _Scale(unknown, data)
     formula, z = _formula(unknown, name, "higher + wider"), scale.z[level]
     # All animals are newly marked here. Age bears on how the measurement changes afterwards.
-    terms = tuple(term for term in formula.terms if not _OF_AGE & set(term_variables(term)))
+    terms = tuple(term for term in formula.terms if not set(BY_AGE) & set(term_variables(term)))
     _, sd, within = spreads(data, unknown.name, formula.variables)
     of_columns = {"higher": z, "wider": z**2 / 2, "usual": z * scale.mean - z**2 / 2}
     return StepMatrix(

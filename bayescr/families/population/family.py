@@ -55,7 +55,7 @@ def whole_histories(data: HistoryTable, name: str) -> HistoryTable:
             f"{'split' if data.is_split else 'without them'}. Fit the whole histories, with aware "
             "for a trap effect and tau for transients."
         )
-    data = in_one_state(data, name, "Pass data.binary() to confirm that")
+    data = in_one_state(data, name)
     return surveys.without_dots_after_losses(data)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
-from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.families.population.states import (
     NO_HEIR,
     WAITING,
@@ -27,7 +26,6 @@ from bayescr.families.standard.steps import NOT_SEEN, Row
 Rule = Callable[[Any], Row | None]
 OF_THE_START = "_start"
 """It ends the name of a parameter of the animals that are there from the first occasion."""
-_ON_REQUEST = (*TRAP_VARIABLES, "mixture")
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class Steps:
             [label(self.features, state) for state in columns],
             cells,
             of_rows=of_rows if knows is None else of_rows.filter(knows),
-            on_request=_ON_REQUEST if knows is None else tuple(knows),
+            on_request=standard.ON_REQUEST if knows is None else tuple(knows),
             **options,
         )
 

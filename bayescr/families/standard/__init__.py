@@ -1,1 +1,1 @@
-"""What `CJS` and `Multistate` share: trap effects, transience, hidden classes and being away."""
+"""Trap effects, transience, hidden classes and being away, for the families of live captures."""

@@ -16,10 +16,14 @@ from bayescr.families.standard.features import Features
 from bayescr.families.standard.states import DEAD, Alive, all_states
 from bayescr.families.standard.steps import standard_structure
 from bayescr.families.standard.transients import transient_share
+from bayescr.wording import either
 
 
-def in_one_state(data: HistoryTable, name: str, remedy: str) -> HistoryTable:
+def in_one_state(data: HistoryTable, name: str, remedy: str = "") -> HistoryTable:
     """With every live sighting as 1, and a warning if that pools several codes."""
+    remedy = remedy or either(
+        python="Pass data.binary() to confirm that", command="Check that this is meant"
+    )
     with noting() as notes:
         if len(used := data.live_codes) > 1:
             warn(
