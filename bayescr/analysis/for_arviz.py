@@ -117,8 +117,10 @@ def _by_animal(
     model, data = fit.model, fit.model.data
     row = np.repeat(np.arange(len(data.counts)), data.counts)
     # ArviZ cannot leave out an animal that says nothing, as one first seen on the last occasion.
-    scores = np.column_stack([model.likelihood.pointwise(beta) for beta in fit.thinned(5)])
-    is_constant = (np.ptp(scores, axis=1) <= CONSTANT)[model.pooled.history[row]]
+    ranges = np.zeros(len(model.pooled.counts))
+    for histories, block in model.likelihood.in_blocks(fit.beta):
+        ranges[histories] = np.ptp(block, axis=1)
+    is_constant = (ranges <= CONSTANT)[model.pooled.history[row]]
     # If all that were lost at marking are left out so, no simulated animal may be lost then.
     is_lost_at_marking = (data.removed & (data.first == data.last))[row]
     all_released = bool(is_constant[is_lost_at_marking].all())

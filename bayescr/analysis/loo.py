@@ -12,10 +12,12 @@ from bayescr.core.model import BoundModel
 from bayescr.design.formula import term_variables
 from bayescr.progress import progress
 
-LEAST_DRAWS = 25
-"""The fifth of them that is smoothed must be five or more."""
+LEAST_DRAWS = 30
+"""The fifth of them that is smoothed must be six or more."""
 CONSTANT = 1e-12
 """A log-likelihood that varies no more than this does not depend on the coefficients."""
+_NEGLIGIBLE = 1e-3
+"""Weights that differ by so little need no smoothing, whatever the shape of their tail."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def leave_one_out(model: BoundModel, beta: Array) -> Pointwise:
             block *= model.c_hat  # What is left out is one whole, independent animal.
             top = block.max(axis=1)
             scores[:2, histories] = top + np.log(np.exp(block - top[:, None]).mean(axis=1))
-            varies = top - block.min(axis=1) > CONSTANT
+            varies = top - block.min(axis=1) > _NEGLIGIBLE
             scores[::2, histories[varies]] = left_out(block[varies])
             bar.update(len(histories))
     return Pointwise(*scores[:, model.pooled.history])

@@ -44,3 +44,12 @@ def test_blocks_hold_each_history_once_over_several_tapes(monkeypatch):
         found[histories] += block
     assert len(blocks) > len(own.tapes) > 1
     assert found == pytest.approx(own.for_draws(beta))
+
+
+def test_an_animal_whose_history_is_all_but_certain_raises_no_alarm():
+    covariates = {"x": [0, 0, 1, 1, 30]}
+    data = cr.Histories(
+        ["11", "10"] * 2 + ["11"], counts=[50, 50, 80, 20, 1], covariates=covariates
+    )
+    fit = cr.CJS(data, "~ x", fixed={"p": 1}).fit(seed=1, progressbar=False)
+    assert cr.compare({"a": fit, "b": fit})["max_k"].max() < 0.5
