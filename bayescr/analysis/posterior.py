@@ -20,7 +20,7 @@ from bayescr.core import naming
 from bayescr.core.family import Derivation, Derived
 from bayescr.core.model import BoundModel
 from bayescr.hmm.links import Links
-from bayescr.inference import convergence, size_prior, year_modes
+from bayescr.inference import convergence, modes, size_prior
 from bayescr.inference.classes import order_classes
 from bayescr.inference.numbering import Numberings
 from bayescr.inference.nuts import c_hat_of
@@ -268,7 +268,7 @@ class Posterior(Fitted):
 
     @cached_property
     def _unvisited(self) -> list[str]:
-        return year_modes.unvisited(self.model, self.points)
+        return modes.unvisited(self.model, self.points) + modes.missed_best(self.model, self.points)
 
     def cautions(self) -> list[str]:
         offsets = (self.model.saved.attached or {}).values()

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
+from bayescr.inference.modes import good_modes
 from bayescr.inference.redundancy import find_redundancy
 from bayescr.inference.surface import Surface, possible_start, raising_survival
-from bayescr.inference.year_modes import good_modes
 from bayescr.priors.stated import is_horseshoe
 
 _FEW_LEVELS = 200
