@@ -135,7 +135,8 @@ def _by_animal(
             values[k] = model.likelihood.pointwise(beta)[history]
         variables = {"histories": ((*_SAMPLE, "animal"), values.reshape(shape))}
         groups["log_likelihood"] = xr.Dataset(variables, {**coords, "animal": labels["animal"]})
-        _warn_of_leaving_out(model, scores[model.pooled.history[row[is_constant]], 0].sum())
+        scores = model.likelihood.pointwise(fit.beta[0])
+        _warn_of_leaving_out(model, scores[model.pooled.history[row[is_constant]]].sum())
     if "observed_data" in wanted:
         groups["observed_data"] = _records(data.events[row[animals]], (), labels)
     if "posterior_predictive" in wanted:

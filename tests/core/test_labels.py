@@ -40,9 +40,9 @@ def test_kinds_of_year_keep_their_rows_unless_each_year_has_its_own():
 @pytest.mark.parametrize("value", ["-1.4919999999999998", "-1.492", "-1.4920"])
 def test_a_value_of_the_covariate_still_selects(fit, value):
     assert list(fit.draws(f"phi[soi={value}]")) == ["phi[time=2002]"]
-    slope = fit.coefficients().loc["phi:soi", "estimate"]
+    slope = fit.idata["posterior"]["phi_coef"].values[..., 1]
     odds = fit.contrast("phi[soi=0.9]", f"phi[soi={value}]").loc["odds ratio", "estimate"]
-    assert odds == pytest.approx(np.exp(2.392 * slope), rel=0.1)
+    assert odds == pytest.approx(np.exp(2.392 * slope).mean())
 
 
 def test_it_selects_what_is_drawn_too(fit):
