@@ -33,6 +33,7 @@ def test_it_runs(path, with_data, tmp_path, monkeypatch):
 
     for name in ("MPLBACKEND", "PYTENSOR_FLAGS"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("TQDM_DISABLE", "1")  # A slow machine would show progress bars.
     stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
     NotebookClient(fresh, resources={"metadata": {"path": tmp_path}}).execute()
     assert figures_of_a_clean_run(fresh) == figures_of_a_clean_run(stored)
