@@ -20,7 +20,7 @@ _MOST_CORRELATED = 24
 """Up to so many unknowns, learning their correlations while tuning costs less than it saves."""
 _MOST_FRAMED = 400
 """A frame's cost grows with the square of the number of unknowns."""
-_SKEWED, _CURVED = 1.0, 2.5
+_NEARLY_NORMAL, _SKEWED, _CURVED = 0.05, 1.0, 2.5
 """Limits on a frame's misfit. Ample data give under 0.05, and confounded parameters over 3."""
 
 
@@ -55,8 +55,9 @@ def in_frame(model: BoundModel, misfit: float) -> Tuning | None:
     """None if the posterior is so far from normal that the frame would slow the sampler."""
     if model.coefficients.effects:  # Far out in an sd's tail, the frame fits less well.
         return Tuning(0.95, 1 if misfit < _SKEWED else 2) if misfit < _CURVED else None
-    # At 0.8 a draw takes so few steps that the tails mix slowly, and R-hat gives false alarms.
-    return Tuning(0.9) if misfit < _SKEWED else None
+    # At 0.8 a small model's draws take so few steps that R-hat gives false alarms in the tails.
+    is_easy = misfit < _NEARLY_NORMAL and model.coefficients.size > _MOST_CORRELATED
+    return Tuning(0.8 if is_easy else 0.9) if misfit < _SKEWED else None
 
 
 def without_frame(model: BoundModel) -> Tuning:
