@@ -152,7 +152,7 @@ def test_with_sex_learnt_at_recapture_intervals_cover_no_difference_at_their_rat
     covered = []
     for seed in range(200):
         model = cr.CJS(sexed_at_recapture(seed)[0], "~ sex", missing=SEX)
-        draws = unwrap(model.fit(500, 500, seed=seed, progressbar=False)).coefficient_draws()
+        draws = unwrap(model.fit(seed=seed, progressbar=False)).coefficient_draws()
         covered.append(np.prod(np.quantile(draws["phi:sex[M]"], [0.025, 0.975])) < 0)
     assert 0.91 <= np.mean(covered) <= 0.985  # The central 99% of a binomial.
 
