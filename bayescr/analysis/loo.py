@@ -12,8 +12,8 @@ from bayescr.core.model import BoundModel
 from bayescr.design.formula import term_variables
 from bayescr.progress import progress
 
-LEAST_DRAWS = 30
-"""The fifth of them that is smoothed must be six or more."""
+LEAST_DRAWS = 25
+"""The fifth of them that is smoothed must be five or more."""
 CONSTANT = 1e-12
 """A log-likelihood that varies no more than this does not depend on the coefficients."""
 _NEGLIGIBLE = 1e-3
