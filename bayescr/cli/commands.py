@@ -48,7 +48,7 @@ def check(
     from bayescr.goodness.check import run_tests
 
     data = cr.read(file, **reading)
-    report, suggestions = run_tests(
+    report, advice = run_tests(
         unwrap(data.binary() if pool else data),
         as_list(by),
         closed,
@@ -58,9 +58,10 @@ def check(
         print(report.table.to_json(orient="index", indent=1))
         return
     print(f"{data}\n\n{report}")
-    if suggestions:
-        commands = (_as_command(each, file, reading) for each in suggestions)
+    if advice.models:
+        commands = (_as_command(each, file, reading) for each in advice.models)
         print("On the command line:", *commands, sep="\n  ")
+        print("To rank them, add --out A, --out B and so on, and then run: bayescr compare A B ...")
     if "WBWA" in report.table.index:
         print("Each code was taken as a site or state. If all just mean seen, add --pool.")
 

@@ -38,6 +38,22 @@ class Suggestion:
         return f"cr.{self.family}(data, {', '.join(each.in_python() for each in self.options)})"
 
 
+@dataclass(frozen=True)
+class Advice:
+    """What the tests found, in words that lead up to the models."""
+
+    lines: list[str]
+    models: list[Suggestion]
+
+    @property
+    def calls(self) -> list[str]:
+        return [each.call for each in self.models]
+
+
+def rank_them() -> str:
+    return f"rank them with {either(python='cr.compare', command='bayescr compare')}"
+
+
 def _suggestion(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> Suggestion:
     family = "CJS" if signs.is_single else "Multistate"
     kinds = [groups] if groups else []
@@ -208,14 +224,10 @@ def for_the_rest(c_hat: float) -> str:
     return f"For what is left unexplained, use {remedy}."
 
 
-def advise(
-    signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool
-) -> tuple[list[str], list[Suggestion]]:
-    """What was found, and the models that are suggested."""
+def advise(signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool) -> Advice:
     if not signs.table.loc["total", "df"]:
-        return [
-            "These data are too few to test the plain model, so nothing is known of its fit."
-        ], []
+        verdict = "These data are too few to test the plain model, so nothing is known of its fit."
+        return Advice([verdict], [])
     lines = list(_direct_causes(signs))
     words, suggested, is_likeliest = _heterogeneity(signs)
     has_fault = bool(lines) or is_likeliest
@@ -253,7 +265,6 @@ def advise(
         models += [replace(models[0], by_time=True), tested]
     lines.append(
         "The tests let survival differ between occasions, and do not say whether it does. Fit "
-        "these, and rank them with cr.compare:"
+        f"these, and {rank_them()}:"
     )
-    suggestions = [_suggestion(model, signs, groups, has_gaps) for model in models]
-    return [*lines, *(f"  {each.call}" for each in suggestions)], suggestions
+    return Advice(lines, [_suggestion(model, signs, groups, has_gaps) for model in models])

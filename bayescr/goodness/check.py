@@ -15,7 +15,7 @@ from bayescr.design.covariates import age_at_marking
 from bayescr.errors import InputError, unknown
 from bayescr.findings import Findings
 from bayescr.goodness import closed_advice, components, deaths, heterogeneity
-from bayescr.goodness.advice import Suggestion, advise, by_age, groups_term
+from bayescr.goodness.advice import Advice, advise, by_age, groups_term
 from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, by_session, stratify
@@ -122,25 +122,32 @@ def _associations(
     return pd.DataFrame(rows)
 
 
+def _outcome(
+    table: pd.DataFrame, advice: Advice, c_hats: pd.Series, details: dict[str, pd.DataFrame]
+) -> tuple[Report, Advice]:
+    conclusions = [*advice.lines, *(f"  {call}" for call in advice.calls)]
+    return Report(table, conclusions, c_hats, advice.calls, details), advice
+
+
 def _with_deaths(
     data: HistoryTable, by: str | Sequence[str] | None, permutation: bool | None
-) -> tuple[Report, list[Suggestion]]:
+) -> tuple[Report, Advice]:
     parts, groups = deaths.tests(data, by), stratify(data, by)[0]
     why_not = deaths.why_untestable(data) or _SPARSE
     rows = {name: _summed(own, why_not) for name, own in parts.items()}
     details = {name: _by_occasion(own) for name, own in parts.items()}
     if data.has_recaptures and not data.data_type.is_known_fate:
-        live, suggestions = run_tests(without_deaths(data.binary()), by, False, permutation)
+        live, advice = run_tests(without_deaths(data.binary()), by, False, permutation)
         table = pd.concat([live.table, pd.DataFrame.from_dict(rows, "index")])
-        lines, suggestions = deaths.for_live_and_dead(data, table, live.conclusions, suggestions)
+        advice = deaths.for_live_and_dead(data, table, advice)
         c_hats, details = live.c_hats, live._details | details  # noqa: SLF001 - the same module.
     else:
         total = _summed([part for own in parts.values() for part in own], why_not) | {"z": np.nan}
         table = pd.DataFrame.from_dict(rows | {"total": total}, "index")
-        lines, suggestions = deaths.advise(data, table, groups_term(data.covariates[groups]))
+        advice = deaths.advise(data, table, groups_term(data.covariates[groups]))
         df = np.nan if data.data_type.is_known_fate else total["df"] or np.nan
         c_hats = pd.Series({"plain": total["statistic"] / df}, name="c_hat")
-    return Report(table, lines, c_hats, [each.call for each in suggestions], details), suggestions
+    return _outcome(table, advice, c_hats, details)
 
 
 def run_tests(
@@ -149,8 +156,8 @@ def run_tests(
     closed: bool = False,
     permutation: bool | None = None,
     sessions: Any = None,
-) -> tuple[Report, list[Suggestion]]:
-    """The report of `gof.check`, and the models that it suggests."""
+) -> tuple[Report, Advice]:
+    """The report of `gof.check`, and the advice that is in it."""
     if (closed or sessions is not None) and data.data_type is not DataType.LIVE:
         raise InputError(
             f"Closure is tested on whole histories of live captures, not on {data.data_type.words}."
@@ -222,21 +229,13 @@ def run_tests(
             rows[name], capture = _row(np.nan, 0, np.nan, _NEEDS_HISTORIES), None
             details.pop(name, None)
     table = pd.DataFrame.from_dict(rows, "index")
-    signs, term = (
-        Signs(table, details.get("association"), capture, of_marray),
-        groups_term(data.covariates[groups]),
-    )
-    conclusions, suggestions = advise(signs, term, c_hats, bool(data.gaps))
+    signs = Signs(table, details.get("association"), capture, of_marray)
+    term = groups_term(data.covariates[groups])
+    advice = advise(signs, term, c_hats, bool(data.gaps))
     if of_marray and (ages := age_at_marking(data)):
-        said = conclusions[: len(conclusions) - len(suggestions)]
-        suggestions = [by_age(each, ages, ("phi",)) for each in suggestions]
-        conclusions = [*said, *(f"  {each.call}" for each in suggestions)]
+        advice = Advice(advice.lines, [by_age(each, ages, ("phi",)) for each in advice.models])
     elif within:
-        conclusions, suggestions = closed_advice.for_sessions(
-            signs, conclusions, suggestions, sessions
-        )
+        advice = closed_advice.for_sessions(signs, advice, sessions)
     elif closed and tests is _SINGLE:
-        conclusions, suggestions = closed_advice.for_closed(signs, term)
-    conclusions = [*hint, *conclusions]
-    calls = [each.call for each in suggestions]
-    return Report(table, conclusions, c_hats, calls, details), suggestions
+        advice = closed_advice.for_closed(signs, term)
+    return _outcome(table, Advice([*hint, *advice.lines], advice.models), c_hats, details)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.data.histories import HistoryTable
 from bayescr.data.sessions import longest_pause
-from bayescr.goodness.advice import Suggestion
+from bayescr.goodness.advice import Advice, Suggestion, rank_them
 from bayescr.goodness.closure import CLOSURE, DISPERSION
 from bayescr.goodness.signs import Signs
 from bayescr.wording import ModelOption
@@ -35,8 +35,8 @@ def of_closure(signs: Signs, where: str) -> str:
     return f"The test of closure{where} finds no sign that animals came or left. It is a weak one."
 
 
-def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
-    """What was found in a single closed study, and the models that are suggested."""
+def for_closed(signs: Signs, groups: str) -> Advice:
+    """For a single closed study."""
     lines = [of_closure(signs, "")]
     if signs.fails(DISPERSION):
         lines.append(
@@ -51,8 +51,7 @@ def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
         )
     lines.append(
         "These tests miss a lasting reaction to the first capture, and can miss heterogeneity. "
-        "Both move N a great deal, so fit all of these, rank them with cr.compare, and see how N "
-        "differs:"
+        f"Both move N a great deal, so fit all of these, {rank_them()}, and see how N differs:"
     )
     terms = ["", "aware", "mixture", "(1 | id)"]
     if signs.fails(DISPERSION):
@@ -67,28 +66,21 @@ def for_closed(signs: Signs, groups: str) -> tuple[list[str], list[Suggestion]]:
             lines.insert(1, "Newly marked animals are seen again less (3.SR), as transients are.")
             options.append(ModelOption("tau", "~ 1"))
         models.insert(0, Suggestion("JollySeber", options))
-    return [*lines, *(f"  {each.call}" for each in models)], models
+    return Advice(lines, models)
 
 
-def for_sessions(
-    signs: Signs, lines: list[str], of_open: list[Suggestion], sessions: Any
-) -> tuple[list[str], list[Suggestion]]:
+def _as_robust(model: Suggestion) -> Suggestion:
+    options = {own.name: re.sub(r"\btime\b", "session", str(own.value)) for own in model.options}
+    options.pop("across_gaps", None)
+    # Between sessions, the sign of a trap effect is that of being away.
+    if re.search(r"\baware\b", options["p"]):
+        options |= {"p": options["p"].replace(" + aware", ""), "gamma": "~ away"}
+    return Suggestion("RobustDesign", [ModelOption(*pair) for pair in options.items()])
+
+
+def for_sessions(signs: Signs, pooled: Advice, sessions: Any) -> Advice:
     """The advice for the sessions pooled, with its models as robust designs."""
-
-    def robust(own: Suggestion) -> Suggestion:
-        options = {
-            each.name: re.sub(r"\btime\b", "session", str(each.value)) for each in own.options
-        }
-        options.pop("across_gaps", None)
-        if re.search(
-            r"\baware\b", options["p"]
-        ):  # Between sessions, that is the sign of being away.
-            options |= {"p": options["p"].replace(" + aware", ""), "gamma": "~ away"}
-        return replace(
-            own, family="RobustDesign", options=[ModelOption(*pair) for pair in options.items()]
-        )
-
-    models = [robust(each) for each in of_open if each.family == "CJS"]
+    models = [_as_robust(each) for each in pooled.models if each.family == "CJS"]
     mixed, aware = (
         Suggestion("RobustDesign", [ModelOption("p", f"~ session + {own}")])
         for own in ("mixture", "aware")
@@ -104,8 +96,8 @@ def for_sessions(
         "A reaction to traps within the sessions is not tested, and moves abundance a great deal.",
         "The other tests, and what follows, are of the sessions each pooled into one occasion."
         + (" Temporary emigration then gives the sign of trap-happiness." if signs.trap else ""),
-        *lines[: len(lines) - len(of_open)],
+        *pooled.lines,
     ]
     rule = [] if sessions is None else [ModelOption("sessions", sessions)]
     models = [replace(each, options=[*each.options, *rule]) for each in (*models, aware)]
-    return [*said, *(f"  {each.call}" for each in models)], models
+    return Advice(said, models)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from bayescr.data.histories import DataType, HistoryTable
 from bayescr.design.covariates import age_at_marking
 from bayescr.goodness import components
-from bayescr.goodness.advice import Suggestion, by_age, for_the_rest
+from bayescr.goodness.advice import Advice, Suggestion, by_age, for_the_rest, rank_them
 from bayescr.goodness.signs import LEVEL
 from bayescr.goodness.strata import stratify
 from bayescr.goodness.tables import Contribution, independence
@@ -105,9 +105,7 @@ def _calls(family: str, groups: str, models: list[dict[str, str]]) -> list[Sugge
     ]
 
 
-def advise(
-    data: HistoryTable, table: pd.DataFrame, groups: str
-) -> tuple[list[str], list[Suggestion]]:
+def advise(data: HistoryTable, table: pd.DataFrame, groups: str) -> Advice:
     """For data without live recaptures."""
     total = table.loc["total"]
     lines: list[str]
@@ -150,21 +148,18 @@ def advise(
                 "survival from its reporting. The first two models assume one or the other, and "
                 "ranking them does not show which is right."
             )
-    lines.append("Fit these, and rank them with cr.compare:")
-    return [*lines, *(f"  {each.call}" for each in suggestions)], suggestions
+    return Advice([*lines, f"Fit these, and {rank_them()}:"], suggestions)
 
 
-def for_live_and_dead(
-    data: HistoryTable, table: pd.DataFrame, lines: list[str], of_the_living: list[Suggestion]
-) -> tuple[list[str], list[Suggestion]]:
+def for_live_and_dead(data: HistoryTable, table: pd.DataFrame, live: Advice) -> Advice:
     """The advice for the live captures alone, with its models as Burnham's."""
-    models = [replace(each, family="LiveDead") for each in of_the_living if each.family == "CJS"]
+    models = [replace(each, family="LiveDead") for each in live.models if each.family == "CJS"]
     said = [
         f"The tests of {DIRECT} and {LATER} use the deaths and the first captures. The others, the "
         "total and what follows use the live captures alone. No test shows whether the dead are "
         "reported as often outside the study area as inside it.",
         *of_recoveries(table),
-        *lines[: len(lines) - len(of_the_living)],
+        *live.lines,
     ]
     models = models or _calls("LiveDead", "", [{"phi": "", "p": ""}])
     if ages := age_at_marking(data):
@@ -174,4 +169,4 @@ def for_live_and_dead(
         usual = {own.name: own.value for own in models[0].options if own.name != "tau"}
         usual["phi"] = f"{usual['phi']} + new".replace("~ 1 +", "~")
         models.insert(0, Suggestion("LiveDead", [ModelOption(*pair) for pair in usual.items()]))
-    return [*said, *(f"  {each.call}" for each in models)], models
+    return Advice(said, models)
