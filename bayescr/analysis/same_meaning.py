@@ -8,7 +8,7 @@ import numpy as np
 from bayescr.core.family import Meaning
 from bayescr.core.model import BoundModel
 from bayescr.core.structure import LOG
-from bayescr.design.covariates import columns_by_occasion
+from bayescr.data.by_occasion import columns_by_occasion
 from bayescr.design.formula import term_variables
 from bayescr.design.selectors import level_words
 from bayescr.design.vocabulary import CLOCKS, OF_AGE

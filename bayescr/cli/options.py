@@ -144,7 +144,8 @@ def by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | None
 
 
 Sessions = Annotated[
-    str | None, typer.Option(help="year, month, week, or the longest pause within a session.")
+    str | None,
+    typer.Option(help="A column; year, month or week; or the longest pause in a session."),
 ]
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from bayescr.arrays import plain
 from bayescr.core.parameter import Parameter, variables_of
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
+from bayescr.data.by_occasion import columns_by_occasion
 from bayescr.data.covariates import missing_code, words_for_unknown
 from bayescr.data.histories import NEWLY_MARKED, SINCE_MARKING, DataType, HistoryTable
 from bayescr.data.times import SETTLED
 from bayescr.design import rmark
-from bayescr.design.covariates import age_at_marking, columns_by_occasion
+from bayescr.design.covariates import age_at_marking
 from bayescr.design.grid import Grid
 from bayescr.design.vocabulary import BY_AGE
 from bayescr.errors import listing

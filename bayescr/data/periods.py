@@ -134,7 +134,8 @@ def _season(table: Table, options: ReadOptions, months: Array) -> tuple[int, int
         raise InputError(
             f"{table.origin.file}: has dates. Say which months make one occasion a year, as "
             f"{Option('season', season)}, or make occasions with {Option('every', 'month')}, "
-            f"{Option('every', 'week')} or {Option('every', 'day')}."
+            f"{Option('every', 'week')} or {Option('every', 'day')}. Sessions of several days, as "
+            "in a robust design, are read by day."
         )
     first, last = map(month_number, ends)
     return first, last

@@ -9,6 +9,8 @@ import pandas as pd
 
 from bayescr.arrays import Array
 from bayescr.data.arguments import as_labels
+from bayescr.data.by_occasion import columns_by_occasion, values_by_occasion
+from bayescr.data.clock import DAYS, between_sessions, days_of
 from bayescr.data.dates import positions
 from bayescr.data.events import Origin
 from bayescr.data.histories import HistoryTable
@@ -16,13 +18,12 @@ from bayescr.data.periods import PER
 from bayescr.errors import InputError, listing
 from bayescr.wording import ModelOption, Option
 
-_DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0}
 _CLEAR_BREAK, _LONGEST_PAUSE = 3, 7
 """Unasked, dates make sessions if the breaks are so many times the pauses, of so many days."""
 _MOST_SKIPPED = 20
 """Numbers that are further apart are codes, such as 202112 and 202201, and no clock."""
-_EPOCH, _A_DAY = np.datetime64("0000-12-31"), 100_000
-"""Where ordinal days start, and a number that only they, and no year or month, exceed."""
+_EPOCH = np.datetime64("0000-12-31")
+"""Where ordinal days start."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,18 @@ class Sessions:
     """That of each occasion's session."""
     rule: Any
     """The argument that makes these sessions again."""
-    unit: str
-    """What survival is per."""
+
+    @property
+    def first_days(self) -> list[str]:
+        """Those of the sessions, if their labels do not say when they were."""
+        if isinstance(self.rule, str) or days_of(self.data) is None:
+            return []
+        return [self.data.occasions[t] for t in self.data.openings]
 
     @property
     def doubts(self) -> list[str]:
         """A period of the calendar may hold two runs of trapping."""
-        if not isinstance(self.rule, str) or (days := _days(self.data)) is None:
+        if not isinstance(self.rule, str) or (days := days_of(self.data)) is None:
             return []
         pauses = np.where(self.data.intervals == 0, np.diff(days), 0)
         t, usual = int(pauses.argmax()), np.median(pauses[pauses > 0])
@@ -50,12 +56,6 @@ class Sessions:
             f"animal may come or go in the {pauses[t]} days between. If any did, give the longest "
             f"pause within a session, as {ModelOption('sessions', 7)}; if not, list the sessions."
         ]
-
-
-def _days(data: HistoryTable) -> Array | None:
-    """The occasions as ordinal days, if they are labelled by dates."""
-    found = positions(data.occasions) if isinstance(data.occasions[0], str) else None
-    return found if found is not None and found.min() > _A_DAY else None
 
 
 def _by_calendar(days: Array | None, period: str) -> list[Any]:
@@ -71,12 +71,33 @@ def _by_calendar(days: Array | None, period: str) -> list[Any]:
     return [int(word) for word in words] if period == "year" else words
 
 
-def longest_pause(data: HistoryTable) -> int | None:
+def _longest_pause(data: HistoryTable) -> int | None:
     """The longest gap within a session, where the dates leave no doubt."""
-    days = _days(data)
+    days = days_of(data)
     gaps = np.unique(np.diff(days)) if days is not None else np.zeros(0)
     is_break = (gaps[1:] >= _CLEAR_BREAK * gaps[:-1]) & (gaps[1:] > _LONGEST_PAUSE)
     return next((int(gap) for gap in gaps[:-1][is_break] if gap <= _LONGEST_PAUSE), None)
+
+
+def usual_rule(data: HistoryTable) -> str | int | None:
+    """What makes sessions unasked: a column that says so, or else clear runs of dates."""
+    for name in ("session", "Session", "SESSION"):
+        labels = {label for own in values_by_occasion(data, name) for label in own}
+        if 1 < len(labels) < data.n_occasions:
+            return name
+    return _longest_pause(data)
+
+
+def _by_column(data: HistoryTable, name: str) -> list[Any]:
+    found = values_by_occasion(data, name)
+    for occasion, labels in zip(data.occasions, found, strict=True):
+        if len(labels) != 1:
+            raise InputError(
+                f"{name} is {listing(labels) or 'blank'} on {occasion}, but each occasion is in "
+                "one session. Correct the column, or list the sessions in "
+                f"{Option('sessions', ...)}."
+            )
+    return [label for (label,) in found]
 
 
 def _between(labels: list[Any]) -> Array:
@@ -97,23 +118,26 @@ def _between(labels: list[Any]) -> Array:
 
 
 def _labels(data: HistoryTable, rule: Any, clock: Array) -> list[Any]:
-    if isinstance(rule, str) and rule in _DAYS:
-        return _by_calendar(_days(data), rule)
+    if isinstance(rule, str) and rule in DAYS:
+        return _by_calendar(days_of(data), rule)
+    if isinstance(rule, str) and columns_by_occasion(data, rule):
+        return _by_column(data, rule)
     if rule is None or (isinstance(rule, Real) and not isinstance(rule, bool)):
         is_next = data.intervals > 0 if data.has_sessions else np.diff(clock) > rule
         return np.cumsum([1, *is_next]).tolist()
     if np.ndim(rule) != 1 or len(rule) != data.n_occasions:
         raise InputError(
-            f"sessions takes one of {listing(_DAYS)}; the longest pause within a session; or a "
-            f"list with the session of each of the {data.n_occasions} occasions. It is {rule!r}."
+            f"sessions takes one of {listing(DAYS)}; the longest pause within a session; the "
+            "column of field records that names each row's session; or a list with the session of "
+            f"each of the {data.n_occasions} occasions. It is {rule!r}."
         )
     return as_labels(rule)
 
 
 def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
     """An interval runs from the middle of one session to the middle of the next."""
-    days, is_timed = _days(data), bool((data.intervals != 1).any())
-    if rule is None and not data.has_sessions and not (rule := longest_pause(data)):
+    days, is_timed = days_of(data), bool((data.intervals != 1).any())
+    if rule is None and not data.has_sessions and not (rule := usual_rule(data)):
         raise InputError(
             "The data do not say which occasions make a session. Give intervals of 0 within each, "
             f"as in {Option('intervals', [0, 0, 1, 0, 0])}; or {ModelOption('sessions', 'month')} "
@@ -121,22 +145,20 @@ def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
         )
     clock = data.elapsed if days is None else days
     labels = _labels(data, rule, clock)
+    if isinstance(rule, str) and rule not in DAYS:  # A list holds for any of the animals.
+        rule = labels
     is_next = np.array(labels[1:], object) != np.array(labels[:-1], object)
     _require_sessions(data, labels, is_next, clock)
-    session = np.cumsum([0, *is_next])
-    periods = np.diff(np.bincount(session, clock) / np.bincount(session))
-    unit = "unit of time" if days is None else "day"
+    periods = between_sessions(np.cumsum([0, *is_next]), clock)
     if isinstance(rule, str):
-        periods, unit = periods / _DAYS[rule], rule
+        periods = periods / DAYS[rule]
     elif days is None and not (is_timed or data.has_sessions):
         periods = _between(labels)
-    if data.has_sessions:
-        unit = unit if np.allclose(periods, data.periods) else "unit of time"
-    else:
+    if not data.has_sessions:
         intervals = np.zeros(len(is_next))
         intervals[is_next] = periods
         data = replace(data, intervals=intervals, origin=_without_unit(data.origin))
-    return Sessions(data, labels, labels if np.ndim(rule) else rule, unit)
+    return Sessions(data, labels, labels if np.ndim(rule) else rule)
 
 
 def _without_unit(origin: Origin) -> Origin:

@@ -34,26 +34,12 @@ class Variable:
         return self.values.to_numpy()[self.codes[rows]]
 
 
-def varying_columns(data: HistoryTable, name: str) -> list[str | None]:
-    """For each occasion, the column that holds a covariate then: ``mass2001`` or ``mass_2001``."""
-    columns = data.covariates.columns
-    return [
-        next((c for c in (f"{name}_{label}", f"{name}{label}") if c in columns), None)
-        for label in data.occasions
-    ]
-
-
 def age_at_marking(data: HistoryTable) -> str | None:
     """The covariate that says which animals were marked as young, if its words leave no doubt."""
     for name, column in data.covariates.items():
         if {AGES_OF_WORDS.get(str(word).casefold()) for word in column.unique()} == {0, 1}:
             return name
     return None
-
-
-def columns_by_occasion(data: HistoryTable, name: str) -> list[str]:
-    """Those of `varying_columns` that are there."""
-    return [column for column in varying_columns(data, name) if column]
 
 
 def time_table(table: Any) -> pd.DataFrame:

@@ -10,15 +10,10 @@ import pandas as pd
 
 from bayescr import limits
 from bayescr.arrays import Array, as_word, codes_of, distinct
+from bayescr.data.by_occasion import columns_by_occasion, values_by_occasion, varying_columns
 from bayescr.data.histories import SINCE_MARKING, HistoryTable
 from bayescr.data.layout import OF_FIELD
-from bayescr.design.covariates import (
-    Variable,
-    as_index,
-    columns_by_occasion,
-    typed,
-    varying_columns,
-)
+from bayescr.design.covariates import Variable, as_index, typed
 from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import AGES_OF_WORDS, BUILT_IN, OF_AGE, OF_THE_MARKED
 from bayescr.design.years import unknown_years
@@ -153,6 +148,9 @@ class Grid:
             raise InputError(f"{name} goes by {max(lacking)}, which this parameter does not have.")
         by_occasion = columns_by_occasion(self.data, name)
         is_varying = len(by_occasion) > 1 and name not in self.data.covariates
+        if is_varying and name in self.of_occasions:  # A column that says the same is no clash.
+            pairs = zip(values_by_occasion(self.data, name), self.of_occasions[name], strict=True)
+            is_varying = any(set(own) - {label} for own, label in pairs)
         meanings = {
             "a built-in variable": (name in (*BUILT_IN, *self.of_occasions) and name != "id")
             or (name in of_states and name not in self.summed_out),

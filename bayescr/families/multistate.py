@@ -12,8 +12,8 @@ from bayescr.api.histories import Histories
 from bayescr.api.model import Model
 from bayescr.arrays import plain
 from bayescr.core.family import Meaning
+from bayescr.data.by_occasion import columns_by_occasion
 from bayescr.data.histories import HistoryTable
-from bayescr.design.covariates import columns_by_occasion
 from bayescr.design.formula import parse
 from bayescr.errors import InputError, listing, unknown
 from bayescr.families.standard.family import StandardFamily

@@ -89,7 +89,8 @@ class RobustDesign(Model, family=Pollock):
     Parameters
     ----------
     data : Histories
-        Intervals of 0 join occasions into a session. So do dates that come in clear runs.
+        Intervals of 0 join occasions into a session. So do a column ``session`` of field records,
+        and dates that come in clear runs.
     phi, p : str
         Formulas for survival between sessions, and capture on each occasion.
     gamma : str, optional
@@ -98,9 +99,10 @@ class RobustDesign(Model, family=Pollock):
         its gamma' ``gamma[away=1]``. By default no animal is ever away.
     tau : str, optional
         Formula for the probability that an animal leaves for good after its first session.
-    sessions : {"year", "month", "week"}, number or list, optional
-        For data without intervals of 0: a period of the calendar, which survival is then per; the
-        longest pause within a session; or the session of each occasion.
+    sessions : str, number or list, optional
+        For data without intervals of 0: ``"year"``, ``"month"`` or ``"week"``, which survival is
+        then per; a column of field records; the longest pause within a session; or the session of
+        each occasion.
     classes : int
         The number of hidden classes. An animal keeps its class from session to session.
     memory : "session", "permanent" or int

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayescr.data.histories import HistoryTable
-from bayescr.data.sessions import longest_pause
+from bayescr.data.sessions import usual_rule
 from bayescr.goodness.advice import Advice, Suggestion, rank_them
 from bayescr.goodness.closure import CLOSURE, DISPERSION
 from bayescr.goodness.signs import Signs
@@ -15,11 +15,13 @@ from bayescr.wording import ModelOption
 
 
 def of_dates(data: HistoryTable) -> list[str]:
-    if data.has_sessions or not (pause := longest_pause(data)):
+    if data.has_sessions or not (rule := usual_rule(data)):
         return []
+    meaning = "" if isinstance(rule, str) else ", which is the longest pause within one, in days"
     return [
-        "The dates come in runs, as in a robust design, but each is tested here as an occasion of "
-        f"its own. To test the runs as sessions, give {ModelOption('sessions', pause)}."
+        "The occasions come in runs, as in a robust design, but the tests and models below take "
+        "each on its own. To test the runs as sessions, and for models of abundance, give "
+        f"{ModelOption('sessions', rule)}{meaning}."
     ]
 
 

@@ -12,6 +12,7 @@ from bayescr.analysis.posterior import Posterior
 from bayescr.arrays import as_count
 from bayescr.core import display
 from bayescr.core.model import BoundModel
+from bayescr.data.clock import unit_of_time
 from bayescr.data.histories import NEWLY_MARKED, DataType, HistoryTable
 from bayescr.data.transform import without_deaths
 from bayescr.design.vocabulary import OF_AGE
@@ -106,7 +107,11 @@ def _calendar(model: BoundModel) -> list[str]:
         ]
     lengths = [f"{length:.4g}" for length in data.periods]
     long = f"all {lengths[0]}" if len(set(lengths)) == 1 else listing(lengths, 40)
-    lines.append(f"Survival is per unit of time; the intervals were {long} units long.")
+    unit = unit_of_time(data)
+    lines.append(
+        f"Survival is per {unit or 'unit of time'}; the intervals were {long} "
+        f"{unit or 'unit'}s long."
+    )
     moves = [p.step.caption for p in model.parameters.values() if p.is_move]
     if moves:
         lines.append(f"Whatever their length, {listing(moves)} was from one occasion to the next.")

@@ -18,6 +18,7 @@ from bayescr.core import display
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter, variables_of
 from bayescr.data import display as data_display
+from bayescr.data.clock import unit_of_time
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, noting, quiet
 from bayescr.findings import Findings, as_html, rounded
@@ -225,6 +226,7 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             is_open=model.counts_all and not model.is_closed,
             found_figure=figures.of_findings(result, found),
             lengths=[] if model.is_closed or (data.periods == 1).all() else _ends(data.periods),
+            unit=unit_of_time(data),
             remarks=model.family.remarks(),
             data=Markup(data_display.as_html(data)),
             data_figures=_data_figures(data),

@@ -11,6 +11,7 @@ from bayescr.arrays import as_count, plain
 from bayescr.core.missing.unknown import Unknown
 from bayescr.core.model import BoundModel
 from bayescr.core.parameter import Parameter
+from bayescr.data.clock import unit_of_time
 from bayescr.data.histories import NEWLY_MARKED
 from bayescr.design.expressions import Expression, expression
 from bayescr.design.formula import RandomTerm, Term
@@ -84,6 +85,7 @@ def _opposite(test: str) -> str:
 class Words:
     def __init__(self, model: BoundModel) -> None:
         self._sites, self.occasion = model.grid.sites, occasion_word(model.data.occasions)
+        self._unit = None if model.is_closed else unit_of_time(model.data)
         self._of_pieces = _OF_PIECES if model.data.is_split else {}
         self._users = {*model.data.covariates, *model.grid.times} & set(NEWER)
         since = (p.table["since"] for p in model.parameters.values() if "since" in p.table)
@@ -199,6 +201,8 @@ class Words:
         if {"state", "to"} <= set(own) and "to" in parameter.step.shown:
             move = f" from {own.pop('state')} to {own.pop('to')}"
         name = title(parameter)
+        if parameter.step.is_survival and self._unit not in (None, "year"):
+            name += f" per {self._unit}"
         if (across := parameter.step.across) in own:
             name = f"the share of {self.level(str(across), own.pop(str(across)))}"
             is_first = parameter.step.sessions == (0, 1)

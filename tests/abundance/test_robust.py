@@ -11,6 +11,7 @@ from support.simulator import QUIET
 
 import bayescr as cr
 from bayescr.api.facade import unwrap
+from bayescr.data.clock import unit_of_time
 from bayescr.goodness.closure import dispersion
 from bayescr.goodness.strata import stratify
 
@@ -123,6 +124,57 @@ def test_sessions_come_from_dates_and_are_kept(sessions, unit, length, labels, t
         assert fit.abundance()["time"].tolist()[:3] == labels
 
 
+def records(column):
+    """A row for each capture, in sessions that are too close to be told by the dates."""
+    days = np.array([f"2021-06-{day:02}" for day in (1, 2, 5, 11, 12, 15, 21, 22, 25)])
+    animal, t = np.nonzero(dated(days).events)
+    return pd.DataFrame({"tag": animal, "date": days[t], column: np.repeat([4, 5, 6], 3)[t]})
+
+
+@pytest.mark.parametrize(
+    ("column", "given"), [("session", None), ("Session", None), ("trip", "trip")]
+)
+def test_a_column_of_the_records_names_the_sessions(column, given, tmp_path):
+    data = cr.read(records(column), every="day")
+    best = cr.RobustDesign(data, p="~ session", sessions=given).mle()
+    by_hand = cr.Histories(data.events, intervals=[0, 0, 10, 0, 0, 10, 0, 0])
+    expected = cr.RobustDesign(by_hand, p="~ session").mle().estimates("phi")["estimate"].item()
+    best.save(tmp_path / "fit.nc")
+    for fit in (best, cr.load(tmp_path / "fit.nc")):
+        assert fit.estimates("phi")["estimate"].item() == pytest.approx(expected)
+        assert fit.abundance()["time"].tolist()[:3] == [4, 5, 6]
+        assert "began on 2021-06-01, 2021-06-11, 2021-06-21" in str(fit)
+    again = best.model.simulate(phi=0.98, p=0.4, seed=1)
+    assert cr.RobustDesign(again, p="~ session", sessions=column).data.intervals[2] == 10
+    assert (f'give sessions="{column}"' in cr.gof.check(data).advice) == (given is None)
+
+
+def test_a_day_cannot_be_in_two_sessions():
+    table = records("session")
+    table.loc[table.index[table["date"] == "2021-06-11"][0], "session"] = 4
+    with pytest.raises(cr.InputError, match="session is 4, 5 on 2021-06-11"):
+        cr.RobustDesign(cr.read(table, every="day"))
+
+
+@pytest.mark.parametrize(
+    ("occasions", "intervals", "unit"),
+    [
+        (["2021-06-01", "2021-06-15", "2021-07-13"], [14, 28], "day"),
+        (["2021-06-01", "2021-06-15", "2021-07-13"], [2, 4], "week"),
+        (["2021-06-01", "2021-06-15", "2021-07-13"], [1, 2], None),
+        (["2021-11", "2021-12", "2022-02"], [1, 2], "month"),
+        ([2001, 2002, 2004], [1, 2], "year"),
+        ([2001, 2002, 2004], [12, 24], None),
+        ([1, 2, 4], [1, 2], None),
+    ],
+)
+def test_the_unit_of_time_is_named_only_where_labels_and_intervals_agree(
+    occasions, intervals, unit
+):
+    data = cr.Histories(["111", "101"], occasions=occasions, intervals=intervals)
+    assert unit_of_time(unwrap(data)) == unit
+
+
 def test_time_covariates_may_go_by_session():
     data = dated(JUNES)
     by_year = pd.DataFrame({"effort": [1.0, 3.0, 2.0]}, [2021, 2022, 2023])
@@ -178,7 +230,7 @@ def test_sessions_that_are_plainly_open_are_warned_of():
         "in the 151 days between" in str(said[0].message),
         "closure fails within" in str(said[1].message),
     ] == [True, True]
-    assert "give sessions=1" in cr.gof.check(data).advice
+    assert "give sessions=1, which is the longest pause" in cr.gof.check(data).advice
     assert all(call.endswith("sessions=1)") for call in cr.gof.check(data, sessions=1).models)
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from bayescr.core.missing.rounding import CHANGING, FIXED, SEVERAL, on_grid
 from bayescr.core.missing.unknown import Unknown, unknown_of
 from bayescr.core.structure import Structure
+from bayescr.data.by_occasion import columns_by_occasion, varying_columns
 from bayescr.data.histories import HistoryTable
-from bayescr.design.covariates import columns_by_occasion, varying_columns
 from bayescr.design.formula import Formula, parse, term_variables
 from bayescr.design.sites import SiteCovariate
 from bayescr.design.vocabulary import NEWER, OF_AGE, VOCABULARY

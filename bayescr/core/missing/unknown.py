@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
+from bayescr.data.by_occasion import varying_columns
 from bayescr.data.covariates import words_for_unknown
 from bayescr.data.histories import HistoryTable
-from bayescr.design.covariates import typed, varying_columns
+from bayescr.design.covariates import typed
 from bayescr.errors import InputError
 
 _MOST_CLASSES = 5

@@ -11,6 +11,7 @@ from bayescr.core.family import Family, Grouping, Meaning
 from bayescr.core.individuals import integrated
 from bayescr.core.parameter import Parameter
 from bayescr.data import surveys
+from bayescr.data.clock import unit_of_time
 from bayescr.data.histories import HistoryTable
 from bayescr.data.sessions import Sessions
 from bayescr.design.formula import blame
@@ -102,8 +103,6 @@ class PopulationFamily(Family):
         features, trap = self.features, self.features.trap
         if self.sessions:
             yield f"The occasions made {len(self.data.openings)} sessions, each taken as closed."
-            if self.sessions.unit != "unit of time":
-                yield f"The unit of time was the {self.sessions.unit}."
         if trap and trap.is_permanent:
             end = "the end of that session" if trap.ends_with_session else "the end of the study"
             yield f"An animal was trap-aware from its first capture to {end}."
@@ -121,14 +120,15 @@ class PopulationFamily(Family):
         if not self.sessions:
             return []
         sizes = dict.fromkeys(map(str, np.sort(np.bincount(self.data.session))[[0, -1]]))
-        unit = self.sessions.unit
+        unit, days = unit_of_time(self.data) or "unit of time", self.sessions.first_days
         if (self.data.periods == 1).all() and unit == "unit of time":
             unit = "interval between sessions"
         elif np.ptp(periods := self.data.periods) or periods[0] != 1:
             unit += f" (intervals of {listing((f'{length:.4g}' for length in periods), 8)})"
         return [
             f"{len(self.data.openings)} sessions of {' to '.join(sizes)} occasions; survival is "
-            f"per {unit}"
+            f"per {unit}",
+            *([f"The sessions began on {listing(days, 12)}"] if days else []),
         ]
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
