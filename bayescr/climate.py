@@ -9,27 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array
-from bayescr.data.dates import month_number
+from bayescr.data.dates import MONTHS, month_number
 from bayescr.data.text import decode, read_bytes
 from bayescr.design.covariates import DESCRIBED
 from bayescr.errors import InputError, listing, warn, whole_number
 
 __all__ = ["read", "window"]
 
-_MONTHS = (
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-)
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 _ROW = re.compile(r"\s*\d{4}(?![\d.])[-+\d.\s,;]*")
 
@@ -204,8 +190,8 @@ def window(
             raise InputError(f"A month is missing from the window of {listing(lacking)}.")
     earlier = {0: "that year", 1: "the year before", -1: "the next year"}
     year = earlier.get(lag, f"{abs(lag)} years {'before' if lag > 0 else 'later'}")
-    months = f"{_MONTHS[start - 1]} of {year}"
+    months = f"{MONTHS[start - 1]} of {year}"
     if stop > start:
-        months = f"its mean from {months} to the following {_MONTHS[(stop - 1) % 12]}"
+        months = f"its mean from {months} to the following {MONTHS[(stop - 1) % 12]}"
     result.attrs[DESCRIBED] = {name: months if stop > start else f"its value in {months}"}
     return result

@@ -12,15 +12,29 @@ from bayescr.data.events import Origin
 from bayescr.errors import InputError
 from bayescr.wording import Option
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
+_SHORT = [month[:3].lower() for month in MONTHS]
 _DATE = re.compile(r"([0-9]{1,4})[-/. ]([0-9]{1,2}|[A-Za-z]{3,9})[-/. ]([0-9]{1,4})(?:[ T].*)?")
 
 
 def month_number(month: Any) -> int:
     """A month from 1 to 12, given as that number or by its English name."""
     word = str(month).strip().lower()
-    if word[:3] in _MONTHS:
-        return _MONTHS.index(word[:3]) + 1
+    if word[:3] in _SHORT:
+        return _SHORT.index(word[:3]) + 1
     if word not in map(str, range(1, 13)):
         raise InputError(
             f"A month is a number from 1 to 12 or a name such as 'Dec', not {month!r}."
@@ -48,7 +62,7 @@ def is_date(text: str) -> bool:
 
 
 def month_name(number: int) -> str:
-    return _MONTHS[number - 1].title()
+    return MONTHS[number - 1][:3]
 
 
 def positions(labels: tuple[str, ...]) -> Array | None:
