@@ -100,11 +100,21 @@ def _by_occasion(parts: list[Contribution]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=names)
 
 
-def _corrected(rows: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """The tests without their directional parts (Peron and colleagues, 2010)."""
+def _z_by_group(parts: list[Contribution]) -> list[float]:
+    groups = dict.fromkeys(part.group for part in parts if part.df)
+    return [directional([part for part in parts if part.group == group]) for group in groups]
+
+
+def _corrected(
+    rows: dict[str, dict[str, Any]], parts: dict[str, list[Contribution]]
+) -> dict[str, dict[str, Any]]:
+    """The tests without their directional parts (Peron and colleagues, 2010).
+
+    Each group has its own, since the same effect gives a small group a smaller z.
+    """
     result = {}
     for name, sources in (("3.SR", ["3.SR"]), ("2.CT", ["2.CT"]), ("total", ["3.SR", "2.CT"])):
-        zs = [rows[source]["z"] for source in sources if rows[source]["df"]]
+        zs = [z for source in sources for z in _z_by_group(parts[source])]
         statistic = max(rows[name]["statistic"] - sum(z**2 for z in zs), 0.0)
         left = rows[name]["df"] - len(zs)
         result[f"{name} corrected"] = _row(statistic, left, np.nan, "too few tables")
@@ -204,7 +214,7 @@ def run_tests(
         c_hats[model] = rest["statistic"] / (rest["df"] or np.nan)
 
     capture = None
-    rows |= _corrected(rows) if tests is _SINGLE else {}
+    rows |= _corrected(rows, parts) if tests is _SINGLE else {}
     rows |= closed_tests(strata) if closed else within
     if tests is _SINGLE:
         details["association"] = _associations(data, strata, closed, permutation)

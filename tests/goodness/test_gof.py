@@ -60,7 +60,7 @@ def test_heterogeneity_references_corrected_tests_and_c_hat(public, reference):
 
 def test_groups_are_tested_apart_and_summed(datasets):
     both, male, female = (
-        cr.gof.check(datasets[key]).table.loc[:"total", ["statistic", "df"]]
+        cr.gof.check(datasets[key]).table.loc[:"total corrected", ["statistic", "df"]]
         for key in ("dippers", "dipper_male", "dipper_female")
     )
     pd.testing.assert_frame_equal(both, male + female)
