@@ -16,6 +16,7 @@ from bayescr.analysis.expected import (
 from bayescr.arrays import Array
 from bayescr.core.model import BoundModel
 from bayescr.data.histories import DataType, HistoryTable
+from bayescr.data.sessions import pooled_sessions
 from bayescr.data.transform import without_deaths
 from bayescr.findings import Findings
 from bayescr.goodness import components, deaths, heterogeneity
@@ -29,15 +30,19 @@ from bayescr.progress import progress
 _MEANINGS = {
     "Freeman-Tukey": ("The model does not reproduce when animals are next caught.", ""),
     "3.SR": (
-        "Transience is left: newly marked animals are seen again less than the model expects.",
+        "Transience is left: newly marked animals are seen again less than the model expects. "
+        "Add tau, or let it vary.",
         "Newly marked animals are seen again more than the model expects.",
     ),
     "2.CT": (
-        "Trap-dependence is left: animals are more trap-shy than the model expects.",
-        "Trap-dependence is left: animals are more trap-happy than the model expects.",
+        "Trap-dependence is left: animals are more trap-shy than the model expects. Put aware in "
+        "p, or let it last longer.",
+        "Trap-dependence is left: animals are more trap-happy than the model expects. Put aware "
+        "or mixture in p, or allow for temporary emigration with gamma.",
     ),
     "association": (
-        "Heterogeneity or a trap effect is left: animals often caught stay so more than expected.",
+        "Heterogeneity or a trap effect is left: animals often caught stay so more than expected. "
+        "Put mixture or aware in p.",
         "Animals differ less in how often they are caught than the model expects.",
     ),
 }
@@ -75,7 +80,12 @@ _IF_CLOSED = {
         "Newly marked animals are seen again less than the model expects, as if some were harder "
         "to catch, or had left.",
         _MEANINGS["3.SR"][1],
-    )
+    ),
+    "2.CT": (
+        _MEANINGS["2.CT"][0],
+        "Trap-dependence is left: animals are more trap-happy than the model expects. Put aware "
+        "or mixture in p.",
+    ),
 }
 COUNTS = ("caught once", "span")
 """The statistics that are numbers of animals or of occasions."""
@@ -99,9 +109,9 @@ def _symptoms(data: HistoryTable, names: Collection[str]) -> dict[str, float]:
         live = without_deaths(live) if "2.CT" in names else live
     if "2.CT" in names:
         strata = stratify(live, None)[1]
-        pairs = [pair for s in strata for pair in components.single_state(s)]
-        for test in ("3.SR", "2.CT"):
-            found[test] = directional([part for name, part in pairs if name == test])
+        found |= components.directions(strata)
+        if live.has_sessions and len(live.openings) > 1:  # Transients leave between sessions.
+            found["3.SR"] = components.directions(stratify(pooled_sessions(live), None)[1])["3.SR"]
     if "association" in names:
         tables = [heterogeneity.ranked(s, None) for s in strata]
         found["association"] = heterogeneity.association(tables, False).z

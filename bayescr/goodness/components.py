@@ -5,7 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayescr.goodness.strata import Stratum
-from bayescr.goodness.tables import Contribution, independence, mixture, pool, pool_occasions
+from bayescr.goodness.tables import (
+    Contribution,
+    directional,
+    independence,
+    mixture,
+    pool,
+    pool_occasions,
+)
 
 
 def single_state(s: Stratum) -> Iterator[tuple[str, Contribution]]:
@@ -64,3 +71,12 @@ def several_states(s: Stratum, states: list[object]) -> Iterator[tuple[str, Cont
                 mixed = s.cross(missed & who, before, column, (n, width))
                 bases = s.cross(caught & who, now, column, (n, width))
                 yield name, mixture(s.name, s.occasions[i], mixed, bases)
+
+
+def directions(strata: list[Stratum]) -> dict[str, float]:
+    """The z of 3.SR and of 2.CT."""
+    pairs = [pair for s in strata for pair in single_state(s)]
+    return {
+        test: directional([part for name, part in pairs if name == test])
+        for test in ("3.SR", "2.CT")
+    }

@@ -314,6 +314,16 @@ def test_what_makes_no_robust_design_is_refused(act, message):
         act()
 
 
+def test_the_predictive_check_looks_for_transients_between_sessions_as_the_tests_do():
+    data = population(7, ARRIVALS, 0.8, 0.4, intervals=SESSIONS, tau=0.4).histories(
+        intervals=SESSIONS
+    )
+    found = cr.RobustDesign(data).fit(seed=1).check(seed=1)
+    z = cr.gof.check(data).table.loc["3.SR", "z"]
+    assert found.table.loc["3.SR", ["observed", "flagged"]].tolist() == [pytest.approx(z), True]
+    assert "Add tau" in str(found)
+
+
 def closure(made, **options):
     return cr.gof.check(made.histories(**options), closed=True).table.loc["closure", "pvalue"]
 

@@ -13,9 +13,8 @@ from bayescr.data.sessions import pooled_sessions
 from bayescr.design.grid import MOST_LEVELS
 from bayescr.design.vocabulary import OWN_EFFECT
 from bayescr.errors import listing
-from bayescr.goodness.components import single_state
+from bayescr.goodness.components import directions
 from bayescr.goodness.strata import stratify
-from bayescr.goodness.tables import directional
 from bayescr.hmm import flow
 from bayescr.hmm.population import NOWHERE
 from bayescr.wording import ModelOption
@@ -90,7 +89,7 @@ class OpenSize(Size):
         if len(distinct_rows(model.data.covariates[groups])[1]) > MOST_LEVELS:
             return []
         strata = stratify(pooled_sessions(model.data), groups)[1]
-        z = directional([part for s in strata for test, part in single_state(s) if test == "3.SR"])
+        z = directions(strata)["3.SR"]
         if not z > _SURELY_TRANSIENT:
             return []
         return [
