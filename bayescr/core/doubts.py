@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
-from bayescr.arrays import plain
+from bayescr.arrays import Array, plain
 from bayescr.core.parameter import Parameter, variables_of
 from bayescr.core.structure import COMPLEMENT, ESTIMATED, StepMatrix
 from bayescr.data.by_occasion import columns_by_occasion
@@ -17,6 +18,8 @@ from bayescr.design.grid import Grid
 from bayescr.design.vocabulary import BY_AGE
 from bayescr.errors import listing
 from bayescr.wording import TIME_FLAG, ModelOption, Option, either, imputing
+
+_ENOUGH_ROWS = 15
 
 
 def _of_intervals(parameters: Mapping[str, Parameter], data: HistoryTable) -> Iterator[str]:
@@ -63,6 +66,33 @@ def _of_unknown_levels(parameters: Mapping[str, Parameter], grid: Grid) -> Itera
                 f"means unknown, use {imputing(name)}: where {name} is learnt at recapture, the "
                 "known seem long-lived and the unknown short-lived. If it does not, rename it. "
                 f"For abundance nothing can be imputed, so leave {name} out of the formulas."
+            )
+
+
+def _is_set_by(values: Array, key: Array) -> bool:
+    """Whether the rows that are alike in `key` have one value, and they are enough to show that."""
+    found = pd.Series(values).groupby(key).nunique()
+    return len(key) - len(found) >= _ENOUGH_ROWS and bool((found == 1).all())
+
+
+def _of_outcomes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
+    """A covariate that was worked out from the history explains it, whatever the truth."""
+    data = grid.data
+    outcomes = {
+        "how often an animal was seen": data.is_alive.sum(axis=1),
+        "when it was last seen": data.last,
+        "how long it was known to be alive": data.last - data.first,
+    }
+    for name in sorted(set(variables_of(parameters)) & set(data.covariates)):
+        values = pd.factorize(data.covariates[name])[0]
+        if np.ptp(values) == 0 or _is_set_by(values, data.first):  # That is a cohort.
+            continue
+        if found := [words for words, key in outcomes.items() if _is_set_by(values, key)]:
+            yield (
+                f"{name} follows from {found[0]}, which is what the model is to explain. Its "
+                "effect is then bound to be strong, and the estimates are wrong. Leave it out: a "
+                "covariate must be known at marking. For transients use tau, and for a trap effect "
+                "aware."
             )
 
 
@@ -169,6 +199,7 @@ def doubts(parameters: Mapping[str, Parameter], grid: Grid, has_age: bool) -> li
     found = list(_of_intervals(parameters, grid.data))
     found += _of_missing_codes(parameters, grid)
     found += _of_unknown_levels(parameters, grid)
+    found += _of_outcomes(parameters, grid)
     found += _of_ages(parameters, grid, has_age)
     found += _of_sites(parameters, grid)
     if grid.data.is_split:

@@ -218,3 +218,26 @@ def test_a_step_of_survival_whose_letter_is_death():
     with pytest.warns(cr.BayesCRWarning, match="m is marked as survival, but its letter leads out"):
         model("* y / - *")
     assert not unwrap(model("y * / - *")).doubts
+
+
+@pytest.mark.parametrize(
+    ("covariate", "words"),
+    [
+        (lambda seen, first, last: seen, "how often"),
+        (lambda seen, first, last: np.where(seen > 1, "resident", "transient"), "how often"),
+        (lambda seen, first, last: 2000 + last, "last seen"),
+        (lambda seen, first, last: np.log1p(last - first), "known to be alive"),
+        (lambda seen, first, last: first, None),
+        (lambda seen, first, last: np.arange(len(seen)) % 2, None),
+    ],
+)
+def test_a_covariate_that_was_worked_out_from_the_history_is_warned_of(covariate, words):
+    events = events_of(2, [40] * 5, 0.8, lambda _, c: 0.5 + 0 * c)
+    first, last = events.argmax(axis=1), events.shape[1] - 1 - events[:, ::-1].argmax(axis=1)
+    data = cr.Histories(events, covariates={"x": covariate(events.sum(axis=1), first, last)})
+    assert not unwrap(cr.CJS(data)).doubts
+    if words is None:
+        assert not unwrap(cr.CJS(data, phi="~ x")).doubts
+    else:
+        with pytest.warns(cr.BayesCRWarning, match=f"x follows from [^,]*{words}"):
+            cr.CJS(data, phi="~ x")
