@@ -189,6 +189,15 @@ class Words:
             return f"{capped[1]} {shown}{beyond if float(capped[3]) == float(value) else ''}"
         return f"{words} {'at ' if isinstance(plain(value), float) else ''}{shown}"
 
+    def in_full(self, parameter: Parameter) -> str:
+        """Its title, with what a value of it is per, or is a share of."""
+        name = title(parameter)
+        if parameter.step.is_survival and self._unit not in (None, "year"):
+            return f"{name} per {self._unit}"
+        if name == "transience":
+            return f"{name} among the {'arrivals' if parameter.for_unmarked else 'newly marked'}"
+        return "the share of all the animals that entered" if parameter.step.is_entry else name
+
     def value(self, parameter: Parameter, levels: Mapping[str, Any]) -> str:
         """Such as ``survival of newly marked animals in 2005``."""
         own = {
@@ -200,9 +209,7 @@ class Words:
         move = ""
         if {"state", "to"} <= set(own) and "to" in parameter.step.shown:
             move = f" from {own.pop('state')} to {own.pop('to')}"
-        name = title(parameter)
-        if parameter.step.is_survival and self._unit not in (None, "year"):
-            name += f" per {self._unit}"
+        name = self.in_full(parameter)
         if (across := parameter.step.across) in own:
             name = f"the share of {self.level(str(across), own.pop(str(across)))}"
             is_first = parameter.step.sessions == (0, 1)

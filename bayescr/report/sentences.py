@@ -52,7 +52,8 @@ def of_level(fit: Fitted, parameter: Parameter, words: Words) -> Iterator[str]:
         each = fit.summarise(parameter.name, parameter.links, parameter.entries[rows])[:, 0]
         low, high = f"{each.min():.2f}", f"{each.max():.2f}"
         span = f"were all {low}" if low == high else f"ran from {low} to {high}"
-        yield sentence(f"estimates of {title(parameter)} {span}")
+        when = " in an interval" if parameter.step.is_entry else ""
+        yield sentence(f"estimates of {words.in_full(parameter)}{when} {span}")
 
 
 def label(effect: Effect, words: Words) -> str:
