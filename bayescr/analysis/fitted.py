@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.analysis.abundance.census import Census
+from bayescr.analysis.abundance.census import Abundance, Census
+from bayescr.analysis.abundance.choosing import census_of
 from bayescr.analysis.abundance.doubts import HEAVY_TAIL, doubts, has_heavy_tail
 from bayescr.analysis.abundance.whole import Size
 from bayescr.analysis.notes import REDUNDANT, Ridge, with_notes
@@ -150,6 +151,14 @@ class Fitted(ABC):
 
     def doubts_of(self, census: Census, abundance: pd.DataFrame) -> list[str]:
         return doubts(census, abundance, self.thinned(20))
+
+    @cached_property
+    def usual_abundance(self) -> Abundance:
+        """What the report and the command give."""
+        census = census_of(self.model, None)
+        table = self.abundance(census)
+        total = self.abundance(census_of(self.model, [])) if len(census.groups) > 1 else None
+        return Abundance(census, table, total, self.doubts_of(census, table))
 
     @cached_property
     def size(self) -> Census | None:

@@ -113,6 +113,7 @@ def fit(
     from bayescr.cli import folder
     from bayescr.parallel import Workers
 
+    # A model that has none is refused before it is fitted.
     census = census_of(unwrap(model), None) if abundance or unwrap(model).hmm.window else None
     with quiet():
         varied = with_scaled_priors(unwrap(model)) if sensitivity else {}
@@ -128,20 +129,16 @@ def fit(
         refits = (
             refitted(unwrap(result), varied, Workers(None, None, None, False)) if varied else None
         )
-    counted, total, said = None, None, []
-    if census:
-        counted = unwrap(result).abundance(census)
-        said = unwrap(result).doubts_of(census, counted)
-        if len(census.groups) > 1:
-            total = unwrap(result).abundance(census_of(unwrap(model), []))
+    counted = unwrap(result).usual_abundance if census else None
+    said = counted.warnings if counted else []
     if out:
-        said = folder.fill(out, result, refits, bool(census), total)
+        said = folder.fill(out, result, refits, bool(counted))
     print(result, end=f"\n\nCoefficients ({unwrap(model).scale} scale)\n")
     print(result.coefficients().to_string(float_format="{:.4g}".format, na_rep="-"))
-    if counted is not None and not unwrap(model).is_closed:
-        print("\nAbundance", readable(counted).to_string(index=False), sep="\n")
-    if total is not None:
-        print("\nAbundance of all groups", readable(total).to_string(index=False), sep="\n")
+    if counted and not unwrap(model).is_closed:
+        print("\nAbundance", readable(counted.table).to_string(index=False), sep="\n")
+    if counted and counted.total is not None:
+        print("\nAbundance of all groups", readable(counted.total).to_string(index=False), sep="\n")
     for name in unwrap(model).family.reported:
         table = result.derived(name).to_string(
             index=False, float_format="{:.3f}".format, na_rep="-"

@@ -43,9 +43,8 @@ def fill(
     result: Result[Any],
     refits: Findings | None,
     with_abundance: bool,
-    total: pd.DataFrame | None,
 ) -> list[str]:
-    """Write it all, and return the warnings. `total` is the abundance of all groups together."""
+    """Write it all, and return the warnings."""
     from bayescr.report.page import page
 
     def export(name: str, table: pd.DataFrame) -> None:
@@ -68,8 +67,11 @@ def fill(
         for name in model.family.reported:
             export(name, result.derived(name))
     made = page(unwrap(result), refits, with_abundance)
-    further = {"expected": made.expected, "abundance": made.abundance, "abundance_total": total}
-    for name, own in (further | {"sensitivity": refits and refits.table}).items():
+    further = {"expected": made.expected, "sensitivity": refits and refits.table}
+    if with_abundance:
+        counted = unwrap(result).usual_abundance
+        further |= {"abundance": counted.table, "abundance_total": counted.total}
+    for name, own in further.items():
         if isinstance(own, pd.DataFrame):
             export(name, own)
     write_text(folder / "warnings.txt", "".join(f"{line}\n" for line in made.warnings), True)

@@ -6,9 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from bayescr.analysis.abundance.census import Census
-from bayescr.analysis.abundance.choosing import census_of
-from bayescr.analysis.abundance.whole import Size
+from bayescr.analysis.abundance.census import Abundance
 from bayescr.analysis.display import readable
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.notes import REDUNDANT, notes_of
@@ -24,12 +22,8 @@ _DRAWN = ("N_t", "residents_t", "births", "lambda", "transient_share")
 class Section:
     sentences: str
     figures: list[Picture]
-    table: pd.DataFrame
-    warnings: list[str]
-
-    @property
-    def shown(self) -> pd.DataFrame:
-        return readable(self.table)
+    tables: dict[str, pd.DataFrame]
+    """By their titles."""
 
 
 def _count(row: pd.Series) -> str:
@@ -38,8 +32,8 @@ def _count(row: pd.Series) -> str:
     return f"{row['estimate']:,.0f} ({row['lower']:,.0f} to {row['upper']:,.0f})"
 
 
-def _sentences(fit: Fitted, census: Census, table: pd.DataFrame) -> Iterator[str]:
-    model, words = fit.model, Words(fit.model)
+def _sentences(fit: Fitted, counted: Abundance) -> Iterator[str]:
+    model, words, census, table = fit.model, Words(fit.model), counted.census, counted.table
     when = (
         "session " if model.data.has_sessions else "" if words.occasion == "year" else "occasion "
     )
@@ -61,14 +55,17 @@ def _sentences(fit: Fitted, census: Census, table: pd.DataFrame) -> Iterator[str
             else "the number of animals that were ever there"
         )
         found = f"{what} was {of('N')}" if of("N") else f"the data cannot determine {what}"
-        if of("N") and len(census.groups) > 1:
-            found += f", or {_count(fit.abundance(Size(model, [])).iloc[0])} in all"
+        if of("N") and counted.total is not None:
+            found += f", or {_count(counted.total.iloc[0])} in all"
         yield sentence(f"{found}; {as_count(model.data.n_animals)} were seen")
     if of("N_residents"):
         yield (
             f"The residents numbered {of('N_residents')}, and the transients {of('N_transients')}."
         )
-    for group, rows in list(known[known["quantity"] == "N_t"].groupby("whose", sort=False))[:4]:
+    if counted.total is not None:
+        total = counted.total[notes_of(counted.total) != REDUNDANT]
+        known = pd.concat([total.assign(whose=" in all"), known], ignore_index=True)
+    for group, rows in list(known[known["quantity"] == "N_t"].groupby("whose", sort=False))[:5]:
         low, high = (rows.loc[k] for k in (rows["estimate"].idxmin(), rows["estimate"].idxmax()))
         yield (
             f"The number present{group} was lowest in {when}{low['time']}, at {_count(low)}, and "
@@ -77,8 +74,8 @@ def _sentences(fit: Fitted, census: Census, table: pd.DataFrame) -> Iterator[str
 
 
 def section(fit: Fitted) -> Section:
-    census = census_of(fit.model, None)
-    table = fit.abundance(census)
+    found = fit.usual_abundance
+    census, table = found.census, found.table
     figures = [
         picture(
             partial(plot_abundance, fit, census, table, quantity, None),
@@ -86,6 +83,6 @@ def section(fit: Fitted) -> Section:
         )
         for quantity in [name for name in _DRAWN if name in census.times] or ["N"]
     ]
-    return Section(
-        " ".join(_sentences(fit, census, table)), figures, table, fit.doubts_of(census, table)
-    )
+    tables = {"abundance": table, "abundance of all groups together": found.total}
+    shown = {title: readable(own) for title, own in tables.items() if own is not None}
+    return Section(" ".join(_sentences(fit, found)), figures, shown)

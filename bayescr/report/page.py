@@ -48,7 +48,6 @@ class Page:
     warnings: list[str]
     """All that it shows: on the data, on the fit, and from its own checks."""
     expected: pd.DataFrame | None
-    abundance: pd.DataFrame | None
 
 
 def _groups(model: BoundModel) -> list[str]:
@@ -209,7 +208,8 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
         expected = _expected(result)
         bar.update()
         counted = abundance.section(result) if with_abundance or model.hmm.window else None
-        warnings += [line for line in (counted.warnings if counted else []) if line not in warnings]
+        if counted:
+            warnings += [line for line in result.usual_abundance.warnings if line not in warnings]
         curves = [_derived(result, name) for name in model.family.reported]
         warnings += [line for curve in curves for line in curve["warnings"]]
         parameters = [_parameter(result, each) for each in reported(model)]
@@ -245,6 +245,4 @@ def page(result: Fitted, refits: Findings | None = None, with_abundance: bool = 
             methods=paragraph,
             references=references,
         )
-    return Page(
-        html, warnings, expected["table"] if expected else None, counted.table if counted else None
-    )
+    return Page(html, warnings, expected["table"] if expected else None)

@@ -63,6 +63,9 @@ def test_the_command_gives_it_in_print_in_a_table_and_in_the_report(run, tmp_pat
     )
     assert re.search(rf"\n +N +F +{table['estimate'][0]:.0f} ", out)
     assert "or {estimate:.0f} ({lower:.0f} to {upper:.0f}) in all".format(**total) in page
+    present = fit.abundance([]).query("quantity == 'N_t'")["estimate"]
+    assert re.search(rf"present in all was lowest in [^,]*, at {present.min():.0f} ", page)
+    assert "Transience among the arrivals was" in page
     for words in (
         "recruitment per head (Pradel 1996)",
         "in proportion to its inverse",

@@ -173,6 +173,15 @@ class Census(ABC):
         return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
 
+@dataclass(frozen=True)
+class Abundance:
+    census: Census
+    table: pd.DataFrame
+    total: pd.DataFrame | None
+    """That of all the groups together, if there are several."""
+    warnings: list[str]
+
+
 def ratio(above: Array, below: Array) -> Array:
     """NaN where there is no animal to divide by."""
     return above / np.where(below > 0, below, np.nan)
