@@ -21,7 +21,7 @@ from bayescr.calibration.refit import varying
 from bayescr.compat import import_nutpie
 from bayescr.inference import nuts
 from bayescr.inference.classes import order_classes
-from bayescr.inference.frame import Frame
+from bayescr.inference.frame import Frame, Framed
 
 CHAINS, CORES = 4, min(4, len(os.sched_getaffinity(0)))
 
@@ -48,11 +48,8 @@ def _child(name: str, engine: str, seed: str, folder: str) -> None:
     model = WORKLOADS[name].model(cr.read(Path(folder, "histories.csv")))
     bound = unwrap(model)
     likelihood, point = bound.likelihood, np.zeros(bound.coefficients.n_point)
-    frame = Frame().packed()  # These calls load the compiled kernel.
-    likelihood.kernel.log_posterior(point, *likelihood.packed, point.copy())
-    likelihood.kernel.framed_density(
-        point, likelihood.kernel.handle(likelihood.packed, frame), point.copy()
-    )
+    likelihood.objective(point)  # These calls load the compiled kernel.
+    Framed(bound, Frame()).density(point)
     likelihood(point[: bound.coefficients.size])
     import_nutpie()
     # Compiling a graph is left out, as Stan's build is. Finding the mode is part of sampling.

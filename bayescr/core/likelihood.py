@@ -75,10 +75,10 @@ class Likelihood:
         value = self.kernel.log_likelihood(np.array(beta, float), weights, *self.packed, gradient)
         return value, gradient
 
-    def log_posterior(self, point: Array) -> tuple[float, Array]:
-        """With the prior, at a point of the kernel's; and its gradient."""
+    def objective(self, point: Array) -> tuple[float, Array]:
+        """Minus the log posterior at a point of the kernel's, and its gradient."""
         gradient = np.empty(len(point))
-        return self.kernel.log_posterior(point, *self.packed, gradient), gradient
+        return -self.kernel.log_posterior(point, *self.packed, gradient), -gradient
 
     def for_draws(self, beta: Array) -> Array:
         """As `pointwise`, with a column for each row of `beta`."""

@@ -63,14 +63,36 @@ class Frame:
         return position
 
 
+class Framed:
+    """A model in a frame. The kernel knows it by `handle`, which is good only while this lives."""
+
+    def __init__(self, model: BoundModel, frame: Frame) -> None:
+        self.kernel, self._arrays = (
+            model.likelihood.kernel,
+            (model.likelihood.packed, frame.packed()),
+        )
+        self.handle = self.kernel.handle(*self._arrays)
+
+    def density(self, position: Array) -> tuple[float, Array]:
+        """The log posterior, and its gradient."""
+        gradient = np.empty(len(position))
+        return self.kernel.framed_density(position, self.handle, gradient), gradient
+
+    def point(self, position: Array) -> Array:
+        """As a draw is kept: with values where the prior is not normal."""
+        values = np.empty(len(position))
+        self.kernel.framed_values(position, self.handle, values)
+        return values
+
+
 def _peak(model: BoundModel, point: Array, free: Array) -> tuple[Array, Array]:
     """The mode uphill of a point when only some coordinates move, and the curvature in those."""
     point = point.copy()
 
     def objective(moved: Array) -> tuple[float, Array]:
         point[free] = moved
-        value, gradient = model.likelihood.log_posterior(point)
-        return -value, -gradient[free]
+        value, gradient = model.likelihood.objective(point)
+        return value, gradient[free]
 
     best = minimise(objective, point[free], model.data.n_animals / model.c_hat, tolerance=0.05)
     rows = np.array([objective(best + step)[1] for step in 1e-6 * np.eye(len(free))])
@@ -142,12 +164,10 @@ def find_frame(model: BoundModel, start: Array) -> Frame:
 def misfit(model: BoundModel, frame: Frame) -> float:
     """The mean squared difference between the posterior's gradient and a standard normal's."""
     assert frame.mode is not None
-    kernel, packed = model.likelihood.kernel, frame.packed()
-    where = kernel.handle(model.likelihood.packed, packed)
+    framed = Framed(model, frame)
     free = np.concatenate([block.places for block in frame.blocks])
-    positions, gradients = np.tile(frame.mode, (2, _PROBES, 1))
+    positions = np.tile(frame.mode, (_PROBES, 1))
     positions[:, free] = np.random.default_rng(0).standard_normal((_PROBES, len(free)))
-    for position, gradient in zip(positions, gradients, strict=True):
-        kernel.framed_density(position, where, gradient)
+    gradients = np.array([framed.density(position)[1] for position in positions])
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.mean((gradients + positions)[:, free] ** 2), nan=np.inf))

@@ -10,7 +10,7 @@ import numpy as np
 from bayescr.arrays import Array, evenly_spaced
 from bayescr.core.model import BoundModel
 from bayescr.errors import listing
-from bayescr.inference.frame import Frame
+from bayescr.inference.frame import Frame, Framed
 from bayescr.inference.surface import minimise
 from bayescr.wording import either
 
@@ -23,12 +23,7 @@ _NEAR, _VISITED = 1.0, 0.005
 
 def good_modes(model: BoundModel, spread: float = 0.3) -> Array:
     """Modes x the kernel's coordinates, from the best."""
-    likelihood, size = model.likelihood, model.coefficients.n_point
-
-    def objective(point: Array) -> tuple[float, Array]:
-        value, gradient = likelihood.log_posterior(point)
-        return -value, -gradient
-
+    objective, size = model.likelihood.objective, model.coefficients.n_point
     starts = np.random.default_rng(0).normal(0, spread, (_STARTS, size))
     starts[:, [each.value.at for each in model.coefficients.products]] *= 5
     ends = np.array([minimise(objective, start, model.data.n_animals, 1e-3) for start in starts])
@@ -70,12 +65,8 @@ def missed_best(model: BoundModel, points: Array) -> list[str]:
     """A warning, if there is a mode far higher than the one that the draws are in."""
     if not _can_have_modes(model):
         return []
-    likelihood, coefficients, frame = model.likelihood, model.coefficients, Frame().packed()
-    best, handle = (
-        np.empty(coefficients.n_point),
-        likelihood.kernel.handle(likelihood.packed, frame),
-    )
-    likelihood.kernel.framed_values(good_modes(model, spread=0.7)[0], handle, best)
+    likelihood, coefficients = model.likelihood, model.coefficients
+    best = Framed(model, Frame()).point(good_modes(model, spread=0.7)[0])
     some = np.vstack([best, evenly_spaced(points, 100)])
     heights = [likelihood(beta)[0] for beta in coefficients.transform(some)]
     peak, *drawn = heights + coefficients.log_density(some)

@@ -15,7 +15,7 @@ from bayescr.core import naming
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, require_fraction, unknown, whole_number
 from bayescr.hmm.layout import DRAWS, OUT_OF_MEMORY
-from bayescr.inference.frame import Frame, find_frame, misfit
+from bayescr.inference.frame import Frame, Framed, find_frame, misfit
 from bayescr.inference.overdispersion import checked_c_hat
 from bayescr.inference.tuning import Starts, Tuning, in_frame, suits_frame, without_frame
 from bayescr.progress import progress
@@ -73,11 +73,10 @@ def settings_of(idata: xr.DataTree) -> Settings:
 
 @dataclass(frozen=True)
 class Compiled:
-    """What nutpie samples. If that is the kernel, it knows the `packed` arrays by `handle`."""
+    """What nutpie samples, with the `framed` model if that is on the kernel."""
 
     model: Any
-    handle: Array | None = None
-    packed: tuple[Array, ...] = ()
+    framed: Framed | None = None
 
 
 _ABANDONED: list[Compiled] = []
@@ -85,12 +84,12 @@ _ABANDONED: list[Compiled] = []
 
 
 def _on_kernel(model: BoundModel, frame: Frame, starts: Starts) -> Compiled:
-    kernel, packed, axes = model.likelihood.kernel, model.likelihood.packed, frame.packed()
-    size, where = model.coefficients.n_point, kernel.handle(packed, axes)
+    framed, size = Framed(model, frame), model.coefficients.n_point
+    functions = framed.kernel.density, framed.kernel.keep_point
     sampled = nutpie_model(
-        kernel.density, kernel.keep_point, where, size, lambda seed: frame.start(starts.point(seed))
+        *functions, framed.handle, size, lambda seed: frame.start(starts.point(seed))
     )
-    return Compiled(sampled, where, (*packed, *axes))
+    return Compiled(sampled, framed)
 
 
 def _on_graph(model: BoundModel, engine: str) -> Compiled:
@@ -100,13 +99,12 @@ def _on_graph(model: BoundModel, engine: str) -> Compiled:
         return Compiled(import_nutpie().compile_pymc_model(build(model, engine)))
     from bayescr.pymc_backend.posterior import compile_posterior
 
-    model.require_unknowns()
     return Compiled(compile_posterior(model))
 
 
 def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> Any:
     """Wait for the trace, showing progress if that takes a while."""
-    counter = compiled.handle if progressbar else None
+    counter = compiled.framed.handle if compiled.framed and progressbar else None
     with progress("sampling", "draws", total=total, shown=counter is not None) as bar:
         while True:
             try:
@@ -119,7 +117,7 @@ def _finish(sampler: Any, compiled: Compiled, total: int, progressbar: bool) -> 
                 raise
             except RuntimeError as error:
                 _ABANDONED.append(compiled)
-                if compiled.handle is not None and compiled.handle[OUT_OF_MEMORY]:
+                if compiled.framed and compiled.framed.handle[OUT_OF_MEMORY]:
                     raise MemoryError(
                         "The sampler ran out of memory. Try cores=1, or a smaller model."
                     ) from None
@@ -158,7 +156,7 @@ def _run(
 ) -> Trace:
     accept = settings.target_accept or max(tuning.target_accept, settings.least_accept)
     tune, thin = settings.tune, tuning.thinning
-    is_tape = compiled.handle is not None
+    is_tape = compiled.framed is not None
     sampler = import_nutpie().sample(
         compiled.model,
         draws=settings.draws * thin,
@@ -197,9 +195,9 @@ def sampler_of(model: BoundModel, engine: str) -> Callable[[Settings, int], Trac
 
     They run in a frame where one fits. If a draw diverges there, they run again without it.
     """
+    model.require_unknowns()
     if engine != "tape" or not model.coefficients.is_compiled:
         return partial(_run, model, _on_graph(model, engine), without_frame(model))
-    model.require_unknowns()
     starts, frame, quick = Starts.of(model), Frame(), None
     if suits_frame(model):
         frame = find_frame(model, starts.safe)

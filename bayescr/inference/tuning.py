@@ -97,8 +97,8 @@ class Starts:
         size = coefficients.n_point
 
         def is_possible(point: Array) -> bool:
-            density, gradient = likelihood.log_posterior(point)
-            return bool(np.isfinite(density + gradient.sum()))
+            value, gradient = likelihood.objective(point)
+            return bool(np.isfinite(value + gradient.sum()))
 
         upward, safe = np.zeros((2, size))
         if not is_possible(safe):

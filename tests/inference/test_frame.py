@@ -7,7 +7,7 @@ from scipy.special import expit, logsumexp
 import bayescr as cr
 from bayescr.api.facade import unwrap
 from bayescr.inference import nuts
-from bayescr.inference.frame import find_frame, misfit
+from bayescr.inference.frame import Framed, find_frame, misfit
 from bayescr.inference.tuning import Tuning, in_frame, suits_frame
 
 PLAN = cr.Histories.from_releases([150] * 6 + [0])
@@ -33,21 +33,16 @@ def derivative(function, x, step=1e-6):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_density_is_the_posteriors_times_the_jacobian_and_its_gradient_is_exact(name):
     model = unwrap(MODELS[name]())
-    kernel, packed, frame = model.likelihood.kernel, model.likelihood.packed, framed(model).packed()
-    handle, size = kernel.handle(packed, frame), model.coefficients.n_point
-
-    def point(x):
-        kernel.framed_values(x, handle, values := np.empty(size))
-        return values
+    own, size = Framed(model, framed(model)), model.coefficients.n_point
+    point = own.point
 
     def density(x):
-        return kernel.framed_density(x, handle, np.empty(size))
+        return own.density(x)[0]
 
     constants = []
     for x in np.random.default_rng(0).normal(size=(4, size)):
-        kernel.framed_density(x, handle, gradient := np.empty(size))
-        assert gradient == pytest.approx(derivative(density, x), rel=1e-5, abs=1e-4)
-        plain = kernel.log_posterior(point(x), *packed, np.empty(size))
+        assert own.density(x)[1] == pytest.approx(derivative(density, x), rel=1e-5, abs=1e-4)
+        plain = -model.likelihood.objective(point(x))[0]
         constants.append(density(x) - plain - np.linalg.slogdet(derivative(point, x))[1])
     assert np.ptp(constants) < 1e-5
 
@@ -68,10 +63,8 @@ def test_confounded_parameters_hidden_classes_and_series_are_sampled_without_one
 
 def test_chains_still_start_far_apart():
     model = unwrap(MODELS["fixed effects"]())
-    frame, kernel = framed(model), model.likelihood.kernel
-    packed, wanted = frame.packed(), np.linspace(-1, 1, model.coefficients.n_point)
-    handle, found = kernel.handle(model.likelihood.packed, packed), np.empty(len(wanted))
-    kernel.framed_values(frame.start(wanted), handle, found)
+    frame, wanted = framed(model), np.linspace(-1, 1, model.coefficients.n_point)
+    found = Framed(model, frame).point(frame.start(wanted))
     assert found == pytest.approx(wanted)
 
 

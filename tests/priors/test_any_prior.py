@@ -17,7 +17,7 @@ from bayescr.analysis import sensitivity
 from bayescr.analysis.posterior import Posterior
 from bayescr.api.facade import unwrap
 from bayescr.core import naming
-from bayescr.inference.frame import Frame
+from bayescr.inference.frame import Frame, Framed
 from bayescr.inference.nuts import Settings
 from bayescr.inference.sampling import sample
 from bayescr.priors import conversion
@@ -116,10 +116,7 @@ def sampled(model, seed=1):
 
 def kept(model, z):
     """The point that the kernel stores for the sampler's z."""
-    kernel, point = model.likelihood.kernel, np.empty(len(z))
-    frame = Frame().packed()
-    kernel.framed_values(z, kernel.handle(model.likelihood.packed, frame), point)
-    return point
+    return Framed(model, Frame()).point(z)
 
 
 def derivative(function, z, step=1e-5):
