@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.analysis.comparison import rank
 from bayescr.analysis.fitted import COLUMNS, without_categories
-from bayescr.analysis.maximum import Maximum, Z
+from bayescr.analysis.maximum import Maximum, wald
 from bayescr.analysis.notes import REDUNDANT, notes_of, with_notes
 from bayescr.analysis.prediction import Prediction, predict
 from bayescr.analysis.same_meaning import require_same_parameter, unlike_time_covariates
@@ -92,8 +92,7 @@ def averaged(fits: dict[str, Any], name: str, newdata: Any) -> pd.DataFrame:
     sd = np.sqrt(weights @ (sds**2 + (means - mean) ** 2))
     if isinstance(first, Maximum):
         link = first.model.parameters[name].step.link
-        spread = Z * sd / np.maximum(link.stretch(mean), 1e-300)
-        ends = np.column_stack([link.inverse(link.apply(mean) + side * spread) for side in (-1, 1)])
+        ends = np.column_stack(wald(link, mean, sd / np.maximum(link.stretch(mean), 1e-300)))
     else:
         draws = [np.vstack(list(fit.predicted_draws(name, p, 0))) for fit, p in pairs]
         ends = _mixed_quantiles(draws, weights)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import expit, logit
 
 from bayescr.analysis.abundance.census import RATIOS, SHARES, Census
 from bayescr.analysis.fitted import COLUMNS, Fitted
@@ -13,6 +12,7 @@ from bayescr.analysis.notes import BOUNDARY, REDUNDANT, with_notes
 from bayescr.arrays import Array
 from bayescr.core.family import Derivation, Derived
 from bayescr.core.model import BoundModel
+from bayescr.core.structure import LOGIT, Link
 from bayescr.errors import listing
 from bayescr.hmm.links import Links
 from bayescr.inference.optimum import FLAT, Optimum
@@ -23,6 +23,11 @@ Z = 1.959963984540054
 _SMALL_GROUP = 40
 _SAME_MODE = 0.02
 """Starts whose deviances differ by less than this have found the same maximum."""
+
+
+def wald(link: Link, value: Array, se: Array) -> list[Array]:
+    """The ends of the 95% interval, given the standard error on the link's scale."""
+    return [link.inverse(link.apply(value) + side * Z * se) for side in (-1, 1)]
 
 
 class Maximum(Fitted):
@@ -78,7 +83,7 @@ class Maximum(Fitted):
         se[np.isin(self.notes(name, links, entries), (BOUNDARY, REDUNDANT))] = np.nan
         link = self.model.parameters[name].step.link
         with np.errstate(divide="ignore"):  # A rate may be fixed at 0.
-            ends = [link.inverse(link.apply(value) + side * Z * se) for side in (-1, 1)]
+            ends = wald(link, value, se)
         return np.column_stack([value, se * link.stretch(value), *ends])
 
     def combination(self, weights: Array, span: slice) -> Array:
@@ -95,7 +100,7 @@ class Maximum(Fitted):
         ends = value + Z * np.array([-se, se])
         if found.is_probability:
             with np.errstate(all="ignore"):
-                ends = expit(logit(value) + (ends - value) / (value * (1 - value)))
+                ends = np.array(wald(LOGIT, value, se / LOGIT.stretch(value)))
             # A value that is 1 by definition has no doubt, and one estimated there no interval.
             is_at_edge = np.minimum(value, 1 - value) < 1e-4
             ends[:, is_at_edge] = np.where(value % 1, np.nan, value)[is_at_edge]
@@ -130,8 +135,7 @@ class Maximum(Fitted):
             # The number above the least is taken to be log-normal (Chao 1987).
             factor = np.exp(Z * np.sqrt(np.log1p((se / (value - least)) ** 2)))
             ends = least + (value - least) * np.array([1 / factor, factor])
-            spread = Z * se / (value * (1 - value))
-            ends = np.where(is_share, expit(logit(value) + np.array([-spread, spread])), ends)
+            ends = np.where(is_share, wald(LOGIT, value, se / LOGIT.stretch(value)), ends)
         return np.column_stack([value, se, *ends])
 
     def _times_at_edge(self) -> list[Any]:
