@@ -16,7 +16,7 @@ from bayescr.compat import import_pymc
 from bayescr.design.formula import term_name
 from bayescr.hmm.layout import LKJ
 from bayescr.priors.declaring import Declare
-from bayescr.priors.hyperparameters import OfTerm, Sd
+from bayescr.priors.hyperparameters import Sd, WithinOne
 
 
 def weights(partials: Sequence[Any]) -> list[Any]:
@@ -29,7 +29,7 @@ def weights(partials: Sequence[Any]) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Correlation(OfTerm):
+class Correlation(WithinOne):
     """Of a term with an earlier one. Its coordinate is the inverse tanh of their partial one."""
 
     sds: tuple[Sd, Sd]
@@ -45,7 +45,6 @@ class Correlation(OfTerm):
 
     @property
     def shape(self) -> float:
-        """Both arguments of the Beta prior on (partial + 1) / 2."""
         return LKJ + (self.n_terms - 2 - self._place) / 2
 
     @property
@@ -81,18 +80,6 @@ class Correlation(OfTerm):
         theirs, ours = self._rows(self._partials(points), self._place)
         through_others = sum(a * b for a, b in zip(theirs[:-1], ours[:-1], strict=True))
         return np.arctanh((reported - through_others) / (theirs[-1] * ours[-1]))
-
-    def stored(self, points: Array) -> dict[str, Array]:
-        return super().stored(points) | {"_cor_unit": (np.tanh(points[..., self.at]) + 1) / 2}
-
-    def draw(self, normals: Array, rng: np.random.Generator) -> Array:
-        return np.arctanh(2 * rng.beta(self.shape, self.shape, len(normals)) - 1)
-
-    def log_density(self, points: Array) -> Array:
-        return (self.shape - 1) * np.log1p(-(np.tanh(points[:, self.at]) ** 2))
-
-    def is_possible(self, reported: float) -> bool:
-        return abs(reported) < 1
 
     @classmethod
     def to_pymc(

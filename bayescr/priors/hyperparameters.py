@@ -138,28 +138,43 @@ class Sd(OfTerm):
 
 
 @dataclass(frozen=True)
-class Rho(OfTerm):
-    """(rho + 1) / 2 is Beta(2, 2). Its coordinate is the inverse tanh of rho."""
+class WithinOne(OfTerm):
+    """Its coordinate is the inverse tanh of a correlation r, and (r + 1) / 2 is Beta."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> float:
+        """Both arguments of that Beta."""
+
+    def stored(self, points: Array) -> dict[str, Array]:
+        unit = (np.tanh(points[..., self.at]) + 1) / 2
+        return super().stored(points) | {f"_{self.name}_unit": unit}
+
+    def draw(self, normals: Array, rng: np.random.Generator) -> Array:
+        return np.arctanh(2 * rng.beta(self.shape, self.shape, len(normals)) - 1)
+
+    def log_density(self, points: Array) -> Array:
+        return (self.shape - 1) * np.log1p(-(np.tanh(points[:, self.at]) ** 2))
+
+    def is_possible(self, reported: float) -> bool:
+        return abs(reported) < 1
+
+
+@dataclass(frozen=True)
+class Rho(WithinOne):
+    """An autocorrelation."""
 
     name = "rho"
+
+    @property
+    def shape(self) -> float:
+        return 2
 
     def reported(self, points: Array) -> Array:
         return np.tanh(points[..., self.at])
 
     def coordinate(self, reported: Array, points: Array) -> Array:
         return np.arctanh(reported)
-
-    def stored(self, points: Array) -> dict[str, Array]:
-        return super().stored(points) | {"_rho_unit": (self.reported(points) + 1) / 2}
-
-    def draw(self, normals: Array, rng: np.random.Generator) -> Array:
-        return np.arctanh(2 * rng.beta(2, 2, len(normals)) - 1)
-
-    def log_density(self, points: Array) -> Array:
-        return np.log1p(-(self.reported(points) ** 2))
-
-    def is_possible(self, reported: float) -> bool:
-        return abs(reported) < 1
 
     @classmethod
     def to_pymc(
