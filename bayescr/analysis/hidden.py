@@ -20,6 +20,14 @@ def _grouping(model: BoundModel, by: str) -> Grouping:
     return groupings[by]
 
 
+def smoothed(model: BoundModel, beta: Array, rows: Array) -> tuple[Array, Array]:
+    """Distinct histories x occasions x states, averaged over `beta`; and each row's history."""
+    histories, history = np.unique(model.pooled.history[rows], return_inverse=True)
+    data = model.pooled.distinct.take(histories)
+    total = sum(dense.smooth(model.hmm, model.links(row), data) for row in beta)
+    return np.asarray(total) / len(beta), history
+
+
 def state_probabilities(
     model: BoundModel, beta: Array, by: str | None, rows: Array | None = None
 ) -> xr.DataArray:
@@ -31,13 +39,10 @@ def state_probabilities(
     labels = np.tile(grouping.labels, model.kinds.size)
     names = list(dict.fromkeys(labels.tolist()))
     rows = np.arange(len(model.data.counts)) if rows is None else rows
-    histories, history = np.unique(model.pooled.history[rows], return_inverse=True)
-    data = model.pooled.distinct.take(histories)
-    total = sum(dense.smooth(model.hmm, model.links(row), data) for row in beta)
-    chances = total / len(beta) @ (labels[:, None] == names)
+    of_states, history = smoothed(model, beta, rows)
+    chances = (of_states @ (labels[:, None] == names))[history]
     if not grouping.is_known_at_marking:
-        chances[model.marked_too_late[data.unit]] = np.nan
-    chances = chances[history]
+        chances[model.marked_too_late[model.grid.unit[rows]]] = np.nan
     chances[model.family.untold(model.data)[rows]] = np.nan
     coords = {"row": rows, "occasion": list(model.data.occasions)}
     return xr.DataArray(

@@ -4,24 +4,20 @@ import numpy as np
 import pandas as pd
 
 from bayescr.analysis.fitted import COLUMNS, Fitted
+from bayescr.analysis.hidden import smoothed
 from bayescr.arrays import Array
 from bayescr.core.missing.unknown import recorded
 from bayescr.core.model import BoundModel
 from bayescr.errors import InputError, unknown
-from bayescr.hmm import dense
 from bayescr.wording import imputing
 
 
 def _chances(model: BoundModel, beta: Array, place: int, row: Array, occasion: Array) -> Array:
     """Cells x levels, for one of the missing covariates."""
-    kinds = model.kinds
-    histories, history = np.unique(model.pooled.history[row], return_inverse=True)
-    data, total = model.pooled.distinct.take(histories), np.zeros((len(row), model.hmm.n_states))
-    for own in beta if len(row) else ():
-        total += dense.smooth(model.hmm, model.links(own), data)[history, occasion]
-    by_kind = total.reshape(len(row), kinds.size, len(model.structure.states)).sum(axis=2)
+    kinds, (chances, history) = model.kinds, smoothed(model, beta, row)
+    by_kind = chances[history, occasion].reshape(len(row), kinds.size, -1).sum(axis=2)
     levels = np.arange(len(kinds.unknowns[place].levels))
-    return by_kind @ (kinds.levels[place][:, None] == levels) / len(beta)
+    return by_kind @ (kinds.levels[place][:, None] == levels)
 
 
 def _summary(chances: Array, grid: Array) -> Array:
@@ -61,7 +57,8 @@ def of_animals(model: BoundModel, beta: Array, name: str) -> pd.DataFrame:
     row, occasion = np.nonzero((data.first[:, None] <= t) & (t <= last[:, None]))
     level = own.read(data)[row, occasion]
     chances, gaps = np.eye(len(own.levels))[level], level < 0
-    chances[gaps] = _chances(model, beta, names.index(name), row[gaps], occasion[gaps])
+    if gaps.any():
+        chances[gaps] = _chances(model, beta, names.index(name), row[gaps], occasion[gaps])
     table = pd.DataFrame({"row": row})
     if "id" in data.covariates:
         table["id"] = data.covariates["id"].to_numpy()[row]
