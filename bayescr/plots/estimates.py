@@ -60,8 +60,8 @@ def draw(result: Fitted, name: str, view: View, ax: Axes | None) -> Axes:
         axes[0].plot([], [], "x", color="black", label=REDUNDANT)
     label = labels.axis(view.x or "", model.data.occasions, bool(parameter.lag))
     notes = [f"{column} at {rounded(mean)}" for column, mean in view.held.items()]
-    notes += [f"likelihood tempered by c-hat {model.c_hat:g}"] if model.c_hat != 1 else []
-    _finish(axes, label, parameter.step.caption, notes, model.data.is_simulated)
+    notes += style.caveats(model.c_hat, model.data.is_simulated)
+    _finish(axes, label, parameter.step.caption, notes)
     return axes[0]
 
 
@@ -193,7 +193,7 @@ def _points(
     ax.set_xlim(place.min() - margin, place.max() + margin)
 
 
-def _finish(axes: list[Axes], x: str, y: str, notes: list[str], is_simulated: bool) -> None:
+def _finish(axes: list[Axes], x: str, y: str, notes: list[str]) -> None:
     """The labels of the axes and the legend, once for all panels."""
     first, figure = axes[0], axes[0].figure
     handles = {
@@ -201,7 +201,6 @@ def _finish(axes: list[Axes], x: str, y: str, notes: list[str], is_simulated: bo
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    notes = [*notes, "simulated data"] if is_simulated else notes
     room = int(11 * (_width(first) if len(axes) == 1 else 7))
     lines = notes if len("; ".join(notes)) > room else ["; ".join(notes)]
     x = as_text("\n".join(textwrap.fill(line, max(room, 34)) for line in [x, *lines] if line))

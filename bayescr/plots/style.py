@@ -36,11 +36,16 @@ def new_axes(ax: Axes | None, height: float = 4.0, width: float = 7.0) -> Axes:
     return ax
 
 
+def caveats(c_hat: float = 1.0, is_simulated: bool = False) -> list[str]:
+    """What a picture must say of its fit, since it may be shown alone."""
+    found = {f"likelihood tempered by c-hat {c_hat:g}": c_hat != 1, "simulated data": is_simulated}
+    return [words for words, holds in found.items() if holds]
+
+
 def note_tempering(where: Axes | Figure, c_hat: float) -> None:
     """Say under a picture that the likelihood was tempered, if it was."""
-    if c_hat == 1:
+    if not (words := "".join(caveats(c_hat))):
         return
-    words = f"likelihood tempered by c-hat {c_hat:g}"
     if isinstance(where, Figure):
         where.supxlabel(words, fontsize="medium")
     else:

@@ -19,6 +19,7 @@ from bayescr.findings import rounded
 from bayescr.plots.estimates import draw
 from bayescr.plots.findings import plot_findings
 from bayescr.plots.sensitivity import kind_of, plot_refits
+from bayescr.plots.style import caveats
 from bayescr.plots.views import View, view_of
 from bayescr.report.findings import Summary
 from bayescr.report.prose import Words, joined, sentence, title
@@ -43,8 +44,7 @@ def picture(drawing: Callable[[], Any], caption: str) -> Picture:
 def of_findings(fit: Fitted, found: Summary) -> Picture | None:
     if not (len(found.effects) or len(found.explained)):
         return None
-    notes = [f"likelihood tempered by c-hat {fit.model.c_hat:g}"] if fit.model.c_hat != 1 else []
-    note = "; ".join([*notes, "simulated data"] if fit.model.data.is_simulated else notes)
+    note = "; ".join(caveats(fit.model.c_hat, fit.model.data.is_simulated))
     lines = {
         "How each variable changes the odds, with all else equal; 1 is no effect.": found.effects,
         "The share of the variance between occasions that each covariate explains, on the logit "
