@@ -158,6 +158,7 @@ def assignments(rules: list[str]) -> dict[str, Any]:
     for name, _, value in (rule.rpartition("=") for rule in rules):
         if name.strip() in values:
             warn(f"{name.strip()} is given twice. The last value, {value.strip()}, is used.")
+        # Not in as_number, where 1E2 may be a label.
         is_power = re.fullmatch(r"-?\d*\.?\d+[eE][-+]?\d+", value.strip())
         values[name.strip()] = float(value) if is_power else as_number(value.strip())
     return values

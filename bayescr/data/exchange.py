@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.arrays import Array, as_word, number_or_text, plain
-from bayescr.data.cells import MISSING, split_cells
+from bayescr.data.cells import MISSING, is_missing, split_cells
 from bayescr.data.deaths import Coding, as_pairs
 from bayescr.data.events import Origin
 from bayescr.data.histories import DataType, HistoryTable
@@ -192,7 +192,7 @@ def _records(facts: dict[str, Any], text: str, name: str) -> Records:
 
 
 def _column(cells: Array, about: dict[str, Any], origin: Origin) -> Any:
-    missing = pd.Series(cells).str.lower().isin(MISSING).to_numpy()
+    missing = is_missing(cells)
     if "levels" in about:
         codes = pd.Index(about["tokens"], dtype=object).get_indexer(cells)
         bad, values = codes < 0, np.array([*about["levels"], np.nan], object)[codes]

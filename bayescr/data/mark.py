@@ -14,7 +14,7 @@ from bayescr.data.events import Origin
 from bayescr.data.histories import DataType
 from bayescr.data.layout import AS_GIVEN, Column, Columns, Layout
 from bayescr.data.options import RECOVERY_MATRIX, ReadOptions
-from bayescr.data.records import Records, recoded, to_counts, to_numbers
+from bayescr.data.records import Records, by_group, recoded, to_counts, to_numbers
 from bayescr.data.table import Table
 from bayescr.errors import InputError, listing, warn, whole_number
 from bayescr.wording import Option
@@ -65,14 +65,11 @@ def read_mark(text: str, name: str, options: ReadOptions) -> Records:
     columns[0] = Column("history", layout.HISTORY, "by MARK's syntax")
     values = _covariates(table, columns, len(names), options)
 
-    rows, group = np.nonzero(counts)
-    values = values.iloc[rows].reset_index(drop=True)
-    if is_grouped:
-        values.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
+    rows, animals, values = by_group(counts, values, labels if is_grouped else None)
     left_out = table.without(np.count_nonzero(counts, axis=1) == 0, "with a count of 0").left_out
     found = Layout(layout.OF_MARK, len(fields), tuple(columns.values()), left_out)
     histories = recoded(fields[rows, 0], origin, options)
-    return Records(histories, counts[rows, group], replace(origin.take(rows), layout=found), values)
+    return Records(histories, animals, replace(origin.take(rows), layout=found), values)
 
 
 def _read_counts(what: str, text: str, name: str, groups: Any, options: ReadOptions) -> Records:

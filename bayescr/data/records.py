@@ -63,6 +63,17 @@ def to_counts(cells: Array, origin: Origin, may_be_other: bool = False) -> Array
     return counts
 
 
+def by_group(
+    counts: Array, covariates: pd.DataFrame, labels: Sequence[Any] | None
+) -> tuple[Array, Array, pd.DataFrame]:
+    """From rows x groups: the row, count and covariates of each count that is not 0."""
+    rows, group = np.nonzero(counts)
+    table = covariates.iloc[rows].reset_index(drop=True)
+    if labels is not None:
+        table.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
+    return rows, counts[rows, group], table
+
+
 def recoded(histories: Array, origin: Origin, options: ReadOptions) -> Array:
     """Whole histories with 0 for the code that `unseen=` names."""
     if options.unseen is None:

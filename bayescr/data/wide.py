@@ -14,7 +14,7 @@ from bayescr.data.covariates import Cells
 from bayescr.data.events import Origin
 from bayescr.data.layout import Columns, Layout, having
 from bayescr.data.options import ReadOptions
-from bayescr.data.records import Records, recoded, to_counts
+from bayescr.data.records import Records, by_group, recoded, to_counts
 from bayescr.data.table import Table, find_header, rectangle
 from bayescr.errors import InputError, listing
 from bayescr.wording import Option
@@ -40,17 +40,15 @@ def read_wide(sheet: Sheet, options: ReadOptions) -> Records:
 
     is_removed = covariates.removals(table, columns, options)
     weights = np.where(is_removed[:, None], -np.abs(weights), weights)
-    rows, group = np.nonzero(weights)
-    frame = _covariates(table, columns, options).iloc[rows].reset_index(drop=True)
-    if len(labels) > 1:
-        frame.insert(0, "group", pd.Categorical.from_codes(group, labels), allow_duplicates=True)
+    groups = labels if len(labels) > 1 else None
+    rows, animals, frame = by_group(weights, _covariates(table, columns, options), groups)
     occasions = None
     if table.header and len(history) > 1:
         occasions = wide_layout.occasion_labels([table.header[j] for j in history])
     left_out = table.without(np.count_nonzero(weights, axis=1) == 0, "with a count of 0").left_out
     found = Layout(layout.OF_TABLE, table.n_rows, tuple(columns.values()), left_out)
     origin = replace(table.origin.take(rows), layout=found)
-    return Records(events[rows], weights[rows, group], origin, frame, occasions)
+    return Records(events[rows], animals, origin, frame, occasions)
 
 
 def _in_order(table: Table, columns: Columns, options: ReadOptions) -> list[int]:
