@@ -1,5 +1,6 @@
 """Pictures of whole fits: priors, chains, checks, hidden states and rankings."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,9 @@ def plot_prior(fit: Posterior, wanted: list[str] | None) -> Figure:
         is_free = is_coefficient(name) or fit.model.parameters[parameter_of(name)].step.link is LOG
         span = tuple(ends) if is_free else (0, 1)
         heights = np.full(len(before[name]), 30 / np.ptp(span) / len(before[name]))
-        ax.hist(before[name], 30, range=span, weights=heights, color=style.PALE, label="prior")
-        ax.hist(after[name], 30, density=True, color=style.BLUE, alpha=0.8, label="posterior")
+        bars = partial(ax.hist, bins=30, histtype="stepfilled")  # One shape draws faster than 30.
+        bars(before[name], range=span, weights=heights, color=style.PALE, label="prior")
+        bars(after[name], density=True, color=style.BLUE, alpha=0.8, label="posterior")
         ax.set(xlim=span, yticks=[])
         ax.locator_params("x", nbins=4 if is_free else 2)
         ax.spines["left"].set_visible(False)
