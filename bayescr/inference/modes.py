@@ -70,8 +70,10 @@ def missed_best(model: BoundModel, points: Array) -> list[str]:
     some = np.vstack([best, evenly_spaced(points, 100)])
     heights = [likelihood(beta)[0] for beta in coefficients.transform(some)]
     peak, *drawn = heights + coefficients.log_density(some)
-    # Draws lie below their own mode by about half the number of unknowns.
-    if not (gap := peak - np.quantile(drawn, 0.9) - len(best) / 2) > _AS_GOOD:
+    # Draws lie below their own mode by about a half for each unknown; under a Laplace prior by 1,
+    # and under a Cauchy by 1.4.
+    usual = len(best) / 2 + sum(each.size for _, each in coefficients.non_normal)
+    if not (gap := peak - np.quantile(drawn, 0.9) - usual) > _AS_GOOD:
         return []
     return [
         f"The chains are in a poor mode: elsewhere the log posterior is higher by about {gap:.0f} "

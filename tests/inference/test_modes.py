@@ -35,3 +35,14 @@ def test_each_chain_is_warned_of_if_and_only_if_it_reads_the_states_the_wrong_wa
     is_wrong = np.array([chain.variable("delta").mean() > 0.5 for chain in chains])
     assert 0 < is_wrong.sum() < len(chains)
     assert [bool(missed_best(model, chain.points)) for chain in chains] == is_wrong.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_draws_far_below_a_peaked_prior_are_in_no_poor_mode():
+    plan = cr.Multistate(
+        cr.Histories(np.vstack([k * np.eye(22, dtype=int)[:-1] for k in (1, 2)]), counts=[12] * 42)
+    )
+    data = plan.simulate(phi=0.8, psi=0.25, p=0.6, seed=1)
+    priors = dict.fromkeys(("p:time", "phi:time"), pm.Laplace.dist(0, 0.1))
+    fit = unwrap(cr.Multistate(data, "~ time", p="~ time", priors=priors).fit(300, 400, seed=1))
+    assert not missed_best(fit.model, fit.points)
