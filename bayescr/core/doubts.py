@@ -77,13 +77,17 @@ def _is_set_by(values: Array, key: Array) -> bool:
 
 def _of_outcomes(parameters: Mapping[str, Parameter], grid: Grid) -> Iterator[str]:
     """A covariate that was worked out from the history explains it, whatever the truth."""
-    data = grid.data
+    data, names = grid.data, sorted(set(variables_of(parameters)) & set(grid.data.covariates))
+    if not names or data.data_type.is_known_fate:  # How long those are watched is often planned.
+        return
+    in_sessions = np.logical_or.reduceat(data.is_alive, data.openings, axis=1)
     outcomes = {
         "how often an animal was seen": data.is_alive.sum(axis=1),
+        "the number of sessions in which it was seen": in_sessions.sum(axis=1),
         "when it was last seen": data.last,
         "how long it was known to be alive": data.last - data.first,
     }
-    for name in sorted(set(variables_of(parameters)) & set(data.covariates)):
+    for name in names:
         values = pd.factorize(data.covariates[name])[0]
         if np.ptp(values) == 0 or _is_set_by(values, data.first):  # That is a cohort.
             continue

@@ -241,3 +241,10 @@ def test_a_covariate_that_was_worked_out_from_the_history_is_warned_of(covariate
     else:
         with pytest.warns(cr.BayesCRWarning, match=f"x follows from [^,]*{words}"):
             cr.CJS(data, phi="~ x")
+
+
+def test_tags_that_are_watched_for_different_times_are_no_outcome():
+    rows = ["11110000", "11111111", "01111000", "1D000000"]
+    tags = {"tag": np.repeat(["short", "long", "short", "short"], 12)}
+    data = cr.Histories(np.repeat(rows, 12).tolist(), covariates=tags, dead="D", known_fate=True)
+    assert not unwrap(cr.KnownFate(data, "~ tag")).doubts
