@@ -45,7 +45,7 @@ def of_rows_of_histories(
     if table.header and len(counts) == 1 and not columns[counts[0]].is_given:
         _of_a_count(table, columns, columns[counts[0]].name, weights[:, 0], events)
     elif table.header and not counts and options.count is None:
-        _of_no_count(table, columns)
+        _of_no_count(table, columns, events)
     for j in having(columns, layout.ANIMAL):
         _of_repeated_animals(table, j, columns[j].name, options)
 
@@ -62,20 +62,27 @@ def _names_animals(cells: Array, column: layout.Column) -> bool:
     )
 
 
+def _tally(numbers: Array, events: Array) -> str:
+    """What a column is, if it only adds up each row's captures."""
+    if len(numbers) < _ENOUGH or not np.ptp(numbers):
+        return ""
+    seen = (len(row) - list(row).count("0") - list(row).count(".") for row in events)
+    pairs = zip(seen, numbers, strict=True)
+    extra = next(times - number for times, number in pairs)
+    if extra in (0, 1) and all(times - number == extra for times, number in pairs):
+        return f"how often the animal was seen{' again' if extra else ''}"
+    return ""
+
+
 def _of_a_count(table: Table, columns: Columns, name: str, numbers: Array, events: Array) -> None:
     if (np.abs(numbers) == 1).all() or name.upper().startswith("S:"):
         return
     choice = f"Pass {Option('count', False)}, or if it is one, {Option('count', name)}."
-    if len(numbers) >= _ENOUGH and np.ptp(numbers):
-        seen = (len(row) - list(row).count("0") - list(row).count(".") for row in events)
-        pairs = zip(seen, numbers, strict=True)
-        extra = next(times - number for times, number in pairs)
-        if extra in (0, 1) and all(times - number == extra for times, number in pairs):
-            raise InputError(
-                f"{table.origin.file}: {name} is on every row how often the animal was seen"
-                f"{' again' if extra else ''}, but a column of that name stands for a number of "
-                f"animals. {choice}"
-            )
+    if what := _tally(numbers, events):
+        raise InputError(
+            f"{table.origin.file}: {name} is on every row {what}, but a column of that name stands "
+            f"for a number of animals. {choice}"
+        )
     if rings := [own.name for j, own in columns.items() if _names_animals(table.cells[:, j], own)]:
         row = int(np.argmax(np.abs(numbers) != 1))
         warn(
@@ -84,7 +91,7 @@ def _of_a_count(table: Table, columns: Columns, name: str, numbers: Array, event
         )
 
 
-def _of_no_count(table: Table, columns: Columns) -> None:
+def _of_no_count(table: Table, columns: Columns, events: Array) -> None:
     """Rows that all differ may be pooled ones, with their count under another name."""
     others = [j for j, own in columns.items() if own.role not in layout.OF_HISTORIES]
     for j in others if len(others) <= 2 else ():
@@ -95,9 +102,11 @@ def _of_no_count(table: Table, columns: Columns) -> None:
         is_like = is_whole and 1 < len(set(numbers)) < len(numbers) and len(numbers) >= _ENOUGH
         is_like &= not any(_names_animals(table.cells[:, k], columns[k]) for k in others)
         is_named = name.lower() in _LIKE_COUNTS
-        if (is_like or is_named) and not pd.DataFrame(
-            np.delete(table.cells, j, axis=1)
-        ).duplicated().any():
+        if (
+            (is_like or is_named)
+            and not _tally(numbers, events)
+            and not pd.DataFrame(np.delete(table.cells, j, axis=1)).duplicated().any()
+        ):
             warn(
                 f"{table.origin.file}: no row is repeated, so {name!r} may be the number of "
                 f"animals. It was read as a covariate; say which with {Option('count', name)} or "

@@ -426,3 +426,10 @@ def test_the_header_of_time_covariates(write, text, first):
 def test_a_number_in_wide_digits_is_that_number(write):
     table = cr.read_covariates(write("year,soi\n2001,\uff11.\uff15\n2002,0.25\n", "soi.csv"))
     assert table["soi"].tolist() == [1.5, 0.25]
+
+
+def test_a_total_of_each_row_is_not_offered_as_a_count():
+    events = (np.arange(1, 16)[:, None] >> np.arange(4)) & 1
+    table = pd.DataFrame(events, columns=range(2001, 2005))
+    assert not attempt(table.assign(Total=events.sum(axis=1)))[1]
+    assert "may be the number" in attempt(table.assign(Total=events.sum(axis=1)[::-1]))[1][0]
