@@ -4,6 +4,7 @@ A message names an option as ``f"Say so with {Option('groups', 2)}."``. That rea
 and ``--groups 2`` while the command is running. No sentence is rewritten after it is made.
 """
 
+import json
 import re
 import shlex
 from collections.abc import Iterator
@@ -39,7 +40,7 @@ def either(*, python: str, command: str) -> str:
 
 def imputing(name: str) -> str:
     """The option that imputes a covariate. On the command line, --missing is the reader's."""
-    return either(python=f'missing={{"{name}": "estimate"}}', command=f"--impute {quoted(name)}")
+    return str(Imputing("missing", [name]))
 
 
 def family_name(name: str) -> str:
@@ -118,6 +119,16 @@ class FamilyOption(ModelOption):
     def on_command_line(self) -> str:
         value = "..." if self.value in (None, ...) else self.value
         return f"--set {quoted(f'{self.name}={value}')}"
+
+
+class Imputing(ModelOption):
+    """``missing=`` of a model, for a list of covariates."""
+
+    def in_python(self) -> str:
+        return f"missing={json.dumps(dict.fromkeys(self.value, 'estimate'), ensure_ascii=False)}"
+
+    def on_command_line(self) -> str:
+        return " ".join(f"--impute {quoted(name)}" for name in self.value)
 
 
 def in_formula(name: str) -> str:

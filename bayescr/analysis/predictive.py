@@ -38,7 +38,7 @@ _MEANINGS = {
         "Trap-dependence is left: animals are more trap-shy than the model expects. Put aware in "
         "p, or let it last longer.",
         "Trap-dependence is left: animals are more trap-happy than the model expects. Put aware "
-        "or mixture in p, or allow for temporary emigration with gamma.",
+        "or mixture in p. Temporary emigration gives the same sign.",
     ),
     "association": (
         "Heterogeneity or a trap effect is left: animals often caught stay so more than expected. "
@@ -80,11 +80,6 @@ _IF_CLOSED = {
         "Newly marked animals are seen again less than the model expects, as if some were harder "
         "to catch, or had left.",
         _MEANINGS["3.SR"][1],
-    ),
-    "2.CT": (
-        _MEANINGS["2.CT"][0],
-        "Trap-dependence is left: animals are more trap-happy than the model expects. Put aware "
-        "or mixture in p.",
     ),
 }
 COUNTS = ("caught once", "span")

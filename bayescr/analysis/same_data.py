@@ -12,7 +12,7 @@ from bayescr.core.model import BoundModel
 from bayescr.core.structure import Conditioning
 from bayescr.design.formula import parse
 from bayescr.errors import InputError, listing
-from bayescr.wording import Option
+from bayescr.wording import Option, either, quoted
 
 _WORDS = {
     Conditioning.FIRST_CAPTURE: "models what was recorded at first capture",
@@ -59,10 +59,12 @@ def _require_same_imputation(pair: Mapping[str, BoundModel]) -> None:
     if ours != theirs:
         stated = [model.options.missing or {} for model in pair.values()]
         fuller = max(stated, key=lambda own: len(str(own)))
+        flags = (f"--impute {quoted(f'{name}={how}')}" for name, how in fuller.items())
+        option = either(python=f"missing={json.dumps(fuller)}", command=" ".join(flags))
         raise InputError(
             f"{' and '.join(map(repr, pair))} impute different covariates, or from different "
             "variables, and that is part of their likelihoods. Give both the same, as "
-            f"missing={json.dumps(fuller)}, even if a formula does not use it."
+            f"{option}, even if a formula does not use it."
         )
 
 

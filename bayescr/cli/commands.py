@@ -45,7 +45,9 @@ def check(
     reading: dict[str, Any],
 ) -> None:
     """Test the plain model on a file, and say what to fit."""
+    from bayescr.data.histories import DataType
     from bayescr.goodness.check import run_tests
+    from bayescr.goodness.closure import CLOSURE
 
     data = cr.read(file, **reading)
     report, advice = run_tests(
@@ -62,6 +64,8 @@ def check(
         commands = (_as_command(each, file, reading) for each in advice.models)
         print("On the command line:", *commands, sep="\n  ")
         print("To rank them, add --out A, --out B and so on, and then run: bayescr compare A B ...")
+    if unwrap(data).data_type is DataType.LIVE and CLOSURE not in report.table.index:
+        print("These are models of survival. For N in a short study that is closed, add --closed.")
     if "WBWA" in report.table.index:
         print("Each code was taken as a site or state. If all just mean seen, add --pool.")
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from bayescr.data.covariates import words_for_unknown
 from bayescr.design.vocabulary import BUILT_IN, TRAP_VARIABLES
 from bayescr.errors import listing
 from bayescr.goodness.signs import Signs
-from bayescr.wording import ModelOption, either, in_formula
+from bayescr.wording import Imputing, ModelOption, either, in_formula
 
 _RESERVED = {*BUILT_IN, *TRAP_VARIABLES, "mixture"} - {"id"}
 
@@ -24,6 +25,8 @@ class _Model:
     by_age: bool = False
     by_time: bool = False
     memory: bool = False
+    apart: bool = False
+    """Whether each group has its own trap effect and share of transients."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ def _suggestion(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> Sug
     formulas["p"] = [joint.join([*kinds, "time"])]
     for name, term, is_wanted in (
         ("p", "aware", model.aware),
+        ("p", f"{groups}:aware", model.aware and model.apart),
         ("phi", "new", model.by_age),
         (model.classes_in, "mixture", model.classes_in),
     ):
@@ -77,7 +81,7 @@ def _suggestion(model: _Model, signs: Signs, groups: str, has_gaps: bool) -> Sug
         for name, terms in formulas.items()
     ]
     if model.tau:
-        options.append(ModelOption("tau", "~ 1"))
+        options.append(ModelOption("tau", f"~ {groups if model.apart else 1}"))
     if model.aware and has_gaps:
         options.append(ModelOption("across_gaps", "lasts"))
     return Suggestion(family, options)
@@ -105,7 +109,13 @@ def _direct_causes(signs: Signs) -> Iterator[str]:
             f"Newly marked animals are seen again more than others ({signs.first}), as when "
             "survival falls with age."
         )
-    if signs.trap and signs.is_single:
+    if signs.transience and not signs.fails(signs.first):
+        yield f"That goes by the z of {signs.first}, which looks for transience alone."
+    if signs.opposite:
+        yield (
+            "Trap-dependence (2.CT): some groups are trap-happy and others trap-shy; see details()."
+        )
+    elif signs.trap and signs.is_single:
         name, effect = ("happiness", "more") if signs.happy else ("shyness", "less")
         yield f"Trap-{name} (2.CT): after a capture, the next is {effect} likely."
     elif signs.trap:
@@ -209,6 +219,8 @@ def by_age(model: Suggestion, ages: str, names: tuple[str, ...]) -> Suggestion:
     """With a first year of their own in some parameters for the young, who then grow up."""
 
     def changed(option: ModelOption) -> ModelOption:
+        if not isinstance(option.value, str):
+            return option
         text = re.sub(rf"(?<![\w`])`?{re.escape(ages)}`?(?![\w`])", "juvenile", option.value)
         if option.name in names and "juvenile" not in text:
             text = f"{text} + juvenile".replace("~ 1 +", "~")
@@ -217,6 +229,26 @@ def by_age(model: Suggestion, ages: str, names: tuple[str, ...]) -> Suggestion:
         return ModelOption(option.name, text)
 
     return replace(model, options=[*map(changed, model.options), ModelOption("initial_age", ages)])
+
+
+def with_unknowns(advice: Advice, groups: pd.DataFrame) -> Advice:
+    """The same models, for `groups` that are not known for every animal."""
+    names = [
+        name for name, own in groups.items() if own.isna().any() or words_for_unknown(own, name)
+    ]
+    if not (names and advice.models):
+        return advice
+    line = (
+        f"Some animals' {listing(names)} is not known. They are tested as a group of their own, "
+        "and the models of survival impute it. Those of abundance cannot, so leave it out of them."
+    )
+    models = [
+        own
+        if own.family in ("Closed", "JollySeber", "RobustDesign")
+        else replace(own, options=[*own.options, Imputing("missing", names)])
+        for own in advice.models
+    ]
+    return Advice([line, *advice.lines], models)
 
 
 def for_the_rest(c_hat: float) -> str:
@@ -250,6 +282,10 @@ def advise(signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool) -> Advi
     models = [main, _Model(classes_in="p")] if suggested else [main]
     if is_likeliest:
         models.reverse()
+    if signs.opposite:
+        models = [replace(main, apart=True), *(model for model in models if model != main)]
+    elif groups and (main.aware or main.tau) and not signs.of_marray:
+        models.append(replace(main, apart=True))
     if signs.transience:
         models.append(_Model(signs.trap, classes_in="phi"))
     models = [replace(model, memory=memory) for model in models]

@@ -15,7 +15,7 @@ from bayescr.design.covariates import age_at_marking
 from bayescr.errors import InputError, unknown
 from bayescr.findings import Findings
 from bayescr.goodness import closed_advice, components, deaths, heterogeneity
-from bayescr.goodness.advice import Advice, advise, by_age, groups_term
+from bayescr.goodness.advice import Advice, advise, by_age, groups_term, with_unknowns
 from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, by_session, stratify
@@ -155,6 +155,7 @@ def _with_deaths(
         total = _summed([part for own in parts.values() for part in own], why_not) | {"z": np.nan}
         table = pd.DataFrame.from_dict(rows | {"total": total}, "index")
         advice = deaths.advise(data, table, groups_term(data.covariates[groups]))
+        advice = with_unknowns(advice, data.covariates[groups])
         df = np.nan if data.data_type.is_known_fate else total["df"] or np.nan
         c_hats = pd.Series({"plain": total["statistic"] / df}, name="c_hat")
     return _outcome(table, advice, c_hats, details)
@@ -239,7 +240,8 @@ def run_tests(
             rows[name], capture = _row(np.nan, 0, np.nan, _NEEDS_HISTORIES), None
             details.pop(name, None)
     table = pd.DataFrame.from_dict(rows, "index")
-    signs = Signs(table, details.get("association"), capture, of_marray)
+    by_group = tuple(_z_by_group(parts.get("2.CT", [])))
+    signs = Signs(table, details.get("association"), capture, of_marray, by_group)
     term = groups_term(data.covariates[groups])
     advice = advise(signs, term, c_hats, bool(data.gaps))
     if of_marray and (ages := age_at_marking(data)):
@@ -248,4 +250,5 @@ def run_tests(
         advice = closed_advice.for_sessions(signs, advice, sessions)
     elif closed and tests is _SINGLE:
         advice = closed_advice.for_closed(signs, term)
+    advice = with_unknowns(advice, data.covariates[groups])
     return _outcome(table, Advice([*hint, *advice.lines], advice.models), c_hats, details)

@@ -55,12 +55,11 @@ def for_closed(signs: Signs, groups: str) -> Advice:
         "These tests miss a lasting reaction to the first capture, and can miss heterogeneity. "
         f"Both move N a great deal, so fit all of these, {rank_them()}, and see how N differs:"
     )
-    terms = ["", "aware", "mixture", "(1 | id)"]
+    terms = ["time", "time + aware", "time + mixture", "time + (1 | id)"]
     if signs.fails(DISPERSION):
         terms = [*terms[2:], *terms[:2]]
-    formulas = [
-        ModelOption("p", f"~ {' + '.join(filter(None, [groups, 'time', own]))}") for own in terms
-    ]
+    terms.append("aware")  # Beside time, a lasting reaction is only weakly determined.
+    formulas = [ModelOption("p", f"~ {' + '.join(filter(None, [groups, own]))}") for own in terms]
     models = [Suggestion("Closed", [formula]) for formula in formulas]
     if signs.fails(CLOSURE):
         options = [ModelOption("p", f"~ {groups or 1}"), ModelOption("entry", "~ time")]
@@ -76,7 +75,7 @@ def _as_robust(model: Suggestion) -> Suggestion:
     options.pop("across_gaps", None)
     # Between sessions, the sign of a trap effect is that of being away.
     if re.search(r"\baware\b", options["p"]):
-        options |= {"p": options["p"].replace(" + aware", ""), "gamma": "~ away"}
+        options |= {"p": re.sub(r" \+ [^+]*\baware\b", "", options["p"]), "gamma": "~ away"}
     return Suggestion("RobustDesign", [ModelOption(*pair) for pair in options.items()])
 
 
@@ -94,12 +93,14 @@ def for_sessions(signs: Signs, pooled: Advice, sessions: Any) -> Advice:
             "which makes abundance too low unless p has mixture."
         )
         models = [mixed, *(each for each in models if "session + mixture" not in each.call)]
+    away = Suggestion("RobustDesign", [ModelOption("p", "~ session"), ModelOption("gamma", "~ 1")])
     said += [
-        "A reaction to traps within the sessions is not tested, and moves abundance a great deal.",
+        "Neither a reaction to traps within the sessions nor random temporary emigration is "
+        "tested, and each can move the estimates a great deal.",
         "The other tests, and what follows, are of the sessions each pooled into one occasion."
         + (" Temporary emigration then gives the sign of trap-happiness." if signs.trap else ""),
         *pooled.lines,
     ]
     rule = [] if sessions is None else [ModelOption("sessions", sessions)]
-    models = [replace(each, options=[*each.options, *rule]) for each in (*models, aware)]
+    models = [replace(each, options=[*each.options, *rule]) for each in (*models, aware, away)]
     return Advice(said, models)

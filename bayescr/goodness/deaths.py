@@ -166,7 +166,7 @@ def for_live_and_dead(data: HistoryTable, table: pd.DataFrame, live: Advice) -> 
         models = [by_age(each, ages, ("phi",)) for each in models]
     elif _first_interval_differs(table.loc[DIRECT]):
         # Transients only leave, so tau cannot stand for deaths in the first interval.
-        usual = {own.name: own.value for own in models[0].options if own.name != "tau"}
-        usual["phi"] = f"{usual['phi']} + new".replace("~ 1 +", "~")
-        models.insert(0, Suggestion("LiveDead", [ModelOption(*pair) for pair in usual.items()]))
+        usual = {own.name: own for own in models[0].options if own.name != "tau"}
+        usual["phi"] = ModelOption("phi", f"{usual['phi'].value} + new".replace("~ 1 +", "~"))
+        models.insert(0, Suggestion("LiveDead", list(usual.values())))
     return Advice(said, models)

@@ -20,6 +20,8 @@ class Signs:
     capture: tuple[float, float] | None = None
     """The lowest and highest capture, if it varies over time."""
     of_marray: bool = False
+    trap_by_group: tuple[float, ...] = ()
+    """The z of 2.CT in each."""
 
     def fails(self, name: str, level: float = LEVEL) -> bool:
         return name in self.table.index and bool(self.table.loc[name, "pvalue"] < level)
@@ -45,14 +47,20 @@ class Signs:
         return self.fails(self.first) and bool(self.z(self.first) < ndtri(LEVEL / 2))
 
     @property
+    def opposite(self) -> bool:
+        """Whether some groups are trap-happy and others trap-shy, which z would cancel."""
+        zs = self.trap_by_group
+        return len(zs) > 1 and bool(min(max(zs), -min(zs)) > -ndtri(LEVEL / len(zs)))
+
+    @property
     def trap(self) -> bool:
         if self.is_single:
-            return bool(abs(self.z("2.CT")) > -ndtri(LEVEL / 2))
+            return self.opposite or bool(abs(self.z("2.CT")) > -ndtri(LEVEL / 2))
         return self.fails("M.ITEC")
 
     @property
     def happy(self) -> bool:
-        return self.is_single and self.trap and self.z("2.CT") < 0
+        return self.is_single and self.trap and not self.opposite and self.z("2.CT") < 0
 
     @property
     def undirected(self) -> list[str]:

@@ -117,3 +117,28 @@ def test_numbered_and_nested_groups_are_advised_as_groups():
         )
         np.testing.assert_allclose(simple.mle().estimates("phi")["estimate"], truth, atol=0.06)
     assert "rename the column first" in cr.gof.check(data, by="age").advice
+
+
+def test_opposite_trap_effects_of_groups_are_named_and_their_model_is_unbiased():
+    parts = [
+        events_of(1, [500] * 6, 0.8, lambda _, c, k=k: 0.5 + k * (c - 0.5)) for k in (0.3, -0.3)
+    ]
+    group = np.repeat(["happy", "shy"], len(parts[0]))
+    data = cr.Histories(np.vstack(parts), covariates={"group": group})
+    report = cr.gof.check(data)
+    assert "trap-happy and others trap-shy" in report.advice
+    phi = eval(report.models[0], {"cr": cr, "data": data}).mle().estimates("phi")
+    assert ((phi["estimate"] - 0.8).abs() < 3 * phi["sd"]).all()
+
+
+@pytest.mark.parametrize("unknown", [None, "?"])
+def test_advised_models_impute_a_group_that_some_animals_lack(unknown, run, tmp_path):
+    events = events_of(1, [100] * 5, 0.8, lambda _, c: 0.4 + 0.3 * c)
+    sex = np.resize(np.array(["f", "m"] * 10 + [unknown], object), len(events))
+    data = cr.Histories(events, covariates={"sex": sex})
+    for call in cr.gof.check(data, by="sex").models:
+        assert not unwrap(eval(call, {"cr": cr, "data": data})).doubts
+    data.write(tmp_path / "birds.csv")
+    lines = run("check", tmp_path / "birds.csv", "--by", "sex")[1].split("\n")
+    command = next(line for line in lines if "bayescr fit" in line)
+    assert run(*shlex.split(command)[1:], "--mle")[0] == 0
