@@ -39,8 +39,8 @@ def _warn_of_other_sizes(fits: dict[str, Fitted]) -> None:
     if sizes and max(sizes.values()) > _OTHER_SIZE * min(sizes.values()):
         found = listing(f"{size:,.0f} under {name!r}" for name, size in sizes.items())
         warn(
-            f"These models fit about as well, yet N is {found}. The data cannot choose between "
-            "them, so N depends on the form that is assumed: report the range."
+            f"The data do not clearly rule out any of these models, yet N is {found}. It depends "
+            "on the form that is assumed: report each with its interval, the best first."
         )
 
 

@@ -11,6 +11,8 @@ from bayescr.analysis.display import readable
 from bayescr.analysis.fitted import Fitted
 from bayescr.analysis.notes import REDUNDANT, notes_of
 from bayescr.arrays import as_count
+from bayescr.core.parameter import Parameter
+from bayescr.design.vocabulary import TRAP_VARIABLES
 from bayescr.plots.abundance import plot_abundance
 from bayescr.report.figures import Picture, picture
 from bayescr.report.prose import Words, joined, sentence
@@ -30,6 +32,10 @@ def _count(row: pd.Series) -> str:
     if pd.isna(row["lower"]):
         return f"{row['estimate']:,.0f}"
     return f"{row['estimate']:,.0f} ({row['lower']:,.0f} to {row['upper']:,.0f})"
+
+
+def _is_equally_catchable(p: Parameter) -> bool:
+    return not (p.is_integrated or {"mixture", *TRAP_VARIABLES} & set(p.table))
 
 
 def _sentences(fit: Fitted, counted: Abundance) -> Iterator[str]:
@@ -70,6 +76,12 @@ def _sentences(fit: Fitted, counted: Abundance) -> Iterator[str]:
         yield (
             f"The number present{group} was lowest in {when}{low['time']}, at {_count(low)}, and "
             f"highest in {when}{high['time']}, at {_count(high)}."
+        )
+    if model.hmm.window and _is_equally_catchable(model.parameters["p"]):
+        yield (
+            "These numbers assume that animals do not react to capture, and differ in it only as "
+            "the formula says. If not, they can be far off, and the checks often miss that: "
+            "compare the models that are named under Tests."
         )
 
 

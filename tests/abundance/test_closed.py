@@ -258,7 +258,7 @@ def test_comparing_models_that_fit_alike_and_differ_in_n_warns():
     p = expit(-1.8 + np.random.default_rng(0).normal(0, 1.3, 300))
     data = population(7, [300, *[0] * 5], 1.0, p).histories()
     fits = {own: cr.Closed(data, own).mle() for own in ("~ mixture", "~ (1 | id)")}
-    with pytest.warns(cr.BayesCRWarning, match="fit about as well, yet N is"):
+    with pytest.warns(cr.BayesCRWarning, match="any of these models, yet N is"):
         cr.compare(fits)
 
 
