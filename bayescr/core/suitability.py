@@ -39,6 +39,9 @@ def require_data_type(kind: type[Family], data: HistoryTable) -> None:
         otherwise = either(
             python=" For the live captures alone, use data.without_deaths().", command=""
         )
+        otherwise += (
+            f" Deaths in the trap are losses on capture: read those with {Option('removed')}."
+        )
     why = f"is for {wanted.words}, and these data are {data.data_type.words}"
     raise unsuited(kind.name, data, why, otherwise)
 

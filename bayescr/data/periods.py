@@ -19,6 +19,8 @@ from bayescr.wording import Option
 _PERIODS = ("day", "week", "month", "year")
 CALENDAR_YEARS = (1800, 2200)
 PER = ", and survival is per "
+_UNDER_A_YEAR = 250
+"""Records of fewer days are not of two yearly occasions."""
 _A_MONDAY = 4
 """In days since the start of 1970."""
 
@@ -79,7 +81,7 @@ def _calendar(table: Table, j: int, is_alive: Array, options: ReadOptions) -> Ca
     months = dates.astype("datetime64[M]").astype(np.int64)
     year, month = months // 12 + 1970, months % 12 + 1
     _refuse_a_mistyped_year(table, j, year)
-    first, last = _season(table, options, month[is_alive])
+    first, last = _season(table, options, dates[is_alive])
     inside, day = (month - first) % 12 <= (last - first) % 12, dates.astype(np.int64)
     if not (inside & is_alive).any():
         raise InputError(f"{origin.file}: no sighting falls in the season {options.season}.")
@@ -122,20 +124,23 @@ def _dropping(table: Table, j: int, rows: Array) -> Option:
     return Option("drop", {table.name(j): sorted(set(table.cells[rows, j]))})
 
 
-def _season(table: Table, options: ReadOptions, months: Array) -> tuple[int, int]:
+def _season(table: Table, options: ReadOptions, dates: Array) -> tuple[int, int]:
     """Its first and last month."""
     if options.season is None and options.every is not None:
         return 1, 12
     ends = options.season.split("-") if isinstance(options.season, str) else options.season
     if np.shape(ends) != (2,):
-        used = np.unique(months)
+        used = np.unique(dates.astype("datetime64[M]").astype(np.int64) % 12 + 1)
         k = int(np.argmax(np.diff(used, prepend=used[-1] - 12)))  # After the longest break.
         season = f"{month_name(used[k])}-{month_name(used[k - 1])}"
+        yearly = (
+            f"Say which months make one occasion a year, as {Option('season', season)}, or make"
+        )
+        is_short = np.ptp(dates.astype(np.int64)) < _UNDER_A_YEAR
         raise InputError(
-            f"{table.origin.file}: has dates. Say which months make one occasion a year, as "
-            f"{Option('season', season)}, or make occasions with {Option('every', 'month')}, "
-            f"{Option('every', 'week')} or {Option('every', 'day')}. Sessions of several days, as "
-            "in a robust design, are read by day."
+            f"{table.origin.file}: has dates. {'Make' if is_short else yearly} occasions with "
+            f"{Option('every', 'day')}, which suits a closed study or a robust design, "
+            f"{Option('every', 'week')} or {Option('every', 'month')}."
         )
     first, last = map(month_number, ends)
     return first, last

@@ -1,5 +1,6 @@
 """Sessions: runs of occasions so close together that the population is closed within each."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -44,6 +45,21 @@ class Sessions:
 
     @property
     def doubts(self) -> list[str]:
+        return [*self._of_the_column(), *self._of_pauses()]
+
+    def _of_the_column(self) -> list[str]:
+        if isinstance(self.rule, str) or not (name := _column_of_sessions(self.data)):
+            return []
+        pairs = zip(values_by_occasion(self.data, name), self.labels, strict=True)
+        if not any(set(own) - {label} for own, label in pairs):
+            return []
+        return [
+            f"The sessions are {listing(dict.fromkeys(self.labels))}, which are not those of the "
+            f"column {name}. Time covariates and fixed values go by the former. Give "
+            f"{ModelOption('sessions', name)} to use the column, or rename it."
+        ]
+
+    def _of_pauses(self) -> list[str]:
         """A period of the calendar may hold two runs of trapping."""
         if not isinstance(self.rule, str) or (days := days_of(self.data)) is None:
             return []
@@ -79,25 +95,43 @@ def _longest_pause(data: HistoryTable) -> int | None:
     return next((int(gap) for gap in gaps[:-1][is_break] if gap <= _LONGEST_PAUSE), None)
 
 
-def usual_rule(data: HistoryTable) -> str | int | None:
-    """What makes sessions unasked: a column that says so, or else clear runs of dates."""
+def _column_of_sessions(data: HistoryTable) -> str | None:
     for name in ("session", "Session", "SESSION"):
         labels = {label for own in values_by_occasion(data, name) for label in own}
         if 1 < len(labels) < data.n_occasions:
             return name
-    return _longest_pause(data)
+    return None
 
 
-def _by_column(data: HistoryTable, name: str) -> list[Any]:
+def usual_rule(data: HistoryTable) -> str | int | None:
+    """What makes sessions unasked: a column that says so, or else clear runs of dates."""
+    return _column_of_sessions(data) or _longest_pause(data)
+
+
+def _by_column(data: HistoryTable, name: str, clock: Array) -> list[Any]:
+    """An occasion without a record is in the session of the nearest that has one."""
     found = values_by_occasion(data, name)
-    for occasion, labels in zip(data.occasions, found, strict=True):
-        if len(labels) != 1:
+    is_known, labels = np.array([bool(own) for own in found]), list[Any]()
+    for t, occasion in enumerate(data.occasions):
+        apart = np.where(is_known, np.abs(clock - clock[t]), np.inf)
+        nearest = [t] if is_known[t] else np.flatnonzero(apart == apart.min())
+        if len(own := dict.fromkeys(label for k in nearest for label in found[k])) != 1:
             raise InputError(
-                f"{name} is {listing(labels) or 'blank'} on {occasion}, but each occasion is in "
-                "one session. Correct the column, or list the sessions in "
-                f"{Option('sessions', ...)}."
+                f"{name} is {listing(own) if is_known[t] else 'blank'} on {occasion}, but each "
+                "occasion is in one session. Give each day of each session a date or a number of "
+                f"its own, or list the sessions in {Option('sessions', ...)}."
             )
-    return [label for (label,) in found]
+        labels += own
+    return labels
+
+
+def _as_named(data: HistoryTable, numbers: list[int], clock: Array) -> list[Any]:
+    """The sessions under the names that a column gives them, if it makes the same ones."""
+    with suppress(InputError):
+        names = _by_column(data, column, clock) if (column := _column_of_sessions(data)) else []
+        if pd.factorize(pd.Series(names))[0].tolist() == [number - 1 for number in numbers]:
+            return names
+    return numbers
 
 
 def _between(labels: list[Any]) -> Array:
@@ -121,10 +155,10 @@ def _labels(data: HistoryTable, rule: Any, clock: Array) -> list[Any]:
     if isinstance(rule, str) and rule in DAYS:
         return _by_calendar(days_of(data), rule)
     if isinstance(rule, str) and columns_by_occasion(data, rule):
-        return _by_column(data, rule)
+        return _by_column(data, rule, clock)
     if rule is None or (isinstance(rule, Real) and not isinstance(rule, bool)):
         is_next = data.intervals > 0 if data.has_sessions else np.diff(clock) > rule
-        return np.cumsum([1, *is_next]).tolist()
+        return _as_named(data, np.cumsum([1, *is_next]).tolist(), clock)
     if np.ndim(rule) != 1 or len(rule) != data.n_occasions:
         raise InputError(
             f"sessions takes one of {listing(DAYS)}; the longest pause within a session; the "
@@ -145,12 +179,13 @@ def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
         )
     clock = data.elapsed if days is None else days
     labels = _labels(data, rule, clock)
-    if isinstance(rule, str) and rule not in DAYS:  # A list holds for any of the animals.
-        rule = labels
+    is_by_calendar = isinstance(rule, str) and rule in DAYS
+    if not is_by_calendar and (isinstance(rule, str) or _column_of_sessions(data)):
+        rule = labels  # A list holds for any of the animals, and the column may not.
     is_next = np.array(labels[1:], object) != np.array(labels[:-1], object)
     _require_sessions(data, labels, is_next, clock)
     periods = between_sessions(np.cumsum([0, *is_next]), clock)
-    if isinstance(rule, str):
+    if is_by_calendar:
         periods = periods / DAYS[rule]
     elif days is None and not (is_timed or data.has_sessions):
         periods = _between(labels)

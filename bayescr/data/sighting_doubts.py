@@ -13,9 +13,10 @@ from bayescr.data.layout import Column, Columns, having
 from bayescr.data.options import ReadOptions
 from bayescr.data.table import Table
 from bayescr.errors import warn
-from bayescr.wording import Option
+from bayescr.wording import ModelOption, Option
 
 _PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
+_TRIPS = ("session", "trip", "year", "season", "primary")
 _DEATH = re.compile(
     r"(?i)\b(dead|died|death|deceased|killed|shot|culled|(de)?predated|roadkill|carcass|mortality|"
     r"recover(y|ed)|euthani[sz]ed)\b"
@@ -59,6 +60,7 @@ def raise_doubts(
     says_which = bool(having(columns, layout.SEEN))
     settled = {str(key).casefold() for key in (*options.drop, *options.removed)}
     was_asked, stated = False, table.stated(options)
+    _ask_of_numbers_that_start_again(seen, columns)
     for j, column in columns.items():
         if (
             column.name.casefold() == "occasion"
@@ -171,7 +173,8 @@ def _ask_of_an_end(seen: _Rows, column: Column, cells: Array, options: ReadOptio
         f"{is_odd[index].sum():,} such row(s) count as seen alive. Pass "
         f"{Option('dead', {name: dead})} if they were found dead, "
         f"{Option('drop', {name: gone})} to leave them out, {Option('removed', {name: values})} "
-        f"if they were caught alive and not released, or {_keeping(column)} if they are right."
+        "if they were caught and not released, as when they died in the trap, or "
+        f"{_keeping(column)} if they are right."
     )
     return True
 
@@ -205,6 +208,31 @@ def _ask_of_finer_occasions(seen: _Rows, column: Column, cells: Array) -> None:
             f"one occasion. Pass {Option('date', column.name)} if it numbers all the occasions, or "
             f"{Option('columns', {column.name: layout.IGNORE})}."
         )
+
+
+def _ask_of_numbers_that_start_again(seen: _Rows, columns: Columns) -> None:
+    """As the nights of each trip do. Trips are known by their name, or by following one another."""
+    (of_date,), table = having(columns, layout.DATE), seen.table
+    if not all(w.isdecimal() and len(w) < 4 for w in pd.unique(table.cells[seen.rows, of_date])):
+        return
+    for j, column in columns.items():
+        if column.is_given or column.role not in (layout.COVARIATE, layout.IGNORE):
+            continue
+        index, words = pd.factorize(table.cells[:, j])
+        if column.name.casefold() not in _TRIPS and np.count_nonzero(np.diff(index)) >= len(words):
+            continue
+        own = pd.Series(index[seen.rows])
+        is_shared = own.groupby(seen.when).nunique() > 1
+        if is_shared.mean() >= 0.5 and own.groupby([seen.animal, seen.when]).nunique().max() > 1:
+            date = columns[of_date].name
+            warn(
+                f"{table.origin.file}: {date} starts again in each {column.name}, but all rows "
+                f"with the same {date} were read as one occasion, which gives wrong estimates. "
+                f"Number them straight through, or give each row its date; for a robust design, "
+                f"then pass {ModelOption('sessions', column.name)} to the model. If they are one "
+                f"occasion, read with {_keeping(column)}."
+            )
+            return
 
 
 def _ask_of_places(seen: _Rows, column: Column, cells: Array) -> None:

@@ -62,7 +62,8 @@ def _tests(model: BoundModel, groups: list[str]) -> Report | None:
     """Those of the plain model, if the events are plain sightings."""
     if model.data.is_split or not model.family.suits_tests_of_fit():
         return None
-    report, _ = run_tests(model.data, groups, closed=model.is_closed)
+    sessions = model.family.arguments.get("sessions")
+    report, _ = run_tests(model.data, groups, closed=model.is_closed, sessions=sessions)
     return report
 
 

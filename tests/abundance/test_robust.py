@@ -145,8 +145,44 @@ def test_a_column_of_the_records_names_the_sessions(column, given, tmp_path):
         assert fit.abundance()["time"].tolist()[:3] == [4, 5, 6]
         assert "began on 2021-06-01, 2021-06-11, 2021-06-21" in str(fit)
     again = best.model.simulate(phi=0.98, p=0.4, seed=1)
-    assert cr.RobustDesign(again, p="~ session", sessions=column).data.intervals[2] == 10
+    for other, rule in ((again, given), (best.model.data, given), (data, given or 3)):
+        sessions = cr.RobustDesign(other, p="~ session", sessions=rule).mle().estimates("p")
+        assert sessions["session"].tolist() == [4, 5, 6]
     assert (f'give sessions="{column}"' in cr.gof.check(data).advice) == (given is None)
+
+
+def test_a_day_without_records_joins_the_nearest_and_other_sessions_are_warned_of():
+    data = cr.read(records("session"), every="day")
+    few = data.select(data.events[:, 3] == 0)
+    with pytest.warns(cr.BayesCRWarning, match="2021-06-11"):
+        assert cr.RobustDesign(few).data.intervals.tolist() == [0, 0, 10, 0, 0, 10, 0, 0]
+    with pytest.warns(cr.BayesCRWarning, match="1, 2, 3, which are not those of the column"):
+        cr.RobustDesign(data, sessions=np.repeat([1, 2, 3], 3))
+
+
+def test_nights_that_are_numbered_anew_in_each_session_are_asked_about():
+    table = records("trip").sort_values("date")
+    straight = table.assign(date=pd.factorize(table["date"])[0] + 1)
+    model = cr.RobustDesign(cr.read(straight), sessions="trip")
+    assert model.data.intervals.tolist() == [0, 0, 1, 0, 0, 1, 0, 0]
+    anew = straight.assign(date=(straight["date"] - 1) % 3 + 1)
+    for own in (anew.sort_values("tag"), anew.rename(columns={"trip": "outing"})):
+        with pytest.warns(cr.BayesCRWarning, match="date starts again in each (trip|outing)"):
+            cr.read(own, conflict="first")
+
+
+def test_the_report_advises_models_with_the_sessions_of_its_own(tmp_path):
+    best = cr.RobustDesign(cr.read(records("trip"), every="day"), sessions=3).mle()
+    best.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("cr.RobustDesign(") == page.count("sessions=3)") > 0
+    assert "Survival per day was" in page
+
+
+def test_random_emigration_gives_no_sign_and_is_advised_all_the_same():
+    made = population(8, ARRIVALS, 0.8, 0.5, intervals=SESSIONS, away=(0.5, 0.5))
+    report = cr.gof.check(made.histories(intervals=SESSIONS))
+    assert any('gamma="~ 1"' in call for call in report.models)
 
 
 def test_a_day_cannot_be_in_two_sessions():
