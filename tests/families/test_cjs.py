@@ -166,7 +166,7 @@ def test_counts_give_the_same_as_one_row_per_animal():
 
 
 def test_a_model_prints_its_states_matrices_and_formulas():
-    data = cr.Histories(EVERY.events, covariates={"<b>": np.arange(31) % 2})
+    data = cr.Histories(EVERY.events, covariates={"<b>": np.arange(31) // 3 % 2})
     model = cr.CJS(data, "~ `<b>`", "~ time + aware", "~ 1")
     lines = [" ".join(line.split()) for line in str(model).split("\n")]
     for line in (

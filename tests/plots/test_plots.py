@@ -119,10 +119,10 @@ def test_the_diagram_has_an_arrow_for_every_possible_step(data):
 
 def test_priors_checks_and_rankings(fit, data):
     (ax,) = fit.plot_prior(["phi:rain"]).axes
-    prior, posterior = ax.containers
-    peak = max(posterior, key=lambda bar: bar.get_height())
-    assert peak.get_x() == pytest.approx(fit.coefficients().loc["phi:rain", "estimate"], abs=0.15)
-    assert peak.get_height() > 3 * max(bar.get_height() for bar in prior)
+    prior, posterior = (shape.get_xy() for shape in ax.patches)
+    place, peak = posterior[posterior[:, 1].argmax()]
+    assert place == pytest.approx(fit.coefficients().loc["phi:rain", "estimate"], abs=0.15)
+    assert peak > 3 * prior[:, 1].max()
     check = fit.check(50)
     line = check.plot().axes[2].lines[0]
     assert line.get_xdata()[0] == pytest.approx(check.table.loc["2.CT", "observed"])

@@ -498,7 +498,7 @@ class TestWithTheRest:
         fit = cr.CJS(DATA, "~ x", priors={"phi:x": pm.Cauchy.dist(0, 2.5)}).fit(**QUIET)
         (ax,) = fit.plot_prior(["phi:x"]).axes
         assert np.ptp(ax.get_xlim()) < 51 * fit.coefficients().loc["phi:x", "sd"]
-        heights = [bar.get_height() for bar in ax.containers[0]]
+        heights = [y for _, y in ax.patches[0].get_xy() if y > 0]
         assert np.mean(heights) == pytest.approx(stats.cauchy(0, 2.5).pdf(0), rel=0.15)
 
     def test_sensitivity_sees_a_strong_prior_and_a_bound(self):

@@ -21,7 +21,7 @@ from bayescr.inference.classes import order_classes
 
 EVENTS = all_histories(6)
 COVARIATES = {
-    "sex": np.resize(["F", "M"], len(EVENTS)),
+    "sex": np.resize(list("FFMFM"), len(EVENTS)),
     "colony": np.resize(list("abc"), len(EVENTS)),
     "mass": np.resize(np.arange(11.0), len(EVENTS)),
 }
