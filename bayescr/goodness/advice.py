@@ -231,24 +231,24 @@ def by_age(model: Suggestion, ages: str, names: tuple[str, ...]) -> Suggestion:
     return replace(model, options=[*map(changed, model.options), ModelOption("initial_age", ages)])
 
 
-def with_unknowns(advice: Advice, groups: pd.DataFrame) -> Advice:
-    """The same models, for `groups` that are not known for every animal."""
-    names = [
+def incomplete(groups: pd.DataFrame) -> list[str]:
+    """The covariates that are not known for every animal."""
+    return [
         name for name, own in groups.items() if own.isna().any() or words_for_unknown(own, name)
     ]
+
+
+def with_unknowns(advice: Advice, names: list[str], counts_animals: bool = False) -> Advice:
+    """The same models, for groups by covariates that are `incomplete`."""
     if not (names and advice.models):
         return advice
-    line = (
-        f"Some animals' {listing(names)} is not known. They are tested as a group of their own, "
-        "and the models of survival impute it. Those of abundance cannot, so leave it out of them."
-    )
-    models = [
-        own
-        if own.family in ("Closed", "JollySeber", "RobustDesign")
-        else replace(own, options=[*own.options, Imputing("missing", names)])
-        for own in advice.models
-    ]
-    return Advice([line, *advice.lines], models)
+    line = f"Some animals' {listing(names)} is not known. They are tested as a group of their own"
+    if counts_animals:
+        line += ". Models of abundance cannot impute it, so these leave it out."
+        return Advice([line, *advice.lines], advice.models)
+    imputing = Imputing("missing", names)
+    models = [replace(own, options=[*own.options, imputing]) for own in advice.models]
+    return Advice([f"{line}, and the models impute it.", *advice.lines], models)
 
 
 def for_the_rest(c_hat: float) -> str:
@@ -282,7 +282,7 @@ def advise(signs: Signs, groups: str, c_hats: pd.Series, has_gaps: bool) -> Advi
     models = [main, _Model(classes_in="p")] if suggested else [main]
     if is_likeliest:
         models.reverse()
-    if signs.opposite:
+    if signs.opposite and groups:
         models = [replace(main, apart=True), *(model for model in models if model != main)]
     elif groups and (main.aware or main.tau) and not signs.of_marray:
         models.append(replace(main, apart=True))

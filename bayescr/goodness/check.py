@@ -15,7 +15,7 @@ from bayescr.design.covariates import age_at_marking
 from bayescr.errors import InputError, unknown
 from bayescr.findings import Findings
 from bayescr.goodness import closed_advice, components, deaths, heterogeneity
-from bayescr.goodness.advice import Advice, advise, by_age, groups_term, with_unknowns
+from bayescr.goodness.advice import Advice, advise, by_age, groups_term, incomplete, with_unknowns
 from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
 from bayescr.goodness.strata import Stratum, by_session, stratify
@@ -155,7 +155,7 @@ def _with_deaths(
         total = _summed([part for own in parts.values() for part in own], why_not) | {"z": np.nan}
         table = pd.DataFrame.from_dict(rows | {"total": total}, "index")
         advice = deaths.advise(data, table, groups_term(data.covariates[groups]))
-        advice = with_unknowns(advice, data.covariates[groups])
+        advice = with_unknowns(advice, incomplete(data.covariates[groups]))
         df = np.nan if data.data_type.is_known_fate else total["df"] or np.nan
         c_hats = pd.Series({"plain": total["statistic"] / df}, name="c_hat")
     return _outcome(table, advice, c_hats, details)
@@ -242,7 +242,9 @@ def run_tests(
     table = pd.DataFrame.from_dict(rows, "index")
     by_group = tuple(_z_by_group(parts.get("2.CT", [])))
     signs = Signs(table, details.get("association"), capture, of_marray, by_group)
-    term = groups_term(data.covariates[groups])
+    lacking = incomplete(data.covariates[groups])
+    counts_animals = bool(within) or (closed and tests is _SINGLE)
+    term = groups_term(data.covariates[groups].drop(columns=lacking if counts_animals else []))
     advice = advise(signs, term, c_hats, bool(data.gaps))
     if of_marray and (ages := age_at_marking(data)):
         advice = Advice(advice.lines, [by_age(each, ages, ("phi",)) for each in advice.models])
@@ -250,5 +252,5 @@ def run_tests(
         advice = closed_advice.for_sessions(signs, advice, sessions)
     elif closed and tests is _SINGLE:
         advice = closed_advice.for_closed(signs, term)
-    advice = with_unknowns(advice, data.covariates[groups])
+    advice = with_unknowns(advice, lacking, counts_animals)
     return _outcome(table, Advice([*hint, *advice.lines], advice.models), c_hats, details)

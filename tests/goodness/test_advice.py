@@ -138,6 +138,7 @@ def test_advised_models_impute_a_group_that_some_animals_lack(unknown, run, tmp_
     data = cr.Histories(events, covariates={"sex": sex})
     for call in cr.gof.check(data, by="sex").models:
         assert not unwrap(eval(call, {"cr": cr, "data": data})).doubts
+    assert not any("sex" in call for call in cr.gof.check(data, by="sex", closed=True).models)
     data.write(tmp_path / "birds.csv")
     lines = run("check", tmp_path / "birds.csv", "--by", "sex")[1].split("\n")
     command = next(line for line in lines if "bayescr fit" in line)
