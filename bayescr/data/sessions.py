@@ -109,12 +109,14 @@ def usual_rule(data: HistoryTable) -> str | int | None:
 
 
 def _by_column(data: HistoryTable, name: str, clock: Array) -> list[Any]:
-    """An occasion without a record is in the session of the nearest that has one."""
+    """An occasion without a record joins the nearest that has one, if that is a usual pause off."""
     found = values_by_occasion(data, name)
     is_known, labels = np.array([bool(own) for own in found]), list[Any]()
+    pauses = [gap for t, gap in enumerate(np.diff(clock)) if found[t] and found[t] == found[t + 1]]
     for t, occasion in enumerate(data.occasions):
         apart = np.where(is_known, np.abs(clock - clock[t]), np.inf)
-        nearest = [t] if is_known[t] else np.flatnonzero(apart == apart.min())
+        is_nearest = apart <= min(apart.min(), max(pauses, default=0))
+        nearest = [t] if is_known[t] else np.flatnonzero(is_nearest)
         if len(own := dict.fromkeys(label for k in nearest for label in found[k])) != 1:
             raise InputError(
                 f"{name} is {listing(own) if is_known[t] else 'blank'} on {occasion}, but each "

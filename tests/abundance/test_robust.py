@@ -156,6 +156,8 @@ def test_a_day_without_records_joins_the_nearest_and_other_sessions_are_warned_o
     few = data.select(data.events[:, 3] == 0)
     with pytest.warns(cr.BayesCRWarning, match="2021-06-11"):
         assert cr.RobustDesign(few).data.intervals.tolist() == [0, 0, 10, 0, 0, 10, 0, 0]
+    with pytest.raises(cr.InputError, match="session is blank on 2021-06-01"):
+        cr.RobustDesign(data.select(~data.events[:, :3].any(axis=1)))
     with pytest.warns(cr.BayesCRWarning, match="1, 2, 3, which are not those of the column"):
         cr.RobustDesign(data, sessions=np.repeat([1, 2, 3], 3))
 
