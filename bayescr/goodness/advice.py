@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bayescr.data.covariates import words_for_unknown
 from bayescr.design.vocabulary import BUILT_IN, TRAP_VARIABLES
 from bayescr.errors import listing
 from bayescr.goodness.signs import Signs
@@ -226,23 +225,25 @@ def by_age(model: Suggestion, ages: str, names: tuple[str, ...]) -> Suggestion:
             text = f"{text} + juvenile".replace("~ 1 +", "~")
         elif option.name == "p":  # By its first recapture an animal is no juvenile.
             text = re.sub(r"juvenile [+*] |juvenile:|:juvenile", "", text).replace("juvenile", "1")
+            text = text.replace("aware + aware", "aware")
         return ModelOption(option.name, text)
 
     return replace(model, options=[*map(changed, model.options), ModelOption("initial_age", ages)])
 
 
-def incomplete(groups: pd.DataFrame) -> list[str]:
-    """The covariates that are not known for every animal."""
+def of_learnt_later(names: list[str]) -> list[str]:
     return [
-        name for name, own in groups.items() if own.isna().any() or words_for_unknown(own, name)
+        f"Animals whose {name} is not known are seen again less, as when it is learnt at "
+        "recapture. Its groups would bias the tests, so they are not made apart by it."
+        for name in names
     ]
 
 
 def with_unknowns(advice: Advice, names: list[str], counts_animals: bool = False) -> Advice:
-    """The same models, for groups by covariates that are `incomplete`."""
+    """The same models, for groups by covariates that some animals lack."""
     if not (names and advice.models):
         return advice
-    line = f"Some animals' {listing(names)} is not known. They are tested as a group of their own"
+    line = f"Some animals' {listing(names)} is not known"
     if counts_animals:
         line += ". Models of abundance cannot impute it, so these leave it out."
         return Advice([line, *advice.lines], advice.models)

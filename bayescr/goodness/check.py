@@ -15,10 +15,24 @@ from bayescr.design.covariates import age_at_marking
 from bayescr.errors import InputError, unknown
 from bayescr.findings import Findings
 from bayescr.goodness import closed_advice, components, deaths, heterogeneity
-from bayescr.goodness.advice import Advice, advise, by_age, groups_term, incomplete, with_unknowns
+from bayescr.goodness.advice import (
+    Advice,
+    advise,
+    by_age,
+    groups_term,
+    of_learnt_later,
+    with_unknowns,
+)
 from bayescr.goodness.closure import closed_tests
 from bayescr.goodness.signs import Signs
-from bayescr.goodness.strata import Stratum, by_session, stratify
+from bayescr.goodness.strata import (
+    Stratum,
+    by_session,
+    grouping,
+    is_learnt_later,
+    is_unknown,
+    stratify,
+)
 from bayescr.goodness.tables import Contribution, directional
 from bayescr.progress import progress
 
@@ -139,10 +153,20 @@ def _outcome(
     return Report(table, conclusions, c_hats, advice.calls, details), advice
 
 
+def _groups(
+    data: HistoryTable, by: str | Sequence[str] | None
+) -> tuple[list[str], list[str], list[str]]:
+    """The groups' covariates, those that are tested apart, and those that some animals lack."""
+    names = grouping(data, by)
+    apart = [name for name in names if not is_learnt_later(data, name)]
+    return names, apart, [name for name in names if is_unknown(data, name).any()]
+
+
 def _with_deaths(
     data: HistoryTable, by: str | Sequence[str] | None, permutation: bool | None
 ) -> tuple[Report, Advice]:
-    parts, groups = deaths.tests(data, by), stratify(data, by)[0]
+    groups, apart, lacking = _groups(data, by)
+    parts = deaths.tests(data, apart)
     why_not = deaths.why_untestable(data) or _SPARSE
     rows = {name: _summed(own, why_not) for name, own in parts.items()}
     details = {name: _by_occasion(own) for name, own in parts.items()}
@@ -155,7 +179,8 @@ def _with_deaths(
         total = _summed([part for own in parts.values() for part in own], why_not) | {"z": np.nan}
         table = pd.DataFrame.from_dict(rows | {"total": total}, "index")
         advice = deaths.advise(data, table, groups_term(data.covariates[groups]))
-        advice = with_unknowns(advice, incomplete(data.covariates[groups]))
+        said = of_learnt_later([name for name in groups if name not in apart])
+        advice = with_unknowns(Advice([*said, *advice.lines], advice.models), lacking)
         df = np.nan if data.data_type.is_known_fate else total["df"] or np.nan
         c_hats = pd.Series({"plain": total["statistic"] / df}, name="c_hat")
     return _outcome(table, advice, c_hats, details)
@@ -177,10 +202,12 @@ def run_tests(
         return _with_deaths(data, by, permutation)
     data = data if sessions is None else in_sessions(data, sessions).data
     within, hint = {}, [] if closed else closed_advice.of_dates(data)
+    groups, apart, lacking = _groups(data, by)
+    hint += of_learnt_later([name for name in groups if name not in apart])
     if data.has_sessions and len(data.openings) > 1:  # The other tests take each for one occasion.
-        data, closed, within = pooled_sessions(data), False, closed_tests(by_session(data, by))
+        data, closed, within = pooled_sessions(data), False, closed_tests(by_session(data, apart))
     closed = closed or data.has_sessions
-    groups, strata = stratify(data, by)
+    strata = stratify(data, apart)[1]
     states = data.codes_used
     tests = _SINGLE if len(states) == 1 else _SEVERAL
     parts: dict[str, list[Contribution]] = {name: [] for name in tests}
@@ -242,7 +269,6 @@ def run_tests(
     table = pd.DataFrame.from_dict(rows, "index")
     by_group = tuple(_z_by_group(parts.get("2.CT", [])))
     signs = Signs(table, details.get("association"), capture, of_marray, by_group)
-    lacking = incomplete(data.covariates[groups])
     counts_animals = bool(within) or (closed and tests is _SINGLE)
     term = groups_term(data.covariates[groups].drop(columns=lacking if counts_animals else []))
     advice = advise(signs, term, c_hats, bool(data.gaps))

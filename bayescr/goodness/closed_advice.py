@@ -45,7 +45,9 @@ def for_closed(signs: Signs, groups: str) -> Advice:
             "Some animals are caught more often than others (dispersion), which makes N too low "
             "unless the model allows for it. Trap-happiness gives the same sign."
         )
-    if signs.trap:
+    if signs.opposite:
+        lines.append("Some groups are trap-happy and others trap-shy (2.CT); see details().")
+    elif signs.trap:
         lines.append(
             f"Trap-{'happiness' if signs.happy else 'shyness'} (2.CT): a capture changes the "
             "chance of the next. For an effect that passes, give aware with "
@@ -59,6 +61,8 @@ def for_closed(signs: Signs, groups: str) -> Advice:
     if signs.fails(DISPERSION):
         terms = [*terms[2:], *terms[:2]]
     terms.append("aware")  # Beside time, a lasting reaction is only weakly determined.
+    if signs.opposite and groups:
+        terms.insert(0, f"aware + {groups}:aware")
     formulas = [ModelOption("p", f"~ {' + '.join(filter(None, [groups, own]))}") for own in terms]
     models = [Suggestion("Closed", [formula]) for formula in formulas]
     if signs.fails(CLOSURE):

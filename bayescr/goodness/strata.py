@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from bayescr.arrays import Array, as_word, distinct, distinct_rows
+from bayescr.data.covariates import words_for_unknown
 from bayescr.data.histories import HistoryTable
 from bayescr.errors import unknown
 from bayescr.wording import Option
+
+_CLEAR = 1.645
+"""A one-sided z at 5%."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +95,8 @@ def pooled(
     return Stratum(name, labels, data.renumbering()[events[example]], counts, removed[example])
 
 
-def stratify(data: HistoryTable, by: str | Sequence[str] | None) -> tuple[list[str], list[Stratum]]:
-    """The grouping covariates, and a stratum for each group and each pattern of surveys."""
+def grouping(data: HistoryTable, by: str | Sequence[str] | None) -> list[str]:
+    """The covariates that `by` names."""
     table = data.covariates
     if by is None:
         by = ["group"] if "group" in table else []
@@ -100,6 +104,30 @@ def stratify(data: HistoryTable, by: str | Sequence[str] | None) -> tuple[list[s
     for name in names:
         if name not in table:
             raise unknown("covariate", name, table.columns, str(Option("by")))
+    return names
+
+
+def is_unknown(data: HistoryTable, name: str) -> Array:
+    """For each row, whether its value is missing, or a word for that. Pieces cannot be imputed."""
+    column = data.covariates[name]
+    found = column.isna() | column.isin(words_for_unknown(column, name))
+    return found.to_numpy() & (not data.is_in_pieces)
+
+
+def is_learnt_later(data: HistoryTable, name: str) -> bool:
+    """Whether the animals that lack a value are recorded again less than the others."""
+    lacks, again = is_unknown(data, name), data.last > data.first
+    counts = data.counts * (data.first < data.n_occasions - 1)
+    if not (counts @ lacks and counts @ ~lacks):
+        return False
+    share, sizes = np.average(again, weights=counts), (counts @ lacks, counts @ ~lacks)
+    gap = counts @ (again & ~lacks) / sizes[1] - counts @ (again & lacks) / sizes[0]
+    return bool(gap > _CLEAR * np.sqrt(share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])))
+
+
+def stratify(data: HistoryTable, by: str | Sequence[str] | None) -> tuple[list[str], list[Stratum]]:
+    """The grouping covariates, and a stratum for each group and each pattern of surveys."""
+    table, names = data.covariates, grouping(data, by)
     gaps = np.flatnonzero(~data.surveyed.all(axis=0))
     keys = table[names].assign(**{f" {t}": data.surveyed[:, t] for t in gaps})
     number, examples = distinct_rows(keys)

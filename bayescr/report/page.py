@@ -23,6 +23,7 @@ from bayescr.data.histories import HistoryTable
 from bayescr.errors import InputError, noting, quiet
 from bayescr.findings import Findings, as_html, rounded
 from bayescr.goodness.check import Report, run_tests
+from bayescr.goodness.strata import is_learnt_later
 from bayescr.plots.data import plot_histories, plot_marray
 from bayescr.plots.derived import plot_derived
 from bayescr.plots.diagram import plot_diagram
@@ -55,7 +56,8 @@ def _groups(model: BoundModel) -> list[str]:
     # Where a covariate is summed out, being known goes with being recaught.
     used = {*variables_of(model.parameters), "group"} - set(model.grid.summed_out)
     columns = model.data.covariates.items()
-    return [name for name, column in columns if name in used and column.nunique() <= 5]
+    few = [name for name, column in columns if name in used and column.nunique() <= 5]
+    return [name for name in few if not is_learnt_later(model.data, name)]
 
 
 def _tests(model: BoundModel, groups: list[str]) -> Report | None:

@@ -127,6 +127,7 @@ def test_opposite_trap_effects_of_groups_are_named_and_their_model_is_unbiased()
     data = cr.Histories(np.vstack(parts), covariates={"group": group})
     report = cr.gof.check(data)
     assert "trap-happy and others trap-shy" in report.advice
+    assert "trap-happy and others trap-shy" in cr.gof.check(data, closed=True).advice
     phi = eval(report.models[0], {"cr": cr, "data": data}).mle().estimates("phi")
     assert ((phi["estimate"] - 0.8).abs() < 3 * phi["sd"]).all()
 
@@ -143,3 +144,12 @@ def test_advised_models_impute_a_group_that_some_animals_lack(unknown, run, tmp_
     lines = run("check", tmp_path / "birds.csv", "--by", "sex")[1].split("\n")
     command = next(line for line in lines if "bayescr fit" in line)
     assert run(*shlex.split(command)[1:], "--mle")[0] == 0
+
+
+def test_a_sex_that_is_learnt_at_recapture_makes_no_groups_for_the_tests():
+    events = events_of(1, [200] * 5, 0.8, lambda _, c: 0.5 + 0 * c)
+    sex = np.where(events.sum(axis=1) > 1, np.resize(["f", "m"], len(events)), None)
+    data = cr.Histories(events, covariates={"sex": sex})
+    report = cr.gof.check(data, by="sex")
+    assert report.table.equals(cr.gof.check(data).table)
+    assert "not made apart by it" in report.advice
