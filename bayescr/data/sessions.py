@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
@@ -35,6 +36,8 @@ class Sessions:
     """That of each occasion's session."""
     rule: Any
     """The argument that makes these sessions again."""
+    may_be_long: bool
+    """Whether they are periods of the calendar, or a column's, which may be such periods."""
 
     @property
     def first_days(self) -> list[str]:
@@ -61,7 +64,7 @@ class Sessions:
 
     def _of_pauses(self) -> list[str]:
         """A period of the calendar may hold two runs of trapping."""
-        if not isinstance(self.rule, str) or (days := days_of(self.data)) is None:
+        if not self.may_be_long or (days := days_of(self.data)) is None:
             return []
         pauses = np.where(self.data.intervals == 0, np.diff(days), 0)
         t, usual = int(pauses.argmax()), np.median(pauses[pauses > 0])
@@ -103,9 +106,16 @@ def _column_of_sessions(data: HistoryTable) -> str | None:
     return None
 
 
+def _sound_column(data: HistoryTable) -> str | None:
+    """A column of sessions that has one for each occasion, and in which none comes back."""
+    found = values_by_occasion(data, name) if (name := _column_of_sessions(data)) else []
+    runs = [label for label, _ in groupby(label for own in found for label in own)]
+    return name if all(len(own) < 2 for own in found) and len(runs) == len(set(runs)) else None
+
+
 def usual_rule(data: HistoryTable) -> str | int | None:
     """What makes sessions unasked: a column that says so, or else clear runs of dates."""
-    return _column_of_sessions(data) or _longest_pause(data)
+    return _sound_column(data) or _longest_pause(data)
 
 
 def _by_column(data: HistoryTable, name: str, clock: Array) -> list[Any]:
@@ -117,6 +127,10 @@ def _by_column(data: HistoryTable, name: str, clock: Array) -> list[Any]:
         apart = np.where(is_known, np.abs(clock - clock[t]), np.inf)
         is_nearest = apart <= min(apart.min(), max(pauses, default=0))
         nearest = [t] if is_known[t] else np.flatnonzero(is_nearest)
+        if not is_known[t] and days_of(data) is None:  # Numbers do not tell which side is nearer.
+            known = np.flatnonzero(is_known)
+            sides = [*known[known < t][-1:], *known[known > t][:1]]
+            nearest = sides if len(sides) == 2 else []
         if len(own := dict.fromkeys(label for k in nearest for label in found[k])) != 1:
             raise InputError(
                 f"{name} is {listing(own) if is_known[t] else 'blank'} on {occasion}, but each "
@@ -170,19 +184,41 @@ def _labels(data: HistoryTable, rule: Any, clock: Array) -> list[Any]:
     return as_labels(rule)
 
 
+def _only_count(data: HistoryTable) -> bool:
+    """Whether the intervals say no more than the numbers of the occasions, as after a selection."""
+    is_numbered = not isinstance(data.occasions[0], str)
+    return is_numbered and np.array_equal(np.diff(data.occasions), data.intervals)
+
+
+def of_an_unused_column(data: HistoryTable) -> list[str]:
+    if data.has_sessions or not (name := _sound_column(data)):
+        return []
+    return [
+        f"The column {name} is not used, so animals may come and go between any two occasions, and "
+        f"survival is not from session to session. Give {ModelOption('sessions', name)}, or rename "
+        "it."
+    ]
+
+
 def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
     """An interval runs from the middle of one session to the middle of the next."""
     days, is_timed = days_of(data), bool((data.intervals != 1).any())
-    if rule is None and not data.has_sessions and not (rule := usual_rule(data)):
+    if rule is None and not data.has_sessions:
+        rule = usual_rule(data) or _column_of_sessions(
+            data
+        )  # That one is refused, with the reason.
+    if rule is None and not data.has_sessions:
         raise InputError(
             "The data do not say which occasions make a session. Give intervals of 0 within each, "
             f"as in {Option('intervals', [0, 0, 1, 0, 0])}; or {ModelOption('sessions', 'month')} "
             f"for dates; or the longest pause within a session, as {ModelOption('sessions', 3)}."
         )
     clock = data.elapsed if days is None else days
+    is_named, is_by_calendar = isinstance(rule, str), isinstance(rule, str) and rule in DAYS
+    if is_named and not is_by_calendar and _only_count(data):
+        clock, is_timed = np.arange(data.n_occasions), False
     labels = _labels(data, rule, clock)
-    is_by_calendar = isinstance(rule, str) and rule in DAYS
-    if not is_by_calendar and (isinstance(rule, str) or _column_of_sessions(data)):
+    if not is_by_calendar and (is_named or _column_of_sessions(data)):
         rule = labels  # A list holds for any of the animals, and the column may not.
     is_next = np.array(labels[1:], object) != np.array(labels[:-1], object)
     _require_sessions(data, labels, is_next, clock)
@@ -195,7 +231,7 @@ def in_sessions(data: HistoryTable, rule: Any) -> Sessions:
         intervals = np.zeros(len(is_next))
         intervals[is_next] = periods
         data = replace(data, intervals=intervals, origin=_without_unit(data.origin))
-    return Sessions(data, labels, labels if np.ndim(rule) else rule)
+    return Sessions(data, labels, labels if np.ndim(rule) else rule, is_named)
 
 
 def _without_unit(origin: Origin) -> Origin:

@@ -16,7 +16,8 @@ from bayescr.errors import warn
 from bayescr.wording import ModelOption, Option
 
 _PLACES = ("site", "location", "locality", "colony", "place", "area", "island", "pond", "plot")
-_TRIPS = ("session", "trip", "year", "season", "primary")
+_TRIP = re.compile("(?i)session|trip|year|season|primary|visit|period|month")
+_REPEATS, _ROWS_OF_A_TRIP = 5, 10
 _DEATH = re.compile(
     r"(?i)\b(dead|died|death|deceased|killed|shot|culled|(de)?predated|roadkill|carcass|mortality|"
     r"recover(y|ed)|euthani[sz]ed)\b"
@@ -216,21 +217,25 @@ def _ask_of_numbers_that_start_again(seen: _Rows, columns: Columns) -> None:
     if not all(w.isdecimal() and len(w) < 4 for w in pd.unique(table.cells[seen.rows, of_date])):
         return
     for j, column in columns.items():
-        if column.is_given or column.role not in (layout.COVARIATE, layout.IGNORE):
+        is_kept = column.is_given and column.role == layout.COVARIATE
+        if is_kept or not (column.is_covariate or column.role == layout.IGNORE):
             continue
         index, words = pd.factorize(table.cells[:, j])
-        if column.name.casefold() not in _TRIPS and np.count_nonzero(np.diff(index)) >= len(words):
+        is_in_turn = np.count_nonzero(np.diff(index)) < len(words) <= len(index) / _ROWS_OF_A_TRIP
+        if not (is_in_turn or _TRIP.search(column.name)):
             continue
         own = pd.Series(index[seen.rows])
         is_shared = own.groupby(seen.when).nunique() > 1
-        if is_shared.mean() >= 0.5 and own.groupby([seen.animal, seen.when]).nunique().max() > 1:
+        repeats = (own.groupby([seen.animal, seen.when]).nunique() > 1).sum()
+        if is_shared.mean() >= 0.5 and repeats >= _REPEATS:
             date = columns[of_date].name
             warn(
                 f"{table.origin.file}: {date} starts again in each {column.name}, but all rows "
                 f"with the same {date} were read as one occasion, which gives wrong estimates. "
                 f"Number them straight through, or give each row its date; for a robust design, "
                 f"then pass {ModelOption('sessions', column.name)} to the model. If they are one "
-                f"occasion, read with {_keeping(column)}."
+                f"occasion, read with {Option('columns', {column.name: layout.COVARIATE})} and "
+                f"{Option('conflict', 'first')}."
             )
             return
 

@@ -14,7 +14,7 @@ from bayescr.arrays import Array
 from bayescr.core.parameter import Parameter
 from bayescr.core.structure import Conditioning, Structure
 from bayescr.data.histories import HistoryTable
-from bayescr.data.sessions import in_sessions
+from bayescr.data.sessions import in_sessions, of_an_unused_column
 from bayescr.design.formula import Formula, parse, term_variables
 from bayescr.errors import InputError
 from bayescr.families.population import recruitment
@@ -110,6 +110,7 @@ class OpenPopulation(PopulationFamily):
 
     def doubts(self, data: HistoryTable, parameters: Mapping[str, Parameter]) -> list[str]:
         found = [*super().doubts(data, parameters), *self._of_intervals(data.periods)]
+        found += of_an_unused_column(data)
         for name in ("tau", "pi"):
             start = parameters.get(name + OF_THE_START)
             if start and parameters[name].rules and not start.rules:

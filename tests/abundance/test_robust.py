@@ -163,14 +163,54 @@ def test_a_day_without_records_joins_the_nearest_and_other_sessions_are_warned_o
 
 
 def test_nights_that_are_numbered_anew_in_each_session_are_asked_about():
-    table = records("trip").sort_values("date")
-    straight = table.assign(date=pd.factorize(table["date"])[0] + 1)
+    straight = numbered("trip")
     model = cr.RobustDesign(cr.read(straight), sessions="trip")
     assert model.data.intervals.tolist() == [0, 0, 1, 0, 0, 1, 0, 0]
     anew = straight.assign(date=(straight["date"] - 1) % 3 + 1)
     for own in (anew.sort_values("tag"), anew.rename(columns={"trip": "outing"})):
         with pytest.warns(cr.BayesCRWarning, match="date starts again in each (trip|outing)"):
             cr.read(own, conflict="first")
+
+
+def numbered(column):
+    table = records(column).sort_values("date")
+    return table.assign(date=pd.factorize(table["date"])[0] + 1)
+
+
+def test_a_column_that_is_left_out_is_asked_about_still_and_a_repeated_row_is_not():
+    anew = numbered("visit").assign(date=lambda own: (own["date"] - 1) % 3 + 1).sort_values("tag")
+    with pytest.warns(cr.BayesCRWarning, match="starts again in each visit"):
+        cr.read(anew, columns={"visit": "ignore"})
+    twice = pd.concat([numbered("trip")] * 2).assign(photo=lambda own: np.arange(len(own)))
+    assert cr.read(twice, conflict="first").n_occasions == 9
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_numbered_nights_are_no_clock_and_jolly_seber_says_if_it_leaves_the_sessions():
+    data = cr.read(numbered("session").replace({"session": {6: 8}}))
+    some = data.select(occasions=[1, 2, 4, 6, 7, 8, 9])
+    assert cr.RobustDesign(some).data.intervals.tolist() == [0, 1, 0, 3, 0, 0]
+    with pytest.warns(cr.BayesCRWarning, match="column session is not used"):
+        cr.JollySeber(data)
+
+
+@pytest.mark.filterwarnings("ignore::bayescr.BayesCRWarning")
+def test_a_column_makes_no_sessions_across_blank_numbers_or_if_its_labels_come_back():
+    with pytest.raises(cr.InputError, match="session is blank on 3"):
+        cr.RobustDesign(cr.read(numbered("session").query("date not in (3, 4)")))
+    table = records("session")
+    later = pd.to_timedelta((table["session"] - 4) * 60, "D")
+    table = table.assign(date=(pd.to_datetime(table["date"]) + later).astype(str))
+    data = cr.read(table.assign(session=table["session"] % 2), every="day")
+    assert cr.RobustDesign(data).data.intervals.tolist() == [0, 0, 70, 0, 0, 70, 0, 0]
+
+
+def test_a_column_that_joins_distant_days_is_warned_of():
+    table = records("session")
+    later = pd.to_timedelta((table["session"] - 4) * 60 + 37 * (table["date"] == "2021-06-25"), "D")
+    table["date"] = (pd.to_datetime(table["date"]) + later).astype(str)
+    with pytest.warns(cr.BayesCRWarning, match="in the 40 days between"):
+        cr.RobustDesign(cr.read(table, every="day"))
 
 
 def test_the_report_advises_models_with_the_sessions_of_its_own(tmp_path):
