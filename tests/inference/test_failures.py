@@ -51,7 +51,7 @@ model = cr.CJS({DATA})
 compiled = nuts._on_kernel(unwrap(model), nuts.Frame(), nuts.Starts.of(unwrap(model)))
 object.__setattr__(compiled.model, "initial_point_func", lambda seed: np.zeros(2))
 resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
-compiled.packed[0][1] = 2**32 - 1  # The kernel now asks for 100 GB.
+unwrap(model).likelihood.packed[0][1] = 2**32 - 1  # The kernel now asks for 100 GB.
 try:
     nuts._run(unwrap(model), compiled, nuts.Tuning(0.8), nuts.Settings(), 1)
 except MemoryError as error:
